@@ -1,0 +1,1 @@
+"""Two-phase flow on adaptive quadtrees and moving meshes."""
