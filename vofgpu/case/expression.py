@@ -1,0 +1,52 @@
+"""A formula in x, y and t that can compute and do nothing else."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from vofgpu.case.parser import parse
+
+
+class Expression:
+    """A parsed formula with its parameters' values built in. Raises InputError for broken text."""
+
+    def __init__(self, text: str | float, parameters: Mapping[str, float] | None = None) -> None:
+        self.text = text if isinstance(text, str) else repr(float(text))
+        self._program = parse(self.text, parameters or {})
+        self.variables = frozenset(step for step in self._program if isinstance(step, str))
+        self.constant = None if self.variables else float(self())
+
+    def uses(self, *variables: str) -> bool:
+        """Whether the value depends on any of these among "x", "y" and "t"."""
+        return not self.variables.isdisjoint(variables)
+
+    def __call__(self, x: ArrayLike = 0.0, y: ArrayLike = 0.0, t: ArrayLike = 0.0) -> NDArray[np.float64]:
+        """A new array of the arguments' common shape; NaN or infinite where the formula is undefined."""
+        values = {name: np.asarray(value, np.float64) for name, value in (("x", x), ("y", y), ("t", t))}
+        stack: list[Any] = []
+        with np.errstate(all="ignore"):
+            for step in self._program:
+                if isinstance(step, tuple):
+                    operation, count = step
+                    stack[-count:] = [operation.apply(*stack[-count:])]
+                else:
+                    stack.append(values[step] if isinstance(step, str) else step)
+        result = np.empty(np.broadcast(*values.values()).shape)
+        result[...] = stack[0]
+        return result
+
+    def __eq__(self, other: object) -> bool:
+        """Equal if they compute the same thing in the same way, whatever the spacing or the names."""
+        if not isinstance(other, Expression):
+            return NotImplemented
+        if self.variables or other.variables:
+            return self._program == other._program
+        return self.constant == other.constant
+
+    def __hash__(self) -> int:
+        return hash(self._program if self.variables else self.constant)
+
+    def __repr__(self) -> str:
+        return f"Expression({self.text!r})"

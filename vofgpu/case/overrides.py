@@ -1,0 +1,77 @@
+"""Changes to a case by dotted key, as `--set` makes them."""
+
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from vofgpu.case.parser import suggestion
+from vofgpu.case.values import KeyedError
+from vofgpu.errors import InputError
+
+# Setting one of a pair removes the other.
+_ALTERNATIVES = (
+    ("fluid0.viscosity", "fluid0.kinematic_viscosity"),
+    ("fluid1.viscosity", "fluid1.kinematic_viscosity"),
+    ("output.interval", "output.every"),
+    ("flow.velocity", "flow.stream_function"),
+)
+_REPLACES = {key: other for pair in _ALTERNATIVES for key, other in (pair, pair[::-1])}
+
+
+def read_value(text: str) -> Any:
+    """TOML if it is one TOML value, else the text itself."""
+    try:
+        table = tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        return text.strip()
+    return table["value"] if len(table) == 1 else text.strip()
+
+
+def split_assignment(assignment: str, flag: str = "--set") -> tuple[str, str]:
+    key, equals, text = assignment.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{flag} {assignment}: expected KEY=VALUE, as in {flag} mesh.max_level=7")
+    return key.strip(), text
+
+
+def plain_copy(value: Any) -> Any:
+    """A deep copy in dictionaries and lists, whatever mappings, tuples and arrays were given."""
+    if isinstance(value, Mapping):
+        return {key: plain_copy(entry) for key, entry in value.items() if entry is not None}
+    if isinstance(value, list | tuple):
+        return [plain_copy(entry) for entry in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def apply_overrides(given: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    """Change `given` in place. A value of None restores the key's default."""
+    for key, value in overrides.items():
+        *path, last = key.split(".")
+        table = _table_at(given, path, key)
+        if key in _REPLACES and _REPLACES[key] not in overrides and value is not None:
+            table.pop(_REPLACES[key].rpartition(".")[2], None)
+        if value is None:
+            table.pop(last, None)
+        else:
+            table[last] = plain_copy(value)
+
+
+def refuse_idle_parameters(before: Mapping[str, Any], used: set[str], overrides: Mapping[str, Any]) -> None:
+    """A misspelt parameter would otherwise be a new one that changes nothing."""
+    for key in overrides:
+        table, _, name = key.partition(".")
+        if table == "parameters" and name and name not in before and name not in used:
+            known = f"; it has {', '.join(before)}" if before else ""
+            raise KeyedError(key, f"the case has no such parameter{suggestion(name, list(before)) or known}")
+
+
+def _table_at(given: dict[str, Any], path: list[str], key: str) -> dict[str, Any]:
+    table = given
+    for depth, name in enumerate(path):
+        entry = table.setdefault(name, {})
+        if isinstance(entry, str) and path[:depth] == ["boundary"]:
+            entry = table[name] = {"type": entry}
+        if not isinstance(entry, dict):
+            raise KeyedError(key, f"{'.'.join(path[: depth + 1])} is not a table; set it as a whole")
+        table = entry
+    return table

@@ -1,0 +1,167 @@
+"""Text to a postfix program, by precedence climbing. Nothing here reaches Python's own parser.
+
+From loosest to tightest: or, and, not, comparisons, + -, * /, unary minus, ^ (to the right).
+"""
+
+import difflib
+import re
+from collections.abc import Mapping
+from typing import NamedTuple, NoReturn
+
+from vofgpu.case.operations import CONSTANTS, FUNCTIONS, OPERATORS, VARIABLES, Operation
+from vofgpu.errors import InputError
+
+MAX_LENGTH = 100_000
+MAX_NESTING = 200
+
+# A number is pushed, a variable is pushed by name, and an operation takes so many values off the stack.
+Instruction = float | str | tuple[Operation, int]
+
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<name>[^\W\d]\w*)"
+    r"|(?P<symbol>\*\*|<=|>=|==|!=|&&|\|\||\S)"
+)
+_SPELLINGS = {"**": "^", "&&": "and", "&": "and", "||": "or", "|": "or", "!": "not", "−": "-"}
+_NOT, _COMPARISON, _SIGN = 3, 4, 7
+_BINDING = {"or": 1, "and": 2, "+": 5, "-": 5, "*": 6, "/": 6, "^": 8} | dict.fromkeys(
+    ("<", "<=", ">", ">=", "==", "!="), _COMPARISON
+)
+RESERVED_NAMES = frozenset({*VARIABLES, *CONSTANTS, "and", "or", "not", "if"})
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    column: int
+
+
+def names_in(text: str) -> set[str]:
+    """The names that `text` reads, functions aside."""
+    tokens = _tokenize(text)
+    return {
+        token.text
+        for token, following in zip(tokens, tokens[1:], strict=False)  # noqa: RUF007
+        if token.kind == "name" and following.text != "("
+    }
+
+
+def parse(text: str, parameters: Mapping[str, float]) -> tuple[Instruction, ...]:
+    return _Parser(text, parameters).whole()
+
+
+def _tokenize(text: str) -> list[_Token]:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
+    tokens = [
+        _Token(match.lastgroup or "", _SPELLINGS.get(match[0], match[0]), match.start() + 1)
+        for match in _TOKEN.finditer(text)
+    ]
+    return [*tokens, _Token("end", "", len(text) + 1)]
+
+
+class _Parser:
+    def __init__(self, text: str, parameters: Mapping[str, float]) -> None:
+        self.text = text
+        self.values = {**CONSTANTS, **parameters}
+        self.tokens = _tokenize(text)[::-1]
+        self.program: list[Instruction] = []
+
+    def whole(self) -> tuple[Instruction, ...]:
+        self.expression(0, 0)
+        if self.tokens[-1].kind != "end":
+            self.unexpected("an operator")
+        return tuple(self.program)
+
+    def expression(self, binding: int, depth: int) -> None:
+        if depth > MAX_NESTING:
+            self.fail(self.tokens[-1], f"nesting deeper than the limit of {MAX_NESTING}")
+        self.operand(depth)
+        compared = False
+        while (strength := _BINDING.get(self.tokens[-1].text, 0)) > binding:
+            operator = self.tokens.pop()
+            if strength == _COMPARISON and compared:
+                self.fail(operator, "comparisons do not chain; write a < b and b < c")
+            compared = strength == _COMPARISON
+            self.expression(_SIGN if operator.text == "^" else strength, depth + 1)
+            self.program.append((OPERATORS[operator.text], 2))
+
+    def operand(self, depth: int) -> None:
+        token = self.tokens[-1]
+        if token.kind == "number":
+            self.program.append(float(self.tokens.pop().text))
+        elif self.take("("):
+            self.expression(0, depth + 1)
+            self.expect(")")
+        elif self.take("+"):
+            self.expression(_SIGN, depth + 1)
+        elif self.take("-"):
+            self.expression(_SIGN, depth + 1)
+            self.program.append((OPERATORS["negate"], 1))
+        elif self.take("not"):
+            self.expression(_NOT, depth + 1)
+            self.program.append((OPERATORS["not"], 1))
+        elif token.kind != "name" or token.text in _BINDING:
+            self.unexpected("a number, a name or '('")
+        elif self.tokens[-2].text == "(":
+            self.call(depth)
+        else:
+            self.name(self.tokens.pop())
+
+    def call(self, depth: int) -> None:
+        name = self.tokens.pop()
+        if name.text in self.values or name.text in VARIABLES:
+            if name.text not in FUNCTIONS:
+                self.fail(name, f"'{name.text}' is not a function; write {name.text}*(...) for a product")
+        elif name.text not in FUNCTIONS:
+            self.fail(name, f"unknown function '{name.text}'{suggestion(name.text, list(FUNCTIONS))}")
+        self.expect("(")
+        count = 0
+        while count == 0 or self.take(","):
+            self.expression(0, depth + 1)
+            count += 1
+        self.expect(")")
+        function = FUNCTIONS[name.text]
+        if not function.fewest <= count <= function.most:
+            wanted = f"{function.fewest}{'' if function.most == function.fewest else ' or more'}"
+            self.fail(name, f"{name.text} takes {wanted} argument{'s' * (wanted != '1')}, not {count}")
+        self.program.append((function, count))
+
+    def name(self, token: _Token) -> None:
+        if token.text in VARIABLES:
+            self.program.append(token.text)
+        elif token.text in self.values:
+            self.program.append(float(self.values[token.text]))
+        elif token.text in FUNCTIONS:
+            self.fail(token, f"'{token.text}' is a function; write {token.text}(...)")
+        else:
+            nearest = suggestion(token.text, [*self.values, *VARIABLES])
+            self.fail(token, f"unknown name '{token.text}'{nearest or '; define it under [parameters]'}")
+
+    def take(self, text: str) -> bool:
+        found = self.tokens[-1].text == text
+        if found:
+            self.tokens.pop()
+        return found
+
+    def expect(self, text: str) -> None:
+        if not self.take(text):
+            self.unexpected(f"'{text}'")
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        token = self.tokens[-1]
+        found = "the end" if token.kind == "end" else repr(token.text[:20])
+        hint = {",": "; decimals take a point, not a comma", "=": "; compare with =="}.get(token.text, "")
+        self.fail(token, f"expected {wanted} but found {found}{hint}")
+
+    def fail(self, token: _Token, cause: str) -> NoReturn:
+        start, stop = max(0, token.column - 50), token.column + 30
+        excerpt = "…" * (start > 0) + " ".join(self.text[start:stop].split()) + "…" * (stop < len(self.text))
+        raise InputError(f'in "{excerpt}" at character {token.column}: {cause}')
+
+
+def suggestion(word: str, known: list[str]) -> str:
+    """The tail of a message that names the nearest of `known`, or nothing if none is near."""
+    by_lower_case = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(word[:80].lower(), by_lower_case, n=1)
+    return f"; did you mean '{by_lower_case[nearest[0]]}'?" if nearest else ""

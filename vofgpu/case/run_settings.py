@@ -1,0 +1,67 @@
+"""The tables that the controller reads: time stepping, output and reference values."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from vofgpu.case.values import Count, Formula, KeyedError, NonNegative, Number, Positive, Table, setting
+
+
+class Time(Table):
+    end: Positive = setting(..., "the run starts at 0 and stops here")
+    step: Positive | None = setting(None, "the first step, or every step if adaptive = false")
+    max_cfl: Positive = setting(0.8, "an upper bound: each scheme's own limit is kept too")
+    max_step: Positive | None = setting(None, "no step is longer")
+    growth: Annotated[Number, Field(ge=1)] = setting(1.1, "greatest ratio of a step to the one before")
+    adaptive: bool = setting(True, "false keeps to step, and sub-steps where that would be unstable")
+    scheme: Literal["second-order", "bdf1"] = setting("second-order", "order in time")
+
+    @field_validator("scheme", mode="before")
+    @classmethod
+    def _bdf2_is_second_order(cls, value: Any) -> Any:
+        return "second-order" if str(value).lower() == "bdf2" else value
+
+    @model_validator(mode="after")
+    def _a_fixed_step_is_given(self) -> Self:
+        if not self.adaptive and self.step is None:
+            raise KeyedError("step", "missing; with adaptive = false, give the length of every step")
+        return self
+
+
+class Output(Table):
+    fields: bool = setting(True, "false writes no field files at all")
+    interval: NonNegative = setting(0, "time between field files; 0 writes the first and last only")
+    every: Count | None = setting(None, "or: steps between field files")
+    height_probes: tuple[Number, ...] = setting((), "x positions at which the interface's height is recorded")
+    auxiliary: bool = setting(False, "also write filtered_phase, phase_gradient and curvature")
+    extension: Literal["hdf", "vtkhdf"] = setting("hdf", "of field files; ParaView 5.11 needs hdf")
+    checkpoint_seconds: NonNegative = setting(300, "wall-clock time between checkpoints; 0: every step")
+    directory: str | None = setting(None, "used where -o is absent; default: output/NAME")
+
+    @field_validator("extension", mode="before")
+    @classmethod
+    def _the_dot_is_optional(cls, value: Any) -> Any:
+        return value.removeprefix(".") if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _has_one_rhythm(self) -> Self:
+        if self.every is not None and self.interval > 0:
+            raise KeyedError("every", "output.interval is given too; keep one of them")
+        return self
+
+    def unused_keys(self) -> set[str]:
+        return set() if self.every is None else {"interval"}
+
+
+class Reference(Table):
+    label: str = setting("reference", "the source, for the legend")
+    points: tuple[tuple[Number, Number], ...] = setting((), "[time, value] pairs; [x, y] for the interface")
+    formula: Formula | None = setting(None, "a curve, as an expression in t")
+
+    @model_validator(mode="after")
+    def _has_something_to_draw(self) -> Self:
+        if not self.points and self.formula is None:
+            raise KeyedError("points", "missing; give points or a formula")
+        if self.formula is not None and self.formula.uses("x", "y"):
+            raise KeyedError("formula", "a curve of the series depends on t alone")
+        return self

@@ -1,0 +1,134 @@
+"""The whole case, and the rules that tie its tables together."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+from pydantic import PrivateAttr, ValidationInfo, field_validator, model_validator
+
+from vofgpu.case.ale_settings import Ale
+from vofgpu.case.physics import Boundary, Domain, Fluid, Initial, Interface
+from vofgpu.case.run_settings import Output, Reference, Time
+from vofgpu.case.values import Count, KeyedError, Number, Table, parameters_in_scope, setting
+from vofgpu.case.vof_settings import Flow, Mesh, with_mesh_defaults
+
+FORMAT_VERSION = 1
+
+
+class Case(Table):
+    """A validated, frozen description of one run. Make or change one with `load_case`."""
+
+    format_version: Count = setting(FORMAT_VERSION, "of the case format")
+    description: str = setting("", "one line, for lists and reports")
+    solver: Literal["auto", "vof", "ale"] = setting("auto", "auto: VOF unless the case needs the moving mesh")
+    parameters: dict[str, Number] = setting({}, "Names for use in any expression")
+    domain: Domain = setting(..., "The box")
+    fluid0: Fluid | None = setting(None, "The fluid at phase = 0")
+    fluid1: Fluid | None = setting(None, "The fluid at phase = 1")
+    interface: Interface = setting(..., "")
+    initial: Initial = setting({}, "")
+    boundary: Boundary = setting(
+        ..., 'Each side is "no-slip", "slip", "periodic", "outflow", "axis" or a table'
+    )
+    time: Time = setting(..., "")
+    output: Output = setting({}, "")
+    mesh: Mesh = setting({}, "The VOF solver's grid")
+    flow: Flow = setting({}, "The VOF solver's flow")
+    ale: Ale = setting({}, "The moving-mesh solver")
+    reference: dict[str, Reference] = setting({}, "Published values for the report, by column of series.csv")
+
+    _given: Mapping[str, Any] = PrivateAttr(default_factory=dict)
+    _name: str = PrivateAttr("case")
+    _origin: str = PrivateAttr("the case")
+    _notices: tuple[str, ...] = PrivateAttr(())
+
+    @property
+    def name(self) -> str:
+        """The built-in name, or the file's name without its extension."""
+        return self._name
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What the user should hear about how the case was read."""
+        return self._notices
+
+    @property
+    def fluids(self) -> tuple[Fluid, Fluid]:
+        """Both fluids of a case whose flow is not prescribed."""
+        assert self.fluid0 is not None and self.fluid1 is not None
+        return self.fluid0, self.fluid1
+
+    @property
+    def has_swirl(self) -> bool:
+        return bool(self._swirling_keys())
+
+    def _swirling_keys(self) -> list[str]:
+        velocities = {"initial.velocity": self.initial.velocity} | {
+            f"boundary.{name}.velocity": side.velocity for name, side in self.boundary.sides.items()
+        }
+        return [
+            key for key, velocity in velocities.items() if len(velocity) == 3 and velocity[2].constant != 0
+        ]
+
+    @field_validator("mesh", mode="before")
+    @classmethod
+    def _mesh_fits_the_box(cls, value: Any, info: ValidationInfo) -> Any:
+        size = info.data["domain"].size if "domain" in info.data else (1, 1)
+        return with_mesh_defaults(value, size) if isinstance(value, Mapping) else value
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _read_with_parameters(cls, given: Any, read: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return read(given)
+        version = given.get("format_version")
+        if isinstance(version, int | float) and version > FORMAT_VERSION:
+            raise KeyedError("format_version", f"this release reads up to {FORMAT_VERSION}; upgrade vofgpu")
+        with parameters_in_scope(given.get("parameters", {})):
+            case = read(given)
+        case._given = given
+        return case
+
+    @model_validator(mode="after")
+    def _has_fluids(self) -> Self:
+        if self.flow.prescribed:
+            return self
+        for key in ("fluid0", "fluid1"):
+            if getattr(self, key) is None:
+                raise KeyedError(key, f"missing; add [{key}] with density and viscosity")
+        if all(fluid.is_void for fluid in self.fluids):
+            raise KeyedError("fluid0", "both fluids are voids; give one a density or a viscosity")
+        return self
+
+    @model_validator(mode="after")
+    def _axis_is_at_radius_zero(self) -> Self:
+        touches_axis = self.domain.axisymmetric and self.domain.lower[0] == 0
+        for name, side in self.boundary.sides.items():
+            key, on_axis = f"boundary.{name}", touches_axis and name == "left"
+            if side.type == "axis" and not on_axis:
+                raise KeyedError(
+                    key,
+                    '"axis" is only for the left side, at x = 0, with domain.geometry = "axisymmetric"; '
+                    'a plane of symmetry is "slip"',
+                )
+            if on_axis and side.type != "axis":
+                raise KeyedError(key, f'this side lies at radius 0, so it must be "axis", not "{side.type}"')
+        if self.domain.axisymmetric and self.boundary.periodic[0]:
+            raise KeyedError("boundary.left", "the radius cannot be periodic")
+        return self
+
+    @model_validator(mode="after")
+    def _swirl_is_about_an_axis(self) -> Self:
+        if self.has_swirl and not self.domain.axisymmetric:
+            cause = 'a third component is swirl, which needs domain.geometry = "axisymmetric"'
+            raise KeyedError(self._swirling_keys()[0], cause)
+        return self
+
+    @model_validator(mode="after")
+    def _probes_are_inside(self) -> Self:
+        left, right = self.domain.lower[0], self.domain.upper[0]
+        for x in self.output.height_probes:
+            if not left <= x <= right:
+                raise KeyedError(
+                    "output.height_probes", f"x = {x:g} is outside the box, {left:g} to {right:g}"
+                )
+        return self

@@ -1,0 +1,155 @@
+"""The tables that only the VOF solver reads."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from vofgpu.case.values import (
+    Count,
+    Formula,
+    Fraction,
+    KeyedError,
+    NonNegative,
+    Number,
+    Positive,
+    Table,
+    Whole,
+    setting,
+    to_choice,
+    to_number,
+    to_whole,
+)
+from vofgpu.errors import InputError
+
+# Cells across the shorter side of the box on the default coarsest and finest levels.
+DEFAULT_CELLS_ACROSS = (32, 128)
+DEEPEST_LEVEL = 24
+
+Level = Annotated[Whole, Field(le=DEEPEST_LEVEL)]
+Tolerance = Annotated[Number, Field(gt=0, lt=1)]
+
+
+def _to_threshold(value: Any) -> str | float:
+    if to_choice(value) == "volume":
+        return "volume"
+    if not 0 < (number := to_number(value)) < 1:
+        raise InputError(f'expected "volume" or a number between 0 and 1, not {number:g}')
+    return number
+
+
+class Advection(Table):
+    enabled: bool = setting(True, "false freezes the interface")
+    scheme: Literal["quickest", "upwind"] = setting("quickest", "bounded third order, or first order")
+
+
+class Smoothing(Table):
+    enabled: bool = setting(True, "smooth the initial phase")
+    factor: NonNegative = setting(1, "diffusion, in squared cell sides")
+
+
+class Filtration(Table):
+    enabled: bool = setting(True, "steepen the phase before it sets density and viscosity")
+    beta: Positive = setting(10, "steepness of the tanh")
+
+
+class Sharpening(Table):
+    enabled: bool = setting(True, "undo the spreading of the interface now and then")
+    sharpness: Annotated[Number, Field(ge=1)] = setting(1.5, "exponent; 1 changes nothing")
+    frequency: Count = setting(50, "steps between sharpenings")
+    threshold: Annotated[Literal["volume"] | float, PlainValidator(_to_threshold)] = setting(
+        "volume", 'the phase that stays put: a number, or "volume" for the one that keeps the volume'
+    )
+
+
+class Gradient(Table):
+    enabled: bool = setting(True, "filter the phase gradient")
+    factor: NonNegative = setting(4, "diffusion, in squared cell sides")
+
+
+class Curvature(Table):
+    enabled: bool = setting(True, "filter the curvature")
+    factor: NonNegative = setting(1, "diffusion, in squared cell sides")
+
+
+class Filtered(Table):
+    advection: Advection = setting({}, "")
+    smoothing: Smoothing = setting({}, "")
+    filtration: Filtration = setting({}, "")
+    sharpening: Sharpening = setting({}, "")
+    gradient: Gradient = setting({}, "")
+    curvature: Curvature = setting({}, "")
+
+
+class Geometric(Table):
+    curvature: Literal["heights", "fit"] = setting("heights", "height functions, or a fitted parabola")
+
+
+class Adapt(Table):
+    variables: tuple[Annotated[Literal["phase", "velocity"], BeforeValidator(to_choice)], ...] = setting(
+        ("phase",), 'what marks cells: "phase", "velocity" or both'
+    )
+    refine_fraction: Fraction = setting(0.99, "refine the cells that hold this share")
+    coarsen_fraction: Fraction = setting(0.01, "coarsen the cells that hold this share")
+    fraction_of: Literal["error", "count"] = setting("error", "what the two shares are shares of")
+    frequency: Count = setting(20, "steps between regrids, at most")
+    initial_passes: Whole | None = setting(None, "refinements before the first step; default: all needed")
+
+
+class Mesh(Table):
+    roots: tuple[Count, Count] = setting(..., "root cells in x and y; default: near-square cells")
+    min_level: Level = setting(..., "a level-L cell is a root cell divided by 2^L each way")
+    max_level: Level = setting(..., "equal to min_level: a uniform grid")
+    adapt: Adapt = setting({}, "Where and how often the grid changes")
+
+    @model_validator(mode="after")
+    def _levels_are_in_order(self) -> Self:
+        if self.min_level > self.max_level:
+            raise KeyedError("min_level", f"{self.min_level} is above max_level = {self.max_level}")
+        return self
+
+
+def with_mesh_defaults(given: Mapping[str, Any], size: tuple[float, float]) -> dict[str, Any]:
+    """Fill in the keys of `[mesh]` whose defaults depend on the box and on each other."""
+    mesh = {"roots": _near_square_roots(size), **given}
+    try:
+        across = max(1, min(to_whole(count) for count in mesh["roots"]))
+        coarse, fine = (max(0, math.ceil(math.log2(cells / across))) for cells in DEFAULT_CELLS_ACROSS)
+        mesh.setdefault("max_level", max(fine, to_whole(mesh.get("min_level", 0))))
+        mesh.setdefault("min_level", min(coarse, max(0, to_whole(mesh["max_level"]))))
+    except (ValueError, TypeError):
+        # Validation names the key at fault.
+        return {"min_level": 0, "max_level": 0, **mesh}
+    return mesh
+
+
+def _near_square_roots(size: tuple[float, float]) -> tuple[int, int]:
+    """The fewest roots whose sides differ by at most 7 %; with 8 across, rounding always gives that."""
+    aspect = min(max(size) / min(size), 1e9)
+    across = next(n for n in range(1, 9) if abs(round(n * aspect) / (n * aspect) - 1) <= 0.07)
+    along = round(across * aspect)
+    return (across, along) if size[0] <= size[1] else (along, across)
+
+
+class Flow(Table):
+    velocity: tuple[Formula, Formula] | None = setting(None, "a prescribed velocity: advection alone")
+    stream_function: Formula | None = setting(None, "or prescribe psi, with u = dpsi/dy and v = -dpsi/dx")
+    convection: bool = setting(True, "false drops the convective term")
+    momentum: Literal["auto", "consistent", "velocity"] = setting(
+        "auto", "carry momentum with the mass flux, or carry velocity"
+    )
+    viscosity_mean: Literal["auto", "harmonic", "arithmetic"] = setting("auto", "viscosity between cells")
+    tolerance: Tolerance = setting(1e-5, "of the pressure solve, relative")
+    viscous_tolerance: Tolerance = setting(1e-2, "of the viscous solve, relative")
+    max_iterations: Count = setting(200, "of either solve, before the run fails")
+
+    @property
+    def prescribed(self) -> bool:
+        return self.velocity is not None or self.stream_function is not None
+
+    @model_validator(mode="after")
+    def _is_prescribed_once(self) -> Self:
+        if self.velocity is not None and self.stream_function is not None:
+            raise KeyedError("stream_function", "flow.velocity is given too; keep one of them")
+        return self
