@@ -1,0 +1,26 @@
+"""How kernels are compiled and launched, on the CPU or through CUDA."""
+
+import os
+
+from vofgpu.backend.base import Backend
+from vofgpu.errors import InputError
+from vofgpu.solver import Options
+
+
+def open_backend(options: Options) -> Backend:
+    if options.device != "cpu":
+        from vofgpu.backend.cuda import open_cuda
+
+        try:
+            return open_cuda(options.notify)
+        except InputError as reason:
+            if options.device == "cuda":
+                raise
+            options.notify(f"Using the CPU: {str(reason).splitlines()[0]}")
+    if os.environ.get("VOFGPU_CHECKED") == "1":
+        from vofgpu.backend.checked import CheckedBackend
+
+        return CheckedBackend()
+    from vofgpu.backend.cpu import CpuBackend
+
+    return CpuBackend(options.threads, options.notify)

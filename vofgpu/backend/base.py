@@ -1,0 +1,246 @@
+"""What every back end offers: device arrays and scalars, launches, and recorded sequences of launches."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from vofgpu.backend.kernel import Kernel
+from vofgpu.backend.layout import CELLS, WHOLE, Shape
+
+SCALAR_SLOTS = 4096
+# Arrays grow by at least this factor, so that most regrids keep every address and every recorded graph.
+GROWTH = 1.25
+
+
+class Array:
+    """A flat device array, at first all zero. It keeps its identity and its contents when it grows."""
+
+    def __init__(self, backend: Backend, size: int, dtype: DTypeLike) -> None:
+        self.backend = backend
+        self.dtype = np.dtype(dtype)
+        self.size = max(size, 1)
+        self.storage: Any = backend.allocate(self.size, self.dtype)
+
+    def reserve(self, size: int) -> None:
+        if size > self.size:
+            self.size = max(size, int(self.size * GROWTH))
+            self.storage = self.backend.allocate(self.size, self.dtype, self.storage)
+            self.backend.generation += 1
+
+    def upload(self, values: ArrayLike) -> None:
+        """Overwrite the start of the array, growing it if need be."""
+        flat = np.ascontiguousarray(values, self.dtype).reshape(-1)
+        self.reserve(flat.size)
+        self.backend.write(self.storage, flat)
+
+    def download(self, size: int | None = None) -> NDArray[Any]:
+        return self.backend.read(self.storage, self.size if size is None else size)
+
+
+class Scalar:
+    """A number on the device. A graph sees its latest value; reading it waits for the device."""
+
+    def __init__(self, backend: Backend, slot: int) -> None:
+        self.backend = backend
+        self.slot = slot
+
+    @property
+    def value(self) -> float:
+        return self.backend.read_scalar(self.slot)
+
+    @value.setter
+    def value(self, value: float) -> None:
+        self.backend.write_scalar(self.slot, value)
+
+
+class Blocks:
+    """The blocks that a launch visits: the first `size`, or those listed in `indices`.
+
+    The count lives on the device too, so a graph outlives any change within `capacity`.
+    """
+
+    def __init__(self, backend: Backend, listed: bool = False) -> None:
+        self.backend = backend
+        self.size = 0
+        self.capacity = 1
+        self.count = backend.array(1, np.int32)
+        self.indices = backend.array(1, np.int32) if listed else None
+
+    def resize(self, size: int) -> None:
+        if size > self.capacity:
+            self.capacity = max(size, int(self.capacity * GROWTH))
+            self.backend.generation += 1
+        if size != self.size:
+            self.size = size
+            self.count.upload([size])
+
+    def select(self, indices: NDArray[Any]) -> None:
+        assert self.indices is not None
+        self.resize(len(indices))
+        self.indices.reserve(self.capacity)
+        self.indices.upload(indices)
+
+    def over(self, shape: Shape = CELLS[0]) -> Extent:
+        return Extent(self, shape)
+
+
+class Extent(NamedTuple):
+    blocks: Blocks
+    shape: Shape
+
+
+@dataclass(frozen=True)
+class Launch:
+    """A checked call of a kernel. Each argument is an Array, a Scalar or an int.
+
+    A reducing kernel leaves its results in consecutive scalars, or, if `into` is an array, one row there for
+    each visited block, in the order visited. Over no blocks a sum is 0 and a maximum is -inf.
+    """
+
+    kernel: Kernel
+    extent: Extent
+    arguments: tuple[Any, ...]
+    precision: str
+    into: Sequence[Scalar] | Array | None
+
+
+class Graph:
+    """Runs the launches that a function makes, calling the function only once for each set of arguments.
+
+    The function must do nothing but launch kernels and other graphs.
+    """
+
+    def __init__(self, backend: Backend, function: Callable[..., None]) -> None:
+        self._backend = backend
+        self._function = function
+        self._launches: dict[Hashable, list[Launch]] = {}
+        self._prepared: dict[Hashable, tuple[int, Callable[[], None]]] = {}
+
+    def __call__(self, *key: Hashable) -> None:
+        backend = self._backend
+        if backend.recording is not None:
+            self._function(*key)
+            return
+        generation, replay = self._prepared.get(key, (-1, None))
+        if replay is None or generation != backend.generation:
+            if key not in self._launches:
+                self._launches[key] = backend.record(lambda: self._function(*key))
+            replay = backend.prepare(self._launches[key])
+            self._prepared[key] = (backend.generation, replay)
+        replay()
+
+
+class Backend(ABC):
+    device: str
+    # Whether reading a scalar is free. If not, solvers run several iterations between reads.
+    cheap_reads = True
+
+    def __init__(self) -> None:
+        self.generation = 0
+        self.compile_seconds = 0.0
+        self.recording: list[Launch] | None = None
+        self._slots_used = 0
+        self._constants: dict[float, Scalar] = {}
+        single = Blocks(self)
+        single.resize(1)
+        self.once = single.over(WHOLE)
+
+    def array(self, size: int, dtype: DTypeLike = np.float64) -> Array:
+        return Array(self, size, dtype)
+
+    def table(self, values: ArrayLike, dtype: DTypeLike = np.int32) -> Array:
+        array = self.array(np.size(values), dtype)
+        array.upload(values)
+        return array
+
+    def scalar(self, value: float = 0.0) -> Scalar:
+        if self._slots_used == SCALAR_SLOTS:
+            raise MemoryError("no scalar slots are left: pass numbers that change as Scalars")
+        scalar = Scalar(self, self._slots_used)
+        self._slots_used += 1
+        scalar.value = value
+        return scalar
+
+    def scalars(self, count: int) -> list[Scalar]:
+        return [self.scalar() for _ in range(count)]
+
+    def graph(self, function: Callable[..., None]) -> Graph:
+        return Graph(self, function)
+
+    def record(self, function: Callable[[], None]) -> list[Launch]:
+        """The launches that a function makes, without running them."""
+        outer, launches = self.recording, list[Launch]()
+        self.recording = launches
+        try:
+            function()
+        finally:
+            self.recording = outer
+        return launches
+
+    def launch(
+        self, kernel: Kernel, extent: Extent, arguments: Sequence[Any], into: Sequence[Scalar] | Array | None
+    ) -> None:
+        launch = self._bind(kernel, extent, arguments, into)
+        if self.recording is None:
+            self.prepare([launch])()
+        else:
+            self.recording.append(launch)
+
+    def _bind(
+        self, kernel: Kernel, extent: Extent, arguments: Sequence[Any], into: Sequence[Scalar] | Array | None
+    ) -> Launch:
+        pairs = list(zip(kernel.parameters, arguments, strict=True))
+        precision = next((a.dtype.name for p, a in pairs if p.kind == "real"), "float64")
+        bound = []
+        for parameter, argument in pairs:
+            if parameter.kind == "int":
+                argument = int(argument)
+            elif parameter.kind == "float" and not isinstance(argument, Scalar):
+                argument = self._constant(float(argument))
+            elif isinstance(argument, Array):
+                if argument.dtype != parameter.dtype(precision) or parameter.kind == "slot":
+                    raise TypeError(f"{kernel.name}: {parameter.name} cannot be {argument.dtype}")
+                if parameter.writes and sum(other is argument for other in arguments) > 1:
+                    raise TypeError(f"{kernel.name}: {parameter.name} is written, so cannot be passed twice")
+            elif parameter.kind not in ("float", "slot"):
+                raise TypeError(f"{kernel.name}: {parameter.name} must be an array")
+            bound.append(argument)
+        if not isinstance(into, Array):
+            slots = [scalar.slot for scalar in into or ()]
+            if len(slots) != len(kernel.reduce) or np.any(np.diff(slots) != 1):
+                raise TypeError(f"{kernel.name} needs {len(kernel.reduce)} consecutive scalars")
+        return Launch(kernel, extent, tuple(bound), precision, into)
+
+    def _constant(self, value: float) -> Scalar:
+        if value not in self._constants:
+            self._constants[value] = self.scalar(value)
+        return self._constants[value]
+
+    @abstractmethod
+    def allocate(self, size: int, dtype: np.dtype[Any], old: Any = None) -> Any:
+        """Zeroed storage, starting with a copy of `old`."""
+
+    @abstractmethod
+    def write(self, storage: Any, values: NDArray[Any]) -> None: ...
+
+    @abstractmethod
+    def read(self, storage: Any, size: int) -> NDArray[Any]: ...
+
+    @abstractmethod
+    def read_scalar(self, slot: int) -> float: ...
+
+    @abstractmethod
+    def write_scalar(self, slot: int, value: float) -> None: ...
+
+    @abstractmethod
+    def prepare(self, launches: Sequence[Launch]) -> Callable[[], None]:
+        """Compile launches into a call that runs them in order, valid until `generation` changes."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release threads and device memory."""

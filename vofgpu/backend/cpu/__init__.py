@@ -1,0 +1,45 @@
+"""The CPU back end: vector instructions along rows, threads over blocks."""
+
+import time
+from collections.abc import Callable, Sequence
+
+from vofgpu.backend.base import Launch
+from vofgpu.backend.cache import cache_folder
+from vofgpu.backend.cpu.native import kernel_address
+from vofgpu.backend.cpu.program import Program
+from vofgpu.backend.cpu.team import Team, default_threads
+from vofgpu.backend.host import HostBackend
+
+
+class CpuBackend(HostBackend):
+    def __init__(
+        self, threads: int | None = None, notify: Callable[[str], None] = lambda message: None
+    ) -> None:
+        super().__init__()
+        self._notify = notify
+        self._announced = False
+        self._functions: dict[tuple[object, ...], int] = {}
+        self._team = Team(threads or default_threads(), self._announce)
+
+    def _announce(self) -> None:
+        if not self._announced:
+            self._announced = True
+            self._notify(
+                f"Compiling kernels for this processor. This takes up to a minute, once: "
+                f"they are kept in {cache_folder()}."
+            )
+
+    def _function(self, launch: Launch) -> int:
+        key = (launch.kernel, launch.precision, launch.extent.shape)
+        if key not in self._functions:
+            start = time.perf_counter()
+            self._functions[key] = kernel_address(*key, self._announce)
+            self.compile_seconds += time.perf_counter() - start
+        return self._functions[key]
+
+    def prepare(self, launches: Sequence[Launch]) -> Callable[[], None]:
+        program, team = Program(launches, self.pool, self._function), self._team
+        return lambda: team.run(program.address)
+
+    def close(self) -> None:
+        self._team.close()

@@ -1,0 +1,140 @@
+"""The LLVM loop that carries a kernel over blocks.
+
+Numba compiles the function of one cell. Wrapping it here, rather than in a Numba loop, lets us promise that
+arrays do not overlap and fix the strides, which is what the vectoriser needs. The result is
+
+    void run(int64 *words, int64 first, int64 last)
+
+where the words hold the block list (or 0), the per-block results, and then the kernel's arguments.
+"""
+
+from llvmlite import ir
+
+from vofgpu.backend.kernel import Kernel
+from vofgpu.backend.layout import BLOCK, Shape
+
+HEADER_WORDS = 2
+BLOCK_SYMBOL = "one_block"
+
+_WORD = ir.IntType(64)
+_DOUBLE = ir.DoubleType()
+_POINTER = ir.PointerType()
+
+
+def _word(value: int) -> ir.Constant:
+    return ir.Constant(_WORD, value)
+
+
+class _Loop:
+    """`for index in range(first, last)`, which must not be empty."""
+
+    def __init__(self, builder: ir.IRBuilder, first: ir.Value, last: ir.Value, *hints: ir.MDValue) -> None:
+        self._builder, self._first, self._last, self._hints = builder, first, last, hints
+
+    def __enter__(self) -> ir.Value:
+        builder = self._builder
+        before, self._body = builder.block, builder.append_basic_block()
+        builder.branch(self._body)
+        builder.position_at_end(self._body)
+        self._index = builder.phi(_WORD)
+        self._index.add_incoming(self._first, before)
+        return self._index
+
+    def __exit__(self, *_: object) -> None:
+        builder = self._builder
+        following = builder.add(self._index, _word(1), flags=["nsw"])
+        self._index.add_incoming(following, builder.block)
+        after = builder.append_basic_block()
+        branch = builder.cbranch(builder.icmp_signed("<", following, self._last), self._body, after)
+        # A loop's metadata must begin with itself, which llvmlite has no call for.
+        identity = ir.MDValue(builder.module, [], name=str(len(builder.module.metadata)))
+        identity.operands = (ir.FormattedConstant(ir.MetaDataType(), f"!{identity.name}"), *self._hints)
+        branch.set_metadata("llvm.loop", identity)
+        builder.position_at_end(after)
+
+
+def _block_function(module: ir.Module, kernel: Kernel, shape: Shape, cell_symbol: str) -> ir.Function:
+    flat = [_POINTER if p.is_pointer else _DOUBLE if p.kind == "float" else _WORD for p in kernel.parameters]
+    # Numba's convention: a status is returned; the result and the exception go through two pointers.
+    cell_type = ir.FunctionType(ir.IntType(32), [_POINTER, _POINTER, *[_WORD] * 8, *flat])
+    cell = ir.Function(module, cell_type, cell_symbol)
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [_WORD, _POINTER, *flat]), BLOCK_SYMBOL)
+    function.linkage = "internal"
+    # Inlining would lose the promise that the arrays do not overlap.
+    function.attributes.add("noinline")
+    block, results, *arguments = function.args
+    for argument in function.args:
+        if argument.type is _POINTER:
+            argument.add_attribute("noalias")
+
+    builder = ir.IRBuilder(function.append_basic_block())
+
+    def element(array: ir.Value, index: int) -> ir.Value:
+        return builder.gep(array, [_word(index)], source_etype=_DOUBLE)
+
+    returned, totals = (builder.alloca(_DOUBLE, max(len(kernel.reduce), 1)) for _ in range(2))
+    returned.type = totals.type = _POINTER
+    for index, how in enumerate(kernel.reduce):
+        builder.store(ir.Constant(_DOUBLE, 0.0 if how == "sum" else -1e308), element(totals, index))
+
+    def visit(column: ir.Value, row: ir.Value) -> None:
+        position = [block, column, row, *map(_word, (shape.axis, shape.along, shape.across, 0, 1))]
+        builder.call(cell, [returned, ir.Constant(_POINTER, None), *position, *arguments])
+        for index, how in enumerate(kernel.reduce):
+            old, new = (builder.load(element(array, index), typ=_DOUBLE) for array in (totals, returned))
+            if how == "sum":
+                total = builder.fadd(old, new, flags=["reassoc", "nsz"])
+            else:
+                larger = builder.fcmp_ordered(">", old, new, flags=["fast"])
+                total = builder.select(larger, old, new, flags=["fast"])
+            builder.store(total, element(totals, index))
+
+    # Unrolled first, a row would no longer be a loop for the vectoriser.
+    rolled = module.add_metadata(["llvm.loop.unroll.disable"])
+    vector = module.add_metadata(["llvm.loop.vectorize.enable", ir.Constant(ir.IntType(1), kernel.vector)])
+    scalar = module.add_metadata(["llvm.loop.vectorize.enable", ir.Constant(ir.IntType(1), False)])
+    start, stop = shape.start, shape.start + shape.width
+    split = min(stop, start + BLOCK) if kernel.vector else stop
+    with _Loop(builder, _word(start), _word(start + shape.height), rolled) as row:
+        with _Loop(
+            builder, _word(start), _word(split), rolled, vector if shape.width > 1 else scalar
+        ) as column:
+            visit(column, row)
+        if split < stop:
+            with _Loop(builder, _word(split), _word(stop), rolled) as column:
+                visit(column, row)
+    for index in range(len(kernel.reduce)):
+        builder.store(builder.load(element(totals, index), typ=_DOUBLE), element(results, index))
+    builder.ret_void()
+    return function
+
+
+def loop_source(kernel: Kernel, shape: Shape, cell_symbol: str, symbol: str) -> str:
+    module = ir.Module()
+    block_function = _block_function(module, kernel, shape, cell_symbol)
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [_POINTER, _WORD, _WORD]), symbol)
+    words, first, last = function.args
+    builder = ir.IRBuilder(function.append_basic_block())
+
+    def load(index: int, kind: ir.Type) -> ir.Value:
+        return builder.load(builder.gep(words, [_word(index)], source_etype=_WORD), typ=kind)
+
+    listed, results = load(0, _POINTER), load(1, _POINTER)
+    arguments = []
+    for index, parameter in enumerate(kernel.parameters, HEADER_WORDS):
+        value = load(index, _WORD if parameter.kind == "int" else _POINTER)
+        arguments.append(builder.load(value, typ=_DOUBLE) if parameter.kind == "float" else value)
+
+    with _Loop(builder, first, last, module.add_metadata(["llvm.loop.unroll.disable"])) as item:
+        unlisted = builder.block
+        with builder.if_then(builder.icmp_unsigned("!=", listed, ir.Constant(_POINTER, None))):
+            entry = builder.load(builder.gep(listed, [item], source_etype=ir.IntType(32)), typ=ir.IntType(32))
+            looked_up, lookup = builder.sext(entry, _WORD), builder.block
+        block = builder.phi(_WORD)
+        block.add_incoming(item, unlisted)
+        block.add_incoming(looked_up, lookup)
+        row = builder.gep(results, [builder.mul(item, _word(len(kernel.reduce)))], source_etype=_DOUBLE)
+        builder.call(block_function, [block, row, *arguments])
+    builder.ret_void()
+    # LLVM shuns 512-bit vectors unless asked; a row of a block fills them exactly.
+    return str(module).replace(" noinline", ' noinline "prefer-vector-width"="512"')

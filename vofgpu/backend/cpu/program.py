@@ -1,0 +1,102 @@
+"""Recorded launches as a table of 64-bit words that the native executor walks.
+
+Consecutive launches over the same blocks form a group when no block needs another's result. A group runs all
+its kernels over a few blocks at a time, while these are in cache, and threads meet only between groups.
+
+    program   group count, then the address of each group
+    group     address of the block count, launch count, then the address of each launch
+    launch    function, result count, which results are maxima (a bit each), address of the result scalars
+              (or 0), and then the words that `loops` describes
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vofgpu.backend.base import Array, Launch, Scalar
+from vofgpu.backend.kernel import Parameter
+
+GROUP_BLOCKS, GROUP_SIZE, GROUP_LAUNCHES = range(3)
+LAUNCH_FUNCTION, LAUNCH_RESULTS, LAUNCH_MAXIMA, LAUNCH_SCALARS, LAUNCH_WORDS = range(5)
+
+# The state that threads share. Each word that they contend for has two cache lines to itself.
+LINE = 16
+TEAM_THREADS, TEAM_YIELD, TEAM_STOP = range(3)
+TEAM_GROUP, TEAM_DONE, TEAM_TICKETS = LINE, 2 * LINE, 3 * LINE
+
+_RESULT = Parameter("result", "slot", writes=True, reads_far=True, writes_far=True)
+_NUMBER = Parameter("number", "float", reads_far=True)
+
+
+def _accesses(launch: Launch) -> Iterator[tuple[object, Parameter]]:
+    for parameter, argument in zip(launch.kernel.parameters, launch.arguments, strict=True):
+        if parameter.kind != "int":
+            yield argument, _NUMBER if parameter.kind == "float" else parameter
+    for target in [launch.into] if isinstance(launch.into, Array) else launch.into or ():
+        yield target, _RESULT
+
+
+def _conflict(first: Parameter, second: Parameter) -> bool:
+    return any(a.writes_far or (a.writes and b.reads_far) for a, b in ((first, second), (second, first)))
+
+
+def group_launches(launches: Sequence[Launch]) -> list[list[Launch]]:
+    groups: list[list[Launch]] = []
+    touched: dict[object, list[Parameter]] = {}
+    for launch in launches:
+        accesses = list(_accesses(launch))
+        joins = bool(groups) and groups[-1][0].extent.blocks is launch.extent.blocks
+        if not joins or any(
+            _conflict(how, earlier) for what, how in accesses for earlier in touched.get(what, ())
+        ):
+            groups.append([])
+            touched = {}
+        groups[-1].append(launch)
+        for what, how in accesses:
+            touched.setdefault(what, []).append(how)
+    return groups
+
+
+class Program:
+    def __init__(
+        self, launches: Sequence[Launch], pool: NDArray[Any], function: Callable[[Launch], int]
+    ) -> None:
+        self._pool = pool.ctypes.data
+        self._function = function
+        # The table holds bare addresses, so this keeps what they point to alive.
+        self._referenced: list[NDArray[Any]] = []
+        groups = [self._group(group) for group in group_launches(launches)]
+        self.address = self._table([len(groups), *groups])
+
+    def _keep(self, values: NDArray[Any]) -> int:
+        self._referenced.append(values)
+        return int(values.__array_interface__["data"][0])
+
+    def _table(self, words: list[int]) -> int:
+        return self._keep(np.array(words, np.int64))
+
+    def _word(self, argument: Array | Scalar | int | None) -> int:
+        if isinstance(argument, Array):
+            return self._keep(argument.storage)
+        if isinstance(argument, Scalar):
+            return self._pool + 8 * argument.slot
+        return argument or 0
+
+    def _group(self, launches: list[Launch]) -> int:
+        count = self._word(launches[0].extent.blocks.count)
+        return self._table([count, len(launches), *map(self._launch, launches)])
+
+    def _launch(self, launch: Launch) -> int:
+        reduce, blocks = launch.kernel.reduce, launch.extent.blocks
+        scalars = rows = 0
+        if isinstance(launch.into, Array):
+            if launch.into.size < blocks.capacity * len(reduce):
+                raise IndexError(f"{launch.kernel.name}: too little room for the results of each block")
+            rows = self._word(launch.into)
+        elif launch.into:
+            scalars, rows = self._word(launch.into[0]), self._keep(np.zeros(blocks.capacity * len(reduce)))
+        maxima = sum(1 << index for index, how in enumerate(reduce) if how == "max")
+        header = [self._function(launch), len(reduce), maxima, scalars, self._word(blocks.indices), rows]
+        return self._table([*header, *map(self._word, launch.arguments)])
