@@ -13,10 +13,10 @@ REFINE, KEEP, COARSEN = 1, 0, -1
 
 @dataclass(frozen=True)
 class ShapeLimits:
-    """What makes a cell fit to keep."""
+    """What makes a cell fit to keep. For `mark_cells` alone, the lengths may differ from cell to cell."""
 
-    h_min: float
-    h_max: float
+    h_min: float | Array
+    h_max: float | Array
     edge_ratio: float = 4.0
     radius_ratio: float = 4.0
 

@@ -1,8 +1,9 @@
 """Trace the zero contour of a shape function in a box, as curves with the positive side on their left."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vofgpu.mesh.curve import REFINEMENT_TOLERANCE, Curve, arc_lengths, split, too_coarse
 from vofgpu.mesh.quadratic import Array, length
@@ -43,7 +44,7 @@ def _bend(shape: Shape, vertices: Array, box: Array) -> Curve:
     return Curve.through(vertices, _snap(shape, middles, np.diff(vertices, axis=0), box))
 
 
-def trace(shape: Shape, lower: Sequence[float], upper: Sequence[float]) -> list[Curve]:
+def trace(shape: Shape, lower: ArrayLike, upper: ArrayLike) -> list[Curve]:
     """Finely divided outlines of the region where `shape(x, y)` is positive."""
     from contourpy import contour_generator
 

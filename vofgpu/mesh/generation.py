@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vofgpu.mesh.curve import Curve, SizeFunction
 from vofgpu.mesh.quadratic import Array, cross, length
@@ -38,6 +39,12 @@ def graded(points: Array, sizes: Array, max_size: float) -> SizeFunction:
         return np.minimum((sizes[numbers] + GRADING * distances).min(axis=1), max_size)
 
     return size
+
+
+def near_curves(curves: Sequence[Curve]) -> SizeFunction:
+    """The size function that matches the curves' segments."""
+    midpoints = np.vstack([np.empty((0, 2)), *(curve.midpoints for curve in curves)])
+    return graded(midpoints, np.concatenate([[], *(curve.lengths for curve in curves)]), np.inf)
 
 
 def _divide_line(start: float, end: float, size: SizeFunction) -> Array:
@@ -152,8 +159,8 @@ class _Filler:
 
 
 def generate(
-    lower: Sequence[float],
-    upper: Sequence[float],
+    lower: ArrayLike,
+    upper: ArrayLike,
     curves: Sequence[Curve],
     size: SizeFunction | float,
     periodic: tuple[bool, bool] = (False, False),
@@ -166,10 +173,10 @@ def generate(
     box = np.array([lower, upper], dtype=float)
     nothing = np.empty((0, 2))
     midpoints = np.vstack([nothing, *(curve.midpoints for curve in curves)])
-    near_curves = graded(midpoints, np.concatenate([[], *(curve.lengths for curve in curves)]), np.inf)
+    segment_size = near_curves(curves)
 
     def cell_size(where: Array) -> Array:
-        return np.minimum(size(where) if callable(size) else size, near_curves(where))
+        return np.minimum(size(where) if callable(size) else size, segment_size(where))
 
     ends = np.vstack([nothing, *(curve.nodes[[0, -1]] for curve in curves if not curve.closed)])
     inside = ((midpoints > box[0]) & (midpoints < box[1])).all()

@@ -1,0 +1,180 @@
+"""The equations of one time step, for velocity, pressure and the interface's shift together."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from vofgpu.ale import surface
+from vofgpu.ale.bulk import Balance, Cells
+from vofgpu.ale.discretisation import Discretisation
+from vofgpu.ale.factors import assemble
+from vofgpu.ale.history import History, Level, backward_weights, extrapolate
+from vofgpu.ale.motion import InterfaceMotion
+from vofgpu.mesh.quadratic import Array, gather
+
+# Derivatives by a node's position are differences over this part of the smallest cell.
+NUDGE = 1e-6
+
+
+@dataclass(frozen=True)
+class Step:
+    """A step of `dt` from `history`, with the boundary and gravity of `time`.
+
+    With `still`, the sides are at rest. `void_volumes` are those that the closed voids must have at its end.
+    """
+
+    history: History
+    time: float
+    dt: float
+    void_volumes: Array
+    still: bool = False
+
+
+class Equations:
+    def __init__(self, space: Discretisation, step: Step) -> None:
+        self.space, self.step, self.layout = space, step, space.layout
+        self.problem, history = space.problem, step.history
+        self.axisymmetric = self.problem.axisymmetric
+        self.now, before = history[0], history[:2][-1]
+        second_order = self.problem.case.time.scheme == "second-order"
+        self.weight, past_weight = backward_weights(history, step.dt, second_order)
+        self.motion = InterfaceMotion(self.layout, self.now.nodes)
+
+        moved, edges = self.now.nodes - before.nodes, self.layout.interface_edges
+        self.past_mesh_velocity = past_weight * moved
+        past_rate = self.weight * self.now.velocity + past_weight * (self.now.velocity - before.velocity)
+        self.past_rate = gather(past_rate, space.cells)
+        self.edge_start = gather(self.now.nodes, edges)
+        swept = surface.swept_volume(gather(before.nodes, edges), gather(moved, edges), self.axisymmetric)
+        self.past_sweep = past_weight * swept
+        volumes, volumes_before = space.void_volumes(self.now.nodes), space.void_volumes(before.nodes)
+        self.void_growth = self.weight * (step.void_volumes - volumes) - past_weight * (
+            volumes - volumes_before
+        )
+
+        guess = extrapolate(history, step.dt)
+        shifts = ((guess.nodes - self.now.nodes)[self.layout.interface_nodes] * self.motion.directions).sum(1)
+        self.given = np.concatenate([guess.velocity.ravel(), guess.pressure.ravel(), shifts])
+        self.guess = self.given[self.layout.unknown_slots]
+        self.given[self.layout.velocity_slots] = self._boundary_velocity(guess.nodes)
+        self.given[self.layout.cell_pressure_slots[self.layout.open_void]] = (
+            self.problem.settings.void_pressure
+        )
+        self.given[self.layout.shift_slots] = 0
+        self.free = self.layout.equations < self.layout.count
+
+    def _boundary_velocity(self, nodes: Array) -> Array | float:
+        return 0.0 if self.step.still else self.layout.boundary_velocity(nodes, self.step.time)
+
+    def _gravity(self, x: Array, y: Array) -> list[Array | float]:
+        return self.problem.gravity(x, y, self.step.time)
+
+    def _expand(self, unknowns: Array) -> tuple[Array, Array]:
+        """All values, given and unknown, and the displacement of every node."""
+        layout = self.layout
+        values = np.where(self.free, np.append(unknowns, 0)[layout.equations], self.given)
+        displacement = self.space.solid.extend(self.motion.displacement(values[layout.shift_slots]))
+        if self.space.sides_vary_in_space:
+            # The sides' nodes slide, so what they are given depends on the unknowns.
+            velocity = values[: layout.velocity_slots.size].reshape(layout.velocity_slots.shape)
+            given = ~self.free[: velocity.size].reshape(velocity.shape)
+            np.copyto(velocity, self._boundary_velocity(self.now.nodes + displacement), where=given)
+        return values, displacement
+
+    def level(self, unknowns: Array) -> Level:
+        values, displacement = self._expand(unknowns)
+        velocity, pressure = values[self.layout.velocity_slots], values[self.layout.pressure_slots]
+        return Level(self.step.dt, self.now.nodes + displacement, velocity, pressure)
+
+    def _cells(self, values: Array, displacement: Array) -> Cells:
+        space, nodal = self.space, values[self.space.cell_slots]
+        velocity = nodal[:-3].reshape(self.problem.components, 6, -1)
+        return Cells(
+            positions=gather(self.now.nodes + displacement, space.cells),
+            mesh_velocity=gather(self.weight * displacement - self.past_mesh_velocity, space.cells),
+            velocity=velocity,
+            velocity_rate=self.weight * velocity - self.past_rate,
+            pressure=nodal[-3:],
+            density=space.density,
+            viscosity=space.viscosity,
+            friction=space.friction,
+        )
+
+    def _edge_residual(self, velocity: Array, displacement: Array) -> Array:
+        """Two components of force, then the kinematic condition, at the three nodes of each edge."""
+        positions = self.edge_start + displacement
+        force = self.problem.surface_tension * surface.tension(positions, self.axisymmetric)
+        sweep = self.weight * surface.swept_volume(self.edge_start, displacement, self.axisymmetric)
+        kinematic = sweep - self.past_sweep - surface.flux(positions, velocity, self.axisymmetric)
+        return np.concatenate([*force, kinematic])
+
+    def _add_contact_forces(self, residual: Array, displacement: Array) -> None:
+        """Beyond each end the interface pulls on, at the contact angle."""
+        for contact in self.layout.contacts:
+            side, (x, y) = contact.side, self.now.nodes[contact.node] + displacement[contact.node]
+            if side.type not in ("periodic", "axis"):
+                angle = np.radians(side.condition.contact_angle(x, y, self.step.time))
+                pull = -np.cos(angle) * contact.wetted
+                pull[side.axis] = side.outward * np.sin(angle)
+                rows = self.layout.equations[self.layout.velocity_slots[contact.node, :2]]
+                residual[rows] -= self.problem.surface_tension * (x if self.axisymmetric else 1) * pull
+
+    def residual(self, unknowns: Array) -> Array:
+        space, count = self.space, self.layout.count
+        values, displacement = self._expand(unknowns)
+        in_cells = Balance(self._cells(values, displacement), self.axisymmetric).residual(self._gravity)
+        moved = gather(displacement, self.layout.interface_edges)
+        on_edges = self._edge_residual(values[space.edge_velocity_slots], moved)
+        residual = np.bincount(space.cell_rows.ravel(), in_cells.ravel(), count + 1)
+        residual += np.bincount(space.edge_rows.ravel(), on_edges.ravel(), count + 1)
+        residual[space.void_rows] += self.void_growth
+        self._add_contact_forces(residual, displacement)
+        return residual[:count]
+
+    def jacobian(self, unknowns: Array) -> Any:
+        """Exact in velocity and pressure. A shift moves only its own node here, which keeps the matrix
+        sparse; what the other nodes do changes where the solution is sampled, not what it is."""
+        space, (values, displacement) = self.space, self._expand(unknowns)
+        cells = self._cells(values, displacement)
+        matrices = Balance(cells, self.axisymmetric).jacobian(self.weight)
+        velocities = len(matrices) - 3
+        rows, wet = space.cell_rows, space.viscosity + space.density > 0
+        blocks = [
+            (
+                rows[None, :velocities, wet],
+                rows[:velocities, None, wet],
+                matrices[:velocities, :velocities, wet],
+            ),
+            (rows[None, velocities:], rows[:velocities, None], matrices[:velocities, velocities:]),
+            (rows[None, :velocities], rows[velocities:, None], matrices[velocities:, :velocities]),
+        ]
+        if len(self.layout.interface_nodes):
+            blocks += [self._cells_by_shift(cells), *self._edge_blocks(values, displacement)]
+        return assemble(blocks, self.layout.count)
+
+    def _cells_by_shift(self, cells: Cells) -> tuple[Array, Array, Array]:
+        owners, places, patterns = self.space.shifted_cells
+        nudge = NUDGE * self.space.shortest_edge
+        moves = nudge * self.motion.directions[places].T[:, None] * patterns
+        still = cells.subset(owners)
+        moved = replace(
+            still, positions=still.positions + moves, mesh_velocity=still.mesh_velocity + self.weight * moves
+        )
+        after, before = (
+            Balance(state, self.axisymmetric).residual(self._gravity) for state in (moved, still)
+        )
+        columns = self.layout.equations[self.layout.shift_slots[places]]
+        return self.space.cell_rows[:, owners], columns, (after - before) / nudge
+
+    def _edge_blocks(self, values: Array, displacement: Array) -> list[tuple[Array, Array, Array]]:
+        space, nudge = self.space, NUDGE * self.space.shortest_edge
+        velocity, moved = values[space.edge_velocity_slots], gather(displacement, self.layout.interface_edges)
+        directions, shift_rows = gather(self.motion.directions, space.edge_places), space.edge_rows[6:]
+        by_velocity = -surface.flux_jacobian(self.edge_start + moved, self.axisymmetric)
+        blocks = [(shift_rows[:, None, None], self.layout.equations[space.edge_velocity_slots], by_velocity)]
+        before = self._edge_residual(velocity, moved)
+        for columns, only in zip(shift_rows, np.eye(3)[:, :, None], strict=True):
+            after = self._edge_residual(velocity, moved + nudge * only * directions)
+            blocks.append((space.edge_rows, columns, (after - before) / nudge))
+        return blocks

@@ -1,0 +1,146 @@
+"""The flow on its moving mesh, and how it is advanced."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vofgpu.ale.discretisation import Discretisation
+from vofgpu.ale.equations import Step
+from vofgpu.ale.gaps import find_gaps, imminent_contact
+from vofgpu.ale.history import DEPTH, History, Level
+from vofgpu.ale.newton import Linearisation, Newton, StepFailure
+from vofgpu.ale.problem import Problem
+from vofgpu.ale.remeshing import Plan, is_valid, nodes_ahead, spoilt_cells
+from vofgpu.ale.stages import Stages
+from vofgpu.ale.transfer import transfer
+from vofgpu.errors import RunError
+from vofgpu.mesh import Curve, Triangulation
+from vofgpu.mesh.quadratic import LINEAR_SHAPES, Array
+
+MOST_ATTEMPTS = 12
+# Mending never moves a vertex, so after this many times in a row a fresh mesh is better.
+MOST_MENDINGS = 3
+USE_VOF = 'the moving mesh cannot let an interface merge, break or leave; the VOF solver (solver = "vof") can'
+
+
+@dataclass
+class Tally:
+    """What the flow remembers besides its fields."""
+
+    steps: int = 0
+    adaptations: int = 0
+    regenerations: int = 0
+    mendings_in_a_row: int = 0
+    peak_gradient: float = 0.0
+    peak_speed: float = 0.0
+    peak_normal_speed: float = 0.0
+
+
+class Flow:
+    def __init__(
+        self,
+        problem: Problem,
+        mesh: Triangulation,
+        history: History,
+        void_volumes: Array | None = None,
+        point: Linearisation | None = None,
+    ) -> None:
+        self.problem, self.stages, self.tally = problem, Stages(), Tally()
+        self._adopt(mesh, history, point)
+        self.void_volumes = self.space.void_volumes(self.now.nodes) if void_volumes is None else void_volumes
+
+    def _adopt(self, mesh: Triangulation, history: History, point: Linearisation | None = None) -> None:
+        self.space = Discretisation(self.problem, mesh)
+        self.mesh, self.history = mesh, history
+        self.newton = Newton(self.space, self.stages, point)
+
+    @property
+    def now(self) -> Level:
+        return self.history[0]
+
+    @property
+    def curves(self) -> list[Curve]:
+        return [Curve(self.now.nodes[chain]) for chain in self.mesh.chain_nodes]
+
+    def advance(self, time: float, dt: float, still: bool = False, hold_time: bool = False) -> float:
+        """Take a step from `time`, shorter than `dt` if need be, and return its length."""
+        if contact := imminent_contact(self.problem, find_gaps(self.problem, self.curves)):
+            raise RunError(f"at t = {time:.6g} the interface is about to touch {contact}: {USE_VOF}")
+        fresh = self._maintain_mesh(dt)
+        for _ in range(MOST_ATTEMPTS):
+            try:
+                step = Step(self.history, time if hold_time else time + dt, dt, self.void_volumes, still)
+                self.history = (self.solve(step), *self.history[: DEPTH - 1])
+                self.tally.steps += 1
+                return dt
+            except StepFailure as failure:
+                reason = str(failure)
+            if fresh or not self.regenerate(self.plan()):
+                dt /= 2
+            fresh = True
+        advice = USE_VOF if self.problem.settings.remesh else "set ale.remesh = true"
+        raise RunError(f"at t = {time:.6g} {reason}, even with a step of {2 * dt:.3g}: {advice}")
+
+    def solve(self, step: Step) -> Level:
+        with np.errstate(all="ignore"):
+            level = self.newton.solve(step)
+        if not is_valid(self.mesh, level.nodes):
+            raise StepFailure("a cell turns inside out")
+        return level if self.space.layout.has_pressure_level else self._with_zero_mean_pressure(level)
+
+    def _with_zero_mean_pressure(self, level: Level) -> Level:
+        wet, mesh = self.space.layout.wet, self.mesh
+        weights = self.space.geometry(level.nodes, wet).weights
+        pressure = LINEAR_SHAPES @ level.pressure[mesh.phase[wet], mesh.triangles[wet].T]
+        return replace(level, pressure=level.pressure - (weights * pressure).sum() / weights.sum())
+
+    def plan(self) -> Plan:
+        with self.stages.timing("remeshing"):
+            moved = self.mesh.with_nodes(self.now.nodes)
+            plan = Plan(self.problem, moved, self.now.velocity, self.tally.peak_gradient)
+        self.tally.peak_gradient = plan.peak
+        return plan
+
+    def _maintain_mesh(self, dt: float) -> bool:
+        """Make the cells fit for a step of `dt`; True if they have just been regenerated."""
+        settings, tally = self.problem.settings, self.tally
+        if not settings.remesh:
+            return True
+        spoilt = spoilt_cells(self.mesh, nodes_ahead(self.history, dt)).any()
+        if not spoilt and (tally.steps + 1) % settings.check_every:
+            return False
+        plan = self.plan()
+        if plan.wants_other_sizes() or (spoilt and not self._mend(plan, dt)):
+            return self.regenerate(plan)
+        return False
+
+    def _mend(self, plan: Plan, dt: float) -> bool:
+        if self.tally.mendings_in_a_row >= MOST_MENDINGS:
+            return False
+        with self.stages.timing("remeshing"):
+            mesh = plan.mended(nodes_ahead(self.history, dt))
+            if not is_valid(mesh, mesh.nodes):
+                return False
+            history = transfer(self.problem, self.mesh, self.history, mesh)
+            if spoilt_cells(mesh, nodes_ahead(history, 2 * dt), as_made=False).any():
+                return False
+            self._adopt(mesh, history)
+        self.tally.adaptations += 1
+        self.tally.mendings_in_a_row += 1
+        return True
+
+    def regenerate(self, plan: Plan) -> bool:
+        """Change to a new mesh; False if no valid one can be made, and the old one stays."""
+        if not self.problem.settings.remesh:
+            return False
+        with self.stages.timing("remeshing"):
+            try:
+                mesh = plan.regenerated()
+            except ValueError:
+                return False
+            if not is_valid(mesh, mesh.nodes):
+                return False
+            self._adopt(mesh, transfer(self.problem, self.mesh, self.history, mesh))
+        self.tally.regenerations += 1
+        self.tally.mendings_in_a_row = 0
+        return True

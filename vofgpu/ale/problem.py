@@ -1,0 +1,142 @@
+"""A case as the moving-mesh solver sees it: the sides as geometry, the first interface, and the sizes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vofgpu.case import Case
+from vofgpu.case.physics import Side
+from vofgpu.mesh import Curve, InterfaceRules, contour
+from vofgpu.mesh.quadratic import Array
+
+
+@dataclass(frozen=True)
+class BoxSide:
+    """The side on which coordinate `axis` equals `position`; `outward` is the sign of its normal."""
+
+    name: str
+    axis: int
+    position: float
+    outward: int
+    condition: Side
+
+    @property
+    def type(self) -> str:
+        return self.condition.type
+
+    def holds(self, points: Array) -> Array:
+        return points[..., self.axis] == self.position
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """The lengths of the case's `ale` table, with their defaults worked out."""
+
+    largest: float
+    interface: float
+    smallest: float
+    gap: float
+
+
+class Problem:
+    def __init__(self, case: Case) -> None:
+        self.case, self.settings = case, case.ale
+        self.axisymmetric = case.domain.axisymmetric
+        self.box = np.array([case.domain.lower, case.domain.upper], dtype=float)
+        self.extent = max(case.domain.size)
+        self.periodic = case.boundary.periodic
+        self.components = 3 if case.has_swirl else 2
+        self.density = np.array([fluid.density for fluid in case.fluids])
+        self.viscosity = np.array([fluid.viscosity for fluid in case.fluids])
+        self.is_void = np.array([fluid.is_void for fluid in case.fluids])
+        self.surface_tension = case.interface.surface_tension
+        self.sides = [
+            BoxSide(name, number // 2, float(self.box[number % 2, number // 2]), 2 * (number % 2) - 1, side)
+            for number, (name, side) in enumerate(case.boundary.sides.items())
+        ]
+
+    def shape(self, x: Array, y: Array) -> Array:
+        return self.case.interface.shape(x=x, y=y)
+
+    def side_at(self, point: Array) -> BoxSide:
+        """The side on which an open curve ends."""
+        return next(side for side in self.sides if side.holds(point))
+
+    def gravity(self, x: Array, y: Array, time: float) -> list[Array | float]:
+        return [g(x, y, time) if g.constant is None else g.constant for g in self.case.domain.gravity]
+
+    @cached_property
+    def outlines(self) -> list[Curve]:
+        """The interface at the start, far finer than any mesh."""
+        return contour.trace(self.shape, *self.box)
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        settings = self.settings
+        least = settings.min_size or 0.0
+        largest = settings.max_size or max(min(self.case.domain.size) / 6, settings.interface_size or least)
+        shares = [curve.lengths.sum() / (32 if curve.closed else 16) for curve in self.outlines]
+        interface = settings.interface_size or max(float(min([3 / 8 * largest, *shares])), least)
+        smallest = least or interface / 16
+        return Sizes(largest, interface, smallest, settings.min_gap or 2 * smallest)
+
+    @cached_property
+    def rules(self) -> InterfaceRules:
+        return InterfaceRules(**self.settings.polylines.model_dump(), min_size=self.sizes.smallest)
+
+    @cached_property
+    def greatest_gravity(self) -> float:
+        x, y, time = np.meshgrid(*np.linspace(*self.box, 9).T, np.array([0.0]))
+        return float(np.nanmax(np.hypot(*(g(x, y, time) for g in self.case.domain.gravity)), initial=0))
+
+    @cached_property
+    def driven_speed(self) -> float:
+        """The speed that surface tension and gravity could give the fluid: the scale of spurious currents."""
+        width, density, viscosity = min(self.case.domain.size), self.density.max(), self.viscosity.max()
+        force = self.surface_tension + density * self.greatest_gravity * width**2
+        return float(force / (viscosity + np.sqrt(density * force * width))) if force else 0.0
+
+    @cached_property
+    def first_step_limits(self) -> dict[str, float]:
+        """A small part of the time in which each force moves the interface by a segment, and the time in
+        which momentum diffuses across one. They hold until there is a history to judge steps by."""
+        size, density, viscosity = self.sizes.interface, self.density.sum(), self.viscosity.sum()
+        forces = {"capillary": self.surface_tension, "gravity": density * self.greatest_gravity * size**2}
+        limits = {
+            name: float(0.25 * max(np.sqrt(density * size**3 / force), viscosity * size / force))
+            for name, force in forces.items()
+            if force > 0
+        }
+        if density * viscosity > 0:
+            limits["viscous"] = float(density * size**2 / viscosity)
+        return limits
+
+    @property
+    def fixed_steps(self) -> bool:
+        """Whether the case itself chooses the length of its steps."""
+        time = self.case.time
+        return not time.adaptive or (time.step or 0) >= (time.max_step or np.inf)
+
+    def first_curves(self) -> list[Curve]:
+        """The interface of the first mesh. Each piece holds exactly the volume that the shape gives it."""
+        sizes, rules = self.sizes, self.rules
+        tolerance = rules.refinement_tolerance / 2 if rules.refine else np.inf
+        curves = [
+            contour.divide(self.shape, outline, self.box, sizes.interface, sizes.smallest, tolerance)
+            for outline in self.outlines
+        ]
+        for axis in np.flatnonzero(self.periodic):
+            low, high = (ends_on(curves, side) for side in self.sides[2 * axis : 2 * axis + 2])
+            for end, twin in zip(high, low, strict=True):
+                end[1 - axis] = twin[1 - axis]
+        return [
+            curve.with_volume(outline.volume(self.axisymmetric), self.axisymmetric)
+            for curve, outline in zip(curves, self.outlines, strict=True)
+        ]
+
+
+def ends_on(curves: list[Curve], side: BoxSide) -> list[Array]:
+    """Views of the curves' end points on a side, in order along it."""
+    ends = [curve.nodes[end] for curve in curves if not curve.closed for end in (0, -1)]
+    return sorted((end for end in ends if side.holds(end)), key=lambda end: end[1 - side.axis])

@@ -1,0 +1,103 @@
+"""The moving-mesh solver as the controller sees it."""
+
+import importlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from vofgpu.ale import limits, measures
+from vofgpu.ale import state as stored
+from vofgpu.ale.checks import check
+from vofgpu.ale.problem import Problem
+from vofgpu.ale.start import start
+from vofgpu.case import Case
+from vofgpu.errors import InputError
+from vofgpu.mesh.generation import GRADING
+from vofgpu.mesh.quadratic import Array
+from vofgpu.solver import Estimate, Options, Snapshot, State
+
+# Straight pieces to each curved segment, when the interface is handed out as polylines.
+PIECES = 4
+# Of the factors, the Jacobian's blocks and the fields together, at the peak of a factorisation.
+BYTES_PER_CELL = 40_000
+
+
+def _problem(case: Case) -> Problem:
+    if case.flow.prescribed:
+        raise InputError('flow: the moving mesh has no prescribed velocity; use solver = "vof"')
+    return Problem(case)
+
+
+def estimate(case: Case) -> Estimate:
+    problem = _problem(case)
+    check(problem)
+    sizes = problem.sizes
+    outline = sum(curve.lengths.sum() for curve in problem.outlines)
+    # Cells grow steadily away from the interface, on both sides of it.
+    squares = np.prod(case.domain.size) / sizes.largest**2
+    squares += 2 * outline / GRADING * (1 / sizes.interface - 1 / sizes.largest)
+    cells = int(4 / np.sqrt(3) * squares)
+    first = {} if problem.fixed_steps else problem.first_step_limits
+    return Estimate(cells, BYTES_PER_CELL * cells, first)
+
+
+class MovingMeshSolver:
+    device = "cpu"
+    compile_seconds = 0.0
+
+    def __init__(self, case: Case, state: State | None) -> None:
+        from threadpoolctl import ThreadpoolController
+
+        # SciPy brings a BLAS of its own, which must be loaded to be found.
+        importlib.import_module("scipy.sparse.linalg")
+        self._libraries = ThreadpoolController()
+        problem = _problem(case)
+        with self._one_thread():
+            if state is None:
+                check(problem)
+                self.flow = start(problem)
+                limits.record_peaks(self.flow)
+            else:
+                self.flow = stored.restore(problem, state)
+
+    def _one_thread(self) -> Any:
+        """The matrices are too small to gain from threads, and their number would change the last bits."""
+        return self._libraries.limit(limits=1, user_api="blas")
+
+    @property
+    def stage_seconds(self) -> Mapping[str, float]:
+        return dict(self.flow.stages.seconds)
+
+    def step_limits(self) -> Mapping[str, float]:
+        return limits.step_limits(self.flow)
+
+    def step(self, time: float, dt: float) -> float:
+        with self._one_thread():
+            taken = self.flow.advance(time, dt)
+            limits.record_peaks(self.flow)
+        return taken
+
+    def measure(self) -> dict[str, float]:
+        with self._one_thread():
+            return measures.measure(self.flow)
+
+    def snapshot(self) -> Snapshot:
+        return measures.snapshot(self.flow)
+
+    def interface(self) -> list[Array]:
+        return [curve.sample(PIECES) for curve in self.flow.curves]
+
+    def state(self) -> State:
+        return stored.save(self.flow)
+
+    def close(self) -> None:
+        """It holds neither threads nor device memory."""
+
+
+def create(case: Case, options: Options, state: State | None = None) -> MovingMeshSolver:
+    if options.device.startswith("cuda"):
+        raise InputError(
+            "--device cuda: the moving-mesh solver runs on the CPU only; use --device auto or cpu"
+        )
+    return MovingMeshSolver(case, state)

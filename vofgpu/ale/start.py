@@ -1,0 +1,112 @@
+"""The flow at t = 0: the first mesh, the steady solve if asked for, and fields that satisfy the equations."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vofgpu.ale.equations import Step
+from vofgpu.ale.flow import Flow, Tally
+from vofgpu.ale.history import Level
+from vofgpu.ale.limits import normal_speeds
+from vofgpu.ale.newton import StepFailure
+from vofgpu.ale.problem import Problem
+from vofgpu.ale.remeshing import is_valid
+from vofgpu.errors import InputError, RunError
+from vofgpu.mesh import Triangulation, generate
+
+# A step this much shorter than any time of the problem finds the accelerations and moves nothing.
+INSTANT = 1e-6
+ADAPTATION_ROUNDS = 3
+MOST_STEADY_STEPS = 400
+STEADY_GROWTH = 3
+# Steady means that the velocity's change in a long step, and the interface's speed, are this small.
+STEADY_TOLERANCE = 1e-6
+
+
+def _given_level(problem: Problem, mesh: Triangulation, nodes: np.ndarray) -> Level:
+    velocity = np.zeros((len(nodes), problem.components))
+    wet = np.unique(mesh.cells[~problem.is_void[mesh.phase]])
+    for column, formula in zip(velocity.T, problem.case.initial.velocity, strict=False):
+        column[wet] = formula(*nodes[wet].T)
+    if not np.isfinite(velocity).all():
+        raise InputError("initial.velocity: not finite everywhere in the fluid; check the formula")
+    return Level(0.0, nodes, velocity, np.zeros((2, len(mesh.points))))
+
+
+def _first_mesh(problem: Problem) -> Triangulation:
+    try:
+        mesh = generate(*problem.box, problem.first_curves(), problem.sizes.largest, problem.periodic)
+    except ValueError:
+        mesh = None
+    if mesh is None or not is_valid(mesh, mesh.nodes):
+        raise InputError(
+            "interface.shape: too fine or too sharp for the mesh; lower ale.interface_size and ale.min_size"
+        )
+    if not mesh.chains and problem.shape(*problem.box[0]) > 0:
+        return replace(mesh, phase=np.ones_like(mesh.phase))
+    return mesh
+
+
+def _make_consistent(flow: Flow) -> None:
+    """Give the fields the values that they have an instant after the start.
+
+    The first instant makes the velocity fit the sides and continuity; in Stokes flow it finds all of it.
+    The second finds the pressure, and the acceleration by which the velocity is taken back to t = 0.
+    """
+    given, problem = flow.now, flow.problem
+    instant = INSTANT * min(problem.first_step_limits.values(), default=problem.case.time.step or 1.0)
+    try:
+        first = flow.solve(Step((given,), instant, instant, flow.space.void_volumes(given.nodes)))
+        first = replace(given, velocity=first.velocity)
+        second = flow.solve(Step((first,), 2 * instant, instant, flow.space.void_volumes(given.nodes)))
+    except StepFailure as failure:
+        raise RunError(f"the flow at t = 0 cannot be found: {failure}; check the case's formulas") from None
+    flow.history = (Level(0.0, given.nodes, 2 * first.velocity - second.velocity, second.pressure),)
+
+
+def solve_steady(flow: Flow, still: bool) -> None:
+    """Find the steady flow and interface under the conditions of t = 0, or with the sides `still`.
+
+    Backward-Euler steps of growing length become Newton's method for the steady equations. Unlike that, they
+    converge from far away, remesh on the way, and do not mind that a free bubble could sit anywhere.
+    """
+    problem = flow.problem
+    dt = min(problem.first_step_limits.values(), default=problem.case.time.step or 1.0)
+    for _ in range(MOST_STEADY_STEPS):
+        flow.history = flow.history[:1]
+        taken = flow.advance(0.0, dt, still=still, hold_time=True)
+        now, before = flow.history
+        scale = max(np.abs(now.velocity).max(), problem.driven_speed)
+        drift = np.abs(normal_speeds(flow, (now.nodes - before.nodes) / taken)).max(initial=0)
+        change = np.abs(now.velocity - before.velocity).max() * max(1, problem.extent / (scale * taken or 1))
+        if max(drift, change) <= STEADY_TOLERANCE * scale:
+            flow.history = (replace(now, dt=0.0),)
+            return
+        dt = taken if taken < dt else STEADY_GROWTH * dt
+        dt = min(dt, problem.sizes.interface / (drift or np.finfo(float).tiny), 1e6 * problem.extent / scale)
+    raise RunError(f"no steady state was found in {MOST_STEADY_STEPS} steps")
+
+
+def start(problem: Problem) -> Flow:
+    mesh, how = _first_mesh(problem), problem.settings.start
+    flow = Flow(problem, mesh, (_given_level(problem, mesh, mesh.nodes),))
+    if how != "given":
+        try:
+            solve_steady(flow, still=how == "settled")
+        except RunError as error:
+            raise RunError(f'ale.start = "{how}" failed, so use "given": {error}') from None
+    stokes = not problem.density.any()
+    for remaining in reversed(range(ADAPTATION_ROUNDS + 1)):
+        if how != "steady":
+            flow.history = (_given_level(problem, flow.mesh, flow.now.nodes),)
+        # With inertia, a sudden start has boundary layers of no thickness, which no mesh should chase.
+        if stokes:
+            _make_consistent(flow)
+        plan = flow.plan()
+        if not (remaining and plan.wants_other_sizes() and flow.regenerate(plan)):
+            break
+    if not stokes:
+        _make_consistent(flow)
+    flow.tally = Tally()
+    flow.stages.seconds.update(dict.fromkeys(flow.stages.seconds, 0.0))
+    return flow
