@@ -1,0 +1,141 @@
+"""Streams, graphs and device arrays, with the signatures of CuPy's.
+
+Work is done as soon as it is issued, so a missing wait between streams could not show. Instead an array
+belongs to the first stream that uses it, and using it from another, or from the default stream, is an error.
+"""
+
+import weakref
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .errors import RunnerError
+from .machine import QUEUED_COPY_BYTES, Batch, Machine, Work
+from .operands import REGION_SHIFT
+
+
+class Stream:
+    def __init__(self, machine: Machine) -> None:
+        self._machine = machine
+        self._captured: list[Work] = []
+
+    def __enter__(self) -> "Stream":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        pass
+
+    def synchronize(self) -> None:
+        self._machine.forbid_during_capture("a synchronisation")
+        self._machine.counts.synchronisations += 1
+
+    def begin_capture(self) -> None:
+        self._machine.forbid_during_capture("a second capture")
+        self._machine.capturing = self
+        self._captured = []
+
+    def end_capture(self) -> "Graph":
+        if self._machine.capturing is not self:
+            raise RunnerError("end_capture on a stream that is not being captured")
+        self._machine.capturing = None
+        self._machine.counts.captures += 1
+        return Graph(self._machine, self, Batch(self._captured))
+
+    def issue(self, work: Work) -> None:
+        if self._machine.capturing is self:
+            self._captured.append(work)
+        else:
+            self._machine.forbid_during_capture("a launch on another stream")
+            self._machine.run(Batch([work]))
+
+
+class Graph:
+    def __init__(self, machine: Machine, stream: Stream, batch: Batch) -> None:
+        self._machine = machine
+        self._stream = stream
+        self._batch = batch
+
+    def launch(self, stream: Stream | None = None) -> None:
+        self._machine.forbid_during_capture("a graph launch")
+        if stream is not self._stream:
+            raise RunnerError("a graph is launched on a stream other than the one whose arrays it uses")
+        self._machine.run(self._batch)
+
+
+class Allocation:
+    def __init__(self, machine: Machine, size: int, dtype: np.dtype[Any]) -> None:
+        self.machine = machine
+        self.region = machine.allocate(size, dtype)
+        self._stream: Stream | None = None
+        weakref.finalize(self, machine.free, self.region).atexit = False
+
+    def use_on(self, stream: Stream | None) -> None:
+        if stream is None:
+            raise RunnerError("device memory is used on the default stream, which waits for no other")
+        self._stream = self._stream or stream
+        if stream is not self._stream:
+            raise RunnerError("device memory is used on two streams")
+
+
+class MemoryPointer:
+    def __init__(self, allocation: Allocation, offset: int) -> None:
+        self.allocation = allocation
+        self.offset = offset
+        self.ptr = (allocation.region << REGION_SHIFT) + offset
+
+    def memset_async(self, value: int, size: int, stream: Stream | None = None) -> None:
+        self.bytes(size, stream)[:] = value
+        self.allocation.machine.counts.device_copies += 1
+
+    def copy_from_device_async(self, src: "MemoryPointer", size: int, stream: Stream | None = None) -> None:
+        self.bytes(size, stream)[:] = src.bytes(size, stream)
+        self.allocation.machine.counts.device_copies += 1
+
+    def bytes(self, size: int, stream: Stream | None) -> np.ndarray[Any, Any]:
+        machine = self.allocation.machine
+        machine.forbid_during_capture("a copy")
+        self.allocation.use_on(stream)
+        memory = machine.allocations[self.allocation.region].view(np.uint8)
+        if self.offset + size > memory.size:
+            raise RunnerError(f"a copy of {size} bytes reaches outside an allocation of {memory.size}")
+        return memory[self.offset : self.offset + size]
+
+
+class DeviceArray:
+    """A flat array. Anything beyond these methods would make CuPy compile a kernel or wait for the device."""
+
+    def __init__(self, data: MemoryPointer, size: int, dtype: np.dtype[Any]) -> None:
+        self.data = data
+        self.size = size
+        self.dtype = dtype
+        self.nbytes = size * dtype.itemsize
+
+    def __getitem__(self, part: slice) -> "DeviceArray":
+        if not isinstance(part, slice) or part.step is not None:
+            self._refuse()
+        start, stop = part.start or 0, self.size if part.stop is None else part.stop
+        if not 0 <= start <= stop <= self.size:
+            raise RunnerError(f"the slice {start}:{stop} reaches outside an array of {self.size}")
+        data = MemoryPointer(self.data.allocation, self.data.offset + start * self.dtype.itemsize)
+        return DeviceArray(data, stop - start, self.dtype)
+
+    def set(self, arr: np.ndarray[Any, Any], stream: Stream | None = None) -> None:
+        if not isinstance(arr, np.ndarray) or arr.dtype != self.dtype or arr.shape != (self.size,):
+            raise RunnerError(f"set needs a NumPy array of {self.size} {self.dtype}")
+        self.data.bytes(self.nbytes, stream).view(self.dtype)[:] = arr
+        counts = self.data.allocation.machine.counts
+        counts.uploads.append((self.dtype.name, self.size))
+        counts.synchronisations += self.nbytes > QUEUED_COPY_BYTES
+
+    def get(self, stream: Stream | None = None) -> np.ndarray[Any, Any]:
+        machine = self.data.allocation.machine
+        machine.forbid_during_capture("a synchronisation")
+        values = self.data.bytes(self.nbytes, stream).view(self.dtype).copy()
+        machine.counts.downloads.append((self.dtype.name, self.size))
+        machine.counts.synchronisations += 1
+        return values
+
+    def _refuse(self, *arguments: object, **keywords: object) -> NoReturn:
+        raise RunnerError("a host read of device memory: copy it with get()")
+
+    __array__ = __float__ = __int__ = __index__ = __bool__ = __iter__ = item = tolist = _refuse

@@ -1,0 +1,125 @@
+"""The state of the pretended GPU: its memory, its order of execution, and counts of what the host asks of it."""
+
+import ctypes
+import itertools
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import numpy as np
+
+from vofgpu.errors import InputError
+
+from . import native
+from .errors import RunnerError
+from .operands import REGION_SHIFT, VARIABLE_REGIONS
+
+MEMORY_BYTES = 8 * 2**30
+# CUDA queues a copy of up to this size from pageable memory; a larger one may wait for the stream.
+QUEUED_COPY_BYTES = 65536
+
+_ACCESS_NAMES = ("an integer", "a 64-bit word", "float32", "float64")
+_FAULTS = {
+    2: "integer division by zero",
+    3: "trap",
+    4: "a barrier that not every thread of the block reaches",
+    5: "a shuffle that not every lane of its mask reaches",
+}
+
+
+class OutOfMemoryError(MemoryError):
+    pass
+
+
+@dataclass
+class Counts:
+    """`launches` are the host's, of kernels and graphs; `kernels` includes those inside graphs."""
+
+    launches: int = 0
+    kernels: int = 0
+    captures: int = 0
+    synchronisations: int = 0
+    device_copies: int = 0
+    uploads: list[tuple[str, int]] = field(default_factory=list)
+    downloads: list[tuple[str, int]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Work:
+    """One kernel launch, with its arguments packed. Like a real one it keeps no array alive."""
+
+    name: str
+    ptx: str
+    launch: native.Launch
+
+
+class Batch:
+    def __init__(self, work: Sequence[Work]) -> None:
+        self.work = work
+        self.pointers = (ctypes.c_void_p * len(work))(*(ctypes.addressof(item.launch) for item in work))
+
+
+class Machine:
+    def __init__(self) -> None:
+        order = os.environ.get("VOFGPU_CUDA_RUNNER_ORDER", "forward")
+        if order not in ("forward", "reverse"):
+            raise InputError(f'VOFGPU_CUDA_RUNNER_ORDER must be "forward" or "reverse", not "{order}".')
+        self.reverse = order == "reverse"
+        self.memory_bytes = MEMORY_BYTES
+        self.used_bytes = 0
+        self.counts = Counts()
+        self.capturing: object | None = None
+        self.allocations: dict[int, np.ndarray[Any, Any]] = {}
+        self._regions = itertools.cycle(range(VARIABLE_REGIONS, 2 ** (64 - REGION_SHIFT) - 1))
+
+    def allocate(self, size: int, dtype: np.dtype[Any]) -> int:
+        self.forbid_during_capture("an allocation")
+        if self.used_bytes + size * dtype.itemsize > self.memory_bytes:
+            raise OutOfMemoryError(f"Out of memory allocating {size * dtype.itemsize:,} bytes")
+        region = next(region for region in self._regions if region not in self.allocations)
+        self.allocations[region] = memory = np.empty(size, dtype)
+        self.used_bytes += memory.nbytes
+        kinds = (True, dtype.itemsize == 8, dtype == np.float32, dtype == np.float64)
+        allowed = sum(flag << bit for bit, flag in enumerate(kinds))
+        native.scheduler().fill_with_poison(memory.ctypes.data, memory.nbytes)
+        native.scheduler().set_region(region, memory.ctypes.data, memory.nbytes, allowed)
+        return region
+
+    def free(self, region: int) -> None:
+        native.scheduler().set_region(region, None, 0, 0)
+        self.used_bytes -= self.allocations.pop(region).nbytes
+
+    def forbid_during_capture(self, what: str) -> None:
+        if self.capturing is not None:
+            raise RunnerError(f"{what} while a stream is being captured")
+
+    def run(self, batch: Batch) -> None:
+        self.counts.launches += 1
+        self.counts.kernels += len(batch.work)
+        failed = native.scheduler().run_launches(batch.pointers, len(batch.work), self.reverse)
+        if failed >= 0:
+            self._report(batch.work[failed], native.Fault.in_dll(native.scheduler(), "fault"))
+
+    def _report(self, work: Work, fault: native.Fault) -> NoReturn:
+        cause = _FAULTS.get(fault.kind) or self._describe_access(fault)
+        instruction = " ".join(work.ptx.splitlines()[fault.line - 1].split())
+        raise RunnerError(
+            f"{work.name}: {cause}, in block {fault.block}, thread {fault.thread}, "
+            f"at PTX line {fault.line}: {instruction}"
+        )
+
+    def _describe_access(self, fault: native.Fault) -> str:
+        # Rounding finds the region that a negative index started from.
+        region = (fault.address + (1 << (REGION_SHIFT - 1))) >> REGION_SHIFT
+        offset = fault.address - (region << REGION_SHIFT)
+        memory = self.allocations.get(region)
+        if offset % fault.width:
+            return f"misaligned access of {fault.width} bytes"
+        if 0 < region < VARIABLE_REGIONS:
+            return f"access outside a shared, local or constant variable, at byte {offset}"
+        if memory is None:
+            return f"access outside any allocation, at {fault.address:#x} (freed, or never a pointer)"
+        if 0 <= offset <= memory.nbytes - fault.width:
+            return f"wrong argument type: an array of {memory.dtype} is accessed as {_ACCESS_NAMES[fault.access]}"
+        return f"access outside an allocation: element {offset // memory.itemsize} of {memory.size} {memory.dtype}"

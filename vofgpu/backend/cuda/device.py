@@ -1,0 +1,137 @@
+"""Finding a usable GPU, or saying why there is none and what to install."""
+
+import ctypes
+import importlib
+import os
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+from vofgpu.errors import InputError
+
+RUNNER_VARIABLE = "VOFGPU_CUDA_RUNNER"
+# Kernels are compiled to PTX for this architecture and assembled for the device's, so every GPU from Turing
+# on runs the same PTX as the tests.
+PTX_ARCHITECTURE = 75
+# Warp shuffles with independent thread scheduling need Volta, which only CUDA 12 still compiles for.
+OLDEST_ARCHITECTURE = {12: 70, 13: 75}
+_DRIVER_LIBRARY = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
+
+
+@dataclass(frozen=True)
+class Device:
+    """`cupy` is that module, or the PTX runner's stand-in for it; `architecture` is 86 for sm_86."""
+
+    cupy: Any
+    kind: str
+    name: str
+    architecture: int
+    memory_bytes: int
+    driver: int | None
+
+
+def find_device() -> Device:
+    runner = os.environ.get(RUNNER_VARIABLE, "")
+    if runner not in ("", "host"):
+        raise InputError(f'{RUNNER_VARIABLE} must be "host" or unset, not "{runner}".')
+    return host_runner() if runner else find_gpu()
+
+
+def driver_version() -> int | None:
+    """The newest CUDA that the driver supports (12040 for 12.4), or None without a driver."""
+    version = ctypes.c_int()
+    try:
+        failed = ctypes.CDLL(_DRIVER_LIBRARY).cuDriverGetVersion(ctypes.byref(version))
+    except (OSError, AttributeError):
+        return None
+    return None if failed else version.value
+
+
+def version_text(version: int) -> str:
+    return f"{version // 1000}.{version % 1000 // 10}"
+
+
+def find_gpu() -> Device:
+    driver = driver_version()
+    if driver is None:
+        raise InputError(
+            f"no NVIDIA driver was found ({_DRIVER_LIBRARY}).\n"
+            f"A GPU run needs an NVIDIA GPU and its driver. {_install(None)} Or use --device cpu."
+        )
+    if driver < 12000:
+        raise InputError(
+            f"the NVIDIA driver supports only CUDA {version_text(driver)}.\n"
+            f"Update it to release 525 or newer. {_install(None)}"
+        )
+    cupy = _import("cupy", "CuPy", driver)
+    runtime = cupy.cuda.runtime
+    built_for = _cupy_generation(cupy)
+    if built_for > driver // 1000:
+        raise InputError(
+            f"CuPy is built for CUDA {built_for}, but the driver supports only {version_text(driver)}.\n"
+            f"Update the driver, or start from a fresh environment. {_install(driver)}"
+        )
+    try:
+        if runtime.getDeviceCount() == 0:
+            raise RuntimeError("no device is visible")
+        properties = runtime.getDeviceProperties(runtime.getDevice())
+        # Creates the context, which fails on a GPU that is full or that another process holds exclusively.
+        _, memory_bytes = runtime.memGetInfo()
+    except RuntimeError as error:
+        raise InputError(
+            f"the NVIDIA driver offers no usable GPU ({error}).\n"
+            "Check nvidia-smi and CUDA_VISIBLE_DEVICES, or use --device cpu."
+        ) from None
+    name, architecture = properties["name"].decode(), 10 * properties["major"] + properties["minor"]
+    oldest = OLDEST_ARCHITECTURE.get(built_for, PTX_ARCHITECTURE)
+    if architecture < oldest:
+        remedy = _install(12000) if architecture >= OLDEST_ARCHITECTURE[12] else "Use --device cpu."
+        raise InputError(
+            f"{name} is sm_{architecture}; with CUDA {built_for} the least is sm_{oldest}.\n{remedy}"
+        )
+    _require_compilers(driver)
+    return Device(cupy, "cuda", name, architecture, memory_bytes, driver)
+
+
+def host_runner() -> Device:
+    _require_compilers(None)
+    try:
+        cupy = importlib.import_module("tools.ptx_runner").HostCupy()
+    except ModuleNotFoundError:
+        raise InputError(
+            f"{RUNNER_VARIABLE}=host needs tools/ptx_runner, which is not on Python's path.\n"
+            "Run `python -m vofgpu` in a checkout, or add the checkout to PYTHONPATH."
+        ) from None
+    memory_bytes = cupy.machine.memory_bytes
+    return Device(cupy, "cuda-on-host", "PTX runner on the host", PTX_ARCHITECTURE, memory_bytes, None)
+
+
+def _cupy_generation(cupy: Any) -> int:
+    """Asks the build, since the runtime refuses to answer under a driver that is too old for it."""
+    return int(cupy.cuda.driver.get_build_version()) // 1000
+
+
+def _require_compilers(driver: int | None) -> None:
+    from importlib.metadata import PackageNotFoundError, version
+
+    for package in ("numba-cuda", "cuda-bindings"):
+        try:
+            version(package)
+        except PackageNotFoundError:
+            raise InputError(f"{package} is not installed.\n{_install(driver)}") from None
+
+
+def _import(module: str, name: str, driver: int) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        if error.name == module:
+            raise InputError(f"{name} is not installed.\n{_install(driver)}") from None
+        raise InputError(f"{name} cannot be imported.\n{str(error).strip()}\n{_install(driver)}") from None
+
+
+def _install(driver: int | None) -> str:
+    if driver is None:
+        return 'Install the cuda13 extra, `pip install ".[cuda13]"` in the checkout (cuda12 for a driver before 580).'
+    extra = "cuda13" if driver >= 13000 else "cuda12"
+    return f'Install the {extra} extra: `pip install ".[{extra}]"` in the checkout.'

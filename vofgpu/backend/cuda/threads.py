@@ -1,0 +1,25 @@
+"""How a launch's shape becomes a block of CUDA threads."""
+
+from vofgpu.backend.kernel import Kernel
+from vofgpu.backend.layout import PADDED, WHOLE, Shape
+
+WARP = 32
+# Kernels are assembled to launch with this many threads: the largest shape, in whole warps.
+MOST_THREADS = -(-PADDED.width * PADDED.height // WARP) * WARP
+# A halo has 185 cells, which this many lanes fill in two rounds.
+TEAM_LANES = 96
+
+
+def thread_block(kernel: Kernel, shape: Shape) -> tuple[int, int]:
+    if kernel.is_team:
+        if (shape.width, shape.height) != (WHOLE.width, WHOLE.height):
+            raise TypeError(f"{kernel.name} is a team kernel, so it runs once for each block")
+        return TEAM_LANES, 1
+    # A whole warp folds a block's results, so a small shape gets idle rows.
+    least_rows = -(-WARP // shape.width) if kernel.reduce else 1
+    return shape.width, max(shape.height, least_rows)
+
+
+def maxima(kernel: Kernel) -> int:
+    """A bit for each of a kernel's results that is a maximum rather than a sum."""
+    return sum(1 << index for index, how in enumerate(kernel.reduce) if how == "max")

@@ -1,0 +1,153 @@
+"""Compiling kernels to PTX and assembling that for a GPU. Neither needs a driver, and both are cached on disk.
+
+The driver could assemble PTX itself, but refuses any from a toolkit newer than it is, and pip installs the
+newest. Machine code from nvJitLink loads on every driver of the same major version.
+"""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import distributions
+from pathlib import Path
+from typing import Any
+
+from vofgpu.backend import layout
+from vofgpu.backend.cache import cached, digest, kernel_digest
+from vofgpu.backend.cuda.device import PTX_ARCHITECTURE
+from vofgpu.backend.kernel import Kernel
+from vofgpu.resources import data_folder
+
+_PACKAGE_PREFIXES = ("numba", "cupy", "cuda-bindings", "nvidia-nvvm", "nvidia-nvjitlink", "nvidia-cuda-nv")
+_LAYOUT_NAMES = ("BLOCK", "GHOSTS", "STRIDE", "BLOCK_SIZE", "ORIGIN")
+
+
+@dataclass(frozen=True)
+class Assembled:
+    cubin: bytes
+    log: str
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    """The installed packages that take part in compiling and launching kernels."""
+    found = ((str(package.name).lower().replace("_", "-"), package) for package in distributions())
+    return dict(
+        sorted((name, package.version) for name, package in found if name.startswith(_PACKAGE_PREFIXES))
+    )
+
+
+@cache
+def toolchain_digest() -> str:
+    sources = [
+        Path(__file__).with_name(name).read_bytes() for name in ("entry.py", "threads.py", "toolchain.py")
+    ]
+    return digest(package_versions(), hashlib.sha256(b"".join(sources)).digest())
+
+
+def cuda_files() -> list[Path]:
+    return sorted(data_folder("kernels").glob("*.cu"))
+
+
+class Toolchain:
+    """For one architecture (86 for sm_86). `on_miss` is called before anything is compiled."""
+
+    def __init__(self, architecture: int, on_miss: Callable[[], None] = lambda: None) -> None:
+        self._architecture = architecture
+        self._ptx_architecture = min(architecture, PTX_ARCHITECTURE)
+        self._on_miss = on_miss
+
+    def kernel_ptx(self, kernel: Kernel, precision: str) -> str:
+        def build() -> bytes:
+            from vofgpu.backend.cuda.entry import kernel_ptx
+
+            return kernel_ptx(kernel, precision, self._ptx_architecture).encode()
+
+        return self._cached(f"{kernel.name}.ptx", (kernel_digest(kernel), precision), build).decode()
+
+    def file_ptx(self, name: str) -> str:
+        """The PTX of a file in kernels/, which sees the constants of `layout` as macros."""
+        return self.source_ptx((data_folder("kernels") / name).read_text(encoding="utf-8"), name)
+
+    def source_ptx(self, source: str, name: str) -> str:
+        options = [f"--gpu-architecture=compute_{self._ptx_architecture}", "--std=c++17"]
+        options += [f"-D{constant}={getattr(layout, constant)}" for constant in _LAYOUT_NAMES]
+        return self._cached(f"{name}.ptx", (source, options), lambda: _nvrtc(source, name, options)).decode()
+
+    def assemble(self, ptx: str) -> Assembled:
+        entry = self._cached(
+            "assembled", (ptx, self._architecture), lambda: _nvjitlink(ptx, self._architecture)
+        )
+        log, _, cubin = entry.partition(b"\0")
+        return Assembled(cubin, log.decode())
+
+    def can_assemble(self) -> bool:
+        """False for a GPU that is newer than the toolkit, whose driver then assembles the PTX."""
+        return self._cached("known", self._architecture, lambda: _knows(self._architecture)) == b"yes"
+
+    def _cached(self, name: str, inputs: object, build: Callable[[], bytes]) -> bytes:
+        def announced() -> bytes:
+            self._on_miss()
+            return build()
+
+        return cached(f"cuda-{digest(inputs, self._ptx_architecture, toolchain_digest())}.{name}", announced)
+
+
+def _checked(outcome: tuple[Any, ...]) -> Any:
+    status, *values = outcome
+    if status:
+        raise RuntimeError(f"NVRTC failed: {status!r}")
+    return values[0] if values else None
+
+
+def _knows(architecture: int) -> bytes:
+    from cuda.bindings import nvrtc
+
+    return b"yes" if architecture in _checked(nvrtc.nvrtcGetSupportedArchs()) else b"no"
+
+
+def _nvrtc(source: str, name: str, options: list[str]) -> bytes:
+    from cuda.bindings import nvrtc
+
+    program = _checked(nvrtc.nvrtcCreateProgram(source.encode(), name.encode(), 0, [], []))
+
+    def fetch(size: Callable[..., Any], content: Callable[..., Any]) -> bytes:
+        buffer = bytearray(_checked(size(program)))
+        _checked(content(program, buffer))
+        return bytes(buffer).rstrip(b"\0")
+
+    try:
+        (status,) = nvrtc.nvrtcCompileProgram(program, len(options), [option.encode() for option in options])
+        if status:
+            log = fetch(nvrtc.nvrtcGetProgramLogSize, nvrtc.nvrtcGetProgramLog).decode()
+            raise RuntimeError(f"NVRTC cannot compile {name}:\n{log}")
+        return fetch(nvrtc.nvrtcGetPTXSize, nvrtc.nvrtcGetPTX)
+    finally:
+        nvrtc.nvrtcDestroyProgram(program)
+
+
+def _nvjitlink(ptx: str, architecture: int) -> bytes:
+    """The assembler's log, a zero byte, and the cubin."""
+    from cuda.bindings import nvjitlink
+
+    options = [f"-arch=sm_{architecture}", "-verbose", "-Xptxas=-v", "-no-cache"]
+    handle = nvjitlink.create(len(options), options)
+
+    def fetch(size: Callable[..., Any], content: Callable[..., Any]) -> bytes:
+        buffer = bytearray(size(handle))
+        content(handle, buffer)
+        return bytes(buffer)
+
+    try:
+        text = ptx.encode() + b"\0"
+        nvjitlink.add_data(handle, nvjitlink.InputType.PTX, text, len(text), "kernel.ptx")
+        nvjitlink.complete(handle)
+        log = fetch(nvjitlink.get_info_log_size, nvjitlink.get_info_log).replace(b"\0", b"")
+        return log + b"\0" + fetch(nvjitlink.get_linked_cubin_size, nvjitlink.get_linked_cubin)
+    except nvjitlink.nvJitLinkError as error:
+        log = fetch(nvjitlink.get_error_log_size, nvjitlink.get_error_log).rstrip(b"\0")
+        raise RuntimeError(
+            f"nvJitLink cannot assemble for sm_{architecture}: {error}\n{log.decode()}"
+        ) from None
+    finally:
+        nvjitlink.destroy(handle)
