@@ -1,0 +1,123 @@
+"""Turn a case file's bytes into text, however an editor saved it.
+
+What a file marks about itself (a byte-order mark, the zero bytes of UTF-16) is followed. A legacy code page
+leaves no mark, so its letters are dropped where they cannot matter, in comments, and refused anywhere else.
+"""
+
+import codecs
+import re
+import stat
+from pathlib import Path
+
+from vofgpu.errors import InputError
+
+MAX_FILE_BYTES = 1_000_000  # real case files have a few thousand
+
+_MARKS = (  # UTF-32 first: its little-endian mark begins like that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_DOCUMENTS = {b"{\\rtf": "a rich-text document", b"PK\x03\x04": "a zip or office file", b"%PDF": "a PDF file"}
+
+# Text pasted from web pages and papers brings these along: odd spaces, invisible marks and the true minus.
+_PLAIN = str.maketrans(
+    dict.fromkeys("\f\v\xa0\u2002\u2003\u2007\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
+    | {"\u2212": "-"}
+)
+
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f]")
+_COMMENT = re.compile(r"(?P<comment>#.*)")
+# A string left open runs to the end of its line or file, so that the scan never goes back.
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:\\[\s\S]|[^\\])*?(?:"{3,5}|\\?\Z)'
+    r"|'''[\s\S]*?(?:'{3,5}|\Z)"
+    r'|"(?:\\.|[^"\\\n])*"?'
+    r"|'[^'\n]*'?"
+    r"|(?P<comment>#.*)"
+)
+
+_HINTS = (
+    (re.compile("[“”‘’„«»]"), 'It has curly quotes: use straight ones (").'),
+    (re.compile("[–—]"), "It has a dash where a minus sign (-) may be meant."),
+    (re.compile(r'"[^"]*\\[^"]*"'), "A backslash inside double quotes is an escape: write a path with /."),
+    (re.compile(r"\d,\d"), "If that is a decimal comma, write a decimal point (0.5, not 0,5)."),
+)
+
+
+def read_text(path: Path, *, has_strings: bool = True) -> str:
+    """The file's text, with \\n for line ends. With `has_strings`, a # between quotes begins no comment."""
+    return decode(_read_bytes(path), str(path), has_strings=has_strings)
+
+
+def decode(data: bytes, name: str, *, has_strings: bool = True) -> str:
+    """As `read_text`, for bytes that came from the file called `name`."""
+    for start, kind in _DOCUMENTS.items():
+        if data.startswith(start):
+            raise InputError(f"{name}: this is {kind}. Save the case as plain text.")
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
+    except UnicodeDecodeError:
+        raise InputError(
+            f"{name}: this begins as {encoding.upper()} text but is damaged or cut short. Save it as UTF-8."
+        ) from None
+    text = text.rstrip("\x00\x1a")  # padding, and the end-of-file mark of DOS
+    text = re.sub("\r\r\n|\r\n?", "\n", text).translate(_PLAIN)
+    if "\x00" in text:
+        raise InputError(f"{name}: this is not a text file (it has zero bytes). Save the case as plain text.")
+    text = (_STRING_OR_COMMENT if has_strings else _COMMENT).sub(_without_unreadable_comment, text)
+    if found := _UNDECODED.search(text):
+        raise InputError(
+            f"{name}, line {_line_of(found)}: byte 0x{ord(found[0]) - 0xDC00:02X} is not UTF-8, and the file "
+            "does not say which code page it is in. Save the file as UTF-8."
+        )
+    if found := _CONTROL.search(text):
+        raise InputError(
+            f"{name}, line {_line_of(found)}: delete the control character 0x{ord(found[0]):02X}."
+        )
+    return text
+
+
+def hint(line: str) -> str:
+    """A sentence naming the habit of typing that may have made `line` unreadable, or ""."""
+    line = line.partition("#")[0][:1000]
+    return next((sentence for pattern, sentence in _HINTS if pattern.search(line)), "")
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if not stat.S_ISREG(path.stat().st_mode):  # a pipe or a terminal would never end
+            raise InputError(f"{path}: this is not an ordinary file. Give the path of a case file.")
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the file: {error.strerror}.") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(
+            f"{path}: the file is larger than the limit of {MAX_FILE_BYTES:,} bytes. Is it a case file?"
+        )
+    return data
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero byte beside each ASCII letter, always on the same side.
+    even, odd = data[0::2].count(0), data[1::2].count(0)
+    if max(even, odd) > max(len(data) / 8, 10 * min(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def _without_unreadable_comment(found: re.Match[str]) -> str:
+    comment = found["comment"]
+    return "#" if comment and (_UNDECODED.search(comment) or _CONTROL.search(comment)) else found[0]
+
+
+def _line_of(found: re.Match[str]) -> int:
+    return found.string.count("\n", 0, found.start()) + 1

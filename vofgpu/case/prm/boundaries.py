@@ -1,0 +1,181 @@
+"""The four sides, from `boundary conditions` and `boundary conditions VOF`."""
+
+from typing import Any
+
+from vofgpu.case.physics import SIDES
+from vofgpu.case.prm.functions import Functions, formula
+from vofgpu.case.prm.settings import Settings
+from vofgpu.case.prm.terms import Rank, Term
+
+_FLOW, _PHASE = "boundary conditions", "boundary conditions vof"
+_PLAIN_TYPES = {
+    "noslip": "no-slip",
+    "slip": "slip",
+    "periodic": "periodic",
+    "outlet": "outflow",
+    "none": "outflow",
+}
+
+
+class Boundaries:
+    """Sides are numbered as by deal.II's colorize: 0 left, 1 right, 2 bottom, 3 top."""
+
+    def __init__(self, settings: Settings, functions: Functions, colorized: bool) -> None:
+        self._settings, self._functions, self._colorized = settings, functions, colorized
+        self._flow, self._phase = self._blocks(_FLOW), self._blocks(_PHASE)
+        for side, block in self._phase.items():
+            if self._type(self._phase, side) == "periodic" and self._type(self._flow, side) != "periodic":
+                settings.fail(block, f"the phase is periodic on the {SIDES[side]} side, but the flow is not.")
+
+    def table(self, initial_phase: Term, prescribed: list[Term] | None) -> dict[str, Any]:
+        """`prescribed` is the velocity of a case that only advects; Lethe then applies no flow conditions."""
+        sides = [
+            self._flow_side(side) if prescribed is None else self._advected_side(side, prescribed)
+            for side in range(4)
+        ]
+        for side, entry in enumerate(sides):
+            if entry["type"] == "inflow":
+                entry["phase"] = self._inflow_phase(side, initial_phase)
+        unset = [
+            SIDES[side]
+            for side in range(4)
+            if self._type(self._phase, side) == "dirichlet" and "phase" not in sides[side]
+        ]
+        if unset:
+            self._settings.notify(
+                _PHASE,
+                f"the phase is not imposed on the {_sides(unset)}: vofgpu sets it only where a `function` "
+                "condition brings fluid in.",
+            )
+        left_open = [SIDES[side] for side in range(4) if self._type(self._flow, side) == "none"]
+        if left_open and prescribed is None:
+            self._settings.notify(
+                _FLOW,
+                f"no condition is given for the {_sides(left_open)}, so fluid passes freely there "
+                "(open, not a wall), as in Lethe. For a wall, add a `bc` of type noslip or slip.",
+            )
+        return {
+            name: entry if len(entry) > 1 else entry["type"] for name, entry in zip(SIDES, sides, strict=True)
+        }
+
+    def _type(self, blocks: dict[int, str], side: int) -> str:
+        return self._settings[f"{blocks[side]}/type"] if side in blocks else "none"
+
+    def _flow_side(self, side: int) -> dict[str, Any]:
+        kind, functions = self._type(self._flow, side), self._functions
+        if kind in _PLAIN_TYPES:
+            return {"type": _PLAIN_TYPES[kind]}
+        block = self._flow[side]
+        if kind == "pressure":
+            if not functions.is_zero(functions.components(f"{block}/p", 1)[0]):
+                self._settings.refuse(f"{block}/p/function expression", "an imposed pressure other than 0")
+            return {"type": "outflow"}
+        case_key = f"boundary.{SIDES[side]}.velocity"
+        velocity = [functions.components(f"{block}/{name}", 1, case_key)[0] for name in "uv"]
+        is_wall = functions.is_zero(velocity[side // 2])
+        return {"type": "no-slip" if is_wall else "inflow", "velocity": [*map(formula, velocity)]}
+
+    def _advected_side(self, side: int, velocity: list[Term]) -> dict[str, Any]:
+        if self._type(self._flow, side) == "periodic":
+            return {"type": "periodic"}
+        if self._type(self._phase, side) == "dirichlet":
+            return {"type": "inflow", "velocity": [*map(formula, velocity)]}
+        return {"type": "outflow"}
+
+    def _inflow_phase(self, side: int, initial_phase: Term) -> float | str:
+        if self._type(self._phase, side) == "dirichlet":
+            section, case_key = f"{self._phase[side]}/dirichlet", f"boundary.{SIDES[side]}.phase"
+            return formula(self._functions.components(section, 1, case_key)[0])
+        self._settings.notify(
+            self._flow[side],
+            f"no phase is given for the {SIDES[side]} side, so what flows in is the fluid that starts there.",
+        )
+        if initial_phase.literal is not None:
+            return float(initial_phase.literal > 0.5)
+        return f"if({initial_phase.at_least(Rank.SUM)} > 0.5, 1, 0)"
+
+    def _blocks(self, section: str) -> dict[int, str]:
+        """The subsection `bc N` that holds each listed side's condition."""
+        settings = self._settings
+        blocks: dict[int, str] = {}
+        for index in self._indices(section):
+            block = f"{section}/bc {index}"
+            for boundary_id in settings[f"{block}/id"] or (index,):
+                for side in self._sides_with(
+                    boundary_id, f"{block}/id" if f"{block}/id" in settings else block
+                ):
+                    if side in blocks:
+                        earlier = blocks[side].rpartition("/")[2]
+                        settings.fail(
+                            block, f"id {boundary_id} is given twice, here and in `{earlier}`. Keep one."
+                        )
+                    blocks[side] = block
+        for side, block in list(blocks.items()):
+            if settings[f"{block}/type"] == "periodic":
+                self._pair(blocks, side)
+        return blocks
+
+    def _indices(self, section: str) -> list[int]:
+        settings, path = self._settings, f"{section}/number"
+        number, indices = settings[path], settings.indices(f"{section}/bc")
+        # The newest Lethe counts the blocks by itself.
+        if path not in settings and indices == list(range(len(indices))):
+            return indices
+        if beyond := [index for index in indices if index >= number]:
+            settings.fail(
+                f"{section}/bc {beyond[0]}",
+                f"with `number = {number}` Lethe would not read this condition. Raise `number`.",
+            )
+        # For the phase, a bare `number` is the usual way to ask for no condition.
+        if len(indices) < number and section == _FLOW:
+            missing = min(set(range(len(indices) + 1)) - set(indices))
+            settings.fail(
+                path,
+                f"`number = {number}`, but there is no `subsection bc {missing}`; Lethe would leave that "
+                "side open. Add the subsection, or lower `number`.",
+            )
+        return indices
+
+    def _sides_with(self, boundary_id: int, path: str) -> list[int]:
+        if self._colorized and boundary_id < 4:
+            return [boundary_id]
+        if self._colorized:
+            self._settings.fail(
+                path, f"no side has id {boundary_id}; they are 0 left, 1 right, 2 bottom, 3 top."
+            )
+        if boundary_id != 0:
+            self._settings.fail(
+                path,
+                f"no side has id {boundary_id}: without colorize all four have id 0. End `grid arguments` "
+                "with `: true` to number them.",
+            )
+        return [0, 1, 2, 3]
+
+    def _pair(self, blocks: dict[int, str], side: int) -> None:
+        settings, block, opposite = self._settings, blocks[side], side ^ 1
+        if not self._colorized:
+            settings.fail(
+                block, "periodic sides need ids of their own. End `grid arguments` with `: true` (colorize)."
+            )
+        if settings[f"{block}/periodic id"] != opposite:
+            settings.fail(
+                f"{block}/periodic id" if f"{block}/periodic id" in settings else block,
+                f"the {SIDES[side]} side is periodic, but not paired with the {SIDES[opposite]} side. "
+                f"Set `periodic id = {opposite}`.",
+            )
+        if settings[f"{block}/periodic direction"] != side // 2:
+            settings.fail(
+                f"{block}/periodic direction" if f"{block}/periodic direction" in settings else block,
+                f"the {SIDES[side]} and {SIDES[opposite]} sides need `periodic direction = {side // 2}`.",
+            )
+        other = blocks.setdefault(opposite, block)
+        if settings[f"{other}/type"] != "periodic":
+            settings.fail(
+                other,
+                f"the {SIDES[opposite]} side (id {opposite}) has its own condition, but the "
+                f"{SIDES[side]} side is periodic with it. Make both periodic, or neither.",
+            )
+
+
+def _sides(names: list[str]) -> str:
+    return f"{names[0]} side" if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]} sides"

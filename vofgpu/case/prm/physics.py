@@ -1,0 +1,140 @@
+"""The fluids, gravity, and the interface with the settings of the `filtered` method."""
+
+import math
+from typing import Any
+
+from vofgpu.case.prm.functions import Functions, formula
+from vofgpu.case.prm.keys import PROJECTION
+from vofgpu.case.prm.renamed import REGULARISATION, SHARPENING, TENSION, Era
+from vofgpu.case.prm.settings import Settings
+from vofgpu.case.prm.terms import Rank, Term
+
+# Lethe's cell size is the diameter of a disc of the cell's area, and ours is the side: the ratio, squared.
+SQUARED_SIZE_RATIO = 4 / math.pi
+
+_PROPERTIES = "physical properties"
+_INITIAL_PHASE = "initial conditions/vof/function expression"
+
+
+def fluid_tables(settings: Settings, solves_flow: bool) -> dict[str, dict[str, float]]:
+    if settings[f"{_PROPERTIES}/number of fluids"] != 2 and solves_flow:
+        settings.fail(f"{_PROPERTIES}/number of fluids", "VOF needs two fluids. Set `number of fluids = 2`.")
+    for index in settings.indices(f"{_PROPERTIES}/fluid"):
+        if index > 1:
+            settings.fail(f"{_PROPERTIES}/fluid {index}", "the two fluids are `fluid 0` and `fluid 1`.")
+    length, mass, time = _units(settings)
+    scales = {"density": length * length * length / mass, "kinematic viscosity": time / length / length}
+    tables: dict[str, dict[str, float]] = {"fluid0": {}, "fluid1": {}}
+    for index, (fluid, table) in enumerate(tables.items()):
+        for name, scale in scales.items():
+            key = name.replace(" ", "_")
+            table[key] = scale * settings.take(f"{_PROPERTIES}/fluid {index}/{name}", f"{fluid}.{key}")
+    return tables
+
+
+def _units(settings: Settings) -> tuple[float, float, float]:
+    """The case's units in SI. Lethe takes the fluids' properties, and nothing else, in SI."""
+    return settings["dimensionality/length"], settings["dimensionality/mass"], settings["dimensionality/time"]
+
+
+def gravity(settings: Settings, functions: Functions) -> list[float | str]:
+    section, switch = "source term/fluid dynamics", "source term/enable"
+    *acceleration, mass_source = functions.components(section, 3, "domain.gravity")
+    if not settings.get(switch, settings.era > Era.FIRST):
+        if not all(map(functions.is_zero, acceleration)):
+            settings.notify(
+                section, "there is no gravity: this source term acts only with `set enable = true`."
+            )
+        return [0.0, 0.0]
+    if not functions.is_zero(mass_source):
+        settings.refuse(f"{section}/function expression", "a source of mass (the third component)")
+    return [*map(formula, acceleration)]
+
+
+def surface_tension(settings: Settings) -> float:
+    if not settings[f"{TENSION}/enable"]:
+        return 0.0
+    path = _interaction(settings) or f"{TENSION}/surface tension coefficient"
+    if path not in settings:
+        settings.notify(f"{TENSION}/enable", "no `surface tension coefficient` is given, so it is 0.")
+    _, mass, time = _units(settings)
+    return float(settings.take(path, "interface.surface_tension") * time * time / mass)
+
+
+def _interaction(settings: Settings) -> str | None:
+    """The coefficient's key in the material interaction between the two fluids."""
+    number = settings[f"{_PROPERTIES}/number of material interactions"]
+    for index in settings.indices(f"{_PROPERTIES}/material interaction"):
+        block = f"{_PROPERTIES}/material interaction {index}"
+        if index >= number:
+            settings.fail(
+                block, f"Lethe would not read this. Set `number of material interactions = {index + 1}`."
+            )
+        if settings[f"{block}/type"] == "fluid-fluid":
+            pair = f"{block}/fluid-fluid interaction"
+            if {settings[f"{pair}/first fluid id"], settings[f"{pair}/second fluid id"]} != {0, 1}:
+                settings.fail(pair, "`first fluid id` and `second fluid id` must be 0 and 1.")
+            return f"{pair}/surface tension coefficient"
+    return None
+
+
+def shape(settings: Settings, initial_phase: Term) -> float | str:
+    """Positive where Lethe's initial phase exceeds 1/2."""
+    if initial_phase.literal is not None:
+        if 0 < initial_phase.literal < 1:
+            settings.refuse(_INITIAL_PHASE, "a mixture of the two fluids")
+        return initial_phase.literal - 0.5
+    if not initial_phase.is_truth:
+        settings.notify(_INITIAL_PHASE, "the interface starts where this is 0.5, with vofgpu's own profile.")
+    return initial_phase.inside or f"{initial_phase.at_least(Rank.SUM)} - 0.5"
+
+
+def filtered_table(settings: Settings, has_tension: bool) -> dict[str, Any]:
+    table = {
+        "smoothing": _smoothing(settings),
+        "filtration": _filtration(settings),
+        "sharpening": _sharpening(settings),
+    }
+    if has_tension:
+        table["gradient"] = _diffusion(
+            settings, f"{TENSION}/phase fraction gradient diffusion factor", "gradient"
+        )
+        table["curvature"] = _diffusion(settings, f"{TENSION}/curvature diffusion factor", "curvature")
+    return table
+
+
+def _diffusion(settings: Settings, path: str, stage: str) -> dict[str, Any]:
+    return {"factor": SQUARED_SIZE_RATIO * settings.take(path, f"interface.filtered.{stage}")}
+
+
+def _smoothing(settings: Settings) -> dict[str, Any]:
+    section = "initial conditions/vof"
+    path = f"{section}/smoothing type"
+    if settings.peek(path) == "geometric":
+        return {}
+    enabled = (
+        settings[path] == "diffusive" if path in settings else settings[f"{section}/projection step/enable"]
+    )
+    return _diffusion(settings, f"{section}/diffusion factor", "smoothing") if enabled else {"enabled": False}
+
+
+def _filtration(settings: Settings) -> dict[str, Any]:
+    if settings["vof/phase filtration/type"] == "none":
+        return {"enabled": False}
+    return {"beta": settings.get("vof/phase filtration/beta", 10.0 if settings.era == Era.FIRST else 20.0)}
+
+
+def _sharpening(settings: Settings) -> dict[str, Any]:
+    path, case_key = f"{REGULARISATION}/type", "interface.filtered.sharpening"
+    if settings.peek(path) not in ("none", PROJECTION):
+        return {}
+    if not (settings[path] == PROJECTION if path in settings else settings[f"{SHARPENING}/enable"]):
+        return {"enabled": False}
+    is_adaptive = settings[f"{SHARPENING}/type"] == "adaptive"
+    return {
+        "sharpness": settings.take(f"{SHARPENING}/interface sharpness", f"{case_key}.sharpness"),
+        "frequency": settings[f"{REGULARISATION}/frequency"],
+        "threshold": "volume"
+        if is_adaptive
+        else settings.take(f"{SHARPENING}/threshold", f"{case_key}.threshold"),
+    }

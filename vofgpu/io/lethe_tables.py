@@ -1,0 +1,137 @@
+"""Lethe's barycentre, mass and error tables: one line of names, then columns separated by spaces."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vofgpu.case import Case
+from vofgpu.errors import InputError
+from vofgpu.solver import VTK_QUAD, Snapshot, Solver
+
+Row = Mapping[str, float]
+
+_OF_EACH_FLUID = ("surface", "geometric_surface", "mass_per_length", "length", "momentum-x", "momentum-y")
+
+
+@dataclass(frozen=True)
+class LetheTable:
+    """It keeps no state, so a resumed run goes on with the next line."""
+
+    columns: tuple[str, ...]
+    measure: Callable[[Row, Solver], Row]
+    every: int
+
+    @property
+    def header(self) -> str:
+        return " ".join(("time", *self.columns)) + "\n"
+
+    def line(self, row: Row, step: int, solver: Solver) -> str:
+        """The line for the solver's present state, whose row of `series.csv` is `row`; "" if none is due."""
+        if step % self.every:
+            return ""
+        values = self.measure(row, solver)
+        return " ".join(f"{value:.12e}" for value in (row["time"], *map(values.get, self.columns))) + "\n"
+
+
+def lethe_tables(case: Case) -> dict[str, LetheTable]:
+    """The tables that the case asks for, by file name."""
+    if case.lethe is None:
+        return {}
+    settings, label = case.lethe, case.lethe.barycenter_label
+    if settings.files and case.domain.axisymmetric:
+        raise InputError("lethe: Lethe's tables are for planar cases; remove [lethe]")
+    if settings.mass is not None and (case.fluid0 is None or case.fluid1 is None):
+        raise InputError("lethe.mass: the table needs both densities; add [fluid0] and [fluid1]")
+    if settings.mass_of == "both":
+        mass = [f"{name}_fluid_{fluid}" for fluid in (0, 1) for name in _OF_EACH_FLUID]
+    else:
+        mass = [f"{name}_fluid_{settings.mass_of[-1]}" for name in ("surface", "mass_per_length")]
+    layouts = {
+        "barycenter": ([f"{name}_{label}" for name in ("x", "y", "vx", "vy")], partial(_barycenter, label)),
+        "mass": ([*mass, "sharpening_threshold"], partial(_mass, case)),
+        "errors": (["error_velocity", "error_pressure"], partial(_errors, case)),
+    }
+    return {
+        name: LetheTable(tuple(layouts[table][0]), layouts[table][1], settings.every)
+        for table, name in settings.files.items()
+    }
+
+
+def _barycenter(label: str, row: Row, solver: Solver) -> Row:
+    columns = {"x": "centroid_x", "y": "centroid_y", "vx": "velocity_x", "vy": "velocity_y"}
+    return {f"{name}_{label}": row[column] for name, column in columns.items()}
+
+
+def _mass(case: Case, row: Row, solver: Solver) -> Row:
+    totals = _totals(row, solver)
+    box = case.domain.size[0] * case.domain.size[1]
+    # Integrals over fluid 1 and over the box; fluid 0 has the rest. With no fluid 1 its velocity is NaN.
+    of_fluid_1 = np.array([row["volume"], totals["contour_area"], 0.0, 0.0])
+    if row["volume"] > 0:
+        of_fluid_1[2:] = row["volume"] * row["velocity_x"], row["volume"] * row["velocity_y"]
+    of_box = np.array([box, box, totals["velocity_x"], totals["velocity_y"]])
+    values = {"sharpening_threshold": totals["sharpening_threshold"]}
+    for fluid, (area, contour_area, *flow) in enumerate((of_box - of_fluid_1, of_fluid_1)):
+        density = case.fluids[fluid].density
+        own = (area, contour_area, density * area, row["perimeter"], density * flow[0], density * flow[1])
+        values |= {f"{name}_fluid_{fluid}": value for name, value in zip(_OF_EACH_FLUID, own, strict=True)}
+    return values
+
+
+def _totals(row: Row, solver: Solver) -> Row:
+    if hasattr(solver, "totals"):
+        return dict(solver.totals())
+    # The moving mesh: its interface is the contour, and nothing sharpens it.
+    rule = _Quadrature(solver.snapshot())
+    velocity_x, velocity_y = rule.weights @ rule.values("velocity")[:, :2]
+    return {
+        "velocity_x": velocity_x,
+        "velocity_y": velocity_y,
+        "contour_area": row["volume"],
+        "sharpening_threshold": 0.5,
+    }
+
+
+def _errors(case: Case, row: Row, solver: Solver) -> Row:
+    """L2 norms over the box, not divided by its area. As in Lethe, each pressure's mean is removed."""
+    assert case.lethe is not None
+    rule = _Quadrature(solver.snapshot())
+    where = (*rule.points.T, row["time"])
+    velocity = rule.values("velocity")[:, :2] - np.column_stack(
+        [u(*where) for u in case.lethe.exact_velocity]
+    )
+    pressure = rule.values("pressure") - case.lethe.exact_pressure(*where)
+    pressure -= np.average(pressure, weights=rule.weights)
+    return {
+        "error_velocity": np.sqrt(rule.weights @ (velocity**2).sum(axis=1)),
+        "error_pressure": np.sqrt(rule.weights @ pressure**2),
+    }
+
+
+class _Quadrature:
+    """The centres of rectangles, or the mid-side nodes of triangles, with the area that each stands for."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+        nodes = snapshot.points[snapshot.cells, :2].astype(np.float64)
+        if snapshot.cell_type == VTK_QUAD:
+            self.points = (nodes[:, 0] + nodes[:, 2]) / 2
+            self.weights = np.abs(nodes[:, 2] - nodes[:, 0]).prod(axis=1)
+        else:
+            self.points = nodes[:, 3:].reshape(-1, 2)
+            self.weights = np.repeat(np.abs(np.linalg.det(nodes[:, 1:3] - nodes[:, :1])) / 6, 3)
+
+    def values(self, name: str) -> NDArray[Any]:
+        snapshot = self._snapshot
+        if name in snapshot.cell_data:
+            return np.repeat(snapshot.cell_data[name], len(self.weights) // len(snapshot.cells), axis=0)
+        nodal = snapshot.point_data[name][snapshot.cells]
+        return (
+            nodal.mean(axis=1)
+            if snapshot.cell_type == VTK_QUAD
+            else nodal[:, 3:].reshape(-1, *nodal.shape[2:])
+        )
