@@ -7,11 +7,14 @@ leaves no mark, so its letters are dropped where they cannot matter, in comments
 import codecs
 import re
 import stat
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from vofgpu.errors import InputError
 
 MAX_FILE_BYTES = 1_000_000  # real case files have a few thousand
+MAX_TOML_NESTING = 32  # of lists and inline tables, and of the parts of a dotted key; cases need 4
 
 _MARKS = (  # UTF-32 first: its little-endian mark begins like that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -40,6 +43,8 @@ _STRING_OR_COMMENT = re.compile(
     r"|(?P<comment>#.*)"
 )
 
+_LETHE_STATEMENT = re.compile(r"\s*(subsection|set) +\w")
+_LETHE_HINT = "If this is a Lethe file, give it the extension .prm."
 _HINTS = (
     (re.compile("[“”‘’„«»]"), 'It has curly quotes: use straight ones (").'),
     (re.compile("[–—]"), "It has a dash where a minus sign (-) may be meant."),
@@ -51,6 +56,33 @@ _HINTS = (
 def read_text(path: Path, *, has_strings: bool = True) -> str:
     """The file's text, with \\n for line ends. With `has_strings`, a # between quotes begins no comment."""
     return decode(_read_bytes(path), str(path), has_strings=has_strings)
+
+
+def read_toml(path: Path) -> tuple[dict[str, Any], str]:
+    """The file's tables, and its text."""
+    text = read_text(path)
+    _refuse_deep_nesting(text, path)
+    try:
+        return tomllib.loads(text), text
+    except ValueError as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
+        advice = _LETHE_HINT if _LETHE_STATEMENT.match(line) else hint(line)
+        raise InputError(f"{path}: not valid TOML: {error}. {advice}".strip()) from None
+
+
+def _refuse_deep_nesting(text: str, path: Path) -> None:
+    """tomllib recurses into brackets, and takes hours over a long enough dotted key."""
+    bare = _STRING_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
+    brackets = dots = 0
+    for found in re.finditer(r"[][{}.,=\n]", bare):
+        brackets += (found[0] in "[{") - (found[0] in "]}")
+        dots = dots + 1 if found[0] == "." else 0
+        if max(brackets, dots) > MAX_TOML_NESTING:
+            raise InputError(
+                f"{path}, line {_line_of(found)}: lists, tables or dotted keys nest beyond the limit of "
+                f"{MAX_TOML_NESTING}."
+            )
 
 
 def decode(data: bytes, name: str, *, has_strings: bool = True) -> str:

@@ -20,9 +20,10 @@ _NON_LINEAR_SOLVER = unused(
 )
 _LINEAR_SOLVER = unused(
     Fate.NUMERICS,
-    """verbosity, method, rescale residual, relative residual, minimum residual, max iters, residual precision,
+    """verbosity, method, rescale residual, relative residual, minimum residual, max iters,
     max krylov vectors, enable hessians in jacobian, enable hessians in residual, preconditioner,
-    force linear solver continuation, ilu preconditioner fill, ilu preconditioner absolute tolerance,
+    residual precision, force linear solver continuation,
+    ilu preconditioner fill, ilu preconditioner absolute tolerance,
     ilu preconditioner relative tolerance, amg preconditioner ilu fill,
     amg preconditioner ilu absolute tolerance, amg preconditioner ilu relative tolerance,
     amg aggregation threshold, amg n cycles, amg w cycles, amg smoother sweeps, amg smoother overlap,
