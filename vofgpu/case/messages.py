@@ -63,7 +63,7 @@ def _cause(fault: Any, path: list[str], given: Mapping[str, Any]) -> str:
     if kind in _BOUNDS:
         return f"must be {_BOUNDS[kind].format(**context)}, not {found}"
     if kind == "too_long":
-        return f"takes at most {context['max_length']} values, not {found}"
+        return f"takes at most {context['max_length']} values, not {found}; a decimal comma must be a point"
     if kind == "too_short":
         return f"takes at least {context['min_length']} values, not {found}"
     if kind == "literal_error" or kind in _EXPECTED:

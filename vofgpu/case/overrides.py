@@ -2,11 +2,14 @@
 
 import tomllib
 from collections.abc import Mapping
+from pathlib import PurePath
 from typing import Any
 
-from vofgpu.case.parser import suggestion
-from vofgpu.case.values import KeyedError
+from vofgpu.case.parser import names_in, suggestion
+from vofgpu.case.values import KeyedError, Table
 from vofgpu.errors import InputError
+
+_DEEPEST = 32
 
 # Setting one of a pair removes the other.
 _ALTERNATIVES = (
@@ -34,12 +37,19 @@ def split_assignment(assignment: str, flag: str = "--set") -> tuple[str, str]:
     return key.strip(), text
 
 
-def plain_copy(value: Any) -> Any:
+def plain_copy(value: Any, depth: int = 0) -> Any:
     """A deep copy in dictionaries and lists, whatever mappings, tuples and arrays were given."""
+    if depth > _DEEPEST:
+        raise InputError(f"the case has lists or tables nested more than {_DEEPEST} deep")
     if isinstance(value, Mapping):
-        return {key: plain_copy(entry) for key, entry in value.items() if entry is not None}
+        return {str(key): plain_copy(entry, depth + 1) for key, entry in value.items() if entry is not None}
     if isinstance(value, list | tuple):
-        return [plain_copy(entry) for entry in value]
+        return [plain_copy(entry, depth + 1) for entry in value]
+    if isinstance(value, Table):
+        given = {key: entry for key, entry in value if key not in value.unused_keys()}
+        return plain_copy(given, depth)
+    if isinstance(value, PurePath):
+        return str(value)
     return value.tolist() if hasattr(value, "tolist") else value
 
 
@@ -56,13 +66,24 @@ def apply_overrides(given: dict[str, Any], overrides: Mapping[str, Any]) -> None
             table[last] = plain_copy(value)
 
 
-def refuse_idle_parameters(before: Mapping[str, Any], used: set[str], overrides: Mapping[str, Any]) -> None:
+def refuse_idle_parameters(
+    original: Mapping[str, Any], changed: Mapping[str, Any], overrides: Mapping[str, Any]
+) -> None:
     """A misspelt parameter would otherwise be a new one that changes nothing."""
+    before = list(original["parameters"]) if isinstance(original.get("parameters"), dict) else []
     for key in overrides:
         table, _, name = key.partition(".")
-        if table == "parameters" and name and name not in before and name not in used:
+        if table == "parameters" and name and name not in before and not _mentions(changed, name):
             known = f"; it has {', '.join(before)}" if before else ""
-            raise KeyedError(key, f"the case has no such parameter{suggestion(name, list(before)) or known}")
+            raise KeyedError(key, f"the case has no such parameter{suggestion(name, before) or known}")
+
+
+def _mentions(value: Any, name: str) -> bool:
+    if isinstance(value, dict):
+        value = [entry for key, entry in value.items() if key not in ("description", "label", "directory")]
+    if isinstance(value, list):
+        return any(_mentions(entry, name) for entry in value)
+    return isinstance(value, str) and name in names_in(value)
 
 
 def _table_at(given: dict[str, Any], path: list[str], key: str) -> dict[str, Any]:

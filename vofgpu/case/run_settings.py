@@ -15,6 +15,7 @@ class Time(Table):
     growth: Annotated[Number, Field(ge=1)] = setting(1.1, "greatest ratio of a step to the one before")
     adaptive: bool = setting(True, "false keeps to step, and sub-steps where that would be unstable")
     scheme: Literal["second-order", "bdf1"] = setting("second-order", "order in time")
+    max_steps: Count | None = setting(None, "stop after this many steps, if the end has not come first")
 
     @field_validator("scheme", mode="before")
     @classmethod
@@ -32,6 +33,8 @@ class Output(Table):
     fields: bool = setting(True, "false writes no field files at all")
     interval: NonNegative = setting(0, "time between field files; 0 writes the first and last only")
     every: Count | None = setting(None, "or: steps between field files")
+    times: tuple[NonNegative, ...] = setting((), "further times at which to write a field file")
+    window: tuple[Number, Number] | None = setting(None, "interval and every apply only between these times")
     height_probes: tuple[Number, ...] = setting((), "x positions at which the interface's height is recorded")
     auxiliary: bool = setting(False, "also write filtered_phase, phase_gradient and curvature")
     extension: Literal["hdf", "vtkhdf"] = setting("hdf", "of field files; ParaView 5.11 needs hdf")
@@ -47,6 +50,8 @@ class Output(Table):
     def _has_one_rhythm(self) -> Self:
         if self.every is not None and self.interval > 0:
             raise KeyedError("every", "output.interval is given too; keep one of them")
+        if self.window is not None and self.window[0] > self.window[1]:
+            raise KeyedError("window", "give the earlier time first")
         return self
 
     def unused_keys(self) -> set[str]:

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from vofgpu.case.ale_settings import Ale
+from vofgpu.case.lethe_settings import LetheTables
 from vofgpu.case.physics import Boundary, Domain, Fluid, Initial, Interface
 from vofgpu.case.run_settings import Output, Reference, Time
 from vofgpu.case.values import Count, KeyedError, Number, Table, parameters_in_scope, setting
@@ -34,6 +35,7 @@ class Case(Table):
     mesh: Mesh = setting({}, "The VOF solver's grid")
     flow: Flow = setting({}, "The VOF solver's flow")
     ale: Ale = setting({}, "The moving-mesh solver")
+    lethe: LetheTables | None = setting(None, "Tables in Lethe's layout, beside our own output")
     reference: dict[str, Reference] = setting({}, "Published values for the report, by column of series.csv")
 
     _given: Mapping[str, Any] = PrivateAttr(default_factory=dict)
@@ -45,6 +47,11 @@ class Case(Table):
     def name(self) -> str:
         """The built-in name, or the file's name without its extension."""
         return self._name
+
+    @property
+    def origin(self) -> str:
+        """The file or built-in name as it was given, for messages."""
+        return self._origin
 
     @property
     def notices(self) -> tuple[str, ...]:

@@ -1,0 +1,72 @@
+"""What differs between two cases, and which settings of one case nothing will read."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from vofgpu.case.loading import is_under, load_case
+from vofgpu.case.schema import Case
+from vofgpu.case.values import Table
+
+_VOF_ONLY = (
+    "mesh",
+    "flow",
+    "interface.method",
+    "interface.filtered",
+    "interface.geometric",
+    "output.auxiliary",
+)
+_FLOW_SOLVE_ONLY = (
+    *("fluid0", "fluid1", "initial", "domain.gravity", "interface.surface_tension", "flow.convection"),
+    *(
+        "flow.momentum",
+        "flow.viscosity_mean",
+        "flow.tolerance",
+        "flow.viscous_tolerance",
+        "flow.max_iterations",
+    ),
+)
+
+
+def flatten(table: Table | Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Every value by its dotted key."""
+    values = {}
+    for key, value in dict(table).items():
+        if isinstance(value, Table | Mapping):
+            values.update(flatten(value, f"{prefix}{key}."))
+        else:
+            values[prefix + key] = value
+    return values
+
+
+def differences(old: Case, new: Case) -> dict[str, tuple[Any, Any]]:
+    """The old and new value of every key that differs, in the order of the file."""
+    before, after = flatten(old), flatten(new)
+    pairs = {key: (before.get(key), after.get(key)) for key in before | after}
+    return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
+
+
+def unused_tables(case: Case, solver: str) -> dict[str, tuple[str, ...]]:
+    """The keys and tables that `solver` will not read, by the reason why."""
+    if solver == "ale":
+        return {"the moving-mesh solver is in use": _VOF_ONLY}
+    other_method = ("interface.filtered", "output.auxiliary")
+    return {
+        "the VOF solver is in use": ("ale",),
+        f"the {case.interface.method} method is in use": (
+            other_method if case.interface.method == "geometric" else ("interface.geometric",)
+        ),
+        "the flow is prescribed": _FLOW_SOLVE_ONLY if case.flow.prescribed else (),
+    }
+
+
+def unused_setting_notices(case: Case, solver: str) -> list[str]:
+    """Defaults go unmentioned, since a case written out in full has them all."""
+    notices = []
+    for reason, tables in unused_tables(case, solver).items():
+        given = [key for key in flatten(case._given) if is_under(key, tables)]
+        if not given:
+            continue
+        plain = load_case(case, {table: None for table in tables})
+        if keys := [key for key in differences(case, plain) if key in given]:
+            notices.append(f"Not used, since {reason}: {', '.join(keys)}.")
+    return notices

@@ -1,0 +1,53 @@
+"""The arguments that several commands share."""
+
+import argparse
+import sys
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, TextIO
+
+if TYPE_CHECKING:
+    from vofgpu.case import Case
+
+
+def add_case(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", metavar="CASE", help="a built-in name, a .toml file or a Lethe .prm file")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="change a key, as in mesh.max_level=7"
+    )
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--device", choices=("auto", "cpu", "cuda"), default="auto", type=str.lower)
+    parser.add_argument("--threads", type=count, metavar="N", help="CPU threads for a run")
+    earlier = parser.add_mutually_exclusive_group()
+    earlier.add_argument("--resume", action="store_true", help="go on from the folder's checkpoint")
+    earlier.add_argument("--overwrite", action="store_true", help="replace what vofgpu wrote in the folder")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print notices and errors only")
+
+
+def count(text: str) -> int:
+    if not (text.isdecimal() and int(text) >= 1):
+        raise argparse.ArgumentTypeError(f"expected a whole number, 1 or more, not '{text}'")
+    return int(text)
+
+
+def overrides_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    from vofgpu.case.overrides import read_value, split_assignment
+
+    return {key: read_value(text) for key, text in map(split_assignment, arguments.set)}
+
+
+def case_from(arguments: argparse.Namespace) -> "Case":
+    from vofgpu.case import load_case
+
+    return load_case(arguments.case, overrides_from(arguments))
+
+
+def say(message: str, stream: TextIO | None = None) -> None:
+    """Print at once. A closed pipe or a full log is no reason to lose a run."""
+    with suppress(OSError):
+        print(message, file=stream or sys.stdout, flush=True)
+
+
+def notify(message: str) -> None:
+    say(message, sys.stderr)

@@ -1,0 +1,84 @@
+"""Progress: a bar on a terminal, a plain line now and then in a pipe or a batch log."""
+
+import sys
+from collections import deque
+from time import monotonic
+from typing import TYPE_CHECKING
+
+from vofgpu.cli.arguments import say
+
+if TYPE_CHECKING:
+    from vofgpu.controller.simulation import Simulation
+
+_BAR_SECONDS = 0.25
+# A log gets lines a tenth of the elapsed time apart, within these bounds.
+_LINE_SECONDS = (5, 300)
+# The time left comes from this many recent updates, since steps start short and grids grow.
+_REMEMBERED = 40
+
+
+def duration(seconds: float) -> str:
+    if seconds < 99.5:
+        return f"{seconds:.{int(seconds < 9.95)}f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5970 else f"{seconds / 3600:.1f} h"
+
+
+class Silence:
+    def update(self, simulation: "Simulation") -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+
+class Lines(Silence):
+    def __init__(self) -> None:
+        self._due = 0.0
+        self._started = monotonic()
+        self._history: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED)
+
+    def update(self, simulation: "Simulation") -> None:
+        now = monotonic()
+        if now < self._due and not simulation.finished:
+            return
+        self._due = now + self._pause(now - self._started)
+        settings = simulation.case.time
+        done = max(simulation.time / settings.end, simulation.steps / (settings.max_steps or float("inf")))
+        text = f"t = {simulation.time:.4g} of {settings.end:g}, step {simulation.steps}"
+        text += f", {int(simulation.clock.row['cells']):,} cells"
+        self._history.append((simulation.working_seconds(), done))
+        (first_seconds, first_done), (seconds, _) = self._history[0], self._history[-1]
+        if first_done < done < 1:
+            text += f", {duration((seconds - first_seconds) * (1 - done) / (done - first_done))} left"
+        self._show(done, text)
+
+    def _pause(self, elapsed: float) -> float:
+        return min(max(elapsed / 10, _LINE_SECONDS[0]), _LINE_SECONDS[1])
+
+    def _show(self, done: float, text: str) -> None:
+        say(f"{done:4.0%}  {text}")
+
+
+class Bar(Lines):
+    def __init__(self) -> None:
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+        super().__init__()
+        columns = BarColumn(bar_width=16), TaskProgressColumn(), TextColumn("{task.description}")
+        self._bar = Progress(*columns, auto_refresh=False, redirect_stderr=sys.stderr.isatty())
+        self._task = self._bar.add_task("", total=1)
+
+    def _pause(self, elapsed: float) -> float:
+        return _BAR_SECONDS
+
+    def _show(self, done: float, text: str) -> None:
+        self._bar.update(self._task, completed=done, description=text)
+        self._bar.start()
+        self._bar.refresh()
+
+    def close(self) -> None:
+        self._bar.stop()
+
+
+def progress_display(quiet: bool) -> Silence:
+    return Silence() if quiet else Bar() if sys.stdout.isatty() else Lines()

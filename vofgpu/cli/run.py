@@ -1,0 +1,54 @@
+"""`vofgpu CASE`."""
+
+import argparse
+import os
+from contextlib import closing
+
+from vofgpu.cli import arguments as shared
+from vofgpu.errors import InputError
+
+# How many copies of this process were started, as MPICH, Open MPI and Slurm tell it.
+_COPIES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    shared.add_case(parser)
+    parser.add_argument("-o", "--output", metavar="DIR", help="the output folder (default: output/NAME)")
+    shared.add_run_options(parser)
+    parser.add_argument("--no-report", action="store_true", help="leave report.png to a later `vofgpu plot`")
+
+
+def launched_copies() -> int:
+    return max(int(text) if (text := os.environ.get(name, "")).isdecimal() else 1 for name in _COPIES)
+
+
+def main(arguments: argparse.Namespace) -> int:
+    from vofgpu.cli.progress import duration, progress_display
+    from vofgpu.controller.runner import run
+
+    if arguments.output is None and (copies := launched_copies()) > 1:
+        raise InputError(
+            f"started as {copies} MPI ranks, but one case runs in one process; drop mpiexec and use "
+            "--threads, or spread several runs over the ranks with `vofgpu sweep`"
+        )
+    case = shared.case_from(arguments)
+    with closing(progress_display(arguments.quiet)) as progress:
+        result = run(
+            case,
+            arguments.output,
+            device=arguments.device,
+            threads=arguments.threads,
+            resume=arguments.resume,
+            overwrite=arguments.overwrite,
+            report=not arguments.no_report,
+            notify=shared.notify,
+            on_step=progress.update,
+        )
+    if not arguments.quiet:
+        summary = result.summary
+        shared.say(
+            f"Reached t = {summary['time']:g} in {summary['steps']} steps "
+            f"and {duration(summary['wall_seconds'])} ({summary['solver']} on {summary['device']}). "
+            f"Output is in {result.path}"
+        )
+    return 0

@@ -1,0 +1,38 @@
+"""How much memory a run may count on."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+_CGROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
+
+
+def available_memory() -> int:
+    """What the machine has free, or the limit of the batch job or container if that is less."""
+    return min(psutil.virtual_memory().available, *_control_group_limits(), 2**63)
+
+
+def _control_group_limits() -> list[int]:
+    files: list[Path] = []
+    with suppress(OSError, ValueError):
+        for line in _MEMBERSHIP.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            group = Path(path.lstrip("/"))
+            if controllers in ("", "memory"):
+                name = "memory.limit_in_bytes" if controllers else "memory.max"
+                files += [_CGROUPS / controllers / level / name for level in (group, *group.parents)]
+    limits = []
+    for file in files:
+        with suppress(OSError, ValueError):
+            limits.append(int(file.read_text()))
+    return limits
+
+
+def in_bytes(count: float) -> str:
+    for unit in ("kB", "MB", "GB", "TB"):
+        count /= 1000
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+    return f"{count:,.0f} TB"

@@ -1,0 +1,35 @@
+"""Turn SIGINT and SIGTERM into a request to stop at the next safe point."""
+
+import signal
+import threading
+from time import monotonic
+from typing import Any, Self
+
+# Launchers deliver one Ctrl-C twice, to the process and to its group. A later one means "now".
+_ECHO_SECONDS = 1.0
+
+
+class StopRequest:
+    def __init__(self) -> None:
+        self._asked_at: float | None = None
+        self._handlers: dict[int, Any] = {}
+
+    @property
+    def made(self) -> bool:
+        return self._asked_at is not None
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                self._handlers[number] = signal.signal(number, self._on_signal)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    def _on_signal(self, number: int, frame: object) -> None:
+        if self._asked_at is None:
+            self._asked_at = monotonic()
+        elif number == signal.SIGINT and monotonic() - self._asked_at > _ECHO_SECONDS:
+            raise KeyboardInterrupt

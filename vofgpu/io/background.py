@@ -1,0 +1,38 @@
+"""A thread that writes files, in order, beside the computation."""
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+
+# Each waiting job holds a copy of the fields, so a slow disk must hold the run back.
+_MOST_WAITING = 2
+
+
+class BackgroundWriter:
+    """After one job fails no other runs, so that no index or checkpoint names a file that was not written."""
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="vofgpu-writer")
+        self._jobs: deque[Future[None]] = deque()
+        self._failed = False
+
+    def submit(self, job: Callable[[], None]) -> None:
+        self.wait(leaving=_MOST_WAITING - 1)
+        self._jobs.append(self._thread.submit(self._run, job))
+
+    def _run(self, job: Callable[[], None]) -> None:
+        if not self._failed:
+            self._failed = True
+            job()
+            self._failed = False
+
+    def wait(self, leaving: int = 0) -> None:
+        """Raise the error of a job that failed, once all but `leaving` jobs are done."""
+        while self._jobs and (len(self._jobs) > leaving or self._jobs[0].done()):
+            self._jobs.popleft().result()
+
+    def check(self) -> None:
+        self.wait(leaving=_MOST_WAITING)
+
+    def close(self) -> None:
+        self._thread.shutdown()

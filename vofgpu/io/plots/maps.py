@@ -1,0 +1,122 @@
+"""Things drawn over the box: a field, the mesh, the interface and streamlines."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from numpy.typing import NDArray
+
+from vofgpu.case.physics import Domain
+from vofgpu.io.fields import Fields
+from vofgpu.io.plots.canvas import FONT_SIZE, label
+from vofgpu.io.sampling import QuadSampler
+from vofgpu.solver import VTK_QUAD
+
+Array = NDArray[Any]
+
+_PIXELS = 800
+_STREAMLINE_SAMPLES = 80
+_COMPONENTS = {"x": 0, "y": 1, "swirl": 2}
+_SUBTRIANGLES = [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]
+_CURVED_SIDES = [[0, 3, 1], [1, 4, 2], [2, 5, 0]]
+
+
+def scalar_names(fields: Fields) -> list[str]:
+    """A vector's name stands for its length, and NAME_x, NAME_y and NAME_swirl for its components."""
+    names = ["speed"]
+    for name in fields:
+        components = list(_COMPONENTS)[: fields[name].shape[1]] if fields[name].ndim == 2 else []
+        names += [name, *(f"{name}_{component}" for component in components)]
+    return names
+
+
+def scalar(fields: Fields, name: str) -> tuple[Array, bool]:
+    """The values of one of `scalar_names`, and whether they belong to cells."""
+    name = "velocity" if name == "speed" else name
+    if name in list(fields):
+        values = fields[name] if fields[name].ndim == 1 else np.linalg.norm(fields[name], axis=1)
+    else:
+        name, _, component = name.rpartition("_")
+        values = fields[name][:, _COMPONENTS[component]]
+    return values, name in fields.snapshot.cell_data
+
+
+def frame(axes: Axes, domain: Domain, title: str) -> None:
+    axes.set(xlim=(domain.lower[0], domain.upper[0]), ylim=(domain.lower[1], domain.upper[1]), aspect="equal")
+    label(axes, title)
+
+
+def draw_field(
+    axes: Axes, fields: Fields, name: str, domain: Domain, limits: tuple[float, float] | None = None
+) -> None:
+    values, on_cells = scalar(fields, name)
+    low, high = limits or (values.min(), values.max())
+    colours = {"cmap": "Blues" if name.endswith("phase") else "viridis", "vmin": low, "vmax": high}
+    if isinstance(sampler := fields.sampler if fields.snapshot.cell_type == VTK_QUAD else None, QuadSampler):
+        pixels = _lattice(domain, _PIXELS)
+        per_cell = values if on_cells else values[fields.cells].mean(axis=1)
+        image = per_cell[sampler.locate(pixels.reshape(-1, 2))].reshape(pixels.shape[:2])
+        extent = (domain.lower[0], domain.upper[0], domain.lower[1], domain.upper[1])
+        painted: ScalarMappable = axes.imshow(
+            image, extent=extent, origin="lower", interpolation="nearest", **colours
+        )
+    else:
+        x, y = fields.points.T
+        triangles = fields.cells[:, _SUBTRIANGLES].reshape(-1, 3)
+        if on_cells:
+            painted = axes.tripcolor(x, y, triangles, facecolors=np.repeat(values, 4), **colours)
+        else:
+            painted = axes.tripcolor(x, y, triangles, values, shading="gouraud", **colours)
+    width, height = domain.size
+    thickness = 0.03 * max(width, height) / width
+    bar = axes.figure.colorbar(painted, cax=axes.inset_axes((1 + thickness, 0, thickness, 1)))
+    bar.ax.tick_params(labelsize=FONT_SIZE)
+    bar.ax.yaxis.get_offset_text().set(fontsize=FONT_SIZE, horizontalalignment="left")
+
+
+def draw_lines(axes: Axes, lines: Iterable[Array], **style: Any) -> None:
+    """As one artist, which is many times quicker than one for each."""
+    gap = np.full((1, 2), np.nan)
+    axes.plot(*np.concatenate([gap, *(part for line in lines for part in (line, gap))]).T, **style)
+
+
+def draw_mesh(axes: Axes, fields: Fields, **style: Any) -> None:
+    if fields.snapshot.cell_type == VTK_QUAD:
+        corners = fields.points[fields.cells[:, [0, 2]]]
+        sides = np.concatenate([_lower_sides(corners), _lower_sides(corners[..., ::-1])[..., ::-1]])
+    else:
+        nodes = fields.cells[:, _CURVED_SIDES].reshape(-1, 3)
+        sides = fields.points[nodes[np.unique(nodes[:, 1], return_index=True)[1]]]
+    broken = np.pad(sides, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+    axes.plot(*broken.reshape(-1, 2).T, **{"color": "0.35", "linewidth": 0.25, "snap": False, **style})
+
+
+def _lower_sides(corners: Array) -> Array:
+    """The cells' lower sides, with those that continue each other joined into one segment."""
+    corners = corners[np.lexsort(corners[:, 0].T)]
+    left, y, right = corners[:, 0, 0], corners[:, 0, 1], corners[:, 1, 0]
+    joined = (y[1:] == y[:-1]) & (left[1:] == right[:-1])
+    first, last = np.append(True, ~joined), np.append(~joined, True)
+    return np.stack([np.column_stack([left, y])[first], np.column_stack([right, y])[last]], axis=1)
+
+
+def draw_streamlines(axes: Axes, fields: Fields, domain: Domain) -> None:
+    points = _lattice(domain, _STREAMLINE_SAMPLES)
+    velocity = np.ma.masked_invalid(fields.sample("velocity", points))
+    if not velocity[..., :2].filled(0).any():
+        return
+    longest = max(domain.size)
+    density = tuple(max(0.9 * side / longest, 0.3) for side in domain.size)
+    x, y, u, v = points[0, :, 0], points[:, 0, 1], velocity[..., 0], velocity[..., 1]
+    axes.streamplot(x, y, u, v, density=density, color="white", linewidth=0.6, arrowsize=0.6)
+
+
+def _lattice(domain: Domain, along_longest: int) -> Array:
+    """The centres of equal tiles of the box, of shape (rows, columns, 2)."""
+    lines = []
+    for start, side in zip(domain.lower, domain.size, strict=True):
+        count = max(round(along_longest * side / max(domain.size)), along_longest // 8)
+        lines.append(start + side * (np.arange(count) + 0.5) / count)
+    return np.stack(np.meshgrid(*lines), axis=-1)

@@ -1,0 +1,88 @@
+"""An output folder, read back. It may belong to a run that is still going."""
+
+import json
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vofgpu.case import Case, load_case
+from vofgpu.errors import InputError
+from vofgpu.io import folder
+from vofgpu.io.fields import Fields
+from vofgpu.io.files import FORMAT_VERSION
+from vofgpu.io.tables import Polylines, read_interfaces, read_table
+from vofgpu.io.vtkhdf import Entry, read_fields, read_index
+
+if TYPE_CHECKING:
+    import pyvista
+
+
+class Result:
+    """What a run wrote. Each part is read when first asked for; open the folder again to see more."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        summary = self.path / folder.SUMMARY
+        try:
+            self.summary: dict[str, Any] = json.loads(summary.read_bytes())
+            self.status: str = self.summary["status"]
+            is_newer = self.summary["format_version"] > FORMAT_VERSION
+        except OSError as error:
+            raise InputError(f"{path} holds no run ({summary.name}: {error.strerror})") from None
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{summary} is damaged, or was not written by vofgpu") from None
+        if is_newer:
+            raise InputError(f"{path} has a newer format than this release reads; upgrade vofgpu")
+
+    def __repr__(self) -> str:
+        return f"<Result {self.path}: {self.status}>"
+
+    @cached_property
+    def case(self) -> Case:
+        return load_case(self.path / folder.CASE)
+
+    @cached_property
+    def series(self) -> dict[str, NDArray[np.float64]]:
+        """The columns of `series.csv`."""
+        return read_table(self.path / folder.SERIES)
+
+    @cached_property
+    def interfaces(self) -> dict[float, Polylines]:
+        """The interface at a few times spread over the run, kept even without field files."""
+        return read_interfaces(self.path / folder.INTERFACE)
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        """The time of each field file."""
+        return np.array([entry.time for entry in self._entries])
+
+    def fields(self, index: int = -1) -> Fields:
+        """The field file at `times[index]`."""
+        count = len(self._entries)
+        if count == 0:
+            raise InputError(f"{self.path} has no field files; run the case with output.fields = true")
+        if not -count <= index < count:
+            raise IndexError(f"{self.path} has {count} field files, so there is no number {index}")
+        return read_fields(self.path / self._entries[index].name)
+
+    def mesh(self, index: int = -1) -> "pyvista.UnstructuredGrid":
+        """The field file at `times[index]`, as a pyvista dataset."""
+        return self.fields(index).mesh()
+
+    def interface(self, index: int = -1) -> Polylines:
+        """The interface at `times[index]`, as (n, 2) polylines; a closed one repeats its first point."""
+        return self.fields(index).interface
+
+    @cached_property
+    def _entries(self) -> list[Entry]:
+        indexes = [self.path / name for name in folder.INDEXES.values()]
+        return next((read_index(path) for path in indexes if path.exists()), [])
+
+
+def open_result(path: str | os.PathLike[str]) -> Result:
+    """Open an output folder; raises InputError if it holds no run."""
+    return Result(path)

@@ -1,0 +1,142 @@
+"""Find the cell that holds each point, and interpolate there."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vofgpu.solver import Snapshot
+
+Array = NDArray[Any]
+
+# A point this far outside a cell, as a share of its size, is on its edge.
+_ON_EDGE = 1e-9
+
+
+def _blank_outside(values: Array, cells: Array) -> Array:
+    values = values.astype(np.float64)
+    values[cells < 0] = np.nan
+    return values
+
+
+class QuadSampler:
+    """Axis-aligned cells that tile a box and whose sizes differ by powers of two."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        lower, upper = (snapshot.points[snapshot.cells[:, corner], :2] for corner in (0, 2))
+        self.centres, self.sizes = (lower + upper) / 2, upper - lower
+        self.origin = lower.min(axis=0)
+        self.extent = upper.max(axis=0) - self.origin
+        depths = np.rint(np.log2(self.sizes[:, 0].max() / self.sizes[:, 0]))
+        self.levels = []
+        for depth in np.unique(depths):
+            cells = np.flatnonzero(depths == depth)
+            counts = np.rint(self.extent / self.sizes[cells[0]]).astype(np.int64)
+            keys = self._keys((self.centres[cells] - self.origin) / self.extent, counts)
+            order = np.argsort(keys)
+            self.levels.append((counts, keys[order], cells[order]))
+
+    @staticmethod
+    def _keys(shares: Array, counts: Array) -> Array:
+        indices = np.clip((shares * counts).astype(np.int64), 0, counts - 1)
+        return indices[:, 1] * counts[0] + indices[:, 0]
+
+    def locate(self, points: Array) -> Array:
+        """The cell of each point, or -1."""
+        shares = (points - self.origin) / self.extent
+        found = np.full(len(points), -1)
+        open_points = np.flatnonzero((np.abs(shares - 0.5) <= 0.5 + _ON_EDGE).all(axis=1))
+        for counts, keys, cells in self.levels:
+            wanted = self._keys(shares[open_points], counts)
+            places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+            hit = keys[places] == wanted
+            found[open_points[hit]] = cells[places[hit]]
+            open_points = open_points[~hit]
+        return found
+
+    def sample(self, name: str, points: Array) -> Array:
+        cells = self.locate(points)
+        offsets = np.where(cells[:, None] < 0, 0, (points - self.centres[cells]) / self.sizes[cells])
+        if name in self.snapshot.point_data:
+            signs = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+            weights = (0.5 + signs * offsets[:, None, :]).prod(axis=2)
+            values = np.einsum(
+                "pc,pc...->p...", weights, self.snapshot.point_data[name][self.snapshot.cells[cells]]
+            )
+        elif (data := self.snapshot.cell_data[name]).dtype.kind == "f":
+            values = self._linear(data.reshape(len(data), -1), cells, offsets).reshape(-1, *data.shape[1:])
+        else:
+            values = data[cells]
+        return _blank_outside(values, cells)
+
+    def _linear(self, data: Array, cells: Array, offsets: Array) -> Array:
+        """The least-squares plane through the four neighbours, kept within their range in the interior."""
+        centres, sizes = self.centres[cells, None], self.sizes[cells, None]
+        beyond = centres + 0.6 * sizes * np.array([[-1, 0], [1, 0], [0, -1], [0, 1]])
+        neighbours = self.locate(beyond.reshape(-1, 2)).reshape(-1, 4)
+        interior = (neighbours >= 0).all(axis=1, keepdims=True)
+        neighbours = np.where(neighbours < 0, cells[:, None], neighbours)
+        rises = data[neighbours] - data[cells, None]
+        slopes = np.linalg.pinv((self.centres[neighbours] - centres) / sizes) @ rises
+        change = np.einsum("pd,pdk->pk", offsets, slopes)
+        bounded = np.clip(change, np.minimum(rises.min(axis=1), 0), np.maximum(rises.max(axis=1), 0))
+        return data[cells] + np.where(interior, bounded, change)
+
+
+class TriangleSampler:
+    """Six-node triangles with curved sides, in VTK's order: the corners, then the sides 01, 12 and 20."""
+
+    _CANDIDATES = (1, 6, 48, 400)
+    _NEWTON_STEPS = 5
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        from scipy.spatial import KDTree
+
+        self.snapshot = snapshot
+        self.nodes = snapshot.points[snapshot.cells, :2]
+        self.tree = KDTree(self.nodes.mean(axis=1))
+        lower, upper = self.nodes.min(axis=1), self.nodes.max(axis=1)
+        # A curved side bulges beyond its nodes by at most an eighth of their span.
+        self.lower, self.upper = lower - (upper - lower) / 8, upper + (upper - lower) / 8
+
+    def sample(self, name: str, points: Array) -> Array:
+        cells, local = self._locate(points)
+        if name in self.snapshot.cell_data:
+            return _blank_outside(self.snapshot.cell_data[name][cells], cells)
+        nodal = self.snapshot.point_data[name][self.snapshot.cells[cells]]
+        return _blank_outside(np.einsum("pn,pn...->p...", _shape_functions(local), nodal), cells)
+
+    def _locate(self, points: Array) -> tuple[Array, Array]:
+        found, local = np.full(len(points), -1), np.zeros((len(points), 2))
+        for count in self._CANDIDATES:
+            open_points = np.flatnonzero((found < 0) & np.isfinite(points).all(axis=1))
+            nearest = self.tree.query(points[open_points], k=range(1, min(count, len(self.nodes)) + 1))[1]
+            trial, cells = np.repeat(open_points, nearest.shape[1]), nearest.ravel()
+            near = ((self.lower[cells] <= points[trial]) & (points[trial] <= self.upper[cells])).all(axis=1)
+            trial, cells = trial[near], cells[near]
+            coordinates, inside = self._invert(self.nodes[cells] - points[trial, None])
+            found[trial[inside]], local[trial[inside]] = cells[inside], coordinates[inside]
+        return found, local
+
+    def _invert(self, nodes: Array) -> tuple[Array, Array]:
+        """Local coordinates of the origin in each triangle, by Newton's method, and if it is inside."""
+
+        def position(local: Array) -> Array:
+            return np.einsum("pn,pnd->dp", _shape_functions(local), nodes)
+
+        local = np.full((len(nodes), 2), 1 / 3)
+        with np.errstate(all="ignore"):
+            for _ in range(self._NEWTON_STEPS):
+                # Central differences are exact for a quadratic map.
+                (a, c), (b, d) = (position(local + half) - position(local - half) for half in np.eye(2) / 2)
+                x, y = position(local)
+                correction = np.column_stack([d * x - b * y, a * y - c * x]) / (a * d - b * c)[:, None]
+                local -= correction
+        converged = np.abs(correction).max(axis=1) < 1e-4
+        return local, converged & (local.min(axis=1) >= -_ON_EDGE) & (local.sum(axis=1) <= 1 + _ON_EDGE)
+
+
+def _shape_functions(local: Array) -> Array:
+    corners = np.column_stack([1 - local.sum(axis=1), local])
+    return np.hstack([corners * (2 * corners - 1), 4 * corners * np.roll(corners, -1, axis=1)])

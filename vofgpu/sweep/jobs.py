@@ -1,0 +1,85 @@
+"""One run of a sweep, as a process of its own: if it crashes or is killed, the others go on."""
+
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import vofgpu
+
+# A run is not an MPI rank, even when a rank starts it.
+_LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "SLURM_STEP_NUM_TASKS")
+_INTERRUPTED = (130, -signal.SIGINT, -signal.SIGTERM)
+
+
+class Settings(NamedTuple):
+    device: str
+    threads: int | None
+
+
+class Job(NamedTuple):
+    case: str
+    folder: str
+    log: str
+
+
+class Outcome(NamedTuple):
+    status: str
+    message: str = ""
+
+
+class Slot:
+    """Room for one run at a time, on so many threads and, if there is one, on its own GPU."""
+
+    def __init__(self, device: str, threads: int, gpu: str | None) -> None:
+        self._flags = ["--device", device, "--threads", str(threads), "--resume"]
+        self._environment = {k: v for k, v in os.environ.items() if not k.startswith(_LAUNCHER_VARIABLES)}
+        if gpu is not None:
+            self._environment["CUDA_VISIBLE_DEVICES"] = gpu
+        self.job: Job | None = None
+        self._process: subprocess.Popen[bytes] | None = None
+        self._refusal = ""
+
+    def start(self, job: Job) -> None:
+        self.job, self._process = job, None
+        command = [sys.executable, "-m", vofgpu.__name__, job.case, "-o", job.folder, *self._flags]
+        try:
+            with open(job.log, "ab") as log:
+                self._process = subprocess.Popen(
+                    command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=self._environment
+                )
+        except OSError as error:
+            self._refusal = f"could not be started: {error}"
+
+    def poll(self) -> tuple[Job, Outcome] | None:
+        """The job and how it ended, once, when it has ended."""
+        if self.job is None or (self._process and self._process.poll() is None):
+            return None
+        job, self.job = self.job, None
+        return job, _outcome(job, self._process.returncode) if self._process else Outcome(
+            "failed", self._refusal
+        )
+
+    def stop(self) -> None:
+        """Ask the run to write its checkpoint and end."""
+        if self._process:
+            self._process.terminate()
+
+
+def _outcome(job: Job, status: int) -> Outcome:
+    if status == 0:
+        return Outcome("completed")
+    if status in _INTERRUPTED:
+        return Outcome("interrupted")
+    if status < 0:
+        return Outcome("failed", f"ended by signal {-status} ({signal.strsignal(-status)})")
+    try:
+        lines = Path(job.log).read_text(errors="replace").splitlines()
+    except OSError:
+        lines = []
+    for line in reversed(lines[-3:]):
+        if line.startswith(("vofgpu: failed: ", "vofgpu: error: ")):
+            return Outcome("failed", line.split(": ", 2)[2].removeprefix(f"{job.case}: "))
+    return Outcome("failed", lines[-1] if lines else f"exit status {status}")

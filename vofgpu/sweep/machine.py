@@ -1,0 +1,32 @@
+"""The cores and GPUs that the runs on one machine share."""
+
+import os
+import subprocess
+
+from vofgpu.sweep.jobs import Settings, Slot
+
+_QUERY_SECONDS = 30
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def visible_gpus(device: str) -> list[str]:
+    """Names for CUDA_VISIBLE_DEVICES. The sweep's own process never opens a GPU."""
+    if device == "cpu":
+        return []
+    if (listed := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
+        return [name.strip() for name in listed.split(",") if name.strip() not in ("", "-1")]
+    command = ["nvidia-smi", "--query-gpu=uuid", "--format=csv,noheader"]
+    try:
+        return subprocess.check_output(
+            command, text=True, stderr=subprocess.DEVNULL, timeout=_QUERY_SECONDS
+        ).split()
+    except (OSError, subprocess.SubprocessError):
+        return []
+
+
+def make_slot(settings: Settings, place: int, cores: int, gpus: list[str]) -> Slot:
+    """The slot for the `place`-th run on this machine; GPUs are shared only if there are too few."""
+    return Slot(settings.device, settings.threads or max(cores, 1), gpus[place % len(gpus)] if gpus else None)
