@@ -72,6 +72,7 @@ def _unknown(name: str, parent: str, is_key: bool) -> str:
     siblings = [last for first, slash, last in splits if first + slash == parent]
     homes = [first or "the top of the file" for first, _, last in splits if last == _generic(name)]
     nearest = difflib.get_close_matches(name, siblings, n=1, cutoff=0.8 if homes else 0.5)
+    nearest = nearest or [sibling for sibling in siblings if sibling.endswith(f" {name}")]
     if nearest:
         return f"{cause} Did you mean `{nearest[0]}`?"
     if homes:

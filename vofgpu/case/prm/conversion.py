@@ -48,7 +48,7 @@ def _convert(settings: Settings) -> dict[str, Any]:
     solves_flow = settings["multiphysics/fluid dynamics"]
     raw: dict[str, Any] = {
         "domain": {"lower": list(box.lower), "upper": list(box.upper)},
-        "interface": {"shape": physics.shape(settings, phase)},
+        "interface": {"shape": physics.shape(settings, functions, phase, box)},
         "boundary": Boundaries(settings, functions, box.colorized).table(
             phase, None if solves_flow else velocity
         ),

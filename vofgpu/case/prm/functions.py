@@ -50,11 +50,15 @@ class Functions:
         self._used.update(*(names_in(term.text) for term in terms))
         return terms
 
-    def is_zero(self, term: Term) -> bool:
+    def expression(self, text: str) -> Expression | None:
         try:
-            return Expression(term.text, self._parameters).constant == 0
+            return Expression(text, self._parameters)
         except InputError:  # nested too deeply; validation says so, with the place
-            return False
+            return None
+
+    def is_zero(self, term: Term) -> bool:
+        expression = self.expression(term.text)
+        return expression is not None and expression.constant == 0
 
     @property
     def parameters(self) -> dict[str, float]:

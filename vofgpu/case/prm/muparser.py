@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Mapping
 from typing import NoReturn
 
-from vofgpu.case.decoding import hint
+from vofgpu.case.decoding import hides_decimal_comma, hint
 from vofgpu.case.prm import terms
 from vofgpu.case.prm.syntax import shorten
 from vofgpu.case.prm.terms import FUNCTIONS, Rank, Term
@@ -90,14 +90,17 @@ class _Parser:
         if name not in FUNCTIONS:
             fix = f"Write `{name}*(...)` for a product." if name in self.names else _nearest(name, FUNCTIONS)
             raise ValueError(f"`{shorten(name)}` is not a function. {fix}".strip())
-        arguments: list[Term] = []
-        while not arguments or self.take(","):
+        arguments, commas = [self.expression(Rank.CONDITIONAL, depth + 1)], []
+        while self.peek() == ",":
+            commas.append(self.tokens.popleft().start())
             arguments.append(self.expression(Rank.CONDITIONAL, depth + 1))
         self.expect(")", "`)`")
         wanted, build = FUNCTIONS[name]
         if wanted not in (None, len(arguments)):
             cause = f"`{name}` takes {wanted} argument{'s' * (wanted != 1)}, not {len(arguments)}."
             raise ValueError(f"{cause} {hint(self.text)}".strip())
+        if wanted is None and hides_decimal_comma(self.text, commas):
+            raise ValueError(f"`{name}` may have a decimal comma. Write a point, or a space after the comma.")
         return build(*arguments)
 
     def peek(self) -> str:

@@ -3,8 +3,11 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from vofgpu.case.prm.functions import Functions, formula
 from vofgpu.case.prm.keys import PROJECTION
+from vofgpu.case.prm.mesh import Box
 from vofgpu.case.prm.renamed import REGULARISATION, SHARPENING, TENSION, Era
 from vofgpu.case.prm.settings import Settings
 from vofgpu.case.prm.terms import Rank, Term
@@ -78,15 +81,23 @@ def _interaction(settings: Settings) -> str | None:
     return None
 
 
-def shape(settings: Settings, initial_phase: Term) -> float | str:
+def shape(settings: Settings, functions: Functions, phase: Term, box: Box) -> float | str:
     """Positive where Lethe's initial phase exceeds 1/2."""
-    if initial_phase.literal is not None:
-        if 0 < initial_phase.literal < 1:
+    if phase.literal is not None:
+        if 0 < phase.literal < 1:
             settings.refuse(_INITIAL_PHASE, "a mixture of the two fluids")
-        return initial_phase.literal - 0.5
-    if not initial_phase.is_truth:
+        return phase.literal - 0.5
+    if not phase.is_truth:
         settings.notify(_INITIAL_PHASE, "the interface starts where this is 0.5, with vofgpu's own profile.")
-    return initial_phase.inside or f"{initial_phase.at_least(Rank.SUM)} - 0.5"
+    # `y < sqrt(1 - x^2)` is simply false where the root is undefined, but `sqrt(1 - x^2) - y` has no value.
+    if phase.inside and (inside := functions.expression(phase.inside)):
+        shares = np.linspace(-0.1, 1.1, 241)  # ghost cells lie outside the box
+        x, y = (
+            lower * (1 - shares) + upper * shares for lower, upper in zip(box.lower, box.upper, strict=True)
+        )
+        if np.isfinite(inside(x, y[:, None])).all():
+            return phase.inside
+    return f"{phase.at_least(Rank.SUM)} - 0.5"
 
 
 def filtered_table(settings: Settings, has_tension: bool) -> dict[str, Any]:
