@@ -1,4 +1,4 @@
-from vofgpu.cli import main
+from vofgpu.cli import program
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    program()

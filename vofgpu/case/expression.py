@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vofgpu.case.parser import parse
+from vofgpu.case.parser import names_in, parse
 
 
 class Expression:
@@ -14,7 +14,9 @@ class Expression:
 
     def __init__(self, text: str | float, parameters: Mapping[str, float] | None = None) -> None:
         self.text = text if isinstance(text, str) else repr(float(text))
-        self._program = parse(self.text, parameters or {})
+        known = parameters or {}
+        self._parameters = {name: known[name] for name in names_in(self.text) if name in known}
+        self._program = parse(self.text, known)
         self.variables = frozenset(step for step in self._program if isinstance(step, str))
         self.constant = None if self.variables else float(self())
 
@@ -47,6 +49,9 @@ class Expression:
 
     def __hash__(self) -> int:
         return hash(self._program if self.variables else self.constant)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Expression, (self.text, self._parameters)
 
     def __repr__(self) -> str:
         return f"Expression({self.text!r})"

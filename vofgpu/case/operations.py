@@ -25,8 +25,8 @@ def _truth(test: Callable[..., Any], arguments: int = 2) -> Operation:
     return Operation(lambda *values: test(*values) * 1.0, arguments, arguments)
 
 
-def _folded(function: Callable[..., Any], fewest: int = 1) -> Operation:
-    return Operation(lambda *values: reduce(function, values), fewest, math.inf)
+def _folded(function: Callable[..., Any]) -> Operation:
+    return Operation(lambda *values: reduce(function, values), 1, math.inf)
 
 
 def _special(name: str) -> Operation:
@@ -52,7 +52,7 @@ FUNCTIONS: dict[str, Operation] = {
     "mod": _binary(np.mod),
     "min": _folded(np.minimum),
     "max": _folded(np.maximum),
-    "hypot": _folded(np.hypot, fewest=2),
+    "hypot": _binary(np.hypot),
     "if": Operation(lambda condition, then, otherwise: np.where(condition != 0, then, otherwise), 3, 3),
 }
 

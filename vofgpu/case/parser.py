@@ -4,10 +4,14 @@ From loosest to tightest: or, and, not, comparisons, + -, * /, unary minus, ^ (t
 """
 
 import difflib
+import math
 import re
+from collections import ChainMap
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import NamedTuple, NoReturn
 
+from vofgpu.case.decoding import hides_decimal_comma
 from vofgpu.case.operations import CONSTANTS, FUNCTIONS, OPERATORS, VARIABLES, Operation
 from vofgpu.errors import InputError
 
@@ -23,6 +27,7 @@ _TOKEN = re.compile(
     r"|(?P<symbol>\*\*|<=|>=|==|!=|&&|\|\||\S)"
 )
 _SPELLINGS = {"**": "^", "&&": "and", "&": "and", "||": "or", "|": "or", "!": "not", "−": "-"}
+_HINTS = {",": "; decimals take a point, not a comma", "=": "; compare with =="}
 _NOT, _COMPARISON, _SIGN = 3, 4, 7
 _BINDING = {"or": 1, "and": 2, "+": 5, "-": 5, "*": 6, "/": 6, "^": 8} | dict.fromkeys(
     ("<", "<=", ">", ">=", "==", "!="), _COMPARISON
@@ -40,9 +45,7 @@ def names_in(text: str) -> set[str]:
     """The names that `text` reads, functions aside."""
     tokens = _tokenize(text)
     return {
-        token.text
-        for token, following in zip(tokens, tokens[1:], strict=False)  # noqa: RUF007
-        if token.kind == "name" and following.text != "("
+        token.text for token, following in pairwise(tokens) if token.kind == "name" and following.text != "("
     }
 
 
@@ -63,7 +66,7 @@ def _tokenize(text: str) -> list[_Token]:
 class _Parser:
     def __init__(self, text: str, parameters: Mapping[str, float]) -> None:
         self.text = text
-        self.values = {**CONSTANTS, **parameters}
+        self.values = ChainMap(CONSTANTS, parameters)  # type: ignore[arg-type]
         self.tokens = _tokenize(text)[::-1]
         self.program: list[Instruction] = []
 
@@ -116,15 +119,21 @@ class _Parser:
         elif name.text not in FUNCTIONS:
             self.fail(name, f"unknown function '{name.text}'{suggestion(name.text, list(FUNCTIONS))}")
         self.expect("(")
-        count = 0
-        while count == 0 or self.take(","):
+        self.expression(0, depth + 1)
+        commas = []
+        while self.tokens[-1].text == ",":
+            commas.append(self.tokens.pop().column - 1)
             self.expression(0, depth + 1)
-            count += 1
         self.expect(")")
-        function = FUNCTIONS[name.text]
+        function, count = FUNCTIONS[name.text], len(commas) + 1
+        if function.most == math.inf and hides_decimal_comma(self.text, commas):
+            self.fail(
+                name, f"{name.text} may have a decimal comma; write a point, or a space after the comma"
+            )
         if not function.fewest <= count <= function.most:
-            wanted = f"{function.fewest}{'' if function.most == function.fewest else ' or more'}"
-            self.fail(name, f"{name.text} takes {wanted} argument{'s' * (wanted != '1')}, not {count}")
+            wanted = f"{function.fewest} argument{'s' * (function.fewest > 1)}"
+            hint = _HINTS[","] if count > function.most else ""
+            self.fail(name, f"{name.text} takes {wanted}, not {count}{hint}")
         self.program.append((function, count))
 
     def name(self, token: _Token) -> None:
@@ -151,8 +160,7 @@ class _Parser:
     def unexpected(self, wanted: str) -> NoReturn:
         token = self.tokens[-1]
         found = "the end" if token.kind == "end" else repr(token.text[:20])
-        hint = {",": "; decimals take a point, not a comma", "=": "; compare with =="}.get(token.text, "")
-        self.fail(token, f"expected {wanted} but found {found}{hint}")
+        self.fail(token, f"expected {wanted} but found {found}{_HINTS.get(token.text, '')}")
 
     def fail(self, token: _Token, cause: str) -> NoReturn:
         start, stop = max(0, token.column - 50), token.column + 30

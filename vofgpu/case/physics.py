@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
+from vofgpu.case.expression import Expression
 from vofgpu.case.values import Formula, KeyedError, NonNegative, Number, Table, Velocity, setting
 from vofgpu.case.vof_settings import Filtered, Geometric
 
@@ -83,6 +84,10 @@ _KEYS_OF_SIDE = {
 }
 
 
+def _constants(value: Expression | tuple[Expression, ...]) -> Any:
+    return value.constant if isinstance(value, Expression) else tuple(map(_constants, value))
+
+
 class Side(Table):
     type: Literal["no-slip", "slip", "periodic", "inflow", "outflow", "axis"] = setting(..., "kind of side")
     velocity: Velocity = setting((0, 0), "of an inflow or a moving no-slip wall; a third component is swirl")
@@ -101,6 +106,8 @@ class Side(Table):
     @model_validator(mode="after")
     def _has_only_keys_of_its_type(self) -> Self:
         for key in sorted(self.unused_keys() & self.model_fields_set):
+            if _constants(getattr(self, key)) == Side.model_fields[key].default:
+                continue
             types = " or ".join(f'"{name}"' for name, keys in _KEYS_OF_SIDE.items() if key in keys)
             raise KeyedError(key, f'a side of type "{self.type}" takes none; remove it, or use {types}')
         if self.type == "inflow" and "velocity" not in self.model_fields_set:

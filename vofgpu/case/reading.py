@@ -2,14 +2,13 @@
 
 import os
 import re
-import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from vofgpu.case.decoding import hint, read_text
+from vofgpu.case.decoding import read_toml
 from vofgpu.case.parser import suggestion
 from vofgpu.errors import InputError
 from vofgpu.resources import data_folder
@@ -35,8 +34,8 @@ def read_draft(source: str) -> Draft:
 
         converted = read_prm(path)
         return Draft(converted.raw, path.stem, source, list(converted.notices), converted.origin_of)
-    lines = read_text(path).split("\n")
-    return Draft(_parse(lines, source), path.stem, source, place_of=partial(_place_of, lines, source))
+    given, text = read_toml(path)
+    return Draft(given, path.stem, source, place_of=partial(_place_of, text, source))
 
 
 def _find(source: str) -> Path:
@@ -51,33 +50,10 @@ def _find(source: str) -> Path:
     raise InputError(f"{source}: no such file or built-in case{nearest}")
 
 
-def _parse(lines: list[str], origin: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads("\n".join(lines))
-    except RecursionError:
-        raise InputError(f"{origin}: lists or tables are nested too deeply") from None
-    except ValueError as error:
-        cause, _, place = str(error).partition(" (at ")
-        number = int(found[1]) if (found := re.match(r"line (\d+)", place)) else len(lines)
-        line = lines[number - 1].strip()
-        fix = hint(line) or _toml_hint(cause, line)
-        raise InputError(
-            f"{origin}, line {number}: not valid TOML ({cause}): {line[:80]}. {fix}".strip()
-        ) from None
-
-
-def _toml_hint(cause: str, line: str) -> str:
-    if re.match(r"(set|subsection) ", line):
-        return "If this is a Lethe file, its name must end in .prm."
-    if cause.startswith(("Cannot overwrite", "Cannot declare")):
-        return "Give each key and table once."
-    return "Write key = value, with words and expressions in quotes, and numbers as 0.5 or 1e-3."
-
-
-def _place_of(lines: list[str], origin: str, key: str) -> str | None:
+def _place_of(text: str, origin: str, key: str) -> str | None:
     """The line that sets `key`, or else that of the nearest table around it."""
     table, numbers = "", {}
-    for number, line in enumerate(lines, start=1):
+    for number, line in enumerate(text.split("\n"), start=1):
         if header := re.match(r"\s*\[([\w.]+)\]\s*(#|$)", line):
             numbers[header[1]], table = number, f"{header[1]}."
         elif assignment := re.match(r"\s*([\w.-]+)\s*=", line):

@@ -7,6 +7,7 @@ from pydantic import PrivateAttr, ValidationInfo, field_validator, model_validat
 
 from vofgpu.case.ale_settings import Ale
 from vofgpu.case.lethe_settings import LetheTables
+from vofgpu.case.overrides import plain_copy
 from vofgpu.case.physics import Boundary, Domain, Fluid, Initial, Interface
 from vofgpu.case.run_settings import Output, Reference, Time
 from vofgpu.case.values import Count, KeyedError, Number, Table, parameters_in_scope, setting
@@ -67,6 +68,12 @@ class Case(Table):
     @property
     def has_swirl(self) -> bool:
         return bool(self._swirling_keys())
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Unlike pydantic's own, this validates the update and applies changed parameters."""
+        case = self.model_validate(plain_copy({**self._given, **(update or {})}))
+        case._name, case._origin, case._notices = self._name, self._origin, self._notices
+        return case
 
     def _swirling_keys(self) -> list[str]:
         velocities = {"initial.velocity": self.initial.velocity} | {

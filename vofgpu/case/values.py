@@ -8,7 +8,15 @@ from graphlib import CycleError, TopologicalSorter
 from numbers import Real
 from typing import Annotated, Any, Literal, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, field_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    field_validator,
+)
 
 from vofgpu.case.expression import Expression
 from vofgpu.case.parser import RESERVED_NAMES, names_in
@@ -69,11 +77,12 @@ def _blamed_on(key: str) -> Iterator[None]:
 
 
 def to_expression(value: Any) -> Expression:
-    if isinstance(value, str):
-        value = Expression(value, _parameters.get())
+    if isinstance(value, str | Expression):
+        # Read again with this case's parameters: its text is all that case.toml keeps.
+        value = Expression(value if isinstance(value, str) else value.text, _parameters.get())
     elif isinstance(value, Real) and not isinstance(value, bool):
         value = Expression(_finite(value))
-    elif not isinstance(value, Expression):
+    else:
         raise InputError(f"expected a number or an expression in quotes, not {_kind(value)}")
     if value.constant is not None:
         _finite(value.constant)
@@ -114,7 +123,7 @@ def _finite(value: Any) -> float:
 def _kind(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
-    return {list: "a list", tuple: "a list", dict: "a table"}.get(type(value), f"a {type(value).__name__}")
+    return "a table" if isinstance(value, dict) else f"a {type(value).__name__}"
 
 
 Number = Annotated[float, BeforeValidator(to_number)]
@@ -123,7 +132,7 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 Whole = Annotated[int, BeforeValidator(to_whole), Field(ge=0)]
 Count = Annotated[int, BeforeValidator(to_whole), Field(ge=1)]
-Formula = Annotated[Expression, PlainValidator(to_expression)]
+Formula = Annotated[Expression, PlainValidator(to_expression), PlainSerializer(lambda formula: formula.text)]
 Velocity = Annotated[tuple[Formula, ...], Field(min_length=2, max_length=3)]
 
 
@@ -143,6 +152,10 @@ class Table(BaseModel):
     def _choices_in_any_letter_case(cls, value: Any, info: Any) -> Any:
         is_choice = get_origin(cls.model_fields[info.field_name].annotation) is Literal
         return to_choice(value) if is_choice else value
+
+    def __eq__(self, other: object) -> bool:
+        """By value, whichever keys were left to their defaults and whatever file they came from."""
+        return isinstance(other, Table) and type(other) is type(self) and dict(self) == dict(other)
 
     def unused_keys(self) -> set[str]:
         """Keys that mean nothing beside the others' values, and so are not written."""

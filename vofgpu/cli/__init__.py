@@ -1,6 +1,7 @@
 """The command line. A command is a module with `add_arguments(parser)` and `main(arguments) -> int`."""
 
 import argparse
+import gc
 import importlib
 import io
 import os
@@ -26,6 +27,13 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def program() -> NoReturn:
+    """`vofgpu` and `python -m vofgpu`."""
+    status = main()
+    gc.freeze()  # Else Python's last collections walk all of Numba and matplotlib, for nothing.
+    sys.exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -22,6 +22,7 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     earlier = parser.add_mutually_exclusive_group()
     earlier.add_argument("--resume", action="store_true", help="go on from the folder's checkpoint")
     earlier.add_argument("--overwrite", action="store_true", help="replace what vofgpu wrote in the folder")
+    parser.add_argument("--no-report", action="store_true", help="leave report.png to a later `vofgpu plot`")
     parser.add_argument("-q", "--quiet", action="store_true", help="print notices and errors only")
 
 

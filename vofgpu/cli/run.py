@@ -15,7 +15,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_case(parser)
     parser.add_argument("-o", "--output", metavar="DIR", help="the output folder (default: output/NAME)")
     shared.add_run_options(parser)
-    parser.add_argument("--no-report", action="store_true", help="leave report.png to a later `vofgpu plot`")
 
 
 def launched_copies() -> int:

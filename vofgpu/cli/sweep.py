@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    settings = Settings(arguments.device, arguments.threads)
+    settings = Settings(arguments.device, arguments.threads, not arguments.no_report)
     if launched_copies() == 1:
         return _lead(arguments, LocalCrew(settings, arguments.jobs))
     from vofgpu.sweep.ranks import RankCrew

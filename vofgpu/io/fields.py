@@ -54,10 +54,10 @@ class Fields:
         where, components = np.asarray(points, np.float64), self[name].shape[1:]
         if where.shape[-1:] != (2,):
             raise InputError(f"points are (x, y) pairs, of shape (..., 2), not {where.shape}")
-        return self.sampler.sample(name, where.reshape(-1, 2)).reshape(where.shape[:-1] + components)
+        return self._sampler.sample(name, where.reshape(-1, 2)).reshape(where.shape[:-1] + components)
 
     @cached_property
-    def sampler(self) -> QuadSampler | TriangleSampler:
+    def _sampler(self) -> QuadSampler | TriangleSampler:
         return (QuadSampler if self.snapshot.cell_type == VTK_QUAD else TriangleSampler)(self.snapshot)
 
     def mesh(self) -> "pyvista.UnstructuredGrid":

@@ -7,8 +7,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-import vofgpu
-
+PROGRAM = (sys.executable, "-m", "vofgpu")
 # A run is not an MPI rank, even when a rank starts it.
 _LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "SLURM_STEP_NUM_TASKS")
 _INTERRUPTED = (130, -signal.SIGINT, -signal.SIGTERM)
@@ -17,6 +16,7 @@ _INTERRUPTED = (130, -signal.SIGINT, -signal.SIGTERM)
 class Settings(NamedTuple):
     device: str
     threads: int | None
+    report: bool
 
 
 class Job(NamedTuple):
@@ -33,8 +33,15 @@ class Outcome(NamedTuple):
 class Slot:
     """Room for one run at a time, on so many threads and, if there is one, on its own GPU."""
 
-    def __init__(self, device: str, threads: int, gpu: str | None) -> None:
-        self._flags = ["--device", device, "--threads", str(threads), "--resume"]
+    def __init__(self, settings: Settings, cores: int, gpu: str | None) -> None:
+        self._flags = [
+            "--resume",
+            "--device",
+            settings.device,
+            "--threads",
+            str(settings.threads or max(cores, 1)),
+        ]
+        self._flags += [] if settings.report else ["--no-report"]
         self._environment = {k: v for k, v in os.environ.items() if not k.startswith(_LAUNCHER_VARIABLES)}
         if gpu is not None:
             self._environment["CUDA_VISIBLE_DEVICES"] = gpu
@@ -44,7 +51,7 @@ class Slot:
 
     def start(self, job: Job) -> None:
         self.job, self._process = job, None
-        command = [sys.executable, "-m", vofgpu.__name__, job.case, "-o", job.folder, *self._flags]
+        command = [*PROGRAM, job.case, "-o", job.folder, *self._flags]
         try:
             with open(job.log, "ab") as log:
                 self._process = subprocess.Popen(

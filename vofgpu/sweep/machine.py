@@ -29,4 +29,4 @@ def visible_gpus(device: str) -> list[str]:
 
 def make_slot(settings: Settings, place: int, cores: int, gpus: list[str]) -> Slot:
     """The slot for the `place`-th run on this machine; GPUs are shared only if there are too few."""
-    return Slot(settings.device, settings.threads or max(cores, 1), gpus[place % len(gpus)] if gpus else None)
+    return Slot(settings, cores, gpus[place % len(gpus)] if gpus else None)

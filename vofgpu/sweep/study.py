@@ -95,11 +95,7 @@ def _row(study: Study, run: Variation, outcome: Outcome) -> table.Row:
 def _outcome_so_far(study: Study, name: str) -> Outcome:
     with suppress(InputError):
         result = Result(study.folder / name)
-        if (
-            result.status == "completed"
-            and name in study.cases
-            and dict(result.case) == dict(study.cases[name])
-        ):
+        if result.status == "completed" and name in study.cases and result.case == study.cases[name]:
             return Outcome("completed")
     return study.refused.get(name, Outcome("pending"))
 

@@ -2,11 +2,13 @@
 
 import io
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 from PIL import Image
 
 from vofgpu.io.files import write_whole
@@ -27,8 +29,11 @@ def literal(text: str) -> str:
 
 
 def label(axes: Axes, title: str) -> None:
-    # A fixed y spares matplotlib from measuring every tick label to place the title.
+    # Fixed places spare matplotlib from measuring every tick label: a quarter of the time of a report.
     axes.set_title(literal(title), fontsize=FONT_SIZE + 2, y=1.0, loc="right")
+    below = offset_copy(axes.transAxes, cast(Figure, axes.figure), y=-2.3 * FONT_SIZE, units="points")
+    axes.xaxis.set_label_coords(0.5, 0, below)
+    axes.yaxis.set_label_coords(0, 0.5)
     axes.tick_params(labelsize=FONT_SIZE)
     axes.locator_params(nbins=5)
     for axis in (axes.xaxis, axes.yaxis):
@@ -44,5 +49,8 @@ def render(figure: Figure) -> Image.Image:
 def save(figure: Figure, path: Path) -> None:
     """In the format that the path's extension names."""
     content = io.BytesIO()
-    figure.savefig(content, format=path.suffix[1:].lower(), dpi=DOTS_PER_INCH)
+    if (kind := path.suffix[1:].lower()) == "png":
+        render(figure).save(content, kind, compress_level=3)
+    else:
+        figure.savefig(content, format=kind)
     write_whole(path, content.getbuffer())

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.tri import Triangulation
 from numpy.typing import NDArray
 
 from vofgpu.case.physics import Domain
@@ -53,22 +54,27 @@ def draw_field(
 ) -> None:
     values, on_cells = scalar(fields, name)
     low, high = limits or (values.min(), values.max())
-    colours = {"cmap": "Blues" if name.endswith("phase") else "viridis", "vmin": low, "vmax": high}
-    if isinstance(sampler := fields.sampler if fields.snapshot.cell_type == VTK_QUAD else None, QuadSampler):
+    colours: dict[str, Any] = {
+        "cmap": "Blues" if name.endswith("phase") else "viridis",
+        "vmin": low,
+        "vmax": high,
+    }
+    if fields.snapshot.cell_type == VTK_QUAD:
         pixels = _lattice(domain, _PIXELS)
         per_cell = values if on_cells else values[fields.cells].mean(axis=1)
-        image = per_cell[sampler.locate(pixels.reshape(-1, 2))].reshape(pixels.shape[:2])
+        image = per_cell[QuadSampler(fields.snapshot).locate(pixels.reshape(-1, 2))].reshape(pixels.shape[:2])
         extent = (domain.lower[0], domain.upper[0], domain.lower[1], domain.upper[1])
         painted: ScalarMappable = axes.imshow(
             image, extent=extent, origin="lower", interpolation="nearest", **colours
         )
     else:
-        x, y = fields.points.T
-        triangles = fields.cells[:, _SUBTRIANGLES].reshape(-1, 3)
+        triangles = Triangulation(
+            fields.points[:, 0], fields.points[:, 1], fields.cells[:, _SUBTRIANGLES].reshape(-1, 3)
+        )
         if on_cells:
-            painted = axes.tripcolor(x, y, triangles, facecolors=np.repeat(values, 4), **colours)
+            painted = axes.tripcolor(triangles, facecolors=np.repeat(values, 4), **colours)
         else:
-            painted = axes.tripcolor(x, y, triangles, values, shading="gouraud", **colours)
+            painted = axes.tripcolor(triangles, values, shading="gouraud", **colours)
     width, height = domain.size
     thickness = 0.03 * max(width, height) / width
     bar = axes.figure.colorbar(painted, cax=axes.inset_axes((1 + thickness, 0, thickness, 1)))
@@ -108,9 +114,9 @@ def draw_streamlines(axes: Axes, fields: Fields, domain: Domain) -> None:
     if not velocity[..., :2].filled(0).any():
         return
     longest = max(domain.size)
-    density = tuple(max(0.9 * side / longest, 0.3) for side in domain.size)
+    across, up = (max(0.9 * side / longest, 0.3) for side in domain.size)
     x, y, u, v = points[0, :, 0], points[:, 0, 1], velocity[..., 0], velocity[..., 1]
-    axes.streamplot(x, y, u, v, density=density, color="white", linewidth=0.6, arrowsize=0.6)
+    axes.streamplot(x, y, u, v, density=(across, up), color="white", linewidth=0.6, arrowsize=0.6)
 
 
 def _lattice(domain: Domain, along_longest: int) -> Array:

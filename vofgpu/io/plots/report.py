@@ -64,7 +64,7 @@ def _layout(domain: Domain) -> tuple[Figure, list[Axes], list[Axes]]:
         curves = figure.add_gridspec(
             2, 3, left=0.07, right=0.98, top=0.46, bottom=0.05, wspace=0.27, hspace=0.38
         )
-    return figure, list(np.ravel(boxes.subplots())), list(np.ravel(curves.subplots()))
+    return figure, [*boxes.subplots(squeeze=False).flat], [*curves.subplots(squeeze=False).flat]
 
 
 def _draw_outlines(axes: Axes, result: Result) -> None:

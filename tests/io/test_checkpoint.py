@@ -1,0 +1,44 @@
+import h5py
+import numpy as np
+import pytest
+
+from vofgpu import InputError
+from vofgpu.io import checkpoint as module
+from vofgpu.io.checkpoint import Checkpoint, DamagedCheckpointError, read_checkpoint, write_checkpoint
+
+STATE = {
+    "grid/levels": np.arange(6, dtype=np.int8).reshape(2, 3),
+    "time": np.array(0.1),
+    "none": np.empty((0, 2), np.float32),
+    "flags": np.array([True, False]),
+}
+SAVED = Checkpoint("é = 1", {"dt": 0.1 + 0.2}, {"series.csv": b"time\n0.0\n"}, STATE)
+
+
+def test_a_checkpoint_comes_back_exactly_and_is_plain_hdf5(tmp_path):
+    write_checkpoint(tmp_path / "c.h5", SAVED)
+    back = read_checkpoint(tmp_path / "c.h5")
+    assert (back.case_text, back.progress, back.logs) == (SAVED.case_text, SAVED.progress, SAVED.logs)
+    for name, array in STATE.items():
+        np.testing.assert_array_equal(back.state[name], array, strict=True)
+    with h5py.File(tmp_path / "c.h5") as file:
+        assert file.attrs["format_version"] == 1
+
+
+def test_any_flipped_bit_or_lost_tail_is_seen(tmp_path):
+    path = tmp_path / "c.h5"
+    write_checkpoint(path, SAVED)
+    content, random = path.read_bytes(), np.random.default_rng(1)
+    for place in [*range(120), *random.integers(len(content), size=100)]:
+        for spoilt in (content[:place], content[:place] + bytes([content[place] ^ 2]) + content[place + 1 :]):
+            path.write_bytes(spoilt)
+            with pytest.raises(DamagedCheckpointError):
+                read_checkpoint(path)
+
+
+def test_a_newer_format_is_not_called_damaged(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(module, "FORMAT_VERSION", 2)
+        write_checkpoint(tmp_path / "c.h5", SAVED)
+    with pytest.raises(InputError, match="format version 2, newer"):
+        read_checkpoint(tmp_path / "c.h5")

@@ -1,0 +1,131 @@
+import csv
+import math
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests import carried_disc
+from tests.kills import PATIENCE_SECONDS, wait_for_step
+from vofgpu import InputError
+from vofgpu.sweep import machine, table
+from vofgpu.sweep.convergence import extrapolate
+from vofgpu.sweep.crews import LocalCrew
+from vofgpu.sweep.jobs import Settings
+from vofgpu.sweep.variations import split_values, variations
+
+MPIEXEC = shutil.which(
+    "mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
+)
+# Only the run with a = 1 on level 3 fails.
+SIX = ["--vary", "mesh.max_level=2,3,4", "--vary", "parameters.a=0.5,1", "--no-report", "--device", "cpu"]
+FAILING = carried_disc.CASE.replace("max_level = 4", 'max_level = "n"').replace(
+    "fail_at = 1e9", 'n = 4\nfail_at = "if(n == 3 and a == 1, 0.5, 9)"'
+)
+
+
+def rows_of(path):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture
+def no_plot(monkeypatch):
+    monkeypatch.setattr(table, "redraw_sweep", lambda folder: folder)
+
+
+def test_values_are_split_at_commas_outside_brackets_and_quotes():
+    assert split_values('1, [0, -1],max(a,b), "p,q",{type="slip"}') == [
+        "1",
+        "[0, -1]",
+        "max(a,b)",
+        '"p,q"',
+        '{type="slip"}',
+    ]
+
+
+def test_every_combination_has_a_folder_name_of_its_own():
+    names = [
+        run.name
+        for run in variations(["parameters.Ca=1,2", "interface.shape=x/y,x*y,../..", "a=" + "b" * 300])
+    ]
+    assert len(set(names)) == 6
+    assert all(len(name) < 200 and "/" not in name for name in names)
+    for bad in (["a=1,1"], ["a=1,"], ["a"], ["a=1", "a=2"]):
+        with pytest.raises(InputError):
+            variations(bad)
+
+
+def test_richardson_finds_the_order_and_the_limit_or_declines():
+    assert extrapolate(*(7 - 3 * h**1.5 for h in (1, 1 / 4, 1 / 16)), ratio=4) == pytest.approx((1.5, 7))
+    for values in ((1, 2, 1.5), (1, 2, 4), (1, 1, 1), (1, math.nan, 2)):
+        assert extrapolate(*values, ratio=2) is None
+
+
+@pytest.mark.skipif(not MPIEXEC, reason="mpiexec is not installed")
+def test_six_runs_with_one_failure_give_the_same_table_locally_and_on_two_ranks(command, disc):
+    pytest.importorskip("mpi4py")
+    Path(disc).write_text(FAILING)
+    words = ["sweep", disc, "--vary", "parameters.n=2,3,4", *SIX[2:]]
+    assert command(*words, "-o", "local")[0] == 1
+    ranks = subprocess.run(
+        [MPIEXEC, "-n", "2", *carried_disc.PROGRAM, *words, "-o", "ranks"], timeout=PATIENCE_SECONDS
+    )
+    assert ranks.returncode == 1
+    assert Path("ranks/sweep.csv").read_text() == Path("local/sweep.csv").read_text()
+    rows = rows_of("ranks/sweep.csv")
+    assert [row["status"] for row in rows] == ["completed"] * 3 + ["failed"] + ["completed"] * 2
+    assert "did not converge" in rows.pop(3)["message"]
+    assert [float(row["centroid_y"]) for row in rows] == pytest.approx([1, 1.5, 1, 1, 1.5])
+    assert Path("ranks/sweep.png").exists()
+
+
+def test_a_sweep_over_levels_reports_the_order_and_resume_does_only_what_is_new(command, disc, no_plot):
+    words = ["sweep", disc, "-o", "out", "--no-report", "--vary"]
+    assert command(*words, "mesh.max_level=2,3")[0] == 0
+    assert "already holds a sweep" in command(*words, "mesh.max_level=2,3,4")[2]
+    written = Path("out/mesh.max_level=2/summary.json").stat().st_mtime_ns
+    status, printed, _ = command(*words, "mesh.max_level=2,3,4", "--resume")
+    assert (status, Path("out/mesh.max_level=2/summary.json").stat().st_mtime_ns) == (0, written)
+    assert "1 of 3 runs to do" in printed and "observed order 2.00" in printed
+    (perimeter,) = [row for row in rows_of("out/convergence.csv") if row["quantity"] == "perimeter"]
+    assert float(perimeter["extrapolated"]) == pytest.approx(2 * math.pi * carried_disc.RADIUS)
+
+
+def test_a_crash_or_a_bad_value_fails_alone_and_overwrite_spares_the_users_files(command, disc, no_plot):
+    words = ["sweep", disc, "-o", "out", "--no-report", "--vary"]
+    assert command(*words, "parameters.kill_at=0.1,1/0,9")[0] == 1
+    killed, refused, completed = rows_of("out/sweep.csv")
+    assert ("signal 9" in killed["message"], "finite" in refused["message"], completed["status"]) == (
+        True,
+        True,
+        "completed",
+    )
+    Path("out/kill_at=9/notes.txt").write_text("mine")
+    assert command(*words, "time.end=0.1", "--overwrite")[0] == 0
+    assert os.listdir("out/kill_at=9") == ["notes.txt"]
+    assert not Path("out/kill_at=0.1").exists()
+
+
+def test_a_misspelt_key_refuses_the_whole_sweep(command, disc):
+    status, _, errors = command("sweep", disc, "-o", "out", "--vary", "mesh.max_levl=2,3")
+    assert (status, "did you mean 'max_level'" in errors, os.listdir()) == (2, True, [disc])
+
+
+def test_a_signal_stops_the_sweep_at_checkpoints(disc):
+    words = ["sweep", disc, "-o", "out", "--no-report", "--jobs", "1", "--vary", "parameters.pause=0.1,0.2"]
+    with subprocess.Popen([*carried_disc.PROGRAM, *words]) as process:
+        wait_for_step(process, "out/pause=0.1", 1)
+        process.terminate()
+    assert process.returncode == 130
+    assert [row["status"] for row in rows_of("out/sweep.csv")] == ["interrupted", "pending"]
+
+
+def test_each_slot_has_its_own_gpu(monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "2,5")
+    slots = LocalCrew(Settings("auto", None, True), None).workers(jobs=9)
+    assert [slot._environment["CUDA_VISIBLE_DEVICES"] for slot in slots] == ["2", "5"]
+    assert machine.visible_gpus("cpu") == []
