@@ -223,3 +223,26 @@ def test_the_converted_toml_is_the_same_case(prm):
     assert case_text(again) == case_text(case)
     assert again.boundary.left.velocity == case.boundary.left.velocity
     assert again.interface.filtered.gradient.factor == case.interface.filtered.gradient.factor
+
+
+@pytest.mark.parametrize(
+    ("settings", "files", "label"),
+    [
+        (["post-processing/calculate VOF barycenter = true"], ["vof_barycenter_information.dat"], "vof"),
+        (
+            ["dimension = 2", "post-processing/calculate barycenter = true"],
+            ["barycenter_information.dat"],
+            "vof",
+        ),
+        (["VOF/mass conservation/monitoring = true"], ["VOF_monitoring_fluid_1.dat"], "vof"),
+        (["initial conditions/VOF/smoothing type = none"], ["mass_conservation_information.dat"], "vof"),
+        (
+            ["multiphysics/cls = true", "post-processing/calculate barycenter = true"],
+            ["barycenter_information.dat", "mass_conservation_information.dat"],
+            "cls",
+        ),
+    ],
+)
+def test_tables_have_the_names_of_the_files_era(prm, settings, files, label):
+    tables = prm.case(*settings).lethe
+    assert (list(tables.files.values()), tables.barycenter_label) == (files, label)
