@@ -5,6 +5,7 @@ translated to C, instruction by instruction, and built with gcc. It says nothing
 docs/gpu.md lists its rules.
 """
 
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -21,14 +22,14 @@ __all__ = ["Counts", "HostCupy", "RunnerError"]
 class HostCupy:
     """The part of the `cupy` namespace that vofgpu uses, and the `machine` behind it."""
 
-    RawModule = RawModule
-
     def __init__(self) -> None:
         self.machine = Machine()
+        self.RawModule = partial(RawModule, self.machine)
         self.cuda = SimpleNamespace(
             Stream=self._stream,
             memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
-            runtime=SimpleNamespace(memGetInfo=self._memory_info),
+            runtime=SimpleNamespace(memGetInfo=self._memory_info, CUDARuntimeError=RunnerError),
+            driver=SimpleNamespace(CUDADriverError=RunnerError),
         )
 
     def empty(self, shape: int, dtype: Any = float) -> DeviceArray:

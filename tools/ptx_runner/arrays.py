@@ -20,10 +20,11 @@ class Stream:
         self._captured: list[Work] = []
 
     def __enter__(self) -> "Stream":
+        self._machine.streams.append(self)
         return self
 
     def __exit__(self, *exception: object) -> None:
-        pass
+        self._machine.streams.pop()
 
     def synchronize(self) -> None:
         self._machine.forbid_during_capture("a synchronisation")
@@ -55,9 +56,9 @@ class Graph:
         self._stream = stream
         self._batch = batch
 
-    def launch(self, stream: Stream | None = None) -> None:
+    def launch(self) -> None:
         self._machine.forbid_during_capture("a graph launch")
-        if stream is not self._stream:
+        if self._machine.stream is not self._stream:
             raise RunnerError("a graph is launched on a stream other than the one whose arrays it uses")
         self._machine.run(self._batch)
 
@@ -69,9 +70,8 @@ class Allocation:
         self._stream: Stream | None = None
         weakref.finalize(self, machine.free, self.region).atexit = False
 
-    def use_on(self, stream: Stream | None) -> None:
-        if stream is None:
-            raise RunnerError("device memory is used on the default stream, which waits for no other")
+    def use(self) -> None:
+        stream = self.machine.stream
         self._stream = self._stream or stream
         if stream is not self._stream:
             raise RunnerError("device memory is used on two streams")
@@ -83,18 +83,18 @@ class MemoryPointer:
         self.offset = offset
         self.ptr = (allocation.region << REGION_SHIFT) + offset
 
-    def memset_async(self, value: int, size: int, stream: Stream | None = None) -> None:
-        self.bytes(size, stream)[:] = value
+    def memset_async(self, value: int, size: int) -> None:
+        self.bytes(size)[:] = value
         self.allocation.machine.counts.device_copies += 1
 
-    def copy_from_device_async(self, src: "MemoryPointer", size: int, stream: Stream | None = None) -> None:
-        self.bytes(size, stream)[:] = src.bytes(size, stream)
+    def copy_from_device_async(self, src: "MemoryPointer", size: int) -> None:
+        self.bytes(size)[:] = src.bytes(size)
         self.allocation.machine.counts.device_copies += 1
 
-    def bytes(self, size: int, stream: Stream | None) -> np.ndarray[Any, Any]:
+    def bytes(self, size: int) -> np.ndarray[Any, Any]:
         machine = self.allocation.machine
         machine.forbid_during_capture("a copy")
-        self.allocation.use_on(stream)
+        self.allocation.use()
         memory = machine.allocations[self.allocation.region].view(np.uint8)
         if self.offset + size > memory.size:
             raise RunnerError(f"a copy of {size} bytes reaches outside an allocation of {memory.size}")
@@ -119,18 +119,18 @@ class DeviceArray:
         data = MemoryPointer(self.data.allocation, self.data.offset + start * self.dtype.itemsize)
         return DeviceArray(data, stop - start, self.dtype)
 
-    def set(self, arr: np.ndarray[Any, Any], stream: Stream | None = None) -> None:
+    def set(self, arr: np.ndarray[Any, Any]) -> None:
         if not isinstance(arr, np.ndarray) or arr.dtype != self.dtype or arr.shape != (self.size,):
             raise RunnerError(f"set needs a NumPy array of {self.size} {self.dtype}")
-        self.data.bytes(self.nbytes, stream).view(self.dtype)[:] = arr
+        self.data.bytes(self.nbytes).view(self.dtype)[:] = arr
         counts = self.data.allocation.machine.counts
         counts.uploads.append((self.dtype.name, self.size))
         counts.synchronisations += self.nbytes > QUEUED_COPY_BYTES
 
-    def get(self, stream: Stream | None = None) -> np.ndarray[Any, Any]:
+    def get(self) -> np.ndarray[Any, Any]:
         machine = self.data.allocation.machine
         machine.forbid_during_capture("a synchronisation")
-        values = self.data.bytes(self.nbytes, stream).view(self.dtype).copy()
+        values = self.data.bytes(self.nbytes).view(self.dtype).copy()
         machine.counts.downloads.append((self.dtype.name, self.size))
         machine.counts.synchronisations += 1
         return values

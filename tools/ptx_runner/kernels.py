@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from . import native
-from .arrays import DeviceArray, Stream
+from .arrays import DeviceArray
 from .errors import RunnerError
-from .machine import Work
+from .machine import Machine, Work
 from .parse import Function, Module, Variable, parse
 from .translate import parameter_offsets, translate
 
@@ -25,7 +25,9 @@ _SCALAR_KINDS = {"f": "f", "u": "iu", "s": "iu", "b": "iuf"}
 class RawModule:
     """Runs a `.ptx` file; for a `.cubin`, the `.ptx` beside it from which it was assembled."""
 
-    def __init__(self, *, path: str) -> None:
+    def __init__(self, machine: Machine, *, path: str) -> None:
+        self._machine = machine
+        machine.forbid_during_capture("loading a module")
         file = Path(path)
         if file.suffix == ".cubin" and not file.read_bytes().startswith(b"\x7fELF"):
             raise RunnerError(f"{path} is not a cubin")
@@ -36,7 +38,7 @@ class RawModule:
         for number, function in enumerate(self._module.functions):
             if function.is_kernel and function.name == name:
                 address = ctypes.cast(self._library[f"block_{number}"], ctypes.c_void_p)
-                return RawKernel(self._ptx, function, address)
+                return RawKernel(self._machine, self._ptx, function, address)
         raise RunnerError(f"the module has no kernel named {name}")
 
 
@@ -51,7 +53,8 @@ def _build(ptx: str) -> tuple[Module, ctypes.CDLL]:
 
 
 class RawKernel:
-    def __init__(self, ptx: str, function: Function, address: ctypes.c_void_p) -> None:
+    def __init__(self, machine: Machine, ptx: str, function: Function, address: ctypes.c_void_p) -> None:
+        self._machine = machine
         self.name = function.name
         self._ptx = ptx
         self._function = function
@@ -59,18 +62,16 @@ class RawKernel:
         self._offsets = parameter_offsets(function)
         self._pointers = _pointer_parameters(function)
 
-    def __call__(
-        self, grid: tuple[int, ...], block: tuple[int, ...], args: tuple[Any, ...], *, stream: Stream
-    ) -> None:
+    def __call__(self, grid: tuple[int, ...], block: tuple[int, ...], args: tuple[Any, ...]) -> None:
         if math.prod(block) > (self._function.max_threads or MAX_THREADS):
             raise RunnerError(f"{self.name}: a block of {block} has too many threads")
         launch = native.Launch(
             self._address,
-            self._pack(args, stream),
+            self._pack(args),
             self._dimensions(grid, _MAX_GRID),
             self._dimensions(block, _MAX_BLOCK),
         )
-        stream.issue(Work(self.name, self._ptx, launch))
+        self._machine.stream.issue(Work(self.name, self._ptx, launch))
 
     def _dimensions(self, shape: tuple[int, ...], limits: tuple[int, int, int]) -> native.Triple:
         if type(shape) is not tuple or not 1 <= len(shape) <= 3:
@@ -79,14 +80,14 @@ class RawKernel:
             raise RunnerError(f"{self.name}: {shape} is not a valid launch shape")
         return native.Triple(*(*shape, 1, 1)[:3])
 
-    def _pack(self, arguments: tuple[Any, ...], stream: Stream) -> bytes:
+    def _pack(self, arguments: tuple[Any, ...]) -> bytes:
         parameters = self._function.parameters
         if len(arguments) != len(parameters):
             raise RunnerError(f"{self.name} takes {len(parameters)} arguments, not {len(arguments)}")
         packed = bytearray(self._offsets[-1])
         for number, (parameter, argument) in enumerate(zip(parameters, arguments, strict=True)):
             if isinstance(argument, DeviceArray):
-                argument.data.allocation.use_on(stream)
+                argument.data.allocation.use()
                 value, given = np.asarray(np.uint64(argument.data.ptr)), "an array"
                 fits = parameter.type in ("u64", "b64")
             else:

@@ -1,4 +1,4 @@
-"""The state of the pretended GPU: its memory, its order of execution, and counts of what the host asks of it."""
+"""The state of the pretended GPU: its memory, its order of execution, and counts of the host's requests."""
 
 import ctypes
 import itertools
@@ -18,6 +18,10 @@ from .operands import REGION_SHIFT, VARIABLE_REGIONS
 MEMORY_BYTES = 8 * 2**30
 # CUDA queues a copy of up to this size from pageable memory; a larger one may wait for the stream.
 QUEUED_COPY_BYTES = 65536
+
+# All machines share one table of regions. A freed one is taken last, so a stale pointer stays invalid.
+_REGIONS = itertools.cycle(range(VARIABLE_REGIONS, 2 ** (64 - REGION_SHIFT) - 1))
+_IN_USE: set[int] = set()
 
 _ACCESS_NAMES = ("an integer", "a 64-bit word", "float32", "float64")
 _FAULTS = {
@@ -70,14 +74,21 @@ class Machine:
         self.used_bytes = 0
         self.counts = Counts()
         self.capturing: object | None = None
+        self.streams: list[Any] = []
         self.allocations: dict[int, np.ndarray[Any, Any]] = {}
-        self._regions = itertools.cycle(range(VARIABLE_REGIONS, 2 ** (64 - REGION_SHIFT) - 1))
+
+    @property
+    def stream(self) -> Any:
+        if not self.streams:
+            raise RunnerError("work on the default stream, which waits for no other")
+        return self.streams[-1]
 
     def allocate(self, size: int, dtype: np.dtype[Any]) -> int:
         self.forbid_during_capture("an allocation")
         if self.used_bytes + size * dtype.itemsize > self.memory_bytes:
             raise OutOfMemoryError(f"Out of memory allocating {size * dtype.itemsize:,} bytes")
-        region = next(region for region in self._regions if region not in self.allocations)
+        region = next(region for region in _REGIONS if region not in _IN_USE)
+        _IN_USE.add(region)
         self.allocations[region] = memory = np.empty(size, dtype)
         self.used_bytes += memory.nbytes
         kinds = (True, dtype.itemsize == 8, dtype == np.float32, dtype == np.float64)
@@ -88,6 +99,7 @@ class Machine:
 
     def free(self, region: int) -> None:
         native.scheduler().set_region(region, None, 0, 0)
+        _IN_USE.remove(region)
         self.used_bytes -= self.allocations.pop(region).nbytes
 
     def forbid_during_capture(self, what: str) -> None:
@@ -121,5 +133,6 @@ class Machine:
         if memory is None:
             return f"access outside any allocation, at {fault.address:#x} (freed, or never a pointer)"
         if 0 <= offset <= memory.nbytes - fault.width:
-            return f"wrong argument type: an array of {memory.dtype} is accessed as {_ACCESS_NAMES[fault.access]}"
-        return f"access outside an allocation: element {offset // memory.itemsize} of {memory.size} {memory.dtype}"
+            return f"wrong argument type: {memory.dtype} values are accessed as {_ACCESS_NAMES[fault.access]}"
+        element = offset // memory.itemsize
+        return f"access outside an allocation: element {element} of {memory.size} {memory.dtype}"

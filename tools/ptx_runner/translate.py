@@ -109,7 +109,8 @@ class _Writer:
         locals_ = [f"{r.type} {r.name} = 0;" for r in self._scope.registers if r.bit & used & ~lasting]
         head = " ".join(["u32 carry = 0;", *locals_, *self._buffers])
         if not self.function.is_kernel:
-            return f"{self.signature} {{\n{head}\n{self._declare('local', '[0]', '1')}\n{body}\nreturn FINISHED; }}"
+            head += self._declare("local", "[0]", "1")
+            return f"{self.signature} {{\n{head}\n{body}\nreturn FINISHED; }}"
         number = self._number
         members = " ".join(f"{register.type} {register.name};" for register in kept)
         resumes = " ".join(f"case {line}: goto resume_{line};" for line in self._waits)
@@ -144,7 +145,8 @@ class _Writer:
 
     def _declare(self, space: str, subscript: str, poison: str) -> str:
         return "".join(
-            f"declare_variable({item.region}, variable_{item.region}{subscript}, {item.variable.size}, {poison});"
+            f"declare_variable({item.region}, variable_{item.region}{subscript}, "
+            f"{item.variable.size}, {poison});"
             for item in self._reachable
             if item.variable.space == space and (space != "local" or item.variable in self.function.body)
         )

@@ -6,12 +6,20 @@ from vofgpu.backend.base import Backend
 from vofgpu.backend.cuda.device import find_device
 
 
-def open_cuda(notify: Callable[[str], None]) -> Backend:
-    """The back end on the first visible GPU. Raises InputError, whose first line says why there is none."""
+def open_cuda(
+    notify: Callable[[str], None], trial: Callable[[Backend], str | None] | None = None, needed_bytes: int = 0
+) -> Backend:
+    """The back end on the first visible GPU. Raises InputError, whose first line says why there is none.
+
+    `trial` has to pass once on each GPU; see `first_run`.
+    """
     device = find_device()
 
     from vofgpu.backend.cuda.backend import CudaBackend
     from vofgpu.backend.cuda.first_run import check_once
+    from vofgpu.backend.cuda.memory import require_room
 
-    check_once(device, notify)
+    require_room(device, needed_bytes)
+    if trial is not None:
+        check_once(device, trial, notify)
     return CudaBackend(device, notify)

@@ -1,13 +1,16 @@
 """Launches on one CUDA stream. CuPy owns the memory; a recorded sequence of launches becomes a CUDA graph."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vofgpu.backend.base import SCALAR_SLOTS, Array, Backend, Launch, Scalar
+from vofgpu.backend.base import SCALAR_SLOTS, Array, Backend, Blocks, Launch, Scalar
+from vofgpu.backend.cuda import memory
+from vofgpu.backend.cuda.cooperative import Replacement, runs
 from vofgpu.backend.cuda.device import Device
 from vofgpu.backend.cuda.library import Library
 from vofgpu.backend.cuda.scalars import ScalarPool
@@ -24,6 +27,8 @@ class Call(NamedTuple):
 
 class CudaBackend(Backend):
     cheap_reads = False
+    # Whether CUDA C replaces the launches that it can. Checks turn this off to reach the one-source kernels.
+    cooperative = True
 
     def __init__(self, device: Device, notify: Callable[[str], None] = lambda message: None) -> None:
         self.device = device.kind
@@ -31,76 +36,81 @@ class CudaBackend(Backend):
         self._cupy = device.cupy
         self._stream = self._cupy.cuda.Stream(non_blocking=True)
         self._library = Library(device, notify)
-        self._scalars = ScalarPool(
-            self.allocate(SCALAR_SLOTS, np.dtype(np.float64)), self._stream, self._library
-        )
+        self._scalars = ScalarPool(self.allocate(SCALAR_SLOTS, np.dtype(np.float64)), self._library)
         super().__init__()
         self._partials = self.array(1)
 
-    def allocate(self, size: int, dtype: np.dtype[Any], old: Any = None) -> Any:
+    @contextmanager
+    def _on_stream(self) -> Iterator[None]:
+        """All work goes to one stream, so it is done in the order asked, and so is the reuse of memory."""
+        cuda = self._cupy.cuda
         try:
-            # CuPy reuses freed memory only on the stream that was current when it was allocated.
             with self._stream:
-                storage = self._cupy.empty(size, dtype)
-        except self._cupy.cuda.memory.OutOfMemoryError:
-            raise RunError(self._describe_shortage(size * dtype.itemsize)) from None
-        storage.data.memset_async(0, storage.nbytes, self._stream)
-        if old is not None:
-            storage.data.copy_from_device_async(old.data, old.nbytes, self._stream)
-        return storage
+                yield
+        except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
+            raise RunError(
+                f"{self.gpu.name} reported an error ({error}). `vofgpu doctor` checks it."
+            ) from error
 
-    def _describe_shortage(self, wanted: int) -> str:
-        free, total = self._cupy.cuda.runtime.memGetInfo()
-        held = self._cupy.get_default_memory_pool().used_bytes()
-        return (
-            f"The GPU is out of memory: the run needs at least {_megabytes(held + wanted)} "
-            f"({_megabytes(wanted)} more than it holds), and {self.gpu.name} has {_megabytes(free)} free of "
-            f"{_megabytes(total)}. Lower mesh.max_level, end other jobs on the GPU, or use --device cpu."
-        )
+    def allocate(self, size: int, dtype: np.dtype[Any], old: Any = None) -> Any:
+        with self._on_stream():
+            storage = memory.empty(self.gpu, size, dtype)
+            storage.data.memset_async(0, storage.nbytes)
+            if old is not None:
+                storage.data.copy_from_device_async(old.data, old.nbytes)
+        return storage
 
     def write(self, storage: Any, values: NDArray[Any]) -> None:
         # CUDA stages pageable memory before the call returns, so `values` need not outlive it.
-        storage[: values.size].set(values, stream=self._stream)
+        with self._on_stream():
+            storage[: values.size].set(values)
 
     def read(self, storage: Any, size: int) -> NDArray[Any]:
-        return storage[:size].get(stream=self._stream)  # type: ignore[no-any-return]
+        with self._on_stream():
+            return storage[:size].get()  # type: ignore[no-any-return]
 
     def read_scalar(self, slot: int) -> float:
-        return self._scalars.read(slot)
+        with self._on_stream():
+            return self._scalars.read(slot)
 
     def write_scalar(self, slot: int, value: float) -> None:
         self._scalars.write(slot, value)
 
     def prepare(self, launches: Sequence[Launch]) -> Callable[[], None]:
         self._partials.reserve(max(map(_result_count, launches), default=0))
-        # Kernels are loaded here, since nothing but launches may happen during a capture.
-        calls = [call for launch in launches for call in self._calls(launch)]
         written = frozenset(scalar.slot for launch in launches for scalar in _written_scalars(launch))
-        if len(launches) > 1:
-            issue = partial(self._capture(calls).launch, stream=self._stream)
-        else:
-            issue = partial(self._issue, calls)
-        self.compile_seconds = self._library.seconds
+        with self._on_stream():
+            calls = list(self._plan(launches))
+            issue = self._capture(calls).launch if len(launches) > 1 else partial(_issue, calls)
 
-        def run() -> None:
-            self._scalars.before_launch(written)
-            issue()
+        def launch_all() -> None:
+            with self._on_stream():
+                self._scalars.before_launch(written)
+                issue()
+            self.compile_seconds = self._library.seconds
 
-        return run
+        return launch_all
 
     def close(self) -> None:
-        self._stream.synchronize()
         self._library.close()
-        self._cupy.get_default_memory_pool().free_all_blocks()
+        # A GPU that has failed fails again here, and that would hide the first error.
+        with suppress(RunError), self._on_stream():
+            self._stream.synchronize()
+            self._cupy.get_default_memory_pool().free_all_blocks()
 
-    def _issue(self, calls: Sequence[Call]) -> None:
-        for function, grid, block, arguments in calls:
-            function(grid, block, arguments, stream=self._stream)
+    def _plan(self, launches: Sequence[Launch]) -> Iterator[Call]:
+        """This loads the kernels too, since nothing but launches may happen during a capture."""
+        for replacement, run in runs(launches):
+            if replacement and self.cooperative:
+                yield self._replace(run, replacement)
+            else:
+                for launch in run:
+                    yield from self._calls(launch)
 
     def _capture(self, calls: Sequence[Call]) -> Any:
         self._stream.begin_capture()
         try:
-            self._issue(calls)
+            _issue(calls)
         finally:
             graph = self._stream.end_capture()
         return graph
@@ -109,6 +119,13 @@ class CudaBackend(Backend):
         if isinstance(argument, Array):
             return argument.storage
         return self._scalars.pointer(argument.slot) if isinstance(argument, Scalar) else np.int32(argument)
+
+    def _replace(self, launches: Sequence[Launch], replacement: Replacement) -> Call:
+        blocks = launches[0].extent.blocks
+        header = _visited(blocks) if replacement.visits_blocks else ()
+        arguments = tuple(map(self._pass, (*header, *replacement.arguments(launches))))
+        function = self._library.cuda_c(replacement.file, replacement.function)
+        return Call(function, (blocks.capacity,), replacement.threads, arguments)
 
     def _calls(self, launch: Launch) -> Iterator[Call]:
         kernel, into, (blocks, shape) = launch.kernel, launch.into, launch.extent
@@ -122,16 +139,7 @@ class CudaBackend(Backend):
             rows = into[0]
         elif into:
             total = into[0]
-        listed = blocks.indices is not None
-        header = (
-            blocks.count,
-            blocks.indices or blocks.count,
-            listed,
-            shape.start,
-            shape.height,
-            shape.axis,
-            rows,
-        )
+        header = (*_visited(blocks), shape.start, shape.height, shape.axis, rows)
         arguments = tuple(map(self._pass, (*header, *launch.arguments)))
         function = self._library.kernel(kernel, launch.precision)
         yield Call(function, (blocks.capacity,), thread_block(kernel, shape), arguments)
@@ -139,6 +147,15 @@ class CudaBackend(Backend):
             finish = self._library.cuda_c("reduce.cu", "finish_reduction")
             arguments = tuple(map(self._pass, (blocks.count, rows, maxima(kernel), total)))
             yield Call(finish, (len(kernel.reduce),), (4 * WARP,), arguments)
+
+
+def _issue(calls: Sequence[Call]) -> None:
+    for function, grid, block, arguments in calls:
+        function(grid, block, arguments)
+
+
+def _visited(blocks: Blocks) -> tuple[Array, Array, int]:
+    return blocks.count, blocks.indices or blocks.count, blocks.indices is not None
 
 
 def _result_count(launch: Launch) -> int:
@@ -151,7 +168,3 @@ def _written_scalars(launch: Launch) -> Iterator[Scalar]:
             yield argument
     if not isinstance(launch.into, Array):
         yield from launch.into or ()
-
-
-def _megabytes(count: int) -> str:
-    return f"{count / 1e6:,.1f} MB"

@@ -132,6 +132,6 @@ def _import(module: str, name: str, driver: int) -> Any:
 
 def _install(driver: int | None) -> str:
     if driver is None:
-        return 'Install the cuda13 extra, `pip install ".[cuda13]"` in the checkout (cuda12 for a driver before 580).'
+        return f"{_install(13000)} Drivers before release 580 take cuda12."
     extra = "cuda13" if driver >= 13000 else "cuda12"
     return f'Install the {extra} extra: `pip install ".[{extra}]"` in the checkout.'

@@ -1,7 +1,7 @@
 """The device's scalars, and the host's copy of them.
 
-Writes are gathered and sent as the arguments of one small kernel. A read waits for the device only if a launch
-may have changed that scalar, and then fetches them all.
+Writes are gathered and sent as the arguments of one small kernel. A read waits for the device only if a
+launch may have changed that scalar, and then fetches them all.
 """
 
 from collections.abc import Iterable
@@ -18,9 +18,8 @@ _UPDATES = np.dtype([("values", np.float64, UPDATES_AT_ONCE), ("slots", np.int32
 
 
 class ScalarPool:
-    def __init__(self, storage: Any, stream: Any, library: Library) -> None:
+    def __init__(self, storage: Any, library: Library) -> None:
         self._storage = storage
-        self._stream = stream
         self._library = library
         self._known = np.zeros(storage.size)
         self._unsent: dict[int, float] = {}
@@ -40,7 +39,7 @@ class ScalarPool:
     def read(self, slot: int) -> float:
         if slot in self._stale:
             slots = list(self._stale)
-            self._known[slots] = self._storage[: max(slots) + 1].get(stream=self._stream)[slots]
+            self._known[slots] = self._storage[: max(slots) + 1].get()[slots]
             self._stale.clear()
         return self._known.item(slot)
 
@@ -58,5 +57,5 @@ class ScalarPool:
             updates = np.zeros(1, _UPDATES)
             updates["slots"][0, : len(slots)] = slots
             updates["values"][0, : len(slots)] = values
-            store((1,), (len(slots),), (self._storage, updates), stream=self._stream)
+            store((1,), (len(slots),), (self._storage, updates))
         self._unsent.clear()

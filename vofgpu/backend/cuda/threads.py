@@ -1,13 +1,13 @@
 """How a launch's shape becomes a block of CUDA threads."""
 
 from vofgpu.backend.kernel import Kernel
-from vofgpu.backend.layout import PADDED, WHOLE, Shape
+from vofgpu.backend.layout import BLOCK_SIZE, WHOLE, Shape
 
 WARP = 32
-# Kernels are assembled to launch with this many threads: the largest shape, in whole warps.
-MOST_THREADS = -(-PADDED.width * PADDED.height // WARP) * WARP
-# A halo has 185 cells, which this many lanes fill in two rounds.
-TEAM_LANES = 96
+# Kernels are assembled to launch with this many threads: one for each value of a block, in whole warps.
+MOST_THREADS = -(-BLOCK_SIZE // WARP) * WARP
+# Team kernels share out rows or the cells of one edge, of which there are seldom more than this.
+TEAM_LANES = 32
 
 
 def thread_block(kernel: Kernel, shape: Shape) -> tuple[int, int]:

@@ -1,13 +1,14 @@
-"""Compiling kernels to PTX and assembling that for a GPU. Neither needs a driver, and both are cached on disk.
+"""Compiling kernels to PTX and assembling that for a GPU. Neither needs a driver; both are cached on disk.
 
 The driver could assemble PTX itself, but refuses any from a toolkit newer than it is, and pip installs the
 newest. Machine code from nvJitLink loads on every driver of the same major version.
 """
 
 import hashlib
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
@@ -45,8 +46,13 @@ def toolchain_digest() -> str:
     return digest(package_versions(), hashlib.sha256(b"".join(sources)).digest())
 
 
-def cuda_files() -> list[Path]:
-    return sorted(data_folder("kernels").glob("*.cu"))
+def cuda_files(pattern: str = "*.cu") -> list[Path]:
+    return sorted(data_folder("kernels").glob(pattern))
+
+
+def arithmetic(ptx: str, type_: str) -> int:
+    """How many instructions compute in "f32" or "f64". Loading, converting and comparing do not count."""
+    return len(re.findall(rf"\b(?:add|sub|mul|mad|fma|div|rcp|r?sqrt|abs|neg|min|max)[.\w]*\.{type_}\b", ptx))
 
 
 class Toolchain:
@@ -72,7 +78,9 @@ class Toolchain:
     def source_ptx(self, source: str, name: str) -> str:
         options = [f"--gpu-architecture=compute_{self._ptx_architecture}", "--std=c++17"]
         options += [f"-D{constant}={getattr(layout, constant)}" for constant in _LAYOUT_NAMES]
-        return self._cached(f"{name}.ptx", (source, options), lambda: _nvrtc(source, name, options)).decode()
+        headers = {path.name: path.read_bytes() for path in cuda_files("*.cuh")}
+        build = partial(_nvrtc, source, name, headers, options)
+        return self._cached(f"{name}.ptx", (source, headers, options), build).decode()
 
     def assemble(self, ptx: str) -> Assembled:
         entry = self._cached(
@@ -106,10 +114,11 @@ def _knows(architecture: int) -> bytes:
     return b"yes" if architecture in _checked(nvrtc.nvrtcGetSupportedArchs()) else b"no"
 
 
-def _nvrtc(source: str, name: str, options: list[str]) -> bytes:
+def _nvrtc(source: str, name: str, headers: dict[str, bytes], options: list[str]) -> bytes:
     from cuda.bindings import nvrtc
 
-    program = _checked(nvrtc.nvrtcCreateProgram(source.encode(), name.encode(), 0, [], []))
+    included = len(headers), list(headers.values()), [header.encode() for header in headers]
+    program = _checked(nvrtc.nvrtcCreateProgram(source.encode(), name.encode(), *included))
 
     def fetch(size: Callable[..., Any], content: Callable[..., Any]) -> bytes:
         buffer = bytearray(_checked(size(program)))

@@ -1,0 +1,88 @@
+// The coarsest levels of multigrid (vofgpu/grid/coarsest.py) in one thread block, with barriers between sweeps.
+
+// The work arrays of up to this many cells fit in shared memory: a box of nine blocks. Larger ones stay global.
+constexpr int SHARED_CELLS = 3200;
+
+#define LADDER \
+    const int *starts, const int *neighbours, const int *children, const float *shares, const int *parents, const int *homes
+
+// Calls work(index) for each index of a range, and waits until the whole block has done so.
+template <typename Work>
+__device__ __forceinline__ void together(int first, int last, Work work) {
+#pragma unroll 1
+    for (int index = first + threadIdx.x; index < last; index += blockDim.x) work(index);
+    __syncthreads();
+}
+
+extern "C" __global__ void prepare_coarsest_together(LADDER, int levels, const float *factors, const float *x_faces,
+                                                     const float *y_faces, float *conductance, float *inverse) {
+    together(0, starts[1], [&](int cell) {
+        const int home = homes[cell], at = 4 * cell;
+        conductance[at] = factors[at] * x_faces[home];
+        conductance[at + 1] = factors[at + 1] * x_faces[home + 1];
+        conductance[at + 2] = factors[at + 2] * y_faces[home];
+        conductance[at + 3] = factors[at + 3] * y_faces[home + STRIDE];
+    });
+#pragma unroll 1
+    for (int level = 1; level < levels; level++)
+        together(4 * starts[level], 4 * starts[level + 1], [&](int face) {
+            float total = 0;
+            for (int child = 0; child < 4; child++) {
+                const int part = 4 * children[(face & ~3) + child] + (face & 3);
+                total += shares[part] * conductance[part];
+            }
+            conductance[face] = total;
+        });
+    together(0, starts[levels], [&](int cell) {
+        const float *faces = conductance + 4 * cell;
+        const float diagonal = faces[0] + faces[1] + faces[2] + faces[3];
+        inverse[cell] = diagonal > 0 ? 1 / diagonal : 0;
+    });
+}
+
+extern "C" __global__ void solve_coarsest_together(LADDER, int levels, const float *conductance, const float *inverse,
+                                                   float *work_source, float *work_solution, float *work_other,
+                                                   const float *gains, const float *block_source,
+                                                   float *block_solution) {
+    __shared__ float nearby[3][SHARED_CELLS];
+    const int zero_cell = starts[levels];
+    const bool fits = zero_cell < SHARED_CELLS;
+    float *source = fits ? nearby[0] : work_source;
+    float *solution = fits ? nearby[1] : work_solution;
+    float *other = fits ? nearby[2] : work_other;
+
+    const auto imbalance = [&](int cell, const float *values) {
+        float total = source[cell];
+        for (int face = 4 * cell; face < 4 * cell + 4; face++)
+            total += conductance[face] * (values[neighbours[face]] - values[cell]);
+        return total;
+    };
+    const auto over_level = [&](int level, auto work) { together(starts[level], starts[level + 1], work); };
+    const auto relax = [&](int level, const float *old, float *relaxed, float gain) {
+        over_level(level, [&](int cell) { relaxed[cell] = old[cell] + gain * inverse[cell] * imbalance(cell, old); });
+    };
+
+    if (threadIdx.x == 0 && fits) {
+        source[zero_cell] = work_source[zero_cell];
+        solution[zero_cell] = work_solution[zero_cell];
+        other[zero_cell] = work_other[zero_cell];
+    }
+#pragma unroll 1
+    for (int level = 0; level < levels; level++) {
+        over_level(level, [&](int cell) {
+            float total = level ? 0 : block_source[homes[cell]];
+#pragma unroll 1
+            for (int child = 0; child < (level ? 4 : 0); child++) total += imbalance(children[4 * cell + child], solution);
+            source[cell] = total;
+            other[cell] = gains[0] * inverse[cell] * total;
+        });
+        relax(level, other, solution, gains[1]);
+    }
+#pragma unroll 1
+    for (int level = levels - 2; level >= 0; level--) {
+        over_level(level, [&](int cell) { solution[cell] += solution[parents[cell]]; });
+        relax(level, solution, other, gains[1]);
+        relax(level, other, solution, gains[0]);
+    }
+    over_level(0, [&](int cell) { block_solution[homes[cell]] = solution[cell]; });
+}

@@ -1,0 +1,139 @@
+"""Launches, reductions, scalars and graphs, against NumPy."""
+
+import math
+
+import numpy as np
+import pytest
+
+from vofgpu.backend.base import Blocks
+from vofgpu.backend.cuda.backend import CudaBackend
+from vofgpu.backend.cuda.device import host_runner
+from vofgpu.backend.kernel import Along, Cell, Field, Out, kernel
+from vofgpu.backend.layout import BLOCK_SIZE, FACES, GHOSTS, QUARTER, STRIDE, WHOLE, Shape
+from vofgpu.errors import RunError
+
+
+@kernel()
+def add_ahead(cell: Cell, along: Along, source: Field, target: Out[Field], factor: float, steps: int) -> None:
+    target[cell] += factor * source[cell + steps * along]
+
+
+@kernel(reduce=("sum", "max", "sum"))
+def summarise(cell: Cell, field: Field) -> tuple[float, float, float]:
+    return field[cell], field[cell], 1.0
+
+
+def random_field(backend, blocks):
+    values = np.random.default_rng(blocks).uniform(-2, -1, (blocks, STRIDE, STRIDE))
+    return values, backend.table(values, np.float64)
+
+
+def first_blocks(backend, count):
+    blocks = Blocks(backend)
+    blocks.resize(count)
+    return blocks
+
+
+def part(shape, rows=0):
+    start = GHOSTS + shape.start
+    return np.s_[..., start + rows : start + rows + shape.height, start : start + shape.width]
+
+
+def test_a_launch_visits_its_shape_in_its_listed_blocks_alone(backend):
+    values, source = random_field(backend, 5)
+    target, blocks = backend.array(source.size), Blocks(backend, listed=True)
+    blocks.select(np.array([4, 1]))
+    add_ahead(blocks.over(FACES[1]), source, target, 0.5, -2)
+    expected = np.zeros_like(values)
+    expected[part(FACES[1])] = 0.5 * values[part(FACES[1], rows=-2)]
+    expected[[0, 2, 3]] = 0
+    np.testing.assert_array_equal(target.download(), expected.ravel())
+
+
+@pytest.mark.parametrize("shape", [WHOLE, QUARTER, FACES[0], Shape(STRIDE, STRIDE, -GHOSTS)], ids=str)
+@pytest.mark.parametrize("count", [1, 33, 300])
+def test_reductions_count_each_cell_once(backend, shape, count):
+    values, field = random_field(backend, count)
+    totals, rows, extent = (
+        backend.scalars(3),
+        backend.array(6 * count),
+        first_blocks(backend, count).over(shape),
+    )
+    summarise(extent, field, into=totals)
+    summarise(extent, field, into=rows)
+    cells = values[part(shape)]
+    assert totals[0].value == pytest.approx(math.fsum(cells.ravel()), rel=1e-14)
+    assert (totals[1].value, totals[2].value) == (cells.max(), cells.size)
+    np.testing.assert_array_equal(rows.download(3 * count)[1::3], cells.max(axis=(1, 2)))
+
+
+def test_a_reduction_over_no_blocks_is_neutral(backend):
+    totals = backend.scalars(3)
+    summarise(first_blocks(backend, 0).over(), backend.array(1), into=totals)
+    assert [total.value for total in totals] == [0, -math.inf, 0]
+
+
+def test_a_maximum_does_not_hide_a_nan(backend):
+    values, field = random_field(backend, 40)
+    values[17, 9, 9] = math.nan
+    field.upload(values)
+    totals = backend.scalars(3)
+    summarise(first_blocks(backend, 40).over(), field, into=totals)
+    assert math.isnan(totals[1].value)
+
+
+def test_an_array_keeps_its_contents_and_gains_zeros_when_it_grows(backend):
+    array = backend.table([3, 4], np.int32)
+    array.reserve(5)
+    assert array.download().tolist() == [3, 4, 0, 0, 0]
+
+
+def test_many_scalars_reach_the_device_and_a_later_write_wins(backend):
+    _, field = random_field(backend, 1)
+    factors, totals = [backend.scalar(number) for number in range(70)], backend.scalars(3)
+    ones, target = backend.table(np.ones(BLOCK_SIZE), np.float64), backend.array(BLOCK_SIZE)
+    summarise(backend.once, field, into=totals)
+    totals[0].value = 1000.0
+    for factor in (*factors, totals[0], totals[2]):
+        add_ahead(backend.once, ones, target, factor, 0)
+    assert target.download().sum() == sum(range(70)) + 1001
+    assert (totals[0].value, totals[2].value) == (1000, 1)
+
+
+def test_a_graph_outlives_a_new_scalar_and_a_regrid_within_capacity():
+    backend = CudaBackend(host_runner())
+    counts = backend.gpu.cupy.machine.counts
+    ones, target = backend.table(np.ones(9 * BLOCK_SIZE), np.float64), backend.array(9 * BLOCK_SIZE)
+    blocks, step, totals = first_blocks(backend, 4), backend.scalar(1.0), backend.scalars(3)
+
+    @backend.graph
+    def advance():
+        add_ahead(blocks.over(), ones, target, step, 0)
+        summarise(blocks.over(), target, into=totals)
+
+    advance()
+    step.value = 2.0
+    blocks.resize(2)
+    advance()
+    assert [total.value for total in totals] == [3 * 512, 3, 512]
+    # Two graph launches and two of scalars; one wait serves all three reads.
+    assert (counts.captures, counts.launches, counts.synchronisations) == (1, 4, 1)
+    blocks.resize(9)
+    advance()
+    assert totals[0].value == 256 * (2 * 5 + 2 * 3 + 5 * 2)
+    assert counts.captures == 2
+
+
+def test_running_out_of_memory_names_the_size_needed():
+    backend = CudaBackend(host_runner())
+    backend.gpu.cupy.machine.memory_bytes = 5_000_000
+    _held = backend.array(250_000)
+    with pytest.raises(RunError, match=r"needs at least 10\.0 MB, 8\.0 MB more .* 3\.0 MB free of 5\.0 MB"):
+        backend.array(1_000_000)
+
+
+def test_a_fault_on_the_device_ends_the_run_with_a_message():
+    backend = CudaBackend(host_runner())
+    source, target = backend.array(BLOCK_SIZE), backend.array(BLOCK_SIZE)
+    with pytest.raises(RunError, match="add_ahead: access outside an allocation: element -1 of 441"):
+        add_ahead(backend.once, source, target, 1.0, -45)

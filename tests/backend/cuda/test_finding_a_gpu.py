@@ -1,0 +1,127 @@
+"""Each reason for having no GPU gets its own message, which says what to do."""
+
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from vofgpu.backend import open_backend
+from vofgpu.backend.cuda import device, open_cuda
+from vofgpu.errors import InputError
+from vofgpu.solver import Options
+
+
+def fake_cupy(build=13020, count=1, major=8, minor=6):
+    def device_count():
+        if not count:
+            raise RuntimeError("cudaErrorNoDevice: no CUDA-capable device is detected")
+        return count
+
+    runtime = SimpleNamespace(
+        getDeviceCount=device_count,
+        getDevice=lambda: 0,
+        getDeviceProperties=lambda number: {"name": b"Imagined GPU", "major": major, "minor": minor},
+        memGetInfo=lambda: (1, 2**33),
+    )
+    return SimpleNamespace(
+        cuda=SimpleNamespace(runtime=runtime, driver=SimpleNamespace(get_build_version=lambda: build))
+    )
+
+
+@pytest.fixture
+def pretend(monkeypatch):
+    def install(driver, cupy):
+        monkeypatch.delenv(device.RUNNER_VARIABLE, raising=False)
+        monkeypatch.setattr(device, "driver_version", lambda: driver)
+        monkeypatch.setitem(sys.modules, "cupy", cupy)
+
+    return install
+
+
+@pytest.fixture
+def runner(monkeypatch, tmp_path):
+    monkeypatch.setenv(device.RUNNER_VARIABLE, "host")
+    monkeypatch.setenv("VOFGPU_CACHE", str(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("driver", "cupy", "reason", "remedy"),
+    [
+        (None, fake_cupy(), "no NVIDIA driver", "[cuda13]"),
+        (11080, fake_cupy(), "only CUDA 11.8", "525 or newer"),
+        (12040, None, "CuPy is not installed", "[cuda12]"),
+        (13000, None, "CuPy is not installed", "[cuda13]"),
+        (12080, fake_cupy(), "built for CUDA 13", "[cuda12]"),
+        (13000, fake_cupy(count=0), "cudaErrorNoDevice", "CUDA_VISIBLE_DEVICES"),
+        (13000, fake_cupy(major=7, minor=0), "is sm_70", "[cuda12]"),
+        (12040, fake_cupy(12090, major=6, minor=1), "is sm_61", "--device cpu"),
+    ],
+)
+def test_a_refusal_gives_the_reason_and_then_the_remedy(pretend, driver, cupy, reason, remedy):
+    pretend(driver, cupy)
+    with pytest.raises(InputError) as refusal:
+        open_backend(Options(device="cuda"))
+    first, rest = str(refusal.value).split("\n", 1)
+    assert reason in first
+    assert remedy in rest
+
+
+def test_a_gpu_is_described_as_cupy_reports_it(pretend):
+    pretend(13000, fake_cupy(12090, major=12, minor=0))
+    found = device.find_device()
+    assert (found.kind, found.name, found.architecture, found.memory_bytes) == (
+        "cuda",
+        "Imagined GPU",
+        120,
+        2**33,
+    )
+
+
+def test_auto_says_in_one_line_why_it_uses_the_cpu(pretend):
+    pretend(13000, None)
+    notices = []
+    backend = open_backend(Options(threads=1, notify=notices.append))
+    backend.close()
+    assert backend.device == "cpu"
+    assert notices[0] == "Using the CPU: CuPy is not installed."
+
+
+def test_without_a_driver_nothing_heavy_is_imported():
+    program = (
+        "import sys; from vofgpu.backend.cuda import device\n"
+        "device._DRIVER_LIBRARY = 'no-such-library'\n"
+        "try: device.find_gpu()\n"
+        "except ValueError: print(sorted({'cupy', 'numba', 'cuda'} & set(sys.modules)))"
+    )
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "[]\n"
+
+
+@pytest.mark.parametrize("variable", [device.RUNNER_VARIABLE, "VOFGPU_CUDA_RUNNER_ORDER"])
+def test_a_misspelt_runner_setting_is_refused(monkeypatch, variable):
+    monkeypatch.setenv(device.RUNNER_VARIABLE, "host")
+    monkeypatch.setenv(variable, "yes")
+    with pytest.raises(InputError, match=f"{variable} must be"):
+        device.find_device()
+
+
+def test_a_run_too_large_for_the_device_is_refused_with_its_size(runner):
+    with pytest.raises(InputError, match=r"needs about 20,000\.0 MB, .* 8,589\.9 MB free"):
+        open_cuda(print, needed_bytes=20 * 10**9)
+
+
+def test_the_first_run_is_checked_until_it_passes_and_then_no_more(runner):
+    outcomes = ["the phase differs", ZeroDivisionError("in a driver"), None]
+
+    def trial(backend):
+        outcome = outcomes.pop(0)
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
+
+    for reason in ("the phase differs", "ZeroDivisionError: in a driver"):
+        with pytest.raises(InputError, match=f"failed its check against the CPU: {reason}"):
+            open_cuda(print, trial)
+    for _ in range(2):
+        assert open_cuda(print, trial).device == "cuda-on-host"
+    assert outcomes == []

@@ -1,0 +1,184 @@
+"""Real launches, recorded from a run on the CPU and repeated on two back ends with random fields.
+
+A run supplies what is hard to invent: consistent tables, shapes and block lists. Each floating array is then
+refilled at random, within the range of values that it held.
+"""
+
+import zlib
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vofgpu.backend.base import Array, Backend, Blocks, Extent, Launch, Scalar
+from vofgpu.backend.cpu import CpuBackend
+from vofgpu.backend.cuda.cooperative import Replacement, named_arguments, runs
+
+TOLERANCES = {"float64": 1e-12, "float32": 1e-5}
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One launch, or a run that CUDA C replaces, with what its arguments held beforehand."""
+
+    launches: Sequence[Launch]
+    replacement: Replacement | None
+    blocks: NDArray[Any]
+    contents: dict[Array | Scalar, Any]
+
+    @property
+    def name(self) -> str:
+        return self.replacement.function if self.replacement else self.launches[0].kernel.name
+
+    @property
+    def precision(self) -> str:
+        """float32 if any array is: a float64 result computed from such is no more exact."""
+        single = any(isinstance(item, Array) and item.dtype == np.float32 for item in self.contents)
+        return "float32" if single else "float64"
+
+
+def _operands(launch: Launch) -> Iterator[Array | Scalar]:
+    yield from (argument for argument in launch.arguments if not isinstance(argument, int))
+    yield from [launch.into] if isinstance(launch.into, Array) else launch.into or ()
+
+
+class Recorder(CpuBackend):
+    """Runs on the CPU and, while `sampling`, keeps the first launch of each kind."""
+
+    def __init__(self, notify: Callable[[str], None]) -> None:
+        super().__init__(1, notify)
+        self.sampling = True
+        self.samples: dict[Hashable, Sample] = {}
+
+    def prepare(self, launches: Sequence[Launch]) -> Callable[[], None]:
+        whole, alone = super().prepare(launches), super().prepare
+        pieces = list(runs(launches))
+
+        def launch_all() -> None:
+            if not self.sampling:
+                whole()
+                return
+            for replacement, run in pieces:
+                if replacement:
+                    self._keep(run, replacement)
+                for launch in run:
+                    self._keep([launch], None)
+                    alone([launch])()
+
+        return launch_all
+
+    def _keep(self, launches: Sequence[Launch], replacement: Replacement | None) -> None:
+        first = launches[0]
+        blocks, shape = first.extent
+        # Tables choose what a kernel does, as numbers and shapes do: each halo rule has its own.
+        choices = tuple(
+            a for a in first.arguments if isinstance(a, int) or getattr(a, "dtype", None) == np.int32
+        )
+        kind = (
+            replacement,
+            first.kernel,
+            first.precision,
+            shape,
+            choices,
+            isinstance(first.into, Array),
+            blocks,
+        )
+        if blocks.size and kind not in self.samples:
+            visited = (
+                np.arange(blocks.size) if blocks.indices is None else blocks.indices.download(blocks.size)
+            )
+            operands = (operand for launch in launches for operand in _operands(launch))
+            contents = {item: item.download() if isinstance(item, Array) else item.value for item in operands}
+            self.samples[kind] = Sample(launches, replacement, visited, contents)
+
+
+def randomised(sample: Sample) -> Sample:
+    random = np.random.default_rng(zlib.crc32(sample.name.encode()))
+    # A table of weights is part of the operator, and the kernels rely on its structure.
+    weights = {a for name, a in named_arguments(sample.launches).items() if name.endswith("weights")}
+    contents = dict(sample.contents)
+    for item, values in sample.contents.items():
+        if isinstance(item, Array) and item.dtype.kind == "f" and item not in weights:
+            present = values[np.isfinite(values) & (values != 0)]
+            low, high = (present.min(), present.max()) if present.size else (-1.0, 1.0)
+            low, high = min(low, high - 0.5 * abs(high)), high
+            contents[item] = random.uniform(low, high, values.size).astype(item.dtype)
+    return replace(sample, contents=contents)
+
+
+class Stage:
+    """A back end on which samples are repeated."""
+
+    def __init__(self, backend: Backend) -> None:
+        self.backend = backend
+        self._scalars: list[Scalar] = []
+
+    def perform(self, sample: Sample) -> dict[Array | Scalar, NDArray[Any]]:
+        """What each of the sample's arrays and scalars holds afterwards."""
+        backend = self.backend
+        # In the order of their slots, so that consecutive scalars stay so.
+        scalars = sorted((item for item in sample.contents if isinstance(item, Scalar)), key=lambda s: s.slot)
+        if len(scalars) > len(self._scalars):
+            self._scalars = backend.scalars(len(scalars))
+        copies: dict[Any, Any] = dict(zip(scalars, self._scalars, strict=False))
+        for item, content in sample.contents.items():
+            if isinstance(item, Array):
+                copies[item] = backend.table(content, item.dtype)
+            else:
+                copies[item].value = content
+        blocks = self._blocks(sample)
+        launches = []
+        for launch in sample.launches:
+            into = (
+                copies[launch.into]
+                if isinstance(launch.into, Array)
+                else [copies[s] for s in launch.into or ()]
+            )
+            arguments = tuple(a if isinstance(a, int) else copies[a] for a in launch.arguments)
+            extent = Extent(blocks, launch.extent.shape)
+            launches.append(Launch(launch.kernel, extent, arguments, launch.precision, into))
+        backend.prepare(launches)()
+        return {
+            item: c.download() if isinstance(c, Array) else np.array([c.value]) for item, c in copies.items()
+        }
+
+    def _blocks(self, sample: Sample) -> Blocks:
+        original = sample.launches[0].extent.blocks
+        if original is original.backend.once.blocks:
+            return self.backend.once.blocks
+        blocks = Blocks(self.backend, listed=original.indices is not None)
+        if original.indices is None:
+            blocks.resize(sample.blocks.size)
+        else:
+            blocks.select(sample.blocks)
+        return blocks
+
+
+def difference(
+    sample: Sample, expected: dict[Any, NDArray[Any]], found: dict[Any, NDArray[Any]]
+) -> float | None:
+    """The worst, over the outputs, of the largest difference over the largest value written.
+
+    None if nothing finite was written, which proves nothing.
+    """
+    named = named_arguments(sample.launches)
+    scratch = {named[name] for name in sample.replacement.scratch} if sample.replacement else set()
+    errors = []
+    for item, before in sample.contents.items():
+        if item in scratch:
+            continue
+        written = _differ(expected[item], before) | _differ(found[item], before)
+        right, other = (values[item][written].astype(np.float64) for values in (expected, found))
+        finite = np.isfinite(right)
+        if _differ(right[~finite], other[~finite]).any() or not np.isfinite(other[finite]).all():
+            return np.inf
+        if finite.any():
+            error, scale = np.abs(right[finite] - other[finite]).max(), np.abs(right[finite]).max()
+            errors.append(error / scale if scale else np.inf if error else 0.0)
+    return float(max(errors)) if errors else None
+
+
+def _differ(first: NDArray[Any], second: Any) -> NDArray[Any]:
+    return np.asarray((first != second) & ~((first != first) & (second != second)))
