@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from vofgpu.case import Case, load_case
+from vofgpu.case.comparison import unused_setting_notices
 from vofgpu.case.overrides import read_value
 from vofgpu.case.writer import case_text
+from vofgpu.controller.plan import choose_solver
 from vofgpu.controller.signals import StopRequest
 from vofgpu.controller.simulation import Notify
 from vofgpu.errors import InputError
@@ -40,10 +42,15 @@ class Study:
             raise InputError(f"{both[0]} is given to both --set and --vary; keep one")
         self.cases: dict[str, Case] = {}
         self.refused: dict[str, Outcome] = {}
+        self.notices: dict[str, None] = {}
         for run in self.runs:
             values = {key: read_value(text) for key, text in run.values.items()}
             try:
-                self.cases[run.name] = load_case(source, {**overrides, **values})
+                case = load_case(source, {**overrides, **values})
+                self.notices |= dict.fromkeys(
+                    [*case.notices, *unused_setting_notices(case, choose_solver(case))]
+                )
+                self.cases[run.name] = case
             except InputError as error:
                 self.refused[run.name] = Outcome("failed", str(error))
         if not self.cases:
@@ -64,7 +71,7 @@ def run_sweep(
         stop = stack.enter_context(StopRequest())
         stack.callback(FolderLock(study.folder).release)
         _prepare_folder(study, resume, overwrite)
-        for notice in dict.fromkeys(notice for case in study.cases.values() for notice in case.notices):
+        for notice in study.notices:
             notify(notice)
         rows = {run.name: _row(study, run, _outcome_so_far(study, run.name)) for run in study.runs}
         jobs = {study.job(run.name): run for run in study.runs if rows[run.name]["status"] == "pending"}
