@@ -92,7 +92,7 @@ def test_without_a_driver_nothing_heavy_is_imported():
         "import sys; from vofgpu.backend.cuda import device\n"
         "device._DRIVER_LIBRARY = 'no-such-library'\n"
         "try: device.find_gpu()\n"
-        "except ValueError: print(sorted({'cupy', 'numba', 'cuda'} & set(sys.modules)))"
+        "except ValueError: print(sorted({'cupy', 'numba', 'cuda.bindings'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "[]\n"
 

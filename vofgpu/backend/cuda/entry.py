@@ -17,6 +17,7 @@ from typing import Any
 
 import numba
 from numba import cuda, types
+from numba.cuda.extending import intrinsic
 
 from vofgpu.backend.cuda.threads import MOST_THREADS, WARP, maxima
 from vofgpu.backend.kernel import Kernel, rebind
@@ -36,22 +37,16 @@ def entry(count, indices, listed, start, height, axis, results, {parameters}):
     {work}
 """
 _CALL = "at(block, {column}, y + start, int64(axis), along, across, {lane}, {lanes}, {arguments})"
-# Each whole warp folds a share of the results. Unsigned indices spare Numba's test for negative ones.
+# Unsigned indices spare Numba's test for negative ones.
 _REDUCE = """
     shared = cuda.shared.array({room}, float64)
     rank = y * width + x
     if y < height:
         values = {call}
         {stores}
-    cuda.syncthreads()
-    whole_warps, lane, result = width * cuda.blockDim.y // WARP, rank % WARP, rank // WARP
-    while rank < whole_warps * WARP and result < {results}:
-        total = combine_block(shared, result * MOST_THREADS, width * height, lane, {maxima} >> result & 1)
-        if lane == 0:
-            results[visit * {results} + result] = total
-        result += whole_warps
+    fold_block(shared, rank, width * height, {results}, {maxima}, results)
 """
-_STORE = "shared[uint32({result} * MOST_THREADS + rank)] = values[{result}]"
+_STORE = "shared[uint32(rank + {offset})] = values[{result}]"
 
 # A helper that Numba does not inline would be compiled for "the current device", which needs a driver.
 _inlined = numba.njit(inline="always")
@@ -69,18 +64,35 @@ def _combine(first: float, second: float, is_maximum: int) -> float:
     return first + second
 
 
-@_inlined
-def _combine_block(shared: Any, offset: int, count: int, lane: int, is_maximum: int) -> float:
-    """One warp folds a block's values in a fixed order; lane 0 gets the result."""
-    total = -inf if is_maximum else 0.0
-    while lane < count:
-        total = _combine(total, shared[types.uint32(offset + lane)], is_maximum)
-        lane += WARP
-    distance = WARP // 2
-    while distance:
-        total = _combine(total, cuda.shfl_down_sync(_ALL_LANES, total, distance), is_maximum)
-        distance >>= 1
-    return total
+def _fold(shared: Any, rank: int, count: int, columns: int, maxima: int, results: Any) -> None:
+    """Each whole warp folds a share of the block's columns of values, in a fixed order."""
+    cuda.syncthreads()
+    whole_warps, lane, column = cuda.blockDim.x * cuda.blockDim.y // WARP, rank % WARP, rank // WARP
+    while rank < whole_warps * WARP and column < columns:
+        is_maximum = maxima >> column & 1
+        total = -inf if is_maximum else 0.0
+        index, distance = lane, WARP // 2
+        while index < count:
+            total = _combine(total, shared[types.uint32(column * MOST_THREADS + index)], is_maximum)
+            index += WARP
+        while distance:
+            total = _combine(total, cuda.shfl_down_sync(_ALL_LANES, total, distance), is_maximum)
+            distance >>= 1
+        if lane == 0:
+            results[cuda.blockIdx.x * columns + column] = total
+        column += whole_warps
+
+
+@intrinsic
+def _fold_block(
+    typing: Any, shared: Any, rank: Any, count: Any, columns: Any, maxima: Any, results: Any
+) -> Any:
+    """Calls `_fold`, which this way is compiled once rather than inlined into each kernel."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.compile_internal(builder, _fold, signature, arguments)
+
+    return types.void(shared, *[types.int64] * 4, results), emit
 
 
 def _entry(kernel: Kernel) -> Callable[..., None]:
@@ -93,7 +105,9 @@ def _entry(kernel: Kernel) -> Callable[..., None]:
     work = _CALL.format(column=column, lane=f"int64({lane})", lanes=f"int64({lanes})", arguments=arguments)
     if kernel.reduce:
         results = len(kernel.reduce)
-        stores = "; ".join(_STORE.format(result=result) for result in range(results))
+        stores = "; ".join(
+            _STORE.format(result=result, offset=result * MOST_THREADS) for result in range(results)
+        )
         room = results * MOST_THREADS
         work = _REDUCE.format(call=work, stores=stores, results=results, room=room, maxima=maxima(kernel))
     scope = {
@@ -103,9 +117,7 @@ def _entry(kernel: Kernel) -> Callable[..., None]:
         "uint32": types.uint32,
         "float64": types.float64,
         "STRIDE": STRIDE,
-        "WARP": WARP,
-        "MOST_THREADS": MOST_THREADS,
-        "combine_block": _combine_block,
+        "fold_block": _fold_block,
         "at": _inlined(kernel.adaptor(_compiled(kernel.function))),
     }
     exec(_ENTRY.format(parameters=", ".join(names), work=work.strip()), scope)

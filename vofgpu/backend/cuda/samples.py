@@ -16,8 +16,6 @@ from vofgpu.backend.base import Array, Backend, Blocks, Extent, Launch, Scalar
 from vofgpu.backend.cpu import CpuBackend
 from vofgpu.backend.cuda.cooperative import Replacement, named_arguments, runs
 
-TOLERANCES = {"float64": 1e-12, "float32": 1e-5}
-
 
 @dataclass(frozen=True)
 class Sample:
@@ -31,12 +29,6 @@ class Sample:
     @property
     def name(self) -> str:
         return self.replacement.function if self.replacement else self.launches[0].kernel.name
-
-    @property
-    def precision(self) -> str:
-        """float32 if any array is: a float64 result computed from such is no more exact."""
-        single = any(isinstance(item, Array) and item.dtype == np.float32 for item in self.contents)
-        return "float32" if single else "float64"
 
 
 def _operands(launch: Launch) -> Iterator[Array | Scalar]:
@@ -154,31 +146,3 @@ class Stage:
         else:
             blocks.select(sample.blocks)
         return blocks
-
-
-def difference(
-    sample: Sample, expected: dict[Any, NDArray[Any]], found: dict[Any, NDArray[Any]]
-) -> float | None:
-    """The worst, over the outputs, of the largest difference over the largest value written.
-
-    None if nothing finite was written, which proves nothing.
-    """
-    named = named_arguments(sample.launches)
-    scratch = {named[name] for name in sample.replacement.scratch} if sample.replacement else set()
-    errors = []
-    for item, before in sample.contents.items():
-        if item in scratch:
-            continue
-        written = _differ(expected[item], before) | _differ(found[item], before)
-        right, other = (values[item][written].astype(np.float64) for values in (expected, found))
-        finite = np.isfinite(right)
-        if _differ(right[~finite], other[~finite]).any() or not np.isfinite(other[finite]).all():
-            return np.inf
-        if finite.any():
-            error, scale = np.abs(right[finite] - other[finite]).max(), np.abs(right[finite]).max()
-            errors.append(error / scale if scale else np.inf if error else 0.0)
-    return float(max(errors)) if errors else None
-
-
-def _differ(first: NDArray[Any], second: Any) -> NDArray[Any]:
-    return np.asarray((first != second) & ~((first != first) & (second != second)))
