@@ -4,13 +4,14 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
 
 from tests import carried_disc
 from tests.kills import PATIENCE_SECONDS, wait_for_step
-from vofgpu import InputError
+from vofgpu import InputError, open_result
 from vofgpu.sweep import machine, table
 from vofgpu.sweep.convergence import extrapolate
 from vofgpu.sweep.crews import LocalCrew
@@ -122,6 +123,17 @@ def test_a_signal_stops_the_sweep_at_checkpoints(disc):
         process.terminate()
     assert process.returncode == 130
     assert [row["status"] for row in rows_of("out/sweep.csv")] == ["interrupted", "pending"]
+
+
+def test_a_run_does_not_outlive_its_killed_sweep(disc):
+    words = ["sweep", disc, "-o", "out", "--no-report", "--vary", "parameters.pause=0.1"]
+    with subprocess.Popen([*carried_disc.PROGRAM, *words]) as process:
+        wait_for_step(process, "out/pause=0.1", 1)
+        process.kill()
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while open_result("out/pause=0.1").status == "running" and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert open_result("out/pause=0.1").status == "interrupted"
 
 
 def test_each_slot_has_its_own_gpu(monkeypatch):

@@ -1,14 +1,11 @@
 """`vofgpu CASE`."""
 
 import argparse
-import os
 from contextlib import closing
 
 from vofgpu.cli import arguments as shared
 from vofgpu.errors import InputError
-
-# How many copies of this process were started, as MPICH, Open MPI and Slurm tell it.
-_COPIES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+from vofgpu.sweep.launcher import launched_copies, stop_if_sweep_is_gone
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,13 +14,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_run_options(parser)
 
 
-def launched_copies() -> int:
-    return max(int(text) if (text := os.environ.get(name, "")).isdecimal() else 1 for name in _COPIES)
-
-
 def main(arguments: argparse.Namespace) -> int:
     from vofgpu.cli.progress import duration, progress_display
     from vofgpu.controller.runner import run
+    from vofgpu.controller.simulation import Simulation
 
     if arguments.output is None and (copies := launched_copies()) > 1:
         raise InputError(
@@ -32,6 +26,11 @@ def main(arguments: argparse.Namespace) -> int:
         )
     case = shared.case_from(arguments)
     with closing(progress_display(arguments.quiet)) as progress:
+
+        def on_step(simulation: Simulation) -> None:
+            progress.update(simulation)
+            stop_if_sweep_is_gone()
+
         result = run(
             case,
             arguments.output,
@@ -41,7 +40,7 @@ def main(arguments: argparse.Namespace) -> int:
             overwrite=arguments.overwrite,
             report=not arguments.no_report,
             notify=shared.notify,
-            on_step=progress.update,
+            on_step=on_step,
         )
     if not arguments.quiet:
         summary = result.summary

@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 
 from vofgpu.cli import arguments as shared
-from vofgpu.cli.run import launched_copies
 from vofgpu.errors import InputError, RunError
 from vofgpu.sweep.crews import Crew, LocalCrew
 from vofgpu.sweep.jobs import Settings
+from vofgpu.sweep.launcher import launched_copies
 from vofgpu.sweep.study import Study, run_sweep
 
 

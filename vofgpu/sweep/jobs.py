@@ -1,15 +1,14 @@
 """One run of a sweep, as a process of its own: if it crashes or is killed, the others go on."""
 
-import os
 import signal
 import subprocess
 import sys
 from pathlib import Path
 from typing import NamedTuple
 
+from vofgpu.sweep.launcher import environment_of_run
+
 PROGRAM = (sys.executable, "-m", "vofgpu")
-# A run is not an MPI rank, even when a rank starts it.
-_LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "SLURM_STEP_NUM_TASKS")
 _INTERRUPTED = (130, -signal.SIGINT, -signal.SIGTERM)
 
 
@@ -42,9 +41,7 @@ class Slot:
             str(settings.threads or max(cores, 1)),
         ]
         self._flags += [] if settings.report else ["--no-report"]
-        self._environment = {k: v for k, v in os.environ.items() if not k.startswith(_LAUNCHER_VARIABLES)}
-        if gpu is not None:
-            self._environment["CUDA_VISIBLE_DEVICES"] = gpu
+        self._environment = environment_of_run(gpu)
         self.job: Job | None = None
         self._process: subprocess.Popen[bytes] | None = None
         self._refusal = ""
