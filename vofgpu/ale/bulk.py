@@ -3,6 +3,9 @@
     ∫ ρ (∂u/∂t + (u − w)·∇u − g)·v + (μ (∇u + ∇uᵀ) − p I) : ∇v = 0,    −∫ q div u = 0
 
 Here w is the mesh's velocity, and ∂u/∂t follows the nodes. A void is a fluid with ρ = μ = 0.
+
+The velocity is free of divergence only weakly. Where viscosity is too small to damp the rest, a bulk viscosity
+(grad–div stabilisation) does; it vanishes on the exact solution.
 """
 
 from collections.abc import Callable, Sequence
@@ -27,6 +30,7 @@ class Cells:
     pressure: Array
     density: Array
     viscosity: Array
+    bulk_viscosity: Array
     friction: Array
 
     def subset(self, chosen: Array) -> "Cells":
@@ -59,14 +63,14 @@ class Balance:
         """The weak form, as (6 components + 3, cells); it is linear in these four arguments."""
         viscosity = self.cells.viscosity
         force = self.cells.density * acceleration + self.cells.friction * velocity
+        hoop_strain = velocity[0] / self.radius if self.axisymmetric else 0.0
+        divergence = gradient[0, 0] + gradient[1, 1] + hoop_strain
+        pressure = pressure - self.cells.bulk_viscosity * divergence
         stress = viscosity * gradient
         stress[0, 0] = 2 * stress[0, 0] - pressure
         stress[1, 1] = 2 * stress[1, 1] - pressure
         stress[0, 1] = stress[1, 0] = stress[0, 1] + stress[1, 0]
-        divergence = gradient[0, 0] + gradient[1, 1]
         if self.axisymmetric:
-            hoop_strain = velocity[0] / self.radius
-            divergence += hoop_strain
             force[0] += (2 * viscosity * hoop_strain - pressure) / self.radius
         if len(velocity) == 3:
             stress[0, 2] -= viscosity * velocity[2] / self.radius

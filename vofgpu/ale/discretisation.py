@@ -5,11 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from vofgpu.ale.layout import Layout
-from vofgpu.ale.motion import PseudoSolid
+from vofgpu.ale.motion import Chains, PseudoSolid
 from vofgpu.ale.problem import Problem
 from vofgpu.mesh import Triangulation
 from vofgpu.mesh.quadratic import Array, CellGeometry, gather
-from vofgpu.mesh.triangulation import side_lengths
+from vofgpu.mesh.regeneration import cell_sizes
+from vofgpu.mesh.triangulation import radius_ratios, side_lengths
 
 # Stokes flow leaves the rigid motion of a free body open. This drag, in units of μ/L², holds its mean at rest.
 ADRIFT_FRICTION = 1e-5
@@ -19,7 +20,8 @@ class Discretisation:
     def __init__(self, problem: Problem, mesh: Triangulation) -> None:
         self.problem, self.mesh = problem, mesh
         self.layout = layout = Layout(problem, mesh)
-        self.solid = PseudoSolid(layout)
+        self.solid, self.chains = PseudoSolid(layout), Chains(layout)
+        self.first_radius_ratios = radius_ratios(mesh.corners)
         self.shortest_edge = float(side_lengths(mesh.corners).min())
         self.sides_vary_in_space = any(
             formula.uses("x", "y") for side in problem.sides for formula in side.condition.velocity
@@ -29,14 +31,14 @@ class Discretisation:
         active = layout.wet_nodes[mesh.cells].any(axis=1)
         self.cells, phase = mesh.cells[active], mesh.phase[active]
         self.density, self.viscosity = problem.density[phase], problem.viscosity[phase]
+        self.cell_sizes = cell_sizes(mesh)[active]
         self.friction = layout.adrift[active] * ADRIFT_FRICTION * self.viscosity / problem.extent**2
         velocity_slots = gather(layout.velocity_slots, self.cells)
         self.cell_slots = np.concatenate([*velocity_slots, layout.cell_pressure_slots[active].T])
         self.cell_rows = layout.equations[self.cell_slots]
 
-        self.edge_places = np.searchsorted(layout.interface_nodes, layout.interface_edges)
         self.edge_velocity_slots = gather(layout.velocity_slots[:, :2], layout.interface_edges)
-        edge_slots = np.concatenate([*self.edge_velocity_slots, layout.shift_slots[self.edge_places.T]])
+        edge_slots = np.concatenate([*self.edge_velocity_slots, layout.shift_slots[self.chains.edges.T]])
         self.edge_rows = layout.equations[edge_slots]
         void_slots = [layout.cell_pressure_slots[cells[0], 0] for cells in layout.closed_voids]
         self.void_rows = layout.equations[np.array(void_slots, dtype=int)]

@@ -15,6 +15,8 @@ from vofgpu.mesh.quadratic import Array, gather
 
 # Derivatives by a node's position are differences over this part of the smallest cell.
 NUDGE = 1e-6
+# Bulk viscosity tops the fluid's own up to this times density, speed and cell size.
+GRAD_DIV = 0.1
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,12 @@ class Equations:
         self.now, before = history[0], history[:2][-1]
         second_order = self.problem.case.time.scheme == "second-order"
         self.weight, past_weight = backward_weights(history, step.dt, second_order)
-        self.motion = InterfaceMotion(self.layout, self.now.nodes)
+        self.motion = InterfaceMotion(space.chains, self.now.nodes)
+
+        speed = self.problem.driven_speed + np.abs(self.now.velocity[:, :2]).max()
+        self.bulk_viscosity = np.maximum(
+            GRAD_DIV * speed * space.density * space.cell_sizes - space.viscosity, 0
+        )
 
         moved, edges = self.now.nodes - before.nodes, self.layout.interface_edges
         self.past_mesh_velocity = past_weight * moved
@@ -98,6 +105,7 @@ class Equations:
             pressure=nodal[-3:],
             density=space.density,
             viscosity=space.viscosity,
+            bulk_viscosity=self.bulk_viscosity,
             friction=space.friction,
         )
 
@@ -170,7 +178,7 @@ class Equations:
     def _edge_blocks(self, values: Array, displacement: Array) -> list[tuple[Array, Array, Array]]:
         space, nudge = self.space, NUDGE * self.space.shortest_edge
         velocity, moved = values[space.edge_velocity_slots], gather(displacement, self.layout.interface_edges)
-        directions, shift_rows = gather(self.motion.directions, space.edge_places), space.edge_rows[6:]
+        directions, shift_rows = gather(self.motion.directions, space.chains.edges), space.edge_rows[6:]
         by_velocity = -surface.flux_jacobian(self.edge_start + moved, self.axisymmetric)
         blocks = [(shift_rows[:, None, None], self.layout.equations[space.edge_velocity_slots], by_velocity)]
         before = self._edge_residual(velocity, moved)

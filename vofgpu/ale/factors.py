@@ -27,7 +27,9 @@ def assemble(blocks: list[tuple[Array, Array, Array]], count: int) -> Any:
 def factor_definite(matrix: Any) -> Any:
     from scipy.sparse.linalg import splu
 
-    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return splu(
+        matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, options={"SymmetricMode": True}
+    )
 
 
 def elimination_order(cells: Array, count: int) -> Array:
@@ -60,7 +62,8 @@ class Factors:
         self.column_scale = np.where(is_velocity, scale, 1 / largest(columns, sizes * self.row_scale[rows]))
         matrix.data *= self.row_scale[rows] * self.column_scale[columns]
         options = {"SymmetricMode": True, "Equil": False}
-        self.lu = splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=PIVOT_THRESHOLD, options=options)
+        # Padded supernodes would nearly double the factors here, and SuperLU's transposed solve is the faster.
+        self.lu = splu(matrix.T.tocsc(), "NATURAL", PIVOT_THRESHOLD, relax=1, panel_size=4, options=options)
 
     def solve(self, right_side: Array) -> Array:
-        return self.column_scale * self.lu.solve(self.row_scale * right_side)
+        return self.column_scale * self.lu.solve(self.row_scale * right_side, "T")

@@ -10,16 +10,21 @@ from vofgpu.ale.gaps import find_gaps, imminent_contact
 from vofgpu.ale.history import DEPTH, History, Level
 from vofgpu.ale.newton import Linearisation, Newton, StepFailure
 from vofgpu.ale.problem import Problem
-from vofgpu.ale.remeshing import Plan, is_valid, nodes_ahead, spoilt_cells
+from vofgpu.ale.remeshing import Plan, is_stretched, is_valid, nodes_ahead, spoilt_cells
 from vofgpu.ale.stages import Stages
 from vofgpu.ale.transfer import transfer
 from vofgpu.errors import RunError
 from vofgpu.mesh import Curve, Triangulation
-from vofgpu.mesh.quadratic import LINEAR_SHAPES, Array
+from vofgpu.mesh.quadratic import LINEAR_SHAPES, Array, length
 
-MOST_ATTEMPTS = 12
+# A step that fails even at this part of the longest so far will not be saved by a shorter one.
+SHORTEST_STEP = 1e-4
+SHORTEST_STEP_AT_CUSP = 2e-2
 # Mending never moves a vertex, so after this many times in a row a fresh mesh is better.
 MOST_MENDINGS = 3
+# A new mesh has to pay for itself before it is given up for a coarser one.
+CHECKS_BEFORE_COARSENING = 2
+CUSP_BULGE = 0.1
 USE_VOF = 'the moving mesh cannot let an interface merge, break or leave; the VOF solver (solver = "vof") can'
 
 
@@ -28,9 +33,13 @@ class Tally:
     """What the flow remembers besides its fields."""
 
     steps: int = 0
+    steps_on_mesh: int = 0
     adaptations: int = 0
     regenerations: int = 0
     mendings_in_a_row: int = 0
+    longest_step: float = 0.0
+    accurate_step: float = 0.0
+    clearance: float = 0.0
     peak_gradient: float = 0.0
     peak_speed: float = 0.0
     peak_normal_speed: float = 0.0
@@ -51,7 +60,7 @@ class Flow:
 
     def _adopt(self, mesh: Triangulation, history: History, point: Linearisation | None = None) -> None:
         self.space = Discretisation(self.problem, mesh)
-        self.mesh, self.history = mesh, history
+        self.mesh, self.history, self.tally.steps_on_mesh = mesh, history, 0
         self.newton = Newton(self.space, self.stages, point)
 
     @property
@@ -64,22 +73,49 @@ class Flow:
 
     def advance(self, time: float, dt: float, still: bool = False, hold_time: bool = False) -> float:
         """Take a step from `time`, shorter than `dt` if need be, and return its length."""
-        if contact := imminent_contact(self.problem, find_gaps(self.problem, self.curves)):
-            raise RunError(f"at t = {time:.6g} the interface is about to touch {contact}: {USE_VOF}")
+        self._keep_clear(time)
         fresh = self._maintain_mesh(dt)
-        for _ in range(MOST_ATTEMPTS):
+        longest = self.tally.longest_step or dt
+        while True:
             try:
                 step = Step(self.history, time if hold_time else time + dt, dt, self.void_volumes, still)
                 self.history = (self.solve(step), *self.history[: DEPTH - 1])
                 self.tally.steps += 1
+                self.tally.steps_on_mesh += 1
+                self.tally.longest_step = max(self.tally.longest_step, dt)
                 return dt
             except StepFailure as failure:
-                reason = str(failure)
+                if fresh:
+                    self._give_up_if_hopeless(time, dt, dt / longest, str(failure))
             if fresh or not self.regenerate(self.plan()):
                 dt /= 2
             fresh = True
-        advice = USE_VOF if self.problem.settings.remesh else "set ale.remesh = true"
-        raise RunError(f"at t = {time:.6g} {reason}, even with a step of {2 * dt:.3g}: {advice}")
+
+    def _give_up_if_hopeless(self, time: float, dt: float, share: float, reason: str) -> None:
+        """Raise RunError if a step that is this `share` of the longest so far should not have failed."""
+        failure = f"at t = {time:.6g} {reason}, even with a step of {dt:.3g}"
+        if share < SHORTEST_STEP and not self.problem.settings.remesh:
+            raise RunError(f"{failure}; set ale.remesh = true")
+        for curve in self.curves:
+            sharp = (curve.bulges > CUSP_BULGE) | (curve.lengths < self.problem.sizes.smallest / 4)
+            if share < SHORTEST_STEP_AT_CUSP and sharp.any():
+                x, y = curve.midpoints[sharp.argmax()]
+                raise RunError(f"{failure}: the interface forms a cusp near ({x:.4g}, {y:.4g}); {USE_VOF}")
+        if share < SHORTEST_STEP:
+            raise RunError(f'{failure}; check that the formulas stay finite, or try solver = "vof"')
+
+    def _keep_clear(self, time: float) -> None:
+        """Stop before the interface touches anything. It is looked at once it could have come near."""
+        if len(self.history) > 1:
+            moves = (self.now.nodes - self.history[1].nodes)[self.space.chains.nodes]
+            self.tally.clearance -= 2 * float(length(moves).max(initial=0))
+        if self.tally.clearance <= 0:
+            gaps, sizes = find_gaps(self.problem, self.curves), self.problem.sizes
+            if contact := imminent_contact(self.problem, gaps):
+                raise RunError(f"at t = {time:.6g} the interface is about to touch {contact}: {USE_VOF}")
+            self.tally.clearance = float(
+                gaps.widths.min(initial=sizes.interface) - max(sizes.interface / 2, sizes.gap)
+            )
 
     def solve(self, step: Step) -> Level:
         with np.errstate(all="ignore"):
@@ -106,11 +142,15 @@ class Flow:
         settings, tally = self.problem.settings, self.tally
         if not settings.remesh:
             return True
-        spoilt = spoilt_cells(self.mesh, nodes_ahead(self.history, dt)).any()
+        spoilt = spoilt_cells(self.mesh, nodes_ahead(self.history, dt), self.space.first_radius_ratios).any()
         if not spoilt and (tally.steps + 1) % settings.check_every:
             return False
         plan = self.plan()
-        if plan.wants_other_sizes() or (spoilt and not self._mend(plan, dt)):
+        wasteful = (
+            tally.steps_on_mesh >= CHECKS_BEFORE_COARSENING * settings.check_every and plan.is_too_fine()
+        )
+        resize = wasteful or plan.is_too_coarse() or is_stretched(self.mesh, self.now.nodes)
+        if resize or (spoilt and not self._mend(plan, dt)):
             return self.regenerate(plan)
         return False
 
@@ -122,7 +162,7 @@ class Flow:
             if not is_valid(mesh, mesh.nodes):
                 return False
             history = transfer(self.problem, self.mesh, self.history, mesh)
-            if spoilt_cells(mesh, nodes_ahead(history, 2 * dt), as_made=False).any():
+            if spoilt_cells(mesh, nodes_ahead(history, 2 * dt)).any():
                 return False
             self._adopt(mesh, history)
         self.tally.adaptations += 1

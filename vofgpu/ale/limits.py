@@ -6,7 +6,6 @@ import numpy as np
 
 from vofgpu.ale.flow import Flow
 from vofgpu.ale.history import DEPTH, second_derivative
-from vofgpu.ale.motion import shift_directions
 from vofgpu.ale.remeshing import NEGLIGIBLE_SPEED
 from vofgpu.mesh.quadratic import Array
 
@@ -18,18 +17,24 @@ ERROR_CONSTANT = 2 / 9
 
 def normal_speeds(flow: Flow, velocity: Array) -> Array:
     """The part of a nodal velocity that moves the interface."""
-    layout = flow.space.layout
-    return (velocity[layout.interface_nodes, :2] * shift_directions(layout, flow.now.nodes)).sum(axis=1)
+    chains = flow.space.chains
+    return (velocity[chains.nodes, :2] * chains.directions(flow.now.nodes)).sum(axis=1)
 
 
 def _root_mean_square(values: Array) -> float:
     return math.sqrt(np.square(values).sum() / max(len(values), 1))
 
 
-def record_peaks(flow: Flow) -> None:
+def watch(flow: Flow) -> None:
+    """Note the peak speeds and the accurate step. Levels carried over from another mesh differ from new ones
+    by that mesh's error, which a shorter step would not cure, so the estimate waits until they are gone."""
+    if flow.problem.fixed_steps:
+        return
     tally, velocity = flow.tally, flow.now.velocity
     tally.peak_speed = max(tally.peak_speed, _root_mean_square(velocity))
     tally.peak_normal_speed = max(tally.peak_normal_speed, _root_mean_square(normal_speeds(flow, velocity)))
+    if tally.steps_on_mesh >= DEPTH:
+        tally.accurate_step = _accurate_step(flow)
 
 
 def _accurate_step(flow: Flow) -> float:
@@ -43,7 +48,7 @@ def _accurate_step(flow: Flow) -> float:
         / max(tally.peak_normal_speed, tally.peak_speed / 4, floor),
     )
     step = math.sqrt(problem.settings.time_tolerance / (ERROR_CONSTANT * rate)) if rate else math.inf
-    # A jump in the velocity, from the boundary or a new mesh, looks no smoother from closer by.
+    # A jump in the velocity, such as a side that starts at once, looks no smoother from closer by.
     return max(step, flow.now.dt / MOST_GROWTH)
 
 
@@ -56,6 +61,6 @@ def step_limits(flow: Flow) -> dict[str, float]:
         limits["BDF2"] = MOST_GROWTH * flow.now.dt
     if problem.fixed_steps:
         return limits
-    if len(flow.history) == DEPTH:
-        return limits | {"ale.time_tolerance": _accurate_step(flow)}
+    if flow.tally.accurate_step:
+        return limits | {"ale.time_tolerance": flow.tally.accurate_step}
     return limits | problem.first_step_limits

@@ -9,7 +9,9 @@ import numpy as np
 
 from vofgpu.ale.factors import assemble, factor_definite
 from vofgpu.ale.layout import Layout
-from vofgpu.mesh.quadratic import Array, length
+from vofgpu.mesh.quadratic import Array, edge_shapes, length
+
+SLOPES_AT_NODES = edge_shapes(np.array([0, 0.5, 1]))[1]
 
 
 class PseudoSolid:
@@ -57,43 +59,59 @@ class PseudoSolid:
         return displacement
 
 
-def shift_directions(layout: Layout, nodes: Array) -> Array:
-    """The unit normal, out of fluid 1, at each interface node; at its ends, the direction of the side."""
-    edges = np.searchsorted(layout.interface_nodes, layout.interface_edges)
-    start, middle, end = nodes[layout.interface_edges.T]
-    tangents = np.zeros((len(layout.interface_nodes), 2))
-    for column, tangent in enumerate(
-        (4 * middle - 3 * start - end, end - start, 3 * end + start - 4 * middle)
-    ):
-        tangents[edges[:, column]] += tangent / length(tangent)[:, None]
-    directions = tangents[:, ::-1] * [1, -1] / length(tangents)[:, None]
-    for contact in layout.contacts:
-        directions[np.searchsorted(layout.interface_nodes, contact.node)] = np.abs(contact.wetted)
-    return directions
+class Chains:
+    """How the interface's nodes, numbered by their places in `Layout.interface_nodes`, are joined."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.nodes = layout.interface_nodes
+        self.edges = np.searchsorted(self.nodes, layout.interface_edges)
+        self.links = np.vstack([self.edges[:, :2], self.edges[:, 1:]]).T
+        self.ends = np.searchsorted(self.nodes, [contact.node for contact in layout.contacts])
+        self.end_directions = np.abs([contact.wetted for contact in layout.contacts]).reshape(-1, 2)
+        # Taking a chain's nodes from both ends in turn makes its matrix banded, even if it is closed.
+        zigzags = [np.stack([chain, chain[::-1]], axis=1).ravel() for chain in layout.mesh.chain_nodes]
+        order = list(dict.fromkeys(node for zigzag in zigzags for node in zigzag.tolist()))
+        self.rank = np.argsort(order)
+
+    def directions(self, nodes: Array) -> Array:
+        """The unit normal, out of fluid 1, at each interface node; at an end, the direction of its side."""
+        along = SLOPES_AT_NODES @ nodes[self.nodes[self.edges]]
+        tangents = np.zeros((len(self.nodes), 2))
+        np.add.at(tangents, self.edges, along / length(along)[..., None])
+        directions = tangents[:, ::-1] * [1, -1] / length(tangents)[:, None]
+        directions[self.ends] = self.end_directions
+        return directions
 
 
 class InterfaceMotion:
     """The displacement of the interface's nodes that goes with their shifts, starting from `nodes`."""
 
-    def __init__(self, layout: Layout, nodes: Array) -> None:
-        count = len(layout.interface_nodes)
-        self.directions = shift_directions(layout, nodes)
+    def __init__(self, chains: Chains, nodes: Array) -> None:
+        from scipy.linalg.lapack import dpbtrf, dpbtrs
+
+        self.chains, self._solve = chains, dpbtrs
+        self.directions = chains.directions(nodes)
         self.tangents = self.directions[:, ::-1] * [-1, 1]
-        ends = np.searchsorted(layout.interface_nodes, [contact.node for contact in layout.contacts])
-        self.tangents[ends] = 0
-        links = np.vstack([layout.interface_edges[:, :2], layout.interface_edges[:, 1:]]).T
-        self.links = np.searchsorted(layout.interface_nodes, links)
-        spans = length(nodes[links[1]] - nodes[links[0]])[:, None]
-        self.pulls = self.tangents[self.links] * np.array([-1, 1])[:, None, None] / np.sqrt(spans)
-        self.weights = 1 / np.sqrt(spans)
-        stiffness = (self.pulls[:, None] * self.pulls[None]).sum(axis=-1)
-        blocks = [(self.links[:, None], self.links[None], stiffness), (ends, ends, np.array(1.0))]
-        self.factors = factor_definite(assemble(blocks, count)) if count else None
+        self.tangents[chains.ends] = 0
+        first, second = nodes[chains.nodes[chains.links]]
+        # The gradient of the displacement along each link, by the slide and by the shift at its two ends.
+        scale = np.array([-1, 1])[:, None, None] / np.sqrt(length(second - first))[:, None]
+        self.by_slide, self.by_shift = (
+            scale * self.tangents[chains.links],
+            scale * self.directions[chains.links],
+        )
+        self.ranks = chains.rank[chains.links]
+        band = np.zeros((3, len(chains.nodes)))
+        band[0, chains.rank[chains.ends]] = 1
+        np.add.at(band[0], self.ranks, np.square(self.by_slide).sum(axis=-1))
+        band[np.ptp(self.ranks, axis=0), self.ranks.min(axis=0)] = self.by_slide.prod(axis=0).sum(axis=-1)
+        self.factors = dpbtrf(band, lower=1)[0]
 
     def displacement(self, shifts: Array) -> Array:
         normal = shifts[:, None] * self.directions
-        if self.factors is None:
+        if not len(shifts):
             return normal
-        stretch = (normal[self.links[1]] - normal[self.links[0]]) * self.weights
-        loads = np.bincount(self.links.ravel(), (self.pulls * stretch).sum(axis=-1).ravel())
-        return normal - self.factors.solve(loads)[:, None] * self.tangents
+        gradient = (self.by_shift * shifts[self.chains.links, None]).sum(axis=0)
+        loads = np.bincount(self.ranks.ravel(), (self.by_slide * gradient).sum(axis=-1).ravel())
+        slides = self._solve(self.factors, loads, lower=1)[0][self.chains.rank]
+        return normal - slides[:, None] * self.tangents

@@ -36,6 +36,7 @@ class Sizes:
     largest: float
     interface: float
     smallest: float
+    finest_for_flow: float
     gap: float
 
 
@@ -79,7 +80,7 @@ class Problem:
         shares = [curve.lengths.sum() / (32 if curve.closed else 16) for curve in self.outlines]
         interface = settings.interface_size or max(float(min([3 / 8 * largest, *shares])), least)
         smallest = least or interface / 16
-        return Sizes(largest, interface, smallest, settings.min_gap or 2 * smallest)
+        return Sizes(largest, interface, smallest, least or interface / 4, settings.min_gap or 2 * smallest)
 
     @cached_property
     def rules(self) -> InterfaceRules:

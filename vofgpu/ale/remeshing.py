@@ -22,10 +22,14 @@ WORST_RADIUS_RATIO = 1.7
 WORSENING = 1.3
 # Or when a curved side has squeezed its Jacobian to this part of the straight cell's.
 LEAST_JACOBIAN = 0.2
+# The mesh is regenerated once the motion has changed a cell's area by this factor.
+MOST_STRETCH = 1.6
 # Mending leaves edges between these multiples of the size asked for.
 SHORTEST_EDGE, LONGEST_EDGE = 0.45, 1.9
 # The mesh is regenerated when it has this many times the cells that it needs.
 SURPLUS = 1.8
+# Or when its interface could do with this part of its segments.
+FEWER_SEGMENTS = 0.75
 # One estimate shrinks cells by no more than this: far from resolved, it says little about the size needed.
 MOST_SHRINKING = 2.5
 # Velocities below this part of the speed that the forces could drive are not worth resolving.
@@ -34,12 +38,17 @@ NEGLIGIBLE_SPEED = 1e-2
 SEGMENT_OVER_GAP = 1.5
 
 
-def spoilt_cells(mesh: Triangulation, nodes: Array, as_made: bool = True) -> Array:
-    """The cells that are unfit with their nodes here, sparing those no worse than `as_made` in `mesh`."""
+def spoilt_cells(mesh: Triangulation, nodes: Array, first_ratios: Array | float = 1.0) -> Array:
+    """The cells that are unfit with their nodes here, given the radius ratios that they were made with."""
     corners = nodes[mesh.triangles]
-    limits = np.maximum(WORST_RADIUS_RATIO, as_made * WORSENING * radius_ratios(mesh.corners))
+    limits = np.maximum(WORST_RADIUS_RATIO, WORSENING * first_ratios)
     squeezed = least_determinants(gather(nodes, mesh.cells)) < 2 * LEAST_JACOBIAN * signed_areas(corners)
     return (radius_ratios(corners) > limits) | squeezed
+
+
+def is_stretched(mesh: Triangulation, nodes: Array) -> bool:
+    ratios = signed_areas(nodes[mesh.triangles]) / mesh.areas
+    return bool(ratios.max() > MOST_STRETCH or ratios.min() < 1 / MOST_STRETCH)
 
 
 def is_valid(mesh: Triangulation, nodes: Array) -> bool:
@@ -56,18 +65,19 @@ class Plan:
     """The sizes that the present solution asks for, and the two ways of getting them.
 
     Errors count against the greatest norm of the velocity gradient so far, `peak`: a flow that is dying
-    away, or passing through rest, needs no finer cells.
+    away, or passing through rest, needs no finer cells. Inviscid fluids are left out, since they keep
+    every ripple that a change of mesh gives them and the estimate would chase those.
     """
 
     def __init__(self, problem: Problem, mesh: Triangulation, velocity: Array, peak: float) -> None:
         self.problem, self.mesh = problem, mesh
         settings, sizes = problem.settings, problem.sizes
-        errors, norm = estimate_errors(mesh, velocity, ~problem.is_void[mesh.phase])
+        errors, norm = estimate_errors(mesh, velocity, problem.viscosity[mesh.phase] > 0)
         self.peak = max(peak, norm)
         self.errors = errors / (max(self.peak, NEGLIGIBLE_SPEED * problem.driven_speed) or 1.0)
         self.present = regeneration.cell_sizes(mesh)
         target = np.sqrt(settings.min_error * settings.max_error)
-        wanted = sizes_for(mesh, self.errors, target, sizes.smallest, sizes.largest)
+        wanted = sizes_for(mesh, self.errors, target, sizes.finest_for_flow, sizes.largest)
         wanted = np.maximum(wanted, self.present / MOST_SHRINKING)
         crowding = ((self.present / wanted) ** 2).sum() / settings.max_cells
         self.wanted = np.minimum(wanted * max(np.sqrt(crowding), 1), sizes.largest)
@@ -80,15 +90,19 @@ class Plan:
     def interface_size(self, where: Array) -> Array:
         return np.minimum(self.bulk_size(where), self.film_size(where))
 
-    def wants_other_sizes(self) -> bool:
+    def is_too_coarse(self) -> bool:
         problem, rules = self.problem, self.problem.rules
         rough = (self.errors > problem.settings.max_error) & (self.present > 1.25 * self.wanted)
-        needed = ((self.present / self.cell_size) ** 2).sum()
         coarse = rules.refine and any(
             too_coarse(curve, rules.refinement_tolerance, self.film_size, rules.min_size).any()
             for curve in self.mesh.curves
         )
-        return bool(rough.any() or coarse or len(self.present) > SURPLUS * needed)
+        return bool(rough.any() or coarse)
+
+    def is_too_fine(self) -> bool:
+        rules, needed = self.problem.rules, ((self.present / self.cell_size) ** 2).sum()
+        segments = sum(len(rules.apply(curve, self.interface_size).midpoints) for curve in self.mesh.curves)
+        return len(self.present) > SURPLUS * needed or segments < FEWER_SEGMENTS * len(self.mesh.interface)
 
     def mended(self, ahead: Array) -> Triangulation:
         """The mesh adapted locally, judging its cells by their shape with the nodes `ahead`."""

@@ -57,7 +57,7 @@ class MovingMeshSolver:
             if state is None:
                 check(problem)
                 self.flow = start(problem)
-                limits.record_peaks(self.flow)
+                limits.watch(self.flow)
             else:
                 self.flow = stored.restore(problem, state)
 
@@ -75,7 +75,7 @@ class MovingMeshSolver:
     def step(self, time: float, dt: float) -> float:
         with self._one_thread():
             taken = self.flow.advance(time, dt)
-            limits.record_peaks(self.flow)
+            limits.watch(self.flow)
         return taken
 
     def measure(self) -> dict[str, float]:

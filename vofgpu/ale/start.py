@@ -73,7 +73,7 @@ def solve_steady(flow: Flow, still: bool) -> None:
     problem = flow.problem
     dt = min(problem.first_step_limits.values(), default=problem.case.time.step or 1.0)
     for _ in range(MOST_STEADY_STEPS):
-        flow.history = flow.history[:1]
+        flow.history, flow.tally.clearance = flow.history[:1], 0.0
         taken = flow.advance(0.0, dt, still=still, hold_time=True)
         now, before = flow.history
         scale = max(np.abs(now.velocity).max(), problem.driven_speed)
@@ -103,7 +103,7 @@ def start(problem: Problem) -> Flow:
         if stokes:
             _make_consistent(flow)
         plan = flow.plan()
-        if not (remaining and plan.wants_other_sizes() and flow.regenerate(plan)):
+        if not (remaining and plan.is_too_coarse() and flow.regenerate(plan)):
             break
     if not stokes:
         _make_consistent(flow)

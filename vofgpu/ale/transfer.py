@@ -37,6 +37,8 @@ def transfer(problem: Problem, old: Triangulation, history: History, new: Triang
         for pressure, level in zip(pressures, history, strict=True):
             pressure[phase, nodes[is_vertex]] = (level.pressure[phase, corners] * shares).sum(axis=1)
 
+    wet = np.isin(np.arange(len(new.nodes)), new.cells[~problem.is_void[new.phase]])[:, None]
+
     def sample(values: Array) -> Array:
         return np.einsum("nk,nkc->nc", weights, values[sources])
 
@@ -46,6 +48,6 @@ def transfer(problem: Problem, old: Triangulation, history: History, new: Triang
         return keep_volumes(problem, old, level.nodes, new, new.nodes + sample(level.nodes - now))
 
     return tuple(
-        Level(level.dt, positions(level), sample(level.velocity), pressure)
+        Level(level.dt, positions(level), sample(level.velocity) * wet, pressure)
         for level, pressure in zip(history, pressures, strict=True)
     )

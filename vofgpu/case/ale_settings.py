@@ -33,7 +33,7 @@ class Ale(Table):
     interface_size: Positive | None = setting(
         None, "of an interface segment; default: 3/8 of max_size, or 1/32 of a bubble's outline if less"
     )
-    min_size: Positive | None = setting(None, "refinement stops here; default: interface_size / 16")
+    min_size: Positive | None = setting(None, "refinement stops here; default: interface_size / 16, and / 4 for the error estimate")
     min_gap: Positive | None = setting(None, "the run stops at a thinner film; default: 2 min_size")
     max_cells: Count = setting(20_000, "the error estimate never asks for more")
     min_error: Positive = setting(0.001, "a cell's share of the velocity gradient's error: coarsen below")
@@ -41,8 +41,8 @@ class Ale(Table):
     check_every: Count = setting(5, "steps between error estimates")
     remesh: bool = setting(True, "false keeps the first mesh's cells throughout")
     poisson_ratio: Annotated[Number, Field(gt=-1, lt=0.5)] = setting(0.3, "of the solid that moves the nodes")
-    tolerance: Annotated[Number, Field(gt=0, lt=1)] = setting(1e-6, "of each step's solve, relative")
-    time_tolerance: Positive = setting(0.001, "relative error of a step, unless time.step fixes its length")
+    tolerance: Annotated[Number, Field(gt=0, lt=1)] = setting(1e-5, "of each step's solve, relative")
+    time_tolerance: Positive = setting(0.0005, "relative error of a step, unless time.step fixes its length")
     polylines: Polylines = setting({}, "What is done to the interface before the mesh is regenerated")
 
     @model_validator(mode="after")

@@ -63,7 +63,8 @@ def cross(a: Array, b: Array) -> Array:
 
 
 def length(vectors: Array) -> Array:
-    return np.hypot(vectors[..., 0], vectors[..., 1])
+    x, y = vectors[..., 0], vectors[..., 1]
+    return np.sqrt(x * x + y * y)
 
 
 def gather(values: Array, cells: Array) -> Array:

@@ -45,6 +45,8 @@ def estimate_errors(mesh: Triangulation, values: Array, chosen: Array | None = N
     from scipy.sparse import csr_array
 
     numbers = np.arange(len(mesh.cells)) if chosen is None else np.flatnonzero(chosen)
+    if not len(numbers):
+        return np.zeros(len(mesh.cells)), 0.0
     cells = mesh.cells[numbers]
     geometry = CellGeometry(gather(mesh.nodes, cells))
     gradient = geometry.gradient(gather(values.reshape(len(mesh.nodes), -1), cells))
