@@ -1,18 +1,20 @@
 """How kernels are compiled and launched, on the CPU or through CUDA."""
 
 import os
+from collections.abc import Callable
 
 from vofgpu.backend.base import Backend
 from vofgpu.errors import InputError
 from vofgpu.solver import Options
 
 
-def open_backend(options: Options) -> Backend:
+def open_backend(options: Options, trial: Callable[[Backend], None] | None = None) -> Backend:
+    """`trial` is run once on each new GPU, and raises if the GPU gives wrong answers."""
     if options.device != "cpu":
         from vofgpu.backend.cuda import open_cuda
 
         try:
-            return open_cuda(options.notify)
+            return open_cuda(options.notify, trial)
         except InputError as reason:
             if options.device == "cuda":
                 raise

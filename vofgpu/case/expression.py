@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vofgpu.case.parser import names_in, parse
+from vofgpu.case.parser import Instruction, names_in, parse
 
 
 class Expression:
@@ -16,8 +16,8 @@ class Expression:
         self.text = text if isinstance(text, str) else repr(float(text))
         known = parameters or {}
         self._parameters = {name: known[name] for name in names_in(self.text) if name in known}
-        self._program = parse(self.text, known)
-        self.variables = frozenset(step for step in self._program if isinstance(step, str))
+        self.program = parse(self.text, known)
+        self.variables = frozenset(step for step in self.program if isinstance(step, str))
         self.constant = None if self.variables else float(self())
 
     def uses(self, *variables: str) -> bool:
@@ -26,10 +26,17 @@ class Expression:
 
     def __call__(self, x: ArrayLike = 0.0, y: ArrayLike = 0.0, t: ArrayLike = 0.0) -> NDArray[np.float64]:
         """A new array of the arguments' common shape; NaN or infinite where the formula is undefined."""
+        return self.evaluate(self.program, x, y, t)
+
+    @staticmethod
+    def evaluate(
+        program: tuple[Instruction, ...], x: ArrayLike = 0.0, y: ArrayLike = 0.0, t: ArrayLike = 0.0
+    ) -> NDArray[np.float64]:
+        """Run a postfix program: a whole formula's, or a part of one."""
         values = {name: np.asarray(value, np.float64) for name, value in (("x", x), ("y", y), ("t", t))}
         stack: list[Any] = []
         with np.errstate(all="ignore"):
-            for step in self._program:
+            for step in program:
                 if isinstance(step, tuple):
                     operation, count = step
                     stack[-count:] = [operation.apply(*stack[-count:])]
@@ -44,11 +51,11 @@ class Expression:
         if not isinstance(other, Expression):
             return NotImplemented
         if self.variables or other.variables:
-            return self._program == other._program
+            return self.program == other.program
         return self.constant == other.constant
 
     def __hash__(self) -> int:
-        return hash(self._program if self.variables else self.constant)
+        return hash(self.program if self.variables else self.constant)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Expression, (self.text, self._parameters)

@@ -1,0 +1,1 @@
+"""The block-structured quadtree: topology on the host, halos, transfers and multigrid as kernels."""

@@ -1,0 +1,53 @@
+"""Which blocks to refine or coarsen."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vofgpu.backend.layout import BLOCK
+from vofgpu.grid.tree import Flags, Tree
+
+
+class Boxes(NamedTuple):
+    """A rectangle in each block, in cells from its corner, as [axis, block]. An empty one has upper < lower."""
+
+    lower: NDArray[np.float64]
+    upper: NDArray[np.float64]
+
+
+def blocks_touching(tree: Tree, owners: Tree, boxes: Boxes, margin: float, depth: int) -> Flags:
+    """The leaves of `tree` within `margin` finest cells of a rectangle in `owners`, to the nearest block of `depth`."""
+    forest = tree.forest
+    shift = forest.max_depth - depth
+    filled = boxes.upper[0] >= boxes.lower[0]
+    origin, span = BLOCK * np.stack((owners.i, owners.j))[:, filled], owners.span[filled]
+    side = BLOCK << shift
+    first = np.floor(((origin + boxes.lower[:, filled]) * span - margin) / side).astype(np.int64)
+    last = np.ceil(((origin + boxes.upper[:, filled]) * span + margin) / side).astype(np.int64)
+    width, counts = last[0] - first[0], (last - first).prod(axis=0)
+    owner = np.repeat(np.arange(counts.size), counts)
+    row, column = np.divmod(np.arange(owner.size) - (np.cumsum(counts) - counts)[owner], width[owner])
+    i, j = forest.confine(depth, first[0, owner] + column, first[1, owner] + row)
+    touched = np.zeros(len(tree), bool)
+    touched[tree.locate(i << shift, j << shift)] = True
+    return touched
+
+
+def mark_by_fraction(
+    errors: NDArray[np.float64], refine: float, coarsen: float, by_count: bool
+) -> tuple[Flags, Flags]:
+    """The largest errors that hold `refine` of the total, and the smallest that hold `coarsen`.
+
+    Errors that are equal to three digits share a fate, so a symmetric flow keeps a symmetric grid. An error of zero is
+    never refined.
+    """
+    ordered = np.sort(errors)
+    held = np.cumsum(np.ones_like(ordered) if by_count else ordered)
+
+    def cut(share: float) -> float:
+        index = np.searchsorted(held, share * held[-1], side="right")
+        return float(ordered[index]) if index < ordered.size else np.inf
+
+    refined = (errors >= 0.999 * cut(1 - refine)) & (errors > 0)
+    return refined, (errors < 0.999 * cut(coarsen)) & ~refined & (coarsen > 0)

@@ -1,0 +1,101 @@
+"""Values that the sides prescribe. The host evaluates them along each side, and a kernel puts them in place."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from vofgpu.backend.base import Array, Blocks
+from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Real, kernel
+from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, GHOSTS, ORIGIN, STRIDE, WHOLE
+from vofgpu.errors import RunError
+from vofgpu.grid.geometry import Floats
+from vofgpu.grid.grid import Grid
+
+SET, ADD, ADD_TO_MAGNITUDE = range(3)
+# Points on each face over which a value is averaged, so that a narrow inlet lets in the right amount.
+FACE_SAMPLES = 16
+
+Profile = Callable[[Floats, Floats, float], Any]
+
+
+@kernel(vector=False)
+def impose_on_side(
+    block: Block,
+    lane: Lane,
+    lanes: Lanes,
+    values: Far[Field],
+    field: Out[Real],
+    first: int,
+    tangent: int,
+    how: int,
+) -> None:
+    for entry in range(lane, STRIDE, lanes):
+        cell, value = block * BLOCK_SIZE + first + entry * tangent, values[block * STRIDE + entry]
+        if how == SET:
+            field[cell] = value
+        elif how == ADD:
+            field[cell] += value
+        elif field[cell] != 0.0:
+            field[cell] += value if field[cell] > 0.0 else -value
+
+
+class Side:
+    """The blocks along one side of the box."""
+
+    def __init__(self, grid: Grid, index: int) -> None:
+        self.grid, self.normal, self.is_upper = grid, index // 2, index % 2 == 1
+        self.name = ("left", "right", "bottom", "top")[index]
+        self.blocks = Blocks(grid.backend, listed=True)
+        grid.on_change(self._find_blocks)
+
+    def _find_blocks(self) -> None:
+        tree = self.grid.tree
+        last = (tree.forest.blocks[self.normal] << tree.depth) - 1
+        self.members = np.flatnonzero((tree.i, tree.j)[self.normal] == last * self.is_upper)
+        self.blocks.select(self.members)
+
+
+class SideValues:
+    """A profile along a side: averaged over each face, or, `at_corners`, taken where faces meet."""
+
+    def __init__(self, side: Side, profile: Profile, varies: bool, at_corners: bool = False) -> None:
+        self._side, self._profile, self._varies, self._time = side, profile, varies, 0.0
+        within = np.zeros(1) if at_corners else (np.arange(FACE_SAMPLES) + 0.5) / FACE_SAMPLES
+        self._ticks = (np.arange(-GHOSTS, STRIDE - GHOSTS)[:, None] + within).ravel()
+        self._values = side.grid.field(width=STRIDE)
+        side.grid.on_change(self._locate)
+
+    def _locate(self) -> None:
+        side, box = self._side, self._side.grid.box
+        edge, tangent = [BLOCK * side.is_upper], 1 - side.normal
+        points = box.points(side.grid.tree, *((self._ticks, edge) if side.normal else (edge, self._ticks)))
+        x, y = (part[side.members].reshape(len(side.members), -1) for part in points)
+        along, low, high = (x, y)[tangent], box.lower[tangent], box.upper[tangent]
+        along = (
+            low + (along - low) % (high - low) if box.forest.periodic[tangent] else np.clip(along, low, high)
+        )
+        self._points = np.broadcast_arrays(*((along, y) if side.normal else (x, along)))
+        self._evaluate()
+
+    def _evaluate(self) -> None:
+        side = self._side
+        sampled = self._profile(self._points[0], self._points[1], self._time)
+        if not np.isfinite(sampled).all():
+            raise RunError(f"A value of boundary.{side.name} is not finite at t = {self._time:.6g}.")
+        rows = np.zeros((len(side.grid.tree), STRIDE))
+        rows[side.members] = sampled.reshape(len(side.members), STRIDE, -1).mean(axis=2)
+        self._values.upload(rows)
+
+    def set_time(self, time: float) -> None:
+        if self._varies and time != self._time:
+            self._time = time
+            self._evaluate()
+
+    def impose(self, field: Array, how: int, layer: int, on_faces: bool = False) -> None:
+        """Act on a line of the field: layer 0 is the last inside the box (or the side's own faces), 1 the first ghosts."""
+        side = self._side
+        normal, tangent = (STRIDE, 1) if side.normal else (1, STRIDE)
+        position = BLOCK - (not on_faces) + layer if side.is_upper else -layer
+        first = ORIGIN + position * normal - GHOSTS * tangent
+        impose_on_side(side.blocks.over(WHOLE), self._values, field, first, tangent, how)

@@ -1,0 +1,43 @@
+"""Curvature before its filter: -div(psi / |psi|), with psi the filtered gradient of the phase, at corners.
+
+The filter and the gradient commute, so psi is taken as the gradient of the filtered phase: one solve, not two.
+"""
+
+import math
+
+from numpy import float32
+
+from vofgpu.backend.kernel import Block, Cell, Column, Out, Single, helper, kernel
+from vofgpu.backend.layout import STRIDE
+from vofgpu.grid.geometry import Geometry, metric_at
+from vofgpu.grid.patterns import Ghosts
+
+NORMAL_GHOSTS = Ghosts(depth=1, jump="constant")
+# The square of a difference of phase that is lost in float32's rounding.
+FLAT = 1e-13
+
+
+@helper
+def _normal(phase: Single, corner: int, aspect: float32) -> tuple[float32, float32]:
+    rising, falling = phase[corner] - phase[corner - STRIDE - 1], phase[corner - STRIDE] - phase[corner - 1]
+    x, y = rising + falling, (rising - falling) * aspect
+    scale = float32(1.0) / math.sqrt(x * x + y * y + float32(FLAT))
+    return x * scale, y * scale
+
+
+@kernel()
+def normal_divergence(
+    cell: Cell, block: Block, column: Column, geometry: Geometry, phase: Single, curvature: Out[Single]
+) -> None:
+    metric = metric_at(geometry, block, 0, 0)
+    dx, dy, widening = float32(metric.dx), float32(metric.dy), float32(metric.widening)
+    lower_left, lower_right = _normal(phase, cell, dx / dy), _normal(phase, cell + 1, dx / dy)
+    upper_left, upper_right = (
+        _normal(phase, cell + STRIDE, dx / dy),
+        _normal(phase, cell + STRIDE + 1, dx / dy),
+    )
+    left, right = lower_left[0] + upper_left[0], lower_right[0] + upper_right[0]
+    rise = (upper_left[1] + upper_right[1]) - (lower_left[1] + lower_right[1])
+    radius = float32(metric.radius) + (float32(column) + float32(0.5)) * widening
+    hoop = float32(0.5) * (left + right) * widening / radius
+    curvature[cell] = float32(-0.5) * ((right - left + hoop) / dx + rise / dy)

@@ -1,0 +1,62 @@
+"""The Helmholtz filter, on the band around the interface and in float32:
+
+    smooth - factor (dx^2 d2/dx2 + dy^2 d2/dy2) smooth = source
+
+Nothing flows through the band's edge, so the integral is kept. A fixed number of Chebyshev sweeps makes the filter
+one linear operator, the same at every step and on every device.
+"""
+
+from collections.abc import Sequence
+
+from numpy import float32
+
+from vofgpu.backend.base import Array
+from vofgpu.backend.kernel import Cell, Field, Out, Single, kernel
+from vofgpu.backend.layout import STRIDE
+from vofgpu.grid.chebyshev import chebyshev_degree, chebyshev_weights
+from vofgpu.grid.grid import Region, copy_field
+from vofgpu.grid.patterns import Ghosts
+
+SWEEP_GHOSTS = Ghosts(depth=1, corners=False, jump="constant")
+
+
+@kernel()
+def narrow(cell: Cell, source: Field, target: Out[Single]) -> None:
+    target[cell] = source[cell]
+
+
+@kernel()
+def widen(cell: Cell, source: Single, target: Out[Field], least: float, most: float) -> None:
+    target[cell] = max(least, min(most, source[cell]))
+
+
+@kernel()
+def sweep_helmholtz(
+    cell: Cell, source: Single, now: Single, before: Out[Single], factor: float, momentum: float, gain: float
+) -> None:
+    centre = now[cell]
+    spread = ((now[cell - 1] - centre) + (now[cell + 1] - centre)) + (
+        (now[cell - STRIDE] - centre) + (now[cell + STRIDE] - centre)
+    )
+    residual = (source[cell] - centre) + float32(factor) * spread
+    before[cell] = centre + (float32(momentum) * (centre - before[cell]) + float32(gain) * residual)
+
+
+class HelmholtzFilter:
+    def __init__(self, band: Region, factor: float, buffers: Sequence[Array], reduction: float) -> None:
+        self._band, self.factor, self._buffers = band, factor, buffers
+        spectrum = (1.0, 1.0 + 8 * factor)
+        self._weights = chebyshev_weights(*spectrum, chebyshev_degree(*spectrum, reduction)) if factor else []
+
+    def apply(self, source: Array) -> Array:
+        """Launch the filter, and return the field that will hold its result."""
+        if not self._weights:
+            return source
+        band, (now, before) = self._band, self._buffers
+        copy_field(band.cells, source, now)
+        copy_field(band.cells, source, before)
+        for momentum, gain in self._weights:
+            band.fill(now, SWEEP_GHOSTS)
+            sweep_helmholtz(band.cells, source, now, before, self.factor, momentum, gain)
+            now, before = before, now
+        return now

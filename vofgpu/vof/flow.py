@@ -1,0 +1,220 @@
+"""The two ways in which the flux advances: by the Navier-Stokes equations, or as the case prescribes."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from vofgpu.backend.base import Array
+from vofgpu.backend.kernel import Across, Axis, Block, Cell, Column, Field, Out, Row, kernel
+from vofgpu.backend.layout import CORNERS, FACES
+from vofgpu.case import Case
+from vofgpu.grid.geometry import Geometry, face_radius, metric_at, spacing
+from vofgpu.grid.grid import AXES, Carried, Grid, Region
+from vofgpu.grid.patterns import Interior
+from vofgpu.vof.formula import DeviceFormula
+from vofgpu.vof.interface import Interface
+from vofgpu.vof.mixture import Mixture
+from vofgpu.vof.momentum import Momentum
+from vofgpu.vof.projection import Projection
+from vofgpu.vof.stopwatch import Stopwatch
+from vofgpu.vof.velocity import Velocity
+
+# Each pass of a starting solve gains up to six digits, so two reach round-off.
+STARTING_PASSES = 2
+STARTING_TOLERANCE = 1e-12
+
+
+class Dynamics(ABC):
+    def __init__(self, grid: Grid, velocity: Velocity) -> None:
+        self._grid, self._velocity = grid, velocity
+        # What a checkpoint holds, each with the faces that it lives on; `carried` also lives through a regrid.
+        self.fields: dict[str, tuple[Array, int | None]] = {}
+        for axis, name in enumerate("xy"):
+            self.fields[f"flux_{name}"] = (velocity.flux[axis], axis)
+            self.fields[f"rate_{name}"] = (velocity.rate[axis], axis)
+        self.carried = [Carried(field, Interior(axis)) for field, axis in self.fields.values()]
+
+    @abstractmethod
+    def start(self) -> None:
+        """Set the flux at t = 0."""
+
+    @abstractmethod
+    def advance(self, time: float, dt: float, last_dt: float) -> None:
+        """Bring the flux from the middle of the step before `time` to the middle of the step after it."""
+
+    def follow_phase(self, time: float, dt: float) -> None:  # noqa: B027
+        """Take note of the advection that has just run."""
+
+    def mix(self, region: Region) -> None:  # noqa: B027
+        """Launch the kernels that set the fluids' properties from the filtered phase."""
+
+    def regridded(self) -> None:  # noqa: B027
+        """Launch the kernels that restore what a regrid does not carry."""
+
+    def pressure(self) -> np.ndarray:
+        return np.zeros_like(self._grid.download(self._velocity.flux[0]))
+
+    @property
+    def memory(self) -> float:
+        """The one number, beside the fields, that later steps depend on."""
+        return 0.0
+
+    @memory.setter
+    def memory(self, value: float) -> None:
+        pass
+
+
+class NavierStokes(Dynamics):
+    def __init__(
+        self, grid: Grid, case: Case, velocity: Velocity, interface: Interface, watch: Stopwatch
+    ) -> None:
+        super().__init__(grid, velocity)
+        self._case, self._interface, self._watch = case, interface, watch
+        self.mixture = Mixture(grid, case)
+        self.projection = Projection(grid, case, velocity, self.mixture)
+        self.momentum = Momentum(grid, case, velocity, self.mixture, interface, self.projection.pressure)
+        self.fields["pressure"] = (self.projection.pressure, None)
+        self.carried.append(Carried(self.projection.pressure, Interior()))
+        for axis, name in enumerate("xy" if self.momentum.transport else ""):
+            assert self.momentum.transport
+            self.fields[f"carried_{name}"] = (self.momentum.transport.change[axis], axis)
+            self.fields[f"carried_share_{name}"] = (self.momentum.transport.share[axis], axis)
+
+    def advance(self, time: float, dt: float, last_dt: float) -> None:
+        span = (last_dt + dt) / 2
+        forces_time = time
+        if self._case.time.scheme == "bdf1":
+            span, forces_time = dt, time + dt
+            self._velocity.extrapolate(dt, forces_time)
+        self._velocity.set_flux_time(time + (dt if self._case.time.scheme == "bdf1" else dt / 2))
+        with self._watch("curvature"):
+            self._interface.find_curvature(time)
+        with self._watch("momentum"):
+            self.momentum.predict(forces_time, span)
+        with self._watch("pressure"):
+            self.projection.apply(span, self._case.flow.tolerance)
+
+    def start(self) -> None:
+        """Project the initial velocity, and find the pressure that goes with the initial forces."""
+        grid, velocity, projection = self._grid, self._velocity, self.projection
+        # The step only scales the solves.
+        dt = self._case.time.end
+        for axis in AXES:
+            x, y = grid.centres(axis)
+            grid.upload(
+                velocity.flux[axis], grid.box.radius(x) * self._case.initial.velocity[axis](x, y), FACES[axis]
+            )
+        for field in (*velocity.rate, *self.mixture.viscosity):
+            grid.clear(field)
+        velocity.set_flux_time(0.0)
+        velocity.settle()
+        for _ in range(STARTING_PASSES):
+            projection.apply(dt, STARTING_TOLERANCE)
+        initial = [grid.download(velocity.flux[axis], FACES[axis]) for axis in AXES]
+        for field, _ in self.fields.values():
+            if field not in velocity.flux:
+                grid.clear(field)
+        velocity.extrapolate(0.0, 0.0)
+        self._interface.find_curvature(0.0)
+        for _ in range(STARTING_PASSES + 1):
+            for field in velocity.flux:
+                grid.clear(field)
+            self.momentum.predict(0.0, dt, starting=True)
+            projection.apply(dt, STARTING_TOLERANCE)
+        for axis in AXES:
+            grid.upload(velocity.flux[axis], initial[axis], FACES[axis])
+            grid.clear(velocity.rate[axis])
+        self.mix(grid)
+
+    def follow_phase(self, time: float, dt: float) -> None:
+        if self.momentum.transport:
+            self.momentum.transport.follow(time, dt)
+
+    def mix(self, region: Region) -> None:
+        self.mixture.update(self._interface.filtered, region)
+
+    def regridded(self) -> None:
+        self.projection.fill_ghosts()
+
+    def pressure(self) -> np.ndarray:
+        pressure = self.mixture.unit * self._grid.download(self.projection.pressure)
+        if any(side.type == "outflow" for side in self._case.boundary.sides.values()):
+            return pressure
+        return pressure - np.average(pressure.mean(axis=(1, 2)), weights=self._grid.tree.span**2)
+
+    @property
+    def memory(self) -> float:
+        return self.momentum.viscous.widening
+
+    @memory.setter
+    def memory(self, value: float) -> None:
+        self.momentum.viscous.widening = value
+
+
+@kernel()
+def prescribe_flux(
+    cell: Cell,
+    block: Block,
+    column: Column,
+    row: Row,
+    axis: Axis,
+    across: Across,
+    geometry: Geometry,
+    values: Field,
+    flux: Out[Field],
+    rate: Out[Field],
+    stream_scale: float,
+    dt: float,
+) -> None:
+    """`values` is the velocity on faces or, given a `stream_scale`, the stream function at corners."""
+    metric = metric_at(geometry, block, column, row)
+    new = face_radius(metric, axis) * values[cell]
+    if stream_scale != 0.0:
+        new = (
+            (1 - 2 * axis) * stream_scale * (values[cell + across] - values[cell]) / spacing(metric, 1 - axis)
+        )
+    rate[cell] = (new - flux[cell]) / dt
+    flux[cell] = new
+
+
+class Prescribed(Dynamics):
+    def __init__(self, grid: Grid, case: Case, velocity: Velocity) -> None:
+        super().__init__(grid, velocity)
+        flow, self._end = case.flow, case.time.end
+        self._stream_scale = 0.0
+        if flow.stream_function is not None:
+            self._formulas = [DeviceFormula(grid, flow.stream_function, CORNERS)]
+            self._stream_scale = float(grid.box.radius(np.ones(())))
+        else:
+            assert flow.velocity is not None
+            self._formulas = [DeviceFormula(grid, flow.velocity[axis], FACES[axis]) for axis in AXES]
+        self._dt = grid.backend.scalar()
+        self._prescribe = grid.backend.graph(self._launch)
+
+    def _launch(self) -> None:
+        grid, velocity = self._grid, self._velocity
+        for formula in self._formulas:
+            formula.launch()
+        for axis in AXES:
+            fields = (
+                self._formulas[axis % len(self._formulas)].values,
+                velocity.flux[axis],
+                velocity.rate[axis],
+            )
+            prescribe_flux(grid.faces[axis], grid.geometry, fields, self._stream_scale, self._dt)
+        velocity.settle()
+
+    def _move_to(self, time: float, span: float) -> None:
+        for formula in self._formulas:
+            formula.set_time(time)
+        self._dt.value = span
+        self._prescribe()
+
+    def start(self) -> None:
+        # Stepping back from just after the start gives the first acceleration.
+        moment = 1e-6 * self._end
+        self._move_to(moment, moment)
+        self._move_to(0.0, -moment)
+
+    def advance(self, time: float, dt: float, last_dt: float) -> None:
+        self._move_to(time + dt / 2, (last_dt + dt) / 2)

@@ -1,0 +1,88 @@
+"""The share of each cell in which a shape is positive.
+
+Cells near a change of sign are divided, and each cut part is integrated as a height over the direction in which the
+shape changes less: Gauss's rule between the points where the interface leaves the part, bisection for the heights.
+Only signs are used, so a shape may have jumps and plateaus.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vofgpu.backend.layout import BLOCK
+from vofgpu.case import Expression
+from vofgpu.grid.geometry import Box, Floats
+from vofgpu.grid.tree import Tree
+
+PARTS = 4
+BISECTIONS = 36
+# Blocks sampled at a time, which bounds the memory.
+BATCH = 1024
+# Corners are moved this far inside, so that an interface along cell sides leaves both cells pure.
+INSET = 1e-9
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+
+def _cut_fractions(
+    shape: Expression, x: Floats, y: Floats, dx: Floats, dy: Floats, upright: np.ndarray
+) -> Floats:
+    def inside(base: Floats, height: Floats) -> np.ndarray:
+        return shape(x + dx * np.where(upright, base, height), y + dy * np.where(upright, height, base)) > 0
+
+    def crossing(test: Callable[[Floats], np.ndarray], at_start: np.ndarray) -> Floats:
+        """Where `test` stops being as it is at 0, or 1 if it never does."""
+        position = np.full(at_start.shape, 0.5)
+        for halving in range(2, BISECTIONS + 2):
+            position += np.where(test(position) == at_start, 0.5**halving, -(0.5**halving))
+        return np.where(test(1 - INSET + 0 * position) == at_start, 1.0, position)
+
+    edges = np.array([[INSET], [1 - INSET]]) + 0 * x
+    exits = np.sort(crossing(lambda base: inside(base, edges), inside(INSET + 0 * edges, edges)), axis=0)
+    breaks = np.concatenate((0 * x[None], exits, 1 + 0 * x[None]))
+    widths = np.diff(breaks, axis=0)
+    bases = breaks[:-1] + widths * (0.5 + 0.5 * _NODES[:, None, None])
+    at_bottom = inside(bases, INSET + 0 * bases)
+    heights = crossing(lambda height: inside(bases, height), at_bottom)
+    return np.einsum("n,npc,pc->c", _WEIGHTS / 2, np.where(at_bottom, heights, 1 - heights), widths)
+
+
+def _divided_fractions(shape: Expression, x: Floats, y: Floats, dx: Floats, dy: Floats) -> Floats:
+    row, column = np.mgrid[:PARTS, :PARTS].reshape(2, -1, 1) / PARTS
+    x, y, dx, dy = (
+        part.ravel() for part in np.broadcast_arrays(x + dx * column, y + dy * row, dx / PARTS, dy / PARTS)
+    )
+    ends = (INSET, 1 - INSET)
+    (lower_left, lower_right), (upper_left, upper_right) = corners = np.array(
+        [[shape(x + dx * across, y + dy * up) for across in ends] for up in ends]
+    )
+    fractions = (corners > 0).mean(axis=(0, 1))
+    cut = (fractions > 0) & (fractions < 1)
+    upright = abs(upper_left + upper_right - lower_left - lower_right) >= abs(
+        lower_right + upper_right - lower_left - upper_left
+    )
+    fractions[cut] = _cut_fractions(shape, x[cut], y[cut], dx[cut], dy[cut], upright[cut])
+    return fractions.reshape(PARTS**2, -1).mean(axis=0)
+
+
+def _block_fractions(box: Box, tree: Tree, shape: Expression) -> Floats:
+    ticks = np.arange(2 * BLOCK + 1) / 2
+    x, y = box.points(tree, ticks, ticks)
+    values = shape(x, y)
+    windows = [values[:, j : j + 2 * BLOCK : 2, i : i + 2 * BLOCK : 2] for j in range(3) for i in range(3)]
+    low, high = np.minimum.reduce(windows), np.maximum.reduce(windows)
+    fractions = (windows[4] > 0).astype(float)
+    # The interface may graze a cell between its samples.
+    slack = (high - low) / 8
+    block, row, column = np.nonzero((low - slack <= 0) & (high + slack > 0))
+    dx, dy = (side * tree.span[block] for side in box.finest)
+    fractions[block, row, column] = _divided_fractions(
+        shape, x[block, 0, 2 * column], y[block, 2 * row, 0], dx, dy
+    )
+    return np.where(fractions > 1 - 1e-12, 1.0, np.where(fractions < 1e-12, 0.0, fractions))
+
+
+def volume_fractions(box: Box, tree: Tree, shape: Expression) -> Floats:
+    """As [block, row, column]."""
+    batches = (slice(start, start + BATCH) for start in range(0, len(tree), BATCH))
+    parts = (Tree(tree.forest, tree.depth[batch], tree.i[batch], tree.j[batch]) for batch in batches)
+    return np.concatenate([_block_fractions(box, part, shape) for part in parts])

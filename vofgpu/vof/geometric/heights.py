@@ -1,0 +1,112 @@
+"""Curvature from height functions (Cummins, Francois and Kothe 2005; Popinet 2009).
+
+A cell has a height along an axis if the five cells around it run from one pure fluid to the other. The height is
+stored as
+
+    orientation (BIAS + distance from the cell's centre to the interface, positive inside fluid 1)
+
+with orientation 1 where fluid 1 lies below, and is 0 where there is none. A column borrows a height from up to two
+cells away, so the stencil is nine cells long on two layers of ghosts. At a wall the heights beyond it are shifted
+to give the contact angle (Afkhami and Bussmann 2008).
+"""
+
+import math
+from typing import NamedTuple
+
+from vofgpu.backend.kernel import Along, Block, Cell, Column, Field, Out, Row, helper, kernel
+from vofgpu.backend.layout import STRIDE
+from vofgpu.grid.geometry import Geometry, Metric, cell_radius, metric_at, spacing
+from vofgpu.grid.patterns import Ghosts
+from vofgpu.vof.interface import NO_CURVATURE
+
+BIAS = 32.0
+STEEPEST_CONTACT = 16.0
+NO_HEIGHT = 1e3
+# A column may end in a cell this far from pure.
+NEARLY_PURE = 1e-6
+
+
+class Heights(NamedTuple):
+    x: Field
+    y: Field
+
+
+def height_ghosts(axis: int) -> Ghosts:
+    """A mirror across the columns reverses their orientation."""
+    return Ghosts(signs=(1, 1, -1, -1) if axis else (-1, -1, 1, 1), jump="constant")
+
+
+@helper
+def touches_interface(phase: Field, cell: int) -> bool:
+    """Whether the cell is mixed, or is pure beside the other pure fluid."""
+    own = phase[cell]
+    if NEARLY_PURE < own < 1.0 - NEARLY_PURE:
+        return True
+    most = max(
+        max(abs(phase[cell - 1] - own), abs(phase[cell + 1] - own)),
+        max(abs(phase[cell - STRIDE] - own), abs(phase[cell + STRIDE] - own)),
+    )
+    return most >= 1.0 - 2.0 * NEARLY_PURE
+
+
+@kernel()
+def find_heights(cell: Cell, along: Along, phase: Field, height: Out[Field]) -> None:
+    low, high = phase[cell - 2 * along], phase[cell + 2 * along]
+    stored = BIAS + ((low + high) + (phase[cell - along] + phase[cell + along]) + phase[cell] - 2.5)
+    height[cell] = (stored if low > high else -stored) if abs(low - high) > 1.0 - NEARLY_PURE else 0.0
+
+
+@helper
+def _column_height(height: Field, cell: int, along: int, orientation: int) -> float:
+    """How far out of fluid 1 the interface lies from the cell's centre, by the nearest height in its column."""
+    nearest = NO_HEIGHT
+    found = NO_HEIGHT
+    for step in range(-2, 3):
+        stored = orientation * height[cell + step * orientation * along]
+        if stored > 0.0 and abs(step) < nearest:
+            nearest, found = abs(step), stored - BIAS + step
+    return found
+
+
+@helper
+def _curvature_along(height: Field, cell: int, axis: int, orientation: int, metric: Metric) -> float:
+    along, across = (STRIDE, 1) if axis else (1, STRIDE)
+    lower = _column_height(height, cell - across, along, orientation)
+    middle = _column_height(height, cell, along, orientation)
+    upper = _column_height(height, cell + across, along, orientation)
+    if max(lower, middle, upper) == NO_HEIGHT:
+        return NO_CURVATURE
+    tall, wide = spacing(metric, axis), spacing(metric, 1 - axis)
+    slope = 0.5 * (upper - lower) * tall / wide
+    stretch = math.sqrt(1.0 + slope * slope)
+    curvature = (2.0 * middle - (upper + lower)) * tall / (wide * wide * stretch * stretch * stretch)
+    if metric.widening > 0.0:
+        cells_from_axis = cell_radius(metric) / metric.widening + (0.0 if axis else orientation * middle)
+        curvature += (-slope if axis else orientation) / (stretch * max(cells_from_axis, 0.5) * metric.dx)
+    return curvature
+
+
+@kernel(vector=False)
+def height_curvature(
+    cell: Cell,
+    block: Block,
+    column: Column,
+    row: Row,
+    geometry: Geometry,
+    phase: Field,
+    heights: Heights,
+    curvature: Out[Field],
+    enabled: int,
+) -> None:
+    curvature[cell] = NO_CURVATURE
+    if not (enabled and touches_interface(phase, cell)):
+        return
+    metric = metric_at(geometry, block, column, row)
+    rising = phase[cell - 1 - STRIDE] - phase[cell + 1 + STRIDE]
+    falling = phase[cell - 1 + STRIDE] - phase[cell + 1 - STRIDE]
+    x = (rising + falling) + 2.0 * (phase[cell - 1] - phase[cell + 1])
+    y = (rising - falling) + 2.0 * (phase[cell - STRIDE] - phase[cell + STRIDE])
+    by_x = _curvature_along(heights.x, cell, 0, 1 if x > 0.0 else -1, metric)
+    by_y = _curvature_along(heights.y, cell, 1, 1 if y > 0.0 else -1, metric)
+    best, other = (by_x, by_y) if abs(x) > abs(y) else (by_y, by_x)
+    curvature[cell] = other if best == NO_CURVATURE else best

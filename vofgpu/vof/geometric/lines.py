@@ -1,0 +1,120 @@
+"""Piecewise-linear reconstruction, in a unit cell about the origin: fluid 1 lies where a x + b y < offset.
+
+The normal is the mixed Youngs-centred estimate (Aulisa et al. 2007); offset and area follow Scardovelli and
+Zaleski (2000).
+"""
+
+import math
+
+from vofgpu.backend.kernel import Across, Along, Axis, Block, Cell, Column, Field, Out, Row, helper, kernel
+from vofgpu.backend.layout import STRIDE
+from vofgpu.grid.geometry import Geometry, face_radius, metric_at, per_radius, spacing
+
+
+@helper
+def is_mixed(phase: float) -> bool:
+    return 0.0 < phase < 1.0
+
+
+@helper
+def normal_of(phase: Field, cell: int, along: int, across: int) -> tuple[float, float]:
+    """The normal out of fluid 1, scaled so that |a| + |b| = 1."""
+    rising = phase[cell - along - across] - phase[cell + along + across]
+    falling = phase[cell - along + across] - phase[cell + along - across]
+    middle_a, middle_b = (
+        phase[cell - along] - phase[cell + along],
+        phase[cell - across] - phase[cell + across],
+    )
+    columns_a, columns_b = (rising + falling) + middle_a, (rising - falling) + middle_b
+    a, b = columns_a + middle_a, columns_b + middle_b
+    # Columns give the exact slope while they hold the line, and too little when they do not: then Youngs' is steeper.
+    if abs(columns_a) < abs(columns_b):
+        if abs(a) <= 0.5 * abs(columns_a) * abs(b):
+            a, b = 0.5 * columns_a, math.copysign(1.0, columns_b)
+    elif abs(columns_b) < abs(columns_a) and abs(b) <= 0.5 * abs(columns_b) * abs(a):
+        a, b = math.copysign(1.0, columns_a), 0.5 * columns_b
+    size = abs(a) + abs(b)
+    return (a / size, b / size) if size > 0.0 else (1.0, 0.0)
+
+
+@helper
+def offset_of(phase: float, a: float, b: float) -> float:
+    small, large = min(abs(a), abs(b)), max(abs(a), abs(b))
+    least = min(phase, 1.0 - phase)
+    from_corner = (
+        math.sqrt(2.0 * least * small * large) if 2.0 * least * large < small else least * large + 0.5 * small
+    )
+    return from_corner - 0.5 if phase < 0.5 else 0.5 - from_corner
+
+
+@helper
+def area_below(a: float, b: float, offset: float) -> float:
+    small, large = min(abs(a), abs(b)), max(abs(a), abs(b))
+    from_corner = 0.5 * (small + large) - abs(offset)
+    least = 0.0
+    if from_corner > 0.0:
+        least = (
+            from_corner * from_corner / (2.0 * small * large)
+            if from_corner < small
+            else (from_corner - 0.5 * small) / large
+        )
+    return least if offset < 0.0 else 1.0 - least
+
+
+@kernel(vector=False)
+def line_flux(
+    cell: Cell,
+    block: Block,
+    column: Column,
+    row: Row,
+    axis: Axis,
+    along: Along,
+    across: Across,
+    geometry: Geometry,
+    phase: Field,
+    flux: Field,
+    phase_flux: Out[Field],
+    dt: float,
+) -> None:
+    forward = flux[cell] > 0.0
+    donor = cell - along * forward
+    fraction = phase[donor]
+    if is_mixed(fraction):
+        metric = metric_at(geometry, block, column, row)
+        width = per_radius(abs(flux[cell]) * dt / spacing(metric, axis), face_radius(metric, axis))
+        a, b = normal_of(phase, donor, along, across)
+        middle = 0.5 * (1.0 - width) * (1.0 if forward else -1.0)
+        fraction = area_below(a * width, b, offset_of(fraction, a, b) - a * middle)
+    phase_flux[cell] = flux[cell] * fraction
+
+
+@kernel(vector=False)
+def distance_to_lines(cell: Cell, phase: Field, level: Out[Field]) -> None:
+    """1/2 plus the distance into fluid 1, from the cell's own line or else from those of its four neighbours.
+
+    A contour through this converges on the perimeter; one through the fractions does not.
+    """
+    own = phase[cell]
+    level[cell] = own
+    if (
+        phase[cell - 1] == own
+        and phase[cell + 1] == own
+        and phase[cell - STRIDE] == own
+        and phase[cell + STRIDE] == own
+    ):
+        return
+    total = weights = 0.0
+    for side in range(1 if is_mixed(own) else 5):
+        x, y = (side == 1) - (side == 2), (side == 3) - (side == 4)
+        other = cell + x + y * STRIDE
+        if is_mixed(phase[other]):
+            a, b = normal_of(phase, other, 1, STRIDE)
+            weight = phase[other] * (1.0 - phase[other])
+            total += weight * (offset_of(phase[other], a, b) + a * x + b * y) / math.sqrt(a * a + b * b)
+            weights += weight
+    if weights > 0.0:
+        # The interface is at least half a cell from the centre of a pure cell.
+        distance = total / weights
+        level[cell] = 0.5 + (
+            max(distance, 0.5) if own >= 1.0 else min(distance, -0.5) if own <= 0.0 else distance
+        )

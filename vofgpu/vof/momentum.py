@@ -1,0 +1,258 @@
+"""The momentum equation, as a correction to the last step's acceleration a:
+
+    imbalance = rho (g - w . grad w - a) + div(2 mu D(w)) + sigma kappa grad phase - grad p
+    (rho - theta dt L) change = imbalance,     a += change,     u += dt a
+
+with w the velocity extrapolated to the time of the forces. That time is the middle of the step, which makes the
+scheme second order for any theta (and theta above 1/2 damps what Crank-Nicolson would not), or its end, with
+theta = 1, for backward Euler. The surface force and the pressure share one difference, so they can balance exactly.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vofgpu.backend.base import Array
+from vofgpu.backend.kernel import (
+    Across,
+    Along,
+    Axis,
+    Block,
+    Cell,
+    Column,
+    Field,
+    Out,
+    Row,
+    Single,
+    helper,
+    kernel,
+)
+from vofgpu.backend.layout import BLOCK, FACES
+from vofgpu.case import Case
+from vofgpu.grid.geometry import Geometry, face_radius, metric_at, per_radius, spacing
+from vofgpu.grid.grid import AXES, Grid, Pair, oriented
+from vofgpu.vof.boundary import Side
+from vofgpu.vof.convection import Flow, MassTransport, convection
+from vofgpu.vof.formula import DeviceFormula
+from vofgpu.vof.interface import NO_CURVATURE, Interface
+from vofgpu.vof.mixture import Mixture, Viscosity
+from vofgpu.vof.sides import open_sides
+from vofgpu.vof.velocity import Velocity
+from vofgpu.vof.viscosity import ViscousSolver, stress_divergence
+
+THETA = {"second-order": 0.6, "bdf1": 1.0}
+
+
+class Forces(NamedTuple):
+    """Pressure and surface tension are in units of the mixture's density."""
+
+    pressure: Field
+    phase: Field
+    curvature: Field
+    tension: float
+    gravity: float
+    convects: float
+
+
+@helper
+def _face_curvature(lower: float, upper: float) -> float:
+    if lower == NO_CURVATURE:
+        lower = upper
+    if upper == NO_CURVATURE:
+        upper = lower
+    return 0.0 if upper == NO_CURVATURE else 0.5 * (lower + upper)
+
+
+@kernel()
+def find_imbalance(
+    cell: Cell,
+    block: Block,
+    column: Column,
+    row: Row,
+    axis: Axis,
+    along: Along,
+    across: Across,
+    geometry: Geometry,
+    flow: Flow,
+    rate: Field,
+    density: Single,
+    viscosity: Viscosity,
+    forces: Forces,
+    weight: float,
+    imbalance: Out[Single],
+    inertia: Out[Single],
+) -> None:
+    metric = metric_at(geometry, block, column, row)
+    radius, per_along, per_across = (
+        face_radius(metric, axis),
+        1.0 / spacing(metric, axis),
+        1.0 / spacing(metric, 1 - axis),
+    )
+    below = cell - along
+    curvature = _face_curvature(forces.curvature[below], forces.curvature[cell])
+    jump = forces.tension * curvature * (forces.phase[cell] - forces.phase[below])
+    push = (jump - (forces.pressure[cell] - forces.pressure[below])) * per_along
+    acceleration = forces.gravity - forces.convects * convection(
+        cell, along, across, flow, per_along, per_across
+    )
+    stress = stress_divergence(cell, along, across, flow.along, flow.across, viscosity, per_along, per_across)
+    hoop = 0.0
+    if axis == 0 and metric.widening > 0.0:
+        per_distance = per_radius(metric.widening * per_along, radius)
+        hoop = (viscosity.centre[cell] + viscosity.centre[below]) * per_distance * per_distance
+    force = radius * (density[cell] * acceleration + push) + stress - hoop * flow.along[cell]
+    imbalance[cell] = force - density[cell] * rate[cell]
+    inertia[cell] = radius * density[cell] + weight * hoop
+
+
+@kernel()
+def add_body_force(
+    cell: Cell,
+    block: Block,
+    column: Column,
+    row: Row,
+    axis: Axis,
+    geometry: Geometry,
+    density: Single,
+    acceleration: Field,
+    imbalance: Out[Single],
+) -> None:
+    imbalance[cell] += (
+        face_radius(metric_at(geometry, block, column, row), axis) * density[cell] * acceleration[cell]
+    )
+
+
+@kernel(vector=False)
+def resist_backflow(
+    cell: Cell,
+    block: Block,
+    column: Column,
+    row: Row,
+    axis: Axis,
+    geometry: Geometry,
+    density: Single,
+    velocity: Field,
+    imbalance: Out[Single],
+    edge: int,
+) -> None:
+    """Fluid that enters by an outflow starts from rest outside: its pressure is lower by rho u^2 / 2."""
+    outward = 1.0 if edge else -1.0
+    if (row if axis else column) == edge and outward * velocity[cell] < 0.0:
+        metric = metric_at(geometry, block, column, row)
+        push = density[cell] * velocity[cell] * velocity[cell] / spacing(metric, axis)
+        imbalance[cell] += outward * face_radius(metric, axis) * push
+
+
+@kernel()
+def accelerate(
+    cell: Cell,
+    block: Block,
+    column: Column,
+    row: Row,
+    axis: Axis,
+    geometry: Geometry,
+    change: Single,
+    rate: Out[Field],
+    flux: Out[Field],
+    dt: float,
+) -> None:
+    rate[cell] += face_radius(metric_at(geometry, block, column, row), axis) * change[cell]
+    flux[cell] += dt * rate[cell]
+
+
+class Momentum:
+    def __init__(
+        self,
+        grid: Grid,
+        case: Case,
+        velocity: Velocity,
+        mixture: Mixture,
+        interface: Interface,
+        pressure: Array,
+    ) -> None:
+        backend = grid.backend
+        self._grid, self._velocity, self._mixture, self._interface = grid, velocity, mixture, interface
+        self._theta, self._gravity = THETA[case.time.scheme], case.domain.gravity
+        self.viscous = ViscousSolver(grid, case, mixture)
+        self.transport = MassTransport.if_needed(grid, case, velocity, mixture, interface)
+        self._dt, *self._uniform_gravity = backend.scalars(3)
+        self._body_forces = {
+            axis: DeviceFormula(grid, formula, FACES[axis])
+            for axis, formula in enumerate(self._gravity)
+            if formula.uses("x", "y")
+        }
+        tension = case.interface.surface_tension / mixture.unit
+        self._forces = [
+            (
+                pressure,
+                interface.tension_phase,
+                interface.curvature,
+                tension,
+                gravity,
+                float(case.flow.convection),
+            )
+            for gravity in self._uniform_gravity
+        ]
+        self._outlets = [Side(grid, index) for index, is_open in enumerate(open_sides(case)) if is_open]
+        self._balance = backend.graph(self._launch_balance)
+        self._accelerate = backend.graph(self._launch_acceleration)
+
+    def _launch_balance(self) -> None:
+        grid, mixture, viscous, present = self._grid, self._mixture, self.viscous, self._velocity.present
+        for formula in self._body_forces.values():
+            formula.launch()
+        for axis in AXES:
+            find_imbalance(
+                grid.faces[axis],
+                grid.geometry,
+                oriented(present, axis),
+                self._velocity.rate[axis],
+                mixture.density[axis],
+                mixture.viscosity,
+                self._forces[axis],
+                viscous.weight,
+                viscous.imbalance[axis],
+                viscous.inertia[axis],
+            )
+        for axis, formula in self._body_forces.items():
+            add_body_force(
+                grid.faces[axis],
+                grid.geometry,
+                mixture.density[axis],
+                formula.values,
+                viscous.imbalance[axis],
+            )
+        for side in self._outlets:
+            axis = side.normal
+            fields = mixture.density[axis], present[axis], viscous.imbalance[axis]
+            resist_backflow(side.blocks.over(FACES[axis]), grid.geometry, fields, BLOCK * side.is_upper)
+        if self.transport:
+            self.transport.replace_convection(viscous.imbalance, self._dt)
+
+    def _launch_acceleration(self, change: Pair, driven: bool) -> None:
+        grid, velocity = self._grid, self._velocity
+        for axis in AXES:
+            accelerate(
+                grid.faces[axis],
+                grid.geometry,
+                change[axis],
+                velocity.rate[axis],
+                velocity.flux[axis],
+                self._dt,
+            )
+        velocity.settle(driven)
+
+    def predict(self, time: float, dt: float, starting: bool = False) -> None:
+        """Advance the flux by `dt` under the forces at `time`; `starting` leaves out all that drives or damps."""
+        self._dt.value = dt
+        self.viscous.weight.value = weight = 0.0 if starting else self._theta * dt
+        for axis, formula in enumerate(self._gravity):
+            if axis in self._body_forces:
+                self._body_forces[axis].set_time(time)
+            else:
+                value = formula.constant
+                self._uniform_gravity[axis].value = (
+                    float(formula(t=np.float64(time))) if value is None else value
+                )
+        self._balance()
+        self._accelerate(self.viscous.solve(weight), not starting)

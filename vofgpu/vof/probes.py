@@ -1,0 +1,65 @@
+"""The height of the topmost interface above given points of the bottom; NaN where there is none."""
+
+import math
+
+from vofgpu.backend.base import Array
+from vofgpu.backend.kernel import Block, Field, helper, kernel
+from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, ORIGIN, STRIDE, WHOLE
+from vofgpu.case import Case
+from vofgpu.grid.geometry import Geometry, metric_at
+from vofgpu.grid.grid import Grid
+
+NOWHERE = -1e300
+
+
+@helper
+def _at_offset(phase: Field, cell: int, offset: float) -> float:
+    """The parabola whose averages are three cells of a row, `offset` cells from the middle one's centre."""
+    slope, bend = (
+        0.5 * (phase[cell + 1] - phase[cell - 1]),
+        phase[cell + 1] + phase[cell - 1] - 2.0 * phase[cell],
+    )
+    return phase[cell] + offset * slope + 0.5 * bend * (offset * offset - 1.0 / 12.0)
+
+
+@kernel(reduce=("max",), vector=False)
+def probe_height(block: Block, geometry: Geometry, phase: Field, x: float, is_sharp: int) -> tuple[float]:
+    metric = metric_at(geometry, block, 0, 0)
+    position = (x - metric.x) / metric.dx
+    height = NOWHERE
+    if -1e-6 <= position <= BLOCK + 1e-6:
+        column = min(max(int(position), 0), BLOCK - 1)
+        offset = position - column - 0.5
+        for row in range(BLOCK):
+            cell = block * BLOCK_SIZE + ORIGIN + row * STRIDE + column
+            below, above = _at_offset(phase, cell - STRIDE, offset), _at_offset(phase, cell, offset)
+            if (below > 0.5) != (above > 0.5):
+                rise = (below - 0.5) / (below - above) - 0.5
+                if is_sharp:
+                    # The content of four cells places a sharp interface better than interpolation does.
+                    held = (
+                        below
+                        + above
+                        + _at_offset(phase, cell - 2 * STRIDE, offset)
+                        + _at_offset(phase, cell + STRIDE, offset)
+                    )
+                    rise = max(-0.5, min(0.5, held - 2.0 if below > 0.5 else 2.0 - held))
+                height = metric.y + (row + rise) * metric.dy
+    return (height,)
+
+
+class HeightProbes:
+    def __init__(self, grid: Grid, case: Case) -> None:
+        self._grid, self._is_sharp = grid, case.interface.method == "geometric"
+        self._probes = [(x, grid.backend.scalar()) for x in case.output.height_probes]
+
+    def launch(self, phase: Array) -> None:
+        grid = self._grid
+        for x, height in self._probes:
+            probe_height(grid.band.over(WHOLE), grid.geometry, phase, x, self._is_sharp, into=[height])
+
+    def columns(self) -> dict[str, float]:
+        heights = (height.value for _, height in self._probes)
+        return {
+            f"height_{index}": value if value > NOWHERE else math.nan for index, value in enumerate(heights)
+        }

@@ -1,0 +1,162 @@
+"""The incremental projection: find the change of pressure that frees the flux of divergence.
+
+    div(grad change / rho) = div u / dt,    u -= dt grad change / rho,    p += change - mu div u
+
+The last term is the rotational form (Timmermans, Minev and van de Vosse 1996); without it the pressure lags in
+viscous flow. The solve is scaled to Courant numbers, so its tolerance has no units: no cell may gain or lose more
+than that share of what the fastest face carries.
+"""
+
+from typing import NamedTuple
+
+from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Out, Row, Single, kernel
+from vofgpu.backend.layout import STRIDE
+from vofgpu.case import Case
+from vofgpu.grid.geometry import Geometry, cell_radius, face_radius, metric_at, spacing
+from vofgpu.grid.grid import AXES, Grid
+from vofgpu.grid.poisson import Poisson
+from vofgpu.vof.mixture import Mixture
+from vofgpu.vof.sides import open_sides
+from vofgpu.vof.velocity import Velocity
+
+ROTATIONAL = 1.0
+
+
+class Fluxes(NamedTuple):
+    x: Field
+    y: Field
+
+
+@kernel()
+def find_conductance(
+    cell: Cell,
+    block: Block,
+    column: Column,
+    row: Row,
+    axis: Axis,
+    geometry: Geometry,
+    density: Single,
+    conductance: Out[Single],
+) -> None:
+    metric = metric_at(geometry, block, column, row)
+    conductance[cell] = (
+        face_radius(metric, axis) * (spacing(metric, 1 - axis) / spacing(metric, axis)) / density[cell]
+    )
+
+
+@kernel(reduce=("sum", "max"))
+def find_source(
+    cell: Cell, block: Block, geometry: Geometry, flux: Fluxes, source: Out[Single], scale: float
+) -> tuple[float, float]:
+    metric = metric_at(geometry, block, 0, 0)
+    inflow = (flux.x[cell] - flux.x[cell + 1]) * metric.dy + (
+        flux.y[cell] - flux.y[cell + STRIDE]
+    ) * metric.dx
+    source[cell] = scale * inflow
+    carried = max(
+        max(abs(flux.x[cell]), abs(flux.x[cell + 1])) * metric.dy,
+        max(abs(flux.y[cell]), abs(flux.y[cell + STRIDE])) * metric.dx,
+    )
+    return scale * inflow, scale * carried / metric.size
+
+
+@kernel()
+def correct_pressure(
+    cell: Cell,
+    block: Block,
+    column: Column,
+    row: Row,
+    geometry: Geometry,
+    flux: Fluxes,
+    viscosity: Single,
+    potential: Field,
+    pressure: Out[Field],
+    scale: float,
+    dt: float,
+    rotational: float,
+) -> None:
+    metric = metric_at(geometry, block, column, row)
+    outflow = (flux.x[cell + 1] - flux.x[cell]) / metric.dx + (
+        flux.y[cell + STRIDE] - flux.y[cell]
+    ) / metric.dy
+    radius = cell_radius(metric)
+    pressure[cell] += potential[cell] / (scale * dt) - rotational * viscosity[cell] * outflow / (
+        radius * radius
+    )
+
+
+@kernel()
+def correct_flux(
+    cell: Cell,
+    block: Block,
+    axis: Axis,
+    along: Along,
+    geometry: Geometry,
+    conductance: Single,
+    potential: Field,
+    flux: Out[Field],
+    rate: Out[Field],
+    scale: float,
+    dt: float,
+) -> None:
+    length = spacing(metric_at(geometry, block, 0, 0), 1 - axis)
+    correction = conductance[cell] * (potential[cell] - potential[cell - along]) / (scale * length)
+    flux[cell] -= correction
+    rate[cell] -= correction / dt
+
+
+class Projection:
+    def __init__(self, grid: Grid, case: Case, velocity: Velocity, mixture: Mixture) -> None:
+        backend = grid.backend
+        self._grid, self._velocity, self._mixture = grid, velocity, mixture
+        self.poisson = Poisson(grid, open_sides(case), case.flow.max_iterations)
+        # In units of the mixture's density.
+        self.pressure = grid.field()
+        self._dt, self._scale = backend.scalars(2)
+        self._begin, self._correct = (
+            backend.graph(self._launch_beginning),
+            backend.graph(self._launch_correction),
+        )
+
+    def _launch_beginning(self) -> None:
+        grid, poisson = self._grid, self.poisson
+        for axis in AXES:
+            find_conductance(
+                grid.faces[axis], grid.geometry, self._mixture.density[axis], poisson.conductance[axis]
+            )
+        sums = [poisson.total, poisson.scale]
+        find_source(grid.cells, grid.geometry, self._velocity.flux, poisson.source, self._scale, into=sums)
+        poisson.prepare()
+        poisson.begin()
+
+    def _launch_correction(self) -> None:
+        grid, poisson, velocity, steps = self._grid, self.poisson, self._velocity, (self._scale, self._dt)
+        grid.fill(poisson.solution, poisson.ghosts)
+        viscosity = self._mixture.viscosity.centre
+        correct_pressure(
+            grid.cells,
+            grid.geometry,
+            velocity.flux,
+            viscosity,
+            poisson.solution,
+            self.pressure,
+            steps,
+            ROTATIONAL,
+        )
+        for axis in AXES:
+            faces = velocity.flux[axis], velocity.rate[axis]
+            correct_flux(
+                grid.faces[axis], grid.geometry, poisson.conductance[axis], poisson.solution, faces, steps
+            )
+        self.fill_ghosts()
+
+    def fill_ghosts(self) -> None:
+        self._grid.fill(self.pressure, self.poisson.ghosts)
+
+    def apply(self, dt: float, tolerance: float) -> None:
+        dx, dy = self._grid.box.finest
+        self._dt.value, self._scale.value = dt, dt / (dx * dy)
+        self.poisson.tolerance.value = tolerance
+        self._begin()
+        self.poisson.finish()
+        self._correct()

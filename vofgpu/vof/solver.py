@@ -1,0 +1,239 @@
+"""One time step of the volume-of-fluid solver, and the state that it needs.
+
+The phase lives at whole steps and the flux half-way between them, so each sees the other at the middle of its own
+step, as in the leapfrog scheme.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vofgpu.backend.base import Backend
+from vofgpu.backend.layout import CELLS, FACES
+from vofgpu.case import Case
+from vofgpu.errors import RunError
+from vofgpu.grid.grid import Carried, Grid, Region
+from vofgpu.grid.patterns import Interior
+from vofgpu.grid.tree import Tree
+from vofgpu.solver import Snapshot, State
+from vofgpu.vof import output
+from vofgpu.vof.adaptation import Adaptation
+from vofgpu.vof.diagnostics import Diagnostics
+from vofgpu.vof.filtered import FilteredInterface
+from vofgpu.vof.flow import Dynamics, NavierStokes, Prescribed
+from vofgpu.vof.fractions import volume_fractions
+from vofgpu.vof.geometric import GeometricInterface
+from vofgpu.vof.interface import NO_CURVATURE, Interface
+from vofgpu.vof.limits import StepLimits
+from vofgpu.vof.planning import box_of, first_tree
+from vofgpu.vof.stopwatch import Stopwatch
+from vofgpu.vof.velocity import Velocity
+
+BOUNDED_COURANT = 0.5
+# A flux that has grown this far beyond what the step was chosen for has blown up.
+WILDEST_COURANT = 100.0
+
+
+class VofSolver:
+    def __init__(self, case: Case, backend: Backend, state: State | None = None) -> None:
+        self._case, self.backend, box = case, backend, box_of(case)
+        tree = first_tree(case) if state is None else Tree(box.forest, *state["blocks"].astype(np.int64))
+        self.grid = grid = Grid(backend, box, tree)
+        self._watch = Stopwatch(backend)
+        self.velocity = Velocity(grid, case)
+        method = GeometricInterface if case.interface.method == "geometric" else FilteredInterface
+        self.phase: Interface = method(grid, case, self.velocity.flux)
+        self.flow: Dynamics = (
+            Prescribed(grid, case, self.velocity)
+            if case.flow.prescribed
+            else NavierStokes(grid, case, self.velocity, self.phase, self._watch)
+        )
+        self._adaptation = Adaptation(grid, case, self.phase, self.velocity)
+        self._diagnostics = Diagnostics(grid, case, self.phase, self.velocity)
+        self._limits = StepLimits(case, box)
+        self._fields = {"phase": (self.phase.phase, None), **self.flow.fields}
+        self._carried = (
+            Carried(self.phase.phase, Interior(jump="constant"), content=True),
+            *self.flow.carried,
+        )
+        self._mix = backend.graph(self._launch_mixing)
+        self._restore_fields = backend.graph(self._launch_restoring)
+        self._diagnose = backend.graph(self._diagnostics.launch)
+        self._time, self._last_dt, self._steps = 0.0, 0.0, 0
+        if state is None:
+            self._start()
+        else:
+            self._resume(state)
+        self._measure()
+        self._watch.seconds.clear()
+
+    def step(self, time: float, dt: float) -> float:
+        self.flow.advance(time, dt, self._last_dt)
+        self._move_phase(time, dt)
+        with self._watch("advection"):
+            self.flow.follow_phase(time, dt)
+        self._time, self._last_dt, self._steps = time + dt, dt, self._steps + 1
+        with self._watch("sharpening"):
+            self.phase.regularise(self._steps)
+        with self._watch("mixture"):
+            self._mix(self.phase.region)
+        with self._watch("diagnostics"):
+            self._measure()
+        return dt
+
+    def _move_phase(self, time: float, dt: float) -> None:
+        """Advect, in several parts if the flow has outrun the step, and keep the grid ahead of the interface."""
+        with self._watch("advection"):
+            courant = dt * self._diagnostics.courant_rate()
+        if not courant < WILDEST_COURANT:
+            raise RunError(f"The flow has blown up: it would cross {courant:.3g} cells in one step.")
+        parts = max(1, math.ceil(courant / BOUNDED_COURANT))
+        for part in range(parts):
+            start = time + dt * part / parts
+            if part:
+                self._mix(self.phase.region)
+            if self._adaptation.is_due(courant / parts):
+                with self._watch("regrid"):
+                    self._adapt(start + dt / parts / 2)
+            with self._watch("advection"):
+                self.phase.advect(start, dt / parts)
+            self._adaptation.travelled += courant / parts
+        self._adaptation.steps += 1
+
+    def _adapt(self, time: float) -> None:
+        """Regrid once by the indicator, and on until the interface is on the finest level."""
+        grid, use_indicator = self.grid, True
+        if self.phase.set_time(time):
+            self.phase.fill_ghosts()
+        while True:
+            tree, needed = self._adaptation.survey(use_indicator)
+            if tree is grid.tree:
+                break
+            is_last = not (needed & (grid.tree.span > 1)).any()
+            kept = needed[grid.tree.covering(tree)]
+            grid.regrid(tree, self._carried)
+            if is_last:
+                needed = kept
+                break
+            self.phase.fill_ghosts()
+            use_indicator = False
+        if not np.array_equal(needed, grid.in_band) or not needed.any():
+            grid.set_band(needed)
+            self._restore_fields()
+
+    def _launch_mixing(self, region: Region) -> None:
+        self.phase.launch_filtration(region)
+        self.flow.mix(region)
+
+    def _launch_restoring(self) -> None:
+        self.phase.fill_ghosts()
+        self.grid.clear(self.phase.curvature, NO_CURVATURE)
+        self._launch_mixing(self.grid)
+        self.flow.regridded()
+
+    def _measure(self) -> None:
+        lag = (
+            0.0 if self._case.time.scheme == "bdf1" and not self._case.flow.prescribed else self._last_dt / 2
+        )
+        self.velocity.extrapolate(lag, self._time)
+        self._diagnose()
+
+    def _start(self) -> None:
+        """Sample the initial fields and adapt the grid to them, in turn, until it settles."""
+        case, grid = self._case, self.grid
+        passes = case.mesh.adapt.initial_passes
+        passes = grid.box.forest.max_depth - grid.box.min_depth if passes is None else passes
+        by_velocity = "velocity" in case.mesh.adapt.variables
+        while True:
+            grid.upload(self.phase.phase, volume_fractions(grid.box, grid.tree, case.interface.shape))
+            self.phase.fill_ghosts()
+            tree, needed = self._adaptation.survey(use_indicator=False)
+            if tree is grid.tree:
+                grid.set_band(needed)
+                self.phase.smooth_initial()
+                self._restore_fields()
+                if passes == 0:
+                    break
+                passes -= 1
+                if by_velocity:
+                    self.flow.start()
+                    self.velocity.extrapolate(0.0, 0.0)
+                tree, needed = self._adaptation.survey(use_indicator=True)
+                if tree is grid.tree:
+                    grid.set_band(needed)
+                    break
+            grid.set_tree(tree)
+        self.flow.start()
+
+    def _resume(self, state: State) -> None:
+        for name, (field, axis) in self._fields.items():
+            self.grid.upload(field, state[name], CELLS[0] if axis is None else FACES[axis])
+        (
+            self._time,
+            self._last_dt,
+            self._adaptation.travelled,
+            self.phase.threshold,
+            self.flow.memory,
+            inlet_time,
+        ) = map(float, state["numbers"])
+        self._steps, self._adaptation.steps, self.phase.sweeps = map(int, state["counts"])
+        self.phase.set_time(inlet_time)
+        self.grid.set_band(state["band"].astype(bool))
+        self._restore_fields()
+
+    def state(self) -> State:
+        grid, tree, adaptation, phase = self.grid, self.grid.tree, self._adaptation, self.phase
+        numbers = [
+            self._time,
+            self._last_dt,
+            adaptation.travelled,
+            phase.threshold,
+            self.flow.memory,
+            phase.inlet_time,
+        ]
+        return {
+            "blocks": np.stack((tree.depth, tree.i, tree.j)),
+            "band": grid.in_band.astype(np.uint8),
+            "numbers": np.array(numbers),
+            "counts": np.array([self._steps, adaptation.steps, phase.sweeps]),
+            **{
+                name: grid.download(field, CELLS[0] if axis is None else FACES[axis])
+                for name, (field, axis) in self._fields.items()
+            },
+        }
+
+    @property
+    def device(self) -> str:
+        return self.backend.device
+
+    @property
+    def compile_seconds(self) -> float:
+        return self.backend.compile_seconds
+
+    @property
+    def stage_seconds(self) -> Mapping[str, float]:
+        return dict(self._watch.seconds)
+
+    def step_limits(self) -> Mapping[str, float]:
+        return self._limits.at(self._time, self._diagnostics.motion())
+
+    def measure(self) -> dict[str, float]:
+        return self._diagnostics.columns()
+
+    def totals(self) -> dict[str, float]:
+        """Integrals over the whole box, and the last sharpening threshold, for Lethe's mass table."""
+        return {**self._diagnostics.totals(), "sharpening_threshold": self.phase.threshold}
+
+    def snapshot(self) -> Snapshot:
+        return output.snapshot(
+            self.grid, self.phase, self.velocity, self.flow.pressure(), self._case.output.auxiliary
+        )
+
+    def interface(self) -> list[NDArray[Any]]:
+        return output.polylines(self.grid, self.phase)
+
+    def close(self) -> None:
+        self.backend.close()
