@@ -1,7 +1,9 @@
 """Density and viscosity from the phase, in float32 and in units of the denser fluid's density.
 
-Both are linear in the phase, but for the viscosity at corners, where the shear stress lives: that may be the
-harmonic mean, which is exact for a shear flow along the interface. Viscosities include `Metric.radius`.
+Density is linear in the phase. A layered mixture has the harmonic mean viscosity for shear along its layers, and
+the arithmetic mean for stretching. Corners hold the grid's shear stress and centres its normal stresses, and the two
+swap roles as the interface turns from an axis to a diagonal; "auto" weights the means accordingly. "harmonic" uses
+that mean at all corners, and "arithmetic" uses the other everywhere. Viscosities include `Metric.radius`.
 """
 
 from typing import NamedTuple
@@ -23,6 +25,13 @@ class Property(NamedTuple):
     one: float
 
 
+class Mean(NamedTuple):
+    """How much of the harmonic mean corners take, and how far that follows the interface's direction."""
+
+    harmonic: float
+    oriented: float
+
+
 class Viscosity(NamedTuple):
     centre: Single
     corner: Single
@@ -38,6 +47,21 @@ def mix_density(cell: Cell, along: Along, phase: Field, density: Out[Single], pu
     density[cell] = mixed(pure, 0.5 * (phase[cell - along] + phase[cell]))
 
 
+@helper
+def _blended(pure: Property, phase: float, harmonic: float) -> float:
+    arithmetic = mixed(pure, phase)
+    if harmonic > 0.0:
+        return arithmetic + harmonic * (pure.zero * pure.one / mixed(pure, 1.0 - phase) - arithmetic)
+    return arithmetic
+
+
+@helper
+def _obliqueness(x: float, y: float) -> float:
+    """sin^2 of twice the angle of (x, y): 0 along the axes, 1 along the diagonals."""
+    sine = 2.0 * x * y / (x * x + y * y + 1e-100)
+    return sine * sine
+
+
 @kernel()
 def mix_centre_viscosity(
     cell: Cell,
@@ -48,8 +72,12 @@ def mix_centre_viscosity(
     phase: Field,
     viscosity: Out[Single],
     pure: Property,
+    mean: Mean,
 ) -> None:
-    viscosity[cell] = mixed(pure, phase[cell]) * abs(cell_radius(metric_at(geometry, block, column, row)))
+    metric = metric_at(geometry, block, column, row)
+    x, y = phase[cell + 1] - phase[cell - 1], phase[cell + STRIDE] - phase[cell - STRIDE]
+    harmonic = mean.oriented * _obliqueness(x, y * (metric.dx / metric.dy))
+    viscosity[cell] = _blended(pure, phase[cell], harmonic) * abs(cell_radius(metric))
 
 
 @kernel()
@@ -62,11 +90,18 @@ def mix_corner_viscosity(
     phase: Field,
     viscosity: Out[Single],
     pure: Property,
-    harmonic: int,
+    mean: Mean,
 ) -> None:
-    mean = 0.25 * ((phase[cell] + phase[cell - 1]) + (phase[cell - STRIDE] + phase[cell - STRIDE - 1]))
-    value = pure.zero * pure.one / mixed(pure, 1.0 - mean) if harmonic else mixed(pure, mean)
-    viscosity[cell] = value * metric_at(geometry, block, column, row).radius
+    metric = metric_at(geometry, block, column, row)
+    upper_right, lower_left = phase[cell], phase[cell - STRIDE - 1]
+    lower_right, upper_left = phase[cell - STRIDE], phase[cell - 1]
+    rising, falling = upper_right - lower_left, lower_right - upper_left
+    oblique = _obliqueness(rising + falling, (rising - falling) * (metric.dx / metric.dy))
+    average = 0.25 * ((upper_right + lower_left) + (lower_right + upper_left))
+    viscosity[cell] = _blended(pure, average, mean.harmonic - mean.oriented * oblique) * metric.radius
+
+
+MEANS = {"arithmetic": Mean(0.0, 0.0), "harmonic": Mean(1.0, 0.0), "auto": Mean(1.0, 1.0)}
 
 
 class Mixture:
@@ -76,7 +111,7 @@ class Mixture:
         self.pure_density = Property(*(fluid.density / self.unit for fluid in case.fluids))
         self.pure_viscosity = Property(*(fluid.viscosity / self.unit for fluid in case.fluids))
         # An inviscid fluid has no harmonic mean with another.
-        self._harmonic = case.flow.viscosity_mean != "arithmetic" and min(self.pure_viscosity) > 0
+        self._mean = MEANS[case.flow.viscosity_mean if min(self.pure_viscosity) > 0 else "arithmetic"]
         self.density = grid.pair(float32)
         self.viscosity = Viscosity(*grid.pair(float32))
 
@@ -84,7 +119,7 @@ class Mixture:
         geometry, (centre, corner) = self._grid.geometry, self.viscosity
         for axis in AXES:
             mix_density(region.faces[axis], phase, self.density[axis], self.pure_density)
-        mix_centre_viscosity(region.over(RIMMED), geometry, phase, centre, self.pure_viscosity)
+        mix_centre_viscosity(region.over(RIMMED), geometry, phase, centre, self.pure_viscosity, self._mean)
         mix_corner_viscosity(
-            region.over(CORNERS), geometry, phase, corner, self.pure_viscosity, self._harmonic
+            region.over(CORNERS), geometry, phase, corner, self.pure_viscosity, self._mean
         )
