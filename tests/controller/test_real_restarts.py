@@ -1,5 +1,7 @@
 """Restarts and output on the real solvers, with a wall whose speed depends on time."""
 
+import os
+import subprocess
 import sys
 import tomllib
 from pathlib import Path
@@ -7,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.carried_disc import CHECKOUT
 from tests.kills import assert_same_output, interrupt, kill_at_step
 from vofgpu import load_case, open_result, run
 from vofgpu.case.writer import case_text
@@ -66,6 +69,21 @@ def test_a_killed_run_resumes_to_the_same_bits(straight, tmp_path):
     case = load_case(straight.case, {"output.checkpoint_seconds": 0})
     kill_at_step(PROGRAM, words_for(case, tmp_path), tmp_path / "out", STEPS // 2)
     assert_same_output(run(case, tmp_path / "out", resume=True, report=False, **ON_CPU), straight)
+
+
+@pytest.mark.slow
+def test_a_run_can_change_device_when_it_resumes(straight, tmp_path):
+    if straight.summary["solver"] == "ale":
+        pytest.skip("the moving mesh runs on the CPU only")
+    pytest.importorskip("cupy")
+    interrupt(straight.case, tmp_path / "out", steps=6, **ON_CPU)
+    case = words_for(load_case(straight.case, {"time.max_steps": 14}), tmp_path)[0]
+    words = [*PROGRAM, case, "-o", tmp_path / "out", "--resume", "--device", "cuda", "--no-report"]
+    subprocess.run(words, check=True, cwd=CHECKOUT, env=os.environ | {"VOFGPU_CUDA_RUNNER": "host"})
+    assert open_result(tmp_path / "out").summary["device"] == "cuda-on-host"
+    series = run(straight.case, tmp_path / "out", resume=True, report=False, **ON_CPU).series
+    for column in ("time", "cells", "centroid_y", "velocity_y"):
+        assert series[column] == pytest.approx(straight.series[column], abs=1e-5)
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """A whole run: refuse early, claim the folder, step, and leave the output whole however it ends."""
 
+import importlib
 import os
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
@@ -64,7 +65,7 @@ def run(
             folder.clear(path)
         recorder = stack.enter_context(closing(Recorder(path, simulation, resumed, started)))
         del resumed, state
-        failure, fields = _run_and_record(simulation, recorder, stop, on_step)
+        failure, fields = _run_and_record(simulation, recorder, stop, on_step, report)
         status = "failed" if failure else "completed" if simulation.finished else "interrupted"
         recorder.write_summary(status, failure)
         if report:
@@ -84,7 +85,7 @@ def _claim(case: Case, output: str | os.PathLike[str] | None, reuse: bool) -> tu
 
 
 def _run_and_record(
-    simulation: Simulation, recorder: Recorder, stop: StopRequest, on_step: OnStep
+    simulation: Simulation, recorder: Recorder, stop: StopRequest, on_step: OnStep, report: bool
 ) -> tuple[str | None, Fields | None]:
     """Why the run failed, if it did, and its last fields, if they are sound."""
     try:
@@ -99,6 +100,8 @@ def _run_and_record(
         if is_sound:
             # A file written after the checkpoint shows where the run stopped; resuming removes it.
             recorder.record_shapes()
+        if report:
+            importlib.import_module("vofgpu.io.plots.report")  # A second, while the last files are written.
         recorder.flush()
     except BaseException as error:
         recorder.close()

@@ -6,6 +6,8 @@ disk is an ordinary error from one write and never HDF5's half-closed file.
 
 import io
 import json
+import math
+import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +20,8 @@ from vofgpu.io.fields import Fields, in_three_dimensions
 from vofgpu.io.files import FORMAT_VERSION, write_whole
 from vofgpu.solver import Snapshot
 
-_ROWS_PER_CHUNK = 65536
+# Three columns of this many doubles fit in the 1 MB chunk cache that readers have by default.
+_MOST_ROWS_IN_CHUNK = 2**15
 
 
 class Entry(NamedTuple):
@@ -56,15 +59,27 @@ def _write_grid(grid: h5py.Group, snapshot: Snapshot) -> None:
     for group_name, arrays in (("CellData", snapshot.cell_data), ("PointData", snapshot.point_data)):
         group = grid.create_group(group_name)
         for name, values in arrays.items():
-            _store(group, name, values)
+            # A flow has runs of equal bytes but no repeats worth a search: as small, in half the time.
+            _store(group, name, values, zlib.Z_RLE)
 
 
-def _store(group: h5py.Group, name: str, values: NDArray[Any]) -> None:
+def _store(
+    group: h5py.Group, name: str, values: NDArray[Any], strategy: int = zlib.Z_DEFAULT_STRATEGY
+) -> None:
+    """As HDF5's shuffle and gzip filters would, but a column at a time and with a choice of strategy."""
     values = in_three_dimensions(values)
-    chunks = (min(len(values), _ROWS_PER_CHUNK), *values.shape[1:])
-    group.create_dataset(
-        name, data=values, chunks=chunks, shuffle=True, compression="gzip", compression_opts=1
+    rows = math.ceil(len(values) / math.ceil(len(values) / _MOST_ROWS_IN_CHUNK))
+    chunks = (rows, 1)[: values.ndim]
+    dataset = group.create_dataset(
+        name, values.shape, values.dtype, chunks=chunks, shuffle=True, compression=1
     )
+    for number, column in enumerate(values.reshape(len(values), -1).T):
+        for start in range(0, len(values), rows):
+            chunk = np.zeros(rows, values.dtype)
+            chunk[: len(values) - start] = column[start : start + rows]
+            deflate = zlib.compressobj(level=1, strategy=strategy)
+            packed = deflate.compress(chunk.view(np.uint8).reshape(rows, -1).T.tobytes()) + deflate.flush()
+            dataset.id.write_direct_chunk((start, number)[: values.ndim], packed)
 
 
 def read_fields(path: Path) -> Fields:

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import offset_copy
 from PIL import Image
 
@@ -34,9 +35,10 @@ def label(axes: Axes, title: str) -> None:
     below = offset_copy(axes.transAxes, cast(Figure, axes.figure), y=-2.3 * FONT_SIZE, units="points")
     axes.xaxis.set_label_coords(0.5, 0, below)
     axes.yaxis.set_label_coords(0, 0.5)
-    axes.tick_params(labelsize=FONT_SIZE)
-    axes.locator_params(nbins=5)
+    axes.tick_params(which="major", labelsize=FONT_SIZE)
     for axis in (axes.xaxis, axes.yaxis):
+        if isinstance(axis.get_major_locator(), MaxNLocator):
+            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3))
         axis.get_offset_text().set_fontsize(FONT_SIZE)
 
 

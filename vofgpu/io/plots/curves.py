@@ -61,7 +61,7 @@ def _keeps_volume(series: Series) -> bool:
 
 def add_legend(axes: Axes) -> None:
     if 0 < len(axes.get_legend_handles_labels()[1]) <= _MOST_IN_LEGEND:
-        axes.legend(fontsize=FONT_SIZE, framealpha=0.7, edgecolor="none")
+        axes.legend(fontsize=FONT_SIZE, framealpha=0.8, facecolor="0.95")
 
 
 def comparison_figure(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from vofgpu.case.physics import Domain
 from vofgpu.io.fields import Fields
-from vofgpu.io.plots.canvas import FONT_SIZE, label
+from vofgpu.io.plots.canvas import label
 from vofgpu.io.sampling import QuadSampler
 from vofgpu.solver import VTK_QUAD
 
@@ -78,8 +78,8 @@ def draw_field(
     width, height = domain.size
     thickness = 0.03 * max(width, height) / width
     bar = axes.figure.colorbar(painted, cax=axes.inset_axes((1 + thickness, 0, thickness, 1)))
-    bar.ax.tick_params(labelsize=FONT_SIZE)
-    bar.ax.yaxis.get_offset_text().set(fontsize=FONT_SIZE, horizontalalignment="left")
+    label(bar.ax, "")
+    bar.ax.yaxis.get_offset_text().set_horizontalalignment("left")
 
 
 def draw_lines(axes: Axes, lines: Iterable[Array], **style: Any) -> None:
