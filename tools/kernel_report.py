@@ -21,6 +21,7 @@ from vofgpu.backend.cuda.toolchain import Toolchain, arithmetic, cuda_files, pac
 from vofgpu.backend.kernel import REGISTRY, Kernel
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 120)
+_FLOATING = ("float64", "float32", "real")
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,9 @@ def registered_kernels() -> list[Kernel]:
 
 def kernel_entries(kernel: Kernel) -> Iterator[Entry]:
     for precision in kernel.precisions:
-        kinds = {p.dtype(precision) for p in kernel.parameters if p.kind in ("float64", "float32", "real")}
+        # A table that is only looked up, such as the geometry, is not a field.
+        fields = [p for p in kernel.parameters if p.kind in _FLOATING and (p.writes or not p.reads_far)]
+        kinds = {parameter.dtype(precision) for parameter in fields}
         # A reduction is accumulated in float64 whatever it is taken over.
         kinds |= {"float64"} if kernel.reduce or not kinds else set()
         ptx = Toolchain(PTX_ARCHITECTURE).kernel_ptx(kernel, precision)

@@ -8,13 +8,15 @@ from vofgpu.errors import InputError
 from vofgpu.solver import Options
 
 
-def open_backend(options: Options, trial: Callable[[Backend], None] | None = None) -> Backend:
+def open_backend(
+    options: Options, trial: Callable[[Backend], None] | None = None, needed_bytes: int = 0
+) -> Backend:
     """`trial` is run once on each new GPU, and raises if the GPU gives wrong answers."""
     if options.device != "cpu":
         from vofgpu.backend.cuda import open_cuda
 
         try:
-            return open_cuda(options.notify, trial)
+            return open_cuda(options.notify, trial, needed_bytes)
         except InputError as reason:
             if options.device == "cuda":
                 raise

@@ -18,6 +18,7 @@ COMMANDS = {
     "show": "print a case as commented TOML, ready to edit",
     "check": "validate a case without running it",
     "plot": "redraw the report; draw or animate a field; compare runs",
+    "validate": "run the benchmarks and print measured against reference",
     "doctor": "list versions and devices, and check the GPU against the CPU",
     "sweep": "run every combination of some values",
 }

@@ -1,14 +1,21 @@
 """The volume-of-fluid solver."""
 
+from vofgpu.backend.layout import BLOCK
 from vofgpu.case import Case
 from vofgpu.solver import Options, Solver, State
-from vofgpu.vof.planning import estimate
+from vofgpu.vof.planning import BYTES_PER_CELL, estimate, first_tree
 
 __all__ = ["create", "estimate"]
 
 
 def create(case: Case, options: Options, state: State | None = None) -> Solver:
-    from vofgpu.backend import open_backend
+    from vofgpu.backend import Backend, open_backend
     from vofgpu.vof.solver import VofSolver
 
-    return VofSolver(case, open_backend(options), state)
+    def trial(backend: Backend) -> None:
+        from vofgpu.vof import consistency
+
+        consistency.trial(backend)
+
+    needed_bytes = len(first_tree(case)) * BLOCK**2 * BYTES_PER_CELL
+    return VofSolver(case, open_backend(options, trial, needed_bytes), state)

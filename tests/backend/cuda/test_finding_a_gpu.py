@@ -8,7 +8,7 @@ import pytest
 
 from vofgpu.backend import open_backend
 from vofgpu.backend.cuda import device, open_cuda
-from vofgpu.errors import InputError
+from vofgpu.errors import InputError, RunError
 from vofgpu.solver import Options
 
 
@@ -111,15 +111,13 @@ def test_a_run_too_large_for_the_device_is_refused_with_its_size(runner):
 
 
 def test_the_first_run_is_checked_until_it_passes_and_then_no_more(runner):
-    outcomes = ["the phase differs", ZeroDivisionError("in a driver"), None]
+    outcomes = [RunError("the phase differs"), OSError("in a driver"), None]
 
     def trial(backend):
-        outcome = outcomes.pop(0)
-        if isinstance(outcome, Exception):
-            raise outcome
-        return outcome
+        if error := outcomes.pop(0):
+            raise error
 
-    for reason in ("the phase differs", "ZeroDivisionError: in a driver"):
+    for reason in ("the phase differs", "in a driver"):
         with pytest.raises(InputError, match=f"failed its check against the CPU: {reason}"):
             open_cuda(print, trial)
     for _ in range(2):

@@ -7,7 +7,7 @@ from vofgpu.backend.cuda.device import find_device
 
 
 def open_cuda(
-    notify: Callable[[str], None], trial: Callable[[Backend], str | None] | None = None, needed_bytes: int = 0
+    notify: Callable[[str], None], trial: Callable[[Backend], None] | None = None, needed_bytes: int = 0
 ) -> Backend:
     """The back end on the first visible GPU. Raises InputError, whose first line says why there is none.
 

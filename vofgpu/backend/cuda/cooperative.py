@@ -56,6 +56,12 @@ REPLACEMENTS = (
         "smooth_tile",
         repeats={"smooth.old": "exchange_edges.field"},
     ),
+    Replacement(
+        ("exchange_edges", "sweep_helmholtz"),
+        "helmholtz.cu",
+        "helmholtz_tile",
+        repeats={"sweep_helmholtz.now": "exchange_edges.field"},
+    ),
     *(
         Replacement(("exchange_edges",), "halo.cu", f"exchange_{precision}", (BLOCK, 8), precision=precision)
         for precision in ("float64", "float32")

@@ -37,16 +37,20 @@ def entry(count, indices, listed, start, height, axis, results, {parameters}):
     {work}
 """
 _CALL = "at(block, {column}, y + start, int64(axis), along, across, {lane}, {lanes}, {arguments})"
-# Unsigned indices spare Numba's test for negative ones.
 _REDUCE = """
     shared = cuda.shared.array({room}, float64)
-    rank = y * width + x
+    rank, values = y * width + x, {zeros}
     if y < height:
         values = {call}
-        {stores}
-    fold_block(shared, rank, width * height, {results}, {maxima}, results)
 """
-_STORE = "shared[uint32(rank + {offset})] = values[{result}]"
+_ROUND = """
+    {stores}
+    fold_block(shared, rank, width * height, {first}, {last}, {columns}, {maxima}, results)
+"""
+# Unsigned indices spare Numba's test for negative ones.
+_STORE = "shared[uint32(rank + {offset})] = values[{column}]"
+# How many of a kernel's results pass through shared memory at a time.
+_COLUMNS_AT_ONCE = 6
 
 # A helper that Numba does not inline would be compiled for "the current device", which needs a driver.
 _inlined = numba.njit(inline="always")
@@ -64,16 +68,18 @@ def _combine(first: float, second: float, is_maximum: int) -> float:
     return first + second
 
 
-def _fold(shared: Any, rank: int, count: int, columns: int, maxima: int, results: Any) -> None:
-    """Each whole warp folds a share of the block's columns of values, in a fixed order."""
+def _fold(
+    shared: Any, rank: int, count: int, first: int, last: int, columns: int, maxima: int, results: Any
+) -> None:
+    """Each whole warp folds a share of the columns from `first` to `last`, in a fixed order."""
     cuda.syncthreads()
-    whole_warps, lane, column = cuda.blockDim.x * cuda.blockDim.y // WARP, rank % WARP, rank // WARP
-    while rank < whole_warps * WARP and column < columns:
+    whole_warps, lane, column = cuda.blockDim.x * cuda.blockDim.y // WARP, rank % WARP, first + rank // WARP
+    while rank < whole_warps * WARP and column < last:
         is_maximum = maxima >> column & 1
         total = -inf if is_maximum else 0.0
         index, distance = lane, WARP // 2
         while index < count:
-            total = _combine(total, shared[types.uint32(column * MOST_THREADS + index)], is_maximum)
+            total = _combine(total, shared[types.uint32((column - first) * MOST_THREADS + index)], is_maximum)
             index += WARP
         while distance:
             total = _combine(total, cuda.shfl_down_sync(_ALL_LANES, total, distance), is_maximum)
@@ -85,14 +91,38 @@ def _fold(shared: Any, rank: int, count: int, columns: int, maxima: int, results
 
 @intrinsic
 def _fold_block(
-    typing: Any, shared: Any, rank: Any, count: Any, columns: Any, maxima: Any, results: Any
+    typing: Any,
+    shared: Any,
+    rank: Any,
+    count: Any,
+    first: Any,
+    last: Any,
+    columns: Any,
+    maxima: Any,
+    results: Any,
 ) -> Any:
     """Calls `_fold`, which this way is compiled once rather than inlined into each kernel."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return context.compile_internal(builder, _fold, signature, arguments)
 
-    return types.void(shared, *[types.int64] * 4, results), emit
+    return types.void(shared, *[types.int64] * 6, results), emit
+
+
+def _reducing(kernel: Kernel, call: str) -> str:
+    columns, rounds = len(kernel.reduce), []
+    for first in range(0, columns, _COLUMNS_AT_ONCE):
+        last = min(first + _COLUMNS_AT_ONCE, columns)
+        stores = "; ".join(
+            _STORE.format(column=c, offset=(c - first) * MOST_THREADS) for c in range(first, last)
+        )
+        rounds.append(
+            _ROUND.format(stores=stores, first=first, last=last, columns=columns, maxima=maxima(kernel))
+        )
+    room = min(columns, _COLUMNS_AT_ONCE) * MOST_THREADS
+    return _REDUCE.format(room=room, zeros=(0.0,) * columns, call=call) + "    cuda.syncthreads()".join(
+        rounds
+    )
 
 
 def _entry(kernel: Kernel) -> Callable[..., None]:
@@ -104,12 +134,7 @@ def _entry(kernel: Kernel) -> Callable[..., None]:
     column, lane, lanes = ("0", "x", "width") if kernel.is_team else ("x + start", "0", "1")
     work = _CALL.format(column=column, lane=f"int64({lane})", lanes=f"int64({lanes})", arguments=arguments)
     if kernel.reduce:
-        results = len(kernel.reduce)
-        stores = "; ".join(
-            _STORE.format(result=result, offset=result * MOST_THREADS) for result in range(results)
-        )
-        room = results * MOST_THREADS
-        work = _REDUCE.format(call=work, stores=stores, results=results, room=room, maxima=maxima(kernel))
+        work = _reducing(kernel, work)
     scope = {
         "__name__": __name__,
         "cuda": cuda,

@@ -12,8 +12,8 @@ from vofgpu.backend.cuda.toolchain import cuda_files, toolchain_digest
 from vofgpu.backend.kernel import REGISTRY
 from vofgpu.errors import InputError
 
-# Runs a few steps on the back end and on the CPU; returns how they disagree, or None.
-Trial = Callable[[Backend], str | None]
+# Runs a few steps on the back end and on the CPU, and raises if they disagree.
+Trial = Callable[[Backend], None]
 
 
 def check_once(device: Device, trial: Trial, notify: Callable[[str], None]) -> None:
@@ -23,15 +23,13 @@ def check_once(device: Device, trial: Trial, notify: Callable[[str], None]) -> N
         notify(f"First run on {device.name}: checking a few steps against the CPU.")
         try:
             with closing(CudaBackend(device, notify)) as backend:
-                complaint = trial(backend)
+                trial(backend)
         # Whatever CuPy, the driver or a compiler raises means the same: this GPU cannot be relied on.
         except Exception as error:
-            complaint = f"{type(error).__name__}: {error}"
-        if complaint:
             raise InputError(
-                f"{device.name} failed its check against the CPU: {complaint}\n"
+                f"{device.name} failed its check against the CPU: {error}\n"
                 "`vofgpu doctor` checks each kernel; --device cpu runs without the GPU."
-            )
+            ) from error
         return b"passed"
 
     kernels = (

@@ -37,27 +37,23 @@ def _operands(launch: Launch) -> Iterator[Array | Scalar]:
 
 
 class Recorder(CpuBackend):
-    """Runs on the CPU and, while `sampling`, keeps the first launch of each kind."""
+    """Runs on the CPU and keeps the first launch of each kind."""
 
     def __init__(self, notify: Callable[[str], None]) -> None:
         super().__init__(1, notify)
-        self.sampling = True
         self.samples: dict[Hashable, Sample] = {}
 
     def prepare(self, launches: Sequence[Launch]) -> Callable[[], None]:
-        whole, alone = super().prepare(launches), super().prepare
-        pieces = list(runs(launches))
+        prepare_alone = super().prepare
+        pieces = [(found, run, [prepare_alone([launch]) for launch in run]) for found, run in runs(launches)]
 
         def launch_all() -> None:
-            if not self.sampling:
-                whole()
-                return
-            for replacement, run in pieces:
+            for replacement, run, calls in pieces:
                 if replacement:
                     self._keep(run, replacement)
-                for launch in run:
+                for launch, call in zip(run, calls, strict=True):
                     self._keep([launch], None)
-                    alone([launch])()
+                    call()
 
         return launch_all
 

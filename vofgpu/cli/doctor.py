@@ -1,0 +1,72 @@
+"""`vofgpu doctor`."""
+
+import argparse
+import os
+import platform
+from collections.abc import Iterator
+from importlib.metadata import version
+
+from vofgpu._version import __version__
+from vofgpu.backend.cache import cache_folder
+from vofgpu.backend.cuda.device import Device, driver_version, find_device, version_text
+from vofgpu.backend.cuda.toolchain import package_versions
+from vofgpu.cli.arguments import notify, say
+from vofgpu.controller.memory import available_memory, in_bytes
+from vofgpu.errors import InputError
+
+_LIBRARIES = ("numpy", "scipy", "h5py", "llvmlite")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--no-check", action="store_true", help="list versions and devices only")
+
+
+def main(arguments: argparse.Namespace) -> int:
+    for name, value in _installation():
+        _line(name, value)
+    try:
+        device = find_device()
+    except InputError as reason:
+        first, *advice = str(reason).splitlines()
+        _line("GPU", f"none usable: {first}")
+        for line in advice:
+            _line("", line)
+        say("Runs will use the CPU. The GPU-against-CPU check needs a GPU, or the PTX runner of docs/gpu.md.")
+        return 0
+    _line("GPU", f"{device.name}, sm_{device.architecture}, {in_bytes(device.memory_bytes)}")
+    return 0 if arguments.no_check or _check(device) else 1
+
+
+def _installation() -> Iterator[tuple[str, str]]:
+    yield "vofgpu", __version__
+    yield "Python", f"{platform.python_version()} on {platform.platform()}"
+    yield from ((name, version(name)) for name in _LIBRARIES)
+    yield from package_versions().items()
+    yield "kernel cache", str(cache_folder())
+    yield "CPU", f"{os.cpu_count()} logical cores, {in_bytes(available_memory())} available"
+    driver = driver_version()
+    yield "NVIDIA driver", "none" if driver is None else f"supports CUDA {version_text(driver)}"
+
+
+def _check(device: Device) -> bool:
+    from vofgpu.vof import consistency
+
+    say("\nEach kernel on random fields, relative difference from the CPU")
+    kernels = consistency.check_kernels(device, notify)
+    for item in kernels.agreements:
+        _line(item.name, f"{item.precision}  {item.error:7.1e}  {'ok' if item.passed else 'DIFFERS'}")
+    for name in kernels.unchecked:
+        _line(name, "NOT CHECKED")
+    say("\nWhole runs with sharpening and regridding, relative difference from the CPU")
+    runs = list(consistency.check_runs(device, notify))
+    for run in runs:
+        _line(run.name, f"{run.error:7.1e} in {run.quantity}  {'ok' if run.passed else 'DIFFERS'}")
+    passed = kernels.passed and all(run.passed for run in runs)
+    say(
+        f"\n{device.name} {'agrees with the CPU.' if passed else 'DISAGREES with the CPU: use --device cpu.'}"
+    )
+    return passed
+
+
+def _line(name: str, value: str) -> None:
+    say(f"{name:<28}{value}")
