@@ -4,8 +4,8 @@
 
 Here w is the mesh's velocity, and ∂u/∂t follows the nodes. A void is a fluid with ρ = μ = 0.
 
-The velocity is free of divergence only weakly. Where viscosity is too small to damp the rest, a bulk viscosity
-(grad–div stabilisation) does; it vanishes on the exact solution.
+The velocity is free of divergence only weakly. Where viscosity is too small to damp the rest, a bulk
+viscosity (grad–div stabilisation) does; it vanishes on the exact solution.
 """
 
 from collections.abc import Callable, Sequence

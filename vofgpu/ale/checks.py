@@ -5,6 +5,7 @@ import numpy as np
 from vofgpu.ale.gaps import find_gaps, imminent_contact
 from vofgpu.ale.problem import BoxSide, Problem, ends_on
 from vofgpu.errors import InputError
+from vofgpu.mesh import Curve
 from vofgpu.mesh.quadratic import Array, length
 
 # A bubble that meets a wall within this many degrees of a right angle is half a bubble, and meant so.
@@ -15,7 +16,7 @@ TIME_SAMPLES = 17
 
 def _along(problem: Problem, side: BoxSide) -> Array:
     """Coordinates (2, n) of the middles of equal pieces of a side."""
-    points = np.linspace(*problem.box, 2 * SIDE_POINTS + 1)[1::2].T.copy()
+    points = np.linspace(problem.box[0], problem.box[1], 2 * SIDE_POINTS + 1)[1::2].T.copy()
     points[side.axis] = side.position
     return points
 
@@ -91,8 +92,9 @@ def _check_inflow(problem: Problem) -> None:
         other = (inward > 0) & (np.abs(side.condition.phase(x, y, times) - phases) > 0.5)
         if side.type == "inflow" and other.sum(axis=1).max() > 2:
             raise InputError(
-                f"boundary.{side.name}.phase: the fluid that enters is not the one that interface.shape puts "
-                'there, and the moving mesh cannot start a new interface; make them agree, or use solver = "vof"'
+                f"boundary.{side.name}.phase: the fluid that enters is not the one that interface.shape "
+                "puts there, and the moving mesh cannot start a new interface; "
+                'make them agree, or use solver = "vof"'
             )
         areas = problem.case.domain.size[1 - side.axis] / SIDE_POINTS
         fluxes = inward * ~problem.is_void[phases] * areas * (2 * np.pi * x if problem.axisymmetric else 1)
@@ -113,7 +115,7 @@ def check(problem: Problem) -> None:
     _check_periodic(problem)
     _check_inflow(problem)
     # Every fourth node of an outline is plenty, and keeps the search for close pairs small.
-    coarse = [type(curve)(np.vstack([curve.nodes[:-1:4], curve.nodes[-1:]])) for curve in problem.outlines]
+    coarse = [Curve(np.vstack([curve.nodes[:-1:4], curve.nodes[-1:]])) for curve in problem.outlines]
     if contact := imminent_contact(problem, find_gaps(problem, coarse)):
         raise InputError(
             f"interface.shape: the interface all but touches {contact}; "

@@ -12,8 +12,9 @@ from vofgpu.mesh.quadratic import Array, CellGeometry, gather
 from vofgpu.mesh.regeneration import cell_sizes
 from vofgpu.mesh.triangulation import radius_ratios, side_lengths
 
-# Stokes flow leaves the rigid motion of a free body open. This drag, in units of μ/L², holds its mean at rest.
-ADRIFT_FRICTION = 1e-5
+# Stokes flow leaves the rigid motion of a free body open. A drag of this times μ over its area holds its
+# mean at rest, and slows its deformation by about 1e-4; with less, old factors stop converging.
+ADRIFT_FRICTION = 1e-3
 
 
 class Discretisation:
@@ -32,7 +33,8 @@ class Discretisation:
         self.cells, phase = mesh.cells[active], mesh.phase[active]
         self.density, self.viscosity = problem.density[phase], problem.viscosity[phase]
         self.cell_sizes = cell_sizes(mesh)[active]
-        self.friction = layout.adrift[active] * ADRIFT_FRICTION * self.viscosity / problem.extent**2
+        area = mesh.areas[layout.adrift].sum() or 1.0
+        self.friction = layout.adrift[active] * ADRIFT_FRICTION * self.viscosity / area
         velocity_slots = gather(layout.velocity_slots, self.cells)
         self.cell_slots = np.concatenate([*velocity_slots, layout.cell_pressure_slots[active].T])
         self.cell_rows = layout.equations[self.cell_slots]

@@ -62,7 +62,7 @@ class Factors:
         self.column_scale = np.where(is_velocity, scale, 1 / largest(columns, sizes * self.row_scale[rows]))
         matrix.data *= self.row_scale[rows] * self.column_scale[columns]
         options = {"SymmetricMode": True, "Equil": False}
-        # Padded supernodes would nearly double the factors here, and SuperLU's transposed solve is the faster.
+        # Padded supernodes would nearly double the factors, and SuperLU's transposed solve is the faster.
         self.lu = splu(matrix.T.tocsc(), "NATURAL", PIVOT_THRESHOLD, relax=1, panel_size=4, options=options)
 
     def solve(self, right_side: Array) -> Array:

@@ -104,7 +104,7 @@ class Layout:
             nodes, normal, tangent = self.side_nodes[side.name], side.axis, 1 - side.axis
             held = {"periodic": [], "outflow": [tangent], "slip": [normal], "axis": [normal, 2]}
             here = np.zeros_like(given)
-            here[np.ix_(nodes, [c for c in held.get(side.type, [0, 1, 2]) if c < given.shape[1]])] = True
+            here[nodes] = np.isin(np.arange(given.shape[1]), held.get(side.type, [0, 1, 2]))
             for contact in self.contacts:
                 # A contact line could not move on a no-slip wall, so the two edges that meet there slip.
                 if contact.side is side and side.type == "no-slip":
@@ -118,8 +118,11 @@ class Layout:
         mesh, twin, vertices = self.mesh, self.twin, len(self.mesh.points)
         place = np.searchsorted(self.interface_nodes, twin[self.interface_nodes])
         leader = np.concatenate(
-            [self.velocity_slots[twin].ravel(), self.pressure_slots[:, twin[:vertices]].ravel()]
-            + [self.shift_slots[place]]
+            [
+                self.velocity_slots[twin].ravel(),
+                self.pressure_slots[:, twin[:vertices]].ravel(),
+                self.shift_slots[place],
+            ]
         )
         rank = elimination_order(twin[mesh.cells[self.wet]], len(twin))
         ranks = np.concatenate(
@@ -159,9 +162,9 @@ class Layout:
         normals = []
         for side in sides:
             on = self.side_nodes[side.name]
-            values = np.zeros((len(on), velocity.shape[1]))
+            (x, y), values = nodes[on].T, np.zeros((len(on), velocity.shape[1]))
             for column, formula in zip(values.T, side.condition.velocity, strict=False):
-                column[:] = formula(*nodes[on].T, time) if formula.constant is None else formula.constant
+                column[:] = formula(x, y, time) if formula.constant is None else formula.constant
             if side.type in ("inflow", "no-slip"):
                 velocity[on] = values
             if side.type == "axis":

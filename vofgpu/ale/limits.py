@@ -1,4 +1,4 @@
-"""The longest next step. The scheme is implicit, so these limits serve accuracy and the mesh, not stability."""
+"""The longest next step. The scheme is implicit, so the limits serve accuracy and the mesh, not stability."""
 
 import math
 
@@ -13,6 +13,8 @@ from vofgpu.mesh.quadratic import Array
 MOST_GROWTH = 2
 # BDF2 misplaces a point that moves at u by this times dt³ d²u/dt² in a step.
 ERROR_CONSTANT = 2 / 9
+# Until the error can be estimated, the fastest fluid travels this part of a segment in a step.
+FIRST_TRAVEL = 0.1
 
 
 def normal_speeds(flow: Flow, velocity: Array) -> Array:
@@ -63,4 +65,9 @@ def step_limits(flow: Flow) -> dict[str, float]:
         return limits
     if flow.tally.accurate_step:
         return limits | {"ale.time_tolerance": flow.tally.accurate_step}
-    return limits | problem.first_step_limits
+    fastest = float(np.abs(flow.now.velocity).max())
+    return (
+        limits
+        | problem.first_step_limits
+        | {"start": FIRST_TRAVEL * problem.sizes.interface / fastest if fastest else math.inf}
+    )

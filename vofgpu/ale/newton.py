@@ -24,7 +24,7 @@ MOST_FACTORS = 3
 STEP_RATIO = 1.4
 # Changes below this part of the box per step, or of the speed that the forces could drive, are round-off.
 ROUND_OFF = 1e-13
-# The interface's last correction, as a part of a segment, is below this times the tolerance: it keeps volumes.
+# The interface's last correction, as a part of a segment, is below this times the tolerance, for volume.
 SHIFT_ACCURACY = 1e-2
 
 

@@ -70,7 +70,7 @@ class Problem:
     @cached_property
     def outlines(self) -> list[Curve]:
         """The interface at the start, far finer than any mesh."""
-        return contour.trace(self.shape, *self.box)
+        return contour.trace(self.shape, self.box[0], self.box[1])
 
     @cached_property
     def sizes(self) -> Sizes:
@@ -88,7 +88,7 @@ class Problem:
 
     @cached_property
     def greatest_gravity(self) -> float:
-        x, y, time = np.meshgrid(*np.linspace(*self.box, 9).T, np.array([0.0]))
+        x, y, time = np.meshgrid(*np.linspace(self.box[0], self.box[1], 9).T, np.array([0.0]))
         return float(np.nanmax(np.hypot(*(g(x, y, time) for g in self.case.domain.gravity)), initial=0))
 
     @cached_property
@@ -122,7 +122,7 @@ class Problem:
     def first_curves(self) -> list[Curve]:
         """The interface of the first mesh. Each piece holds exactly the volume that the shape gives it."""
         sizes, rules = self.sizes, self.rules
-        tolerance = rules.refinement_tolerance / 2 if rules.refine else np.inf
+        tolerance = min(rules.refinement_tolerance, contour.FIRST_BULGE) if rules.refine else np.inf
         curves = [
             contour.divide(self.shape, outline, self.box, sizes.interface, sizes.smallest, tolerance)
             for outline in self.outlines

@@ -1,4 +1,4 @@
-"""What to compare a run with: linear theory for any case that is a wave on two layers, and reference curves."""
+"""What to compare a run with: linear theory for a case that is a wave on two layers, and reference curves."""
 
 from importlib.resources import files
 
@@ -15,6 +15,7 @@ MODES = 24
 # Linear theory is offered while the slope stays below this, and the modes miss less than this of the shape.
 STEEPEST = 1.5
 MISFIT = 0.02
+DECAYS = 8
 CURVES = ("bubble_in_channel", "two_layer_eps0.1", "two_layer_linear")
 
 
@@ -24,6 +25,29 @@ def reference_curve(name: str) -> dict[str, Array]:
         raise InputError(f"no reference curve is called {name!r}; there are {', '.join(CURVES)}")
     header, *rows = (files("vofgpu.ale") / "data" / f"{name}.csv").read_text().splitlines()
     return dict(zip(header.split(","), np.loadtxt(rows, delimiter=",").T, strict=True))
+
+
+def measured_rate(times: Array, heights: Array) -> complex:
+    """λ of the oscillation in a height trace that spans two periods or more.
+
+    Viscous modes that do not ring outlive the wave, so a spread of plain decays is fitted along with it.
+    """
+    from scipy.optimize import least_squares
+
+    if len(times) < 4 * DECAYS:
+        raise InputError(f"the trace has {len(times)} rows, and a fit needs {4 * DECAYS}")
+    times = times - times[0]
+    heights = (heights - heights[-1]) / (np.ptp(heights) or 1)
+    slopes = np.diff(np.interp(np.linspace(0, times[-1], 1025), times, heights))
+    frequency = 2 * np.pi / (16 * times[-1]) * max(np.abs(np.fft.rfft(slopes, 16 * 1024)).argmax(), 1)
+    decays = np.exp(-np.outer(times, np.r_[0, np.geomspace(0.5 / times[-1], 4 * frequency, DECAYS)]))
+
+    def misfit(rate: Array) -> Array:
+        wave = np.exp(frequency * complex(*rate) * times)
+        basis = np.column_stack([wave.real, wave.imag, decays])
+        return basis @ np.linalg.lstsq(basis, heights)[0] - heights
+
+    return frequency * complex(*least_squares(misfit, [-0.1, 1], gtol=1e-14).x)
 
 
 def _is_free_wave(case: Case) -> bool:

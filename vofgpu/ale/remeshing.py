@@ -32,7 +32,7 @@ SURPLUS = 1.8
 FEWER_SEGMENTS = 0.75
 # One estimate shrinks cells by no more than this: far from resolved, it says little about the size needed.
 MOST_SHRINKING = 2.5
-# Velocities below this part of the speed that the forces could drive are not worth resolving.
+# Differences below this part of the flow's speed, or of what the forces could drive, are not worth resolving.
 NEGLIGIBLE_SPEED = 1e-2
 # Segments beside a thin film are at most this many times its width.
 SEGMENT_OVER_GAP = 1.5
@@ -74,7 +74,8 @@ class Plan:
         settings, sizes = problem.settings, problem.sizes
         errors, norm = estimate_errors(mesh, velocity, problem.viscosity[mesh.phase] > 0)
         self.peak = max(peak, norm)
-        self.errors = errors / (max(self.peak, NEGLIGIBLE_SPEED * problem.driven_speed) or 1.0)
+        negligible = NEGLIGIBLE_SPEED * max(problem.driven_speed, np.abs(velocity).max())
+        self.errors = errors / (max(self.peak, negligible) or 1.0)
         self.present = regeneration.cell_sizes(mesh)
         target = np.sqrt(settings.min_error * settings.max_error)
         wanted = sizes_for(mesh, self.errors, target, sizes.finest_for_flow, sizes.largest)

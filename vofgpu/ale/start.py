@@ -13,6 +13,7 @@ from vofgpu.ale.problem import Problem
 from vofgpu.ale.remeshing import is_valid
 from vofgpu.errors import InputError, RunError
 from vofgpu.mesh import Triangulation, generate
+from vofgpu.mesh.quadratic import Array
 
 # A step this much shorter than any time of the problem finds the accelerations and moves nothing.
 INSTANT = 1e-6
@@ -23,7 +24,7 @@ STEADY_GROWTH = 3
 STEADY_TOLERANCE = 1e-6
 
 
-def _given_level(problem: Problem, mesh: Triangulation, nodes: np.ndarray) -> Level:
+def _given_level(problem: Problem, mesh: Triangulation, nodes: Array) -> Level:
     velocity = np.zeros((len(nodes), problem.components))
     wet = np.unique(mesh.cells[~problem.is_void[mesh.phase]])
     for column, formula in zip(velocity.T, problem.case.initial.velocity, strict=False):
@@ -35,7 +36,8 @@ def _given_level(problem: Problem, mesh: Triangulation, nodes: np.ndarray) -> Le
 
 def _first_mesh(problem: Problem) -> Triangulation:
     try:
-        mesh = generate(*problem.box, problem.first_curves(), problem.sizes.largest, problem.periodic)
+        lower, upper = problem.box
+        mesh = generate(lower, upper, problem.first_curves(), problem.sizes.largest, problem.periodic)
     except ValueError:
         mesh = None
     if mesh is None or not is_valid(mesh, mesh.nodes):

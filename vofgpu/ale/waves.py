@@ -26,7 +26,7 @@ INSTANTANEOUS = 1e-9
 
 @dataclass(frozen=True)
 class Layer:
-    """A fluid between the interface and a wall, which holds it unless `slip`. No density or viscosity: a void."""
+    """A fluid, or a void, between the interface and a wall that holds it unless `slip`."""
 
     density: float
     viscosity: float
@@ -39,7 +39,7 @@ def _energies(layer: Layer, k: float, frequency: float) -> tuple[Array, Array]:
     depth = layer.depth
     steepest = max(k, np.sqrt(frequency * layer.density / layer.viscosity))
     count = min(24 + int(6 * np.sqrt(steepest * depth)), MOST_POLYNOMIALS)
-    # In s from −1 at the wall to 1 at the interface: Hermite cubics, then twice-integrated Legendre polynomials.
+    # For s from −1 at the wall to 1: Hermite cubics, then twice-integrated Legendre polynomials.
     cubics = [[2, 3, 0, -1], np.array([-1, -1, 1, 1]) * depth / 2] + [[1, -1, -1, 1]] * layer.slip
     basis = np.zeros((count + 4, len(cubics) + count))
     basis[:4, : len(cubics)] = np.transpose([legendre.poly2leg(np.divide(cubic, 4)) for cubic in cubics])

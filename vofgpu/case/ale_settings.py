@@ -33,7 +33,9 @@ class Ale(Table):
     interface_size: Positive | None = setting(
         None, "of an interface segment; default: 3/8 of max_size, or 1/32 of a bubble's outline if less"
     )
-    min_size: Positive | None = setting(None, "refinement stops here; default: interface_size / 16, and / 4 for the error estimate")
+    min_size: Positive | None = setting(
+        None, "least size; default: interface_size/16, but /4 for the error estimate"
+    )
     min_gap: Positive | None = setting(None, "the run stops at a thinner film; default: 2 min_size")
     max_cells: Count = setting(20_000, "the error estimate never asks for more")
     min_error: Positive = setting(0.001, "a cell's share of the velocity gradient's error: coarsen below")

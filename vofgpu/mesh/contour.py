@@ -14,6 +14,11 @@ Shape = Callable[[Array, Array], Array]
 SEARCH_POINTS = 400_000
 # An outline has at least this many points, which gives its volume to about 1e-11.
 OUTLINE_POINTS = 1024
+# Tight bends and corners are halved this many more times at most, until they bulge less than this.
+CORNER_ROUNDS = 8
+OUTLINE_BULGE = 0.004
+# A first mesh leaves its segments room to bend before they must be split.
+FIRST_BULGE = REFINEMENT_TOLERANCE / 2
 BISECTIONS = 48
 
 
@@ -51,7 +56,7 @@ def trace(shape: Shape, lower: ArrayLike, upper: ArrayLike) -> list[Curve]:
     box = np.array([lower, upper], dtype=float)
     extent = box[1] - box[0]
     counts = 2 * np.maximum(np.sqrt(SEARCH_POINTS * extent / extent[::-1]) // 2, 32).astype(int) + 1
-    x, y = (np.linspace(*box[:, axis], counts[axis]) for axis in (0, 1))
+    x, y = (np.linspace(box[0, axis], box[1, axis], counts[axis]) for axis in (0, 1))
     signs = np.where(_inside(shape, np.stack(np.meshgrid(x, y), axis=-1)), 1.0, -1.0)
     outlines = []
     for line in contour_generator(z=signs, line_type="Separate").lines(0.0):
@@ -67,6 +72,9 @@ def trace(shape: Shape, lower: ArrayLike, upper: ArrayLike) -> list[Curve]:
         outline = _bend(shape, vertices, box)
         while len(outline.nodes) < OUTLINE_POINTS:
             outline = _bend(shape, outline.nodes, box)
+        for _ in range(CORNER_ROUNDS):
+            if (bent := outline.bulges > OUTLINE_BULGE).any():
+                outline = _bend(shape, split(outline, bent).vertices, box)
         outlines.append(outline)
     return outlines
 
@@ -77,9 +85,9 @@ def divide(
     box: Array,
     size: float,
     min_size: float,
-    tolerance: float = REFINEMENT_TOLERANCE / 2,
+    tolerance: float = FIRST_BULGE,
 ) -> Curve:
-    """Segments of about `size` on the contour, halved down to `min_size` where they bulge beyond `tolerance`."""
+    """Segments of about `size` on the contour, halved down to `min_size` where they bulge too much."""
     along = arc_lengths(outline.nodes)
     # A multiple of four keeps the symmetries of a circle or a cosine.
     count = 4 * max(int(np.ceil(along[-1] / size / 4 - 1e-3)), 2 if outline.closed else 1)

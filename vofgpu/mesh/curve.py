@@ -112,7 +112,7 @@ def merged_midpoint(first: Array, second: Array) -> Array:
 def split(curve: Curve, chosen: Array) -> Curve:
     """Halve the chosen segments (a mask), which leaves the curve's shape as it is."""
     numbers = np.flatnonzero(chosen)
-    places = (2 * numbers[:, None] + [1, 2]).ravel()
+    places = np.stack([2 * numbers + 1, 2 * numbers + 2], axis=1).ravel()
     nodes = np.insert(curve.nodes, places, halves(curve.segments[numbers]).reshape(-1, 2), axis=0)
     return Curve(nodes, tuple(joint + int((numbers < joint).sum()) for joint in curve.joints))
 

@@ -1,4 +1,4 @@
-"""Local changes to a triangulation: split an edge, remove a vertex, flip an edge. The interface survives all."""
+"""Local changes to a triangulation that keep its interface: split an edge, remove a vertex, flip an edge."""
 
 import math
 from collections.abc import Iterable
@@ -65,7 +65,7 @@ class Editor:
         return math.sqrt(12) * ((bx - ax) * (cy - ay) - (by - ay) * (cx - ax)) / squares
 
     def split_edge(self, a: int, b: int) -> bool:
-        """Put a vertex in the middle of an edge, on the curve if the edge is bent; False if that cannot be."""
+        """Put a vertex in the middle of an edge, on the curve if it is bent; False if that cannot be."""
         if (b, a) in self.midpoints:
             a, b = b, a
         sides = [(start, end) for start, end in ((a, b), (b, a)) if end in self.fans[start]]
@@ -93,7 +93,7 @@ class Editor:
         return True
 
     def _fill(self, polygon: list[int]) -> list[Triangle] | None:
-        """The triangulation of a hole whose worst cell is best, or None if each has a flat or inverted one."""
+        """The triangulation of a hole whose worst cell is best, or None if that one is flat or inverted."""
 
         @cache
         def best(first: int, last: int) -> tuple[float, list[Triangle]]:
@@ -136,7 +136,7 @@ class Editor:
         return [self._arc(vertex, after, before), self._arc(vertex, before, after)]
 
     def remove_vertex(self, vertex: int) -> bool:
-        """Remove a vertex and fill the hole, each side of the interface on its own; False if that cannot be."""
+        """Remove a vertex and fill the hole, each side of the interface apart; False if that cannot be."""
         holes = self._holes(vertex)
         fillings = [self._fill(hole) for hole in holes or []]
         if holes is None or None in fillings:

@@ -114,7 +114,7 @@ class Triangulation:
     @cached_property
     def regions(self) -> Array:
         """A number for each cell, shared by the cells that no interface separates."""
-        passable = (self.edge_cells >= 0).all(axis=1)
+        passable = self.edge_cells.min(axis=1) >= 0
         passable[self.edge_numbers(self.interface)] = False
         return components(len(self.triangles), self.edge_cells[passable])
 
