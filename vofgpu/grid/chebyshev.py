@@ -30,3 +30,13 @@ def jacobi_gains(lowest: float, highest: float, degree: int) -> list[float]:
     """Gains with which a few plain Jacobi sweeps make the same polynomial."""
     centre, half = (highest + lowest) / 2, (highest - lowest) / 2
     return [1 / (centre + half * math.cos(math.pi * (k + 0.5) / degree)) for k in range(degree)]
+
+
+def rooted_weights(root: float, highest: float, reduction: float, most: int) -> list[tuple[float, float]]:
+    """The fewest sweeps that damp errors from `root` up by `reduction`, and remove those at `root` entirely."""
+    for degree in range(1, most + 1):
+        first_root = math.sin(math.pi / (4 * degree)) ** 2
+        lowest = (root - first_root * highest) / (1 - first_root)
+        if lowest > 0 and chebyshev_degree(lowest, highest, reduction) <= degree:
+            return chebyshev_weights(lowest, highest, degree)
+    return chebyshev_weights(root, highest, most)

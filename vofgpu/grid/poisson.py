@@ -13,7 +13,7 @@ import numpy as np
 from numpy import float32
 
 from vofgpu.backend.base import Scalar
-from vofgpu.backend.kernel import Block, Cell, Field, Out, Single, Slot, kernel
+from vofgpu.backend.kernel import Block, Cell, Field, Out, Single, Slot, helper, kernel
 from vofgpu.backend.layout import BLOCK
 from vofgpu.errors import RunError
 from vofgpu.grid.geometry import Geometry, metric_at
@@ -23,6 +23,13 @@ from vofgpu.grid.multigrid import Conductance, Multigrid, net_inflow
 DEEPEST_REDUCTION = 1e-6
 # float32 loses its digits below this, and no caller's units make so small a source matter.
 NEGLIGIBLE = 1e-28
+# A smooth error leaves little residual in any one cell, so the tolerance alone could let it pass.
+LEAST_ITERATIONS = 2
+
+
+@helper
+def _goes_on(error: float, goal: float, iterations: float) -> bool:
+    return error > NEGLIGIBLE and (error > goal or iterations < LEAST_ITERATIONS)
 
 
 @kernel(reduce=("max", "sum"))
@@ -45,7 +52,7 @@ def begin_solve(
 def set_goal(
     error: float, scale: float, tolerance: float, goal: Slot, iterations: Slot, curvature: Slot
 ) -> None:
-    goal[0] = max(max(tolerance * scale, DEEPEST_REDUCTION * error), NEGLIGIBLE)
+    goal[0] = max(tolerance * scale, DEEPEST_REDUCTION * error)
     iterations[0] = 0.0
     curvature[0] = 0.0
 
@@ -77,7 +84,7 @@ def choose_step(
     curvature: float, slope: float, error: float, goal: float, step: Slot, iterations: Slot
 ) -> None:
     step[0] = 0.0
-    if error > goal:
+    if _goes_on(error, goal, iterations[0]):
         step[0] = slope / curvature
         iterations[0] += 1.0
 
@@ -183,7 +190,7 @@ class Poisson:
             self.iterations = int(self._count.value)
             if not math.isfinite(self._total.value):
                 raise RunError("The flow is no longer finite: the pressure solve met NaN or infinity.")
-            if self._error.value <= self._goal.value:
+            if not _goes_on(self._error.value, self._goal.value, self.iterations):
                 return
             if self.iterations >= self._max_iterations:
                 raise RunError(

@@ -40,7 +40,8 @@ from vofgpu.vof.sides import open_sides
 from vofgpu.vof.velocity import Velocity
 from vofgpu.vof.viscosity import ViscousSolver, stress_divergence
 
-THETA = {"second-order": 0.6, "bdf1": 1.0}
+# Stiff modes stay stable while the viscous solve overshoots by less than 2 theta - 1.
+THETA = {"second-order": 0.75, "bdf1": 1.0}
 
 
 class Forces(NamedTuple):

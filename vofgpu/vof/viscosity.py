@@ -2,12 +2,16 @@
 
     inertia change - weight div(2 mu D(change)) = imbalance
 
-on the full stress, in float32, by Chebyshev iteration. The diagonal is the Cauchy-Schwarz bound of the operator,
-so its eigenvalues lie between 1 / (1 + 8 weight nu (1/dx^2 + 1/dy^2)) and 1. The residual is then measured, and
-the iteration repeated with a wider range if mixed cells hold softer modes than the pure fluids do.
+on the full stress, in float32, by Chebyshev iteration. With the stiffness s = 8 weight nu (1/dx^2 + 1/dy^2) of the
+more viscous fluid on the finest cells, the diagonal is the larger of (1 + s) inertia and the operator's
+Cauchy-Schwarz bound. Eigenvalues then end at 1, and smooth fields have 1 / (1 + s) in either fluid and on every level.
+The polynomial has a root there, so the tolerance bears only on rough errors, and the scheme keeps its order however
+loose it is. The residual is then measured, and the iteration repeated with a larger s if mixed cells hold softer
+modes than the pure fluids do.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +20,7 @@ from numpy import float32
 from vofgpu.backend.kernel import Across, Along, Axis, Block, Cell, Far, Out, Real, Single, helper, kernel
 from vofgpu.case import Case
 from vofgpu.errors import RunError
-from vofgpu.grid.chebyshev import chebyshev_degree, chebyshev_weights
+from vofgpu.grid.chebyshev import rooted_weights
 from vofgpu.grid.geometry import Geometry, metric_at, spacing
 from vofgpu.grid.grid import AXES, Grid, Pair, oriented
 from vofgpu.grid.patterns import Seams
@@ -26,7 +30,7 @@ from vofgpu.vof.sides import velocity_ghosts, velocity_seams
 # Interpolation at level jumps lifts the greatest eigenvalue a little above 1.
 HIGHEST = 1.06
 # The stiffness is rounded up to a power of this, so that few different graphs are recorded.
-RUNG = 2 ** (1 / 3)
+RUNG = 2 ** (1 / 4)
 # How fast the range narrows again, each step, after a solve that needed a second round.
 FORGETTING = 0.98
 LONGEST_ROUND = 256
@@ -45,6 +49,7 @@ class System(NamedTuple):
     inertia: Single
     imbalance: Single
     weight: float
+    stiffness: float
 
 
 @helper
@@ -77,7 +82,8 @@ def _inverse_diagonal(
     normal = (mu.centre[cell] + mu.centre[cell - along]) * (per_along * per_along)
     shear = (mu.corner[cell] + mu.corner[cell + across]) * (per_across * per_across)
     inertia = system.inertia[cell]
-    inverse = float32(1.0) / (inertia + float32(4.0) * float32(system.weight) * (normal + shear))
+    viscous = max(float32(4.0) * float32(system.weight) * (normal + shear), float32(system.stiffness) * inertia)
+    inverse = float32(1.0) / (inertia + viscous)
     return inverse if inertia > float32(0.0) else float32(0.0)
 
 
@@ -162,35 +168,36 @@ class ViscousSolver:
         self._grid, self._settings = grid, case.flow
         fields = grid.scratch(float32, *range(8))
         self.imbalance, self.inertia, *self._buffers = ((fields[at], fields[at + 1]) for at in range(0, 8, 2))
-        self.weight = backend.scalar()
+        self.weight, self._stiffness = backend.scalars(2)
         self._systems = [
-            System(mixture.viscosity, self.inertia[a], self.imbalance[a], self.weight) for a in AXES
-        ]  # type: ignore[arg-type]
+            (mixture.viscosity, self.inertia[axis], self.imbalance[axis], self.weight, self._stiffness) for axis in AXES
+        ]
         closed = velocity_seams(case, 0).closed
         self._known = [Seams(axis, closed, "zero") for axis in AXES]
-        self._seams = [Seams(axis) for axis in AXES]
-        self._ghosts = [velocity_ghosts(case, axis, depth=1) for axis in AXES]
+        # The change is of the order of the step, so first order at level jumps is enough for it.
+        self._seams = [Seams(axis, jump="constant") for axis in AXES]
+        self._ghosts = [replace(velocity_ghosts(case, axis, depth=1), jump="constant") for axis in AXES]
         diffusivity = max(
             mu / rho for mu, rho in zip(mixture.pure_viscosity, mixture.pure_density, strict=True)
         )
-        self._stiffness = 8 * diffusivity * sum(side**-2 for side in grid.box.finest)
+        self._unit_stiffness = 8 * diffusivity * sum(side**-2 for side in grid.box.finest)
         self._weights = backend.array(2 * LONGEST_ROUND, float32)
-        self._uploaded = (0.0, 0)
+        self._planned, self._degree = -1.0, 0
         self._initial, self._final = backend.scalars(2), backend.scalars(2)
         self._round = backend.graph(self._launch_round)
         self.widening = 1.0
         self.sweeps = 0
 
     def _plan(self, weight: float) -> int:
-        stiffness = weight * self._stiffness * self.widening
-        lowest, highest = 1.0, 1.0
+        stiffness = weight * self._unit_stiffness * self.widening
         if stiffness > 0:
-            lowest, highest = 1 / (1 + RUNG ** math.ceil(math.log(stiffness, RUNG))), HIGHEST
-        degree = min(chebyshev_degree(lowest, highest, self._settings.viscous_tolerance), LONGEST_ROUND)
-        if self._uploaded != (lowest, degree):
-            self._uploaded = (lowest, degree)
-            self._weights.upload(chebyshev_weights(lowest, highest, degree))
-        return degree
+            stiffness = RUNG ** math.ceil(math.log(stiffness, RUNG))
+        if stiffness != self._planned:
+            weights = rooted_weights(1 / (1 + stiffness), HIGHEST, self._settings.viscous_tolerance, LONGEST_ROUND)
+            self._weights.upload(weights)
+            self._stiffness.value = self._planned = stiffness
+            self._degree = len(weights)
+        return self._degree
 
     def _launch_round(self, degree: int, start: int | None) -> None:
         """Sweep from zero, or from the buffer numbered `start`."""
@@ -242,7 +249,7 @@ class ViscousSolver:
             initial, final = (sum(scalar.value for scalar in pair) for pair in (self._initial, self._final))
             if not math.isfinite(initial + final):
                 raise RunError("The flow is no longer finite: the viscous solve met NaN or infinity.")
-            if final <= max(self._settings.viscous_tolerance, 1e-5) ** 2 * initial:
+            if final <= self._settings.viscous_tolerance**2 * initial:
                 return self._buffers[current]
             if degree < LONGEST_ROUND:
                 self.widening *= 1.5
