@@ -1,0 +1,54 @@
+"""`vofgpu validate`."""
+
+import argparse
+from functools import cache
+
+from vofgpu.cli.arguments import count, notify, say
+from vofgpu.controller.simulation import make_options
+from vofgpu.validation import BENCHMARKS, METHODS, Outcome, as_text, select
+
+_QUANTITY_WIDTH = 58
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("names", nargs="*", metavar="NAME", help="the benchmarks to run (default: all)")
+    parser.add_argument("--list", action="store_true", help="name the benchmarks and run none")
+    parser.add_argument("--method", choices=METHODS, type=str.lower, help="run by this method only")
+    parser.add_argument("--device", choices=("auto", "cpu", "cuda"), default="auto", type=str.lower)
+    parser.add_argument("--threads", type=count, metavar="N", help="CPU threads for each run")
+
+
+def main(arguments: argparse.Namespace) -> int:
+    chosen = select(arguments.names, arguments.method)
+    if arguments.list:
+        width = max(map(len, BENCHMARKS)) + 2
+        for benchmark, methods in chosen:
+            say(f"{benchmark.name:<{width}}{benchmark.summary} ({', '.join(methods)})")
+        return 0
+    # Every run would repeat the same notices.
+    options = make_options(arguments.device, arguments.threads, cache(notify))
+    checked, missed = 0, []
+    _row("", "measured", "reference", "error", "limit", "")
+    for benchmark, methods in chosen:
+        say(f"\n{benchmark.name}: {benchmark.summary}")
+        for method in methods:
+            say(f"  {method}")
+            outcome = benchmark.run(method, options)
+            _print(outcome)
+            checked += sum(score.limit is not None for score in outcome.scores)
+            if outcome.missed:
+                missed.append(f"{benchmark.name} ({method})")
+    say(f"\nMISSED: {', '.join(missed)}" if missed else f"\nLimits met: {checked} of {checked}.")
+    return 1 if missed else 0
+
+
+def _print(outcome: Outcome) -> None:
+    for score in outcome.scores:
+        _row(score.quantity, *as_text(score), "MISS" if score.missed else "" if score.limit is None else "ok")
+    if outcome.failure is not None:
+        say(f"    FAILED at {outcome.failure}")
+
+
+def _row(quantity: str, measured: str, reference: str, error: str, limit: str, verdict: str) -> None:
+    numbers = "".join(f" {text:>10}" for text in (measured, reference, error, limit))
+    say(f"    {quantity:<{_QUANTITY_WIDTH}}{numbers}  {verdict}".rstrip())

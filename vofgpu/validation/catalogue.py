@@ -1,0 +1,98 @@
+"""The benchmarks by name, and running one."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from vofgpu.errors import InputError, RunError
+from vofgpu.solver import Options
+from vofgpu.validation import bubbles, drops, falling, transport, voids, waves
+from vofgpu.validation.findings import Curve, Finding, Score
+from vofgpu.validation.trial import FILTERED, GEOMETRIC, METHODS, MOVING_MESH, Trial
+
+VOF = (GEOMETRIC, FILTERED)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one method found in one benchmark, up to any failure of a run."""
+
+    method: str
+    scores: list[Score]
+    curves: list[Curve]
+    failure: str | None = None
+
+    @property
+    def missed(self) -> bool:
+        return self.failure is not None or any(score.missed for score in self.scores)
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    find: Callable[[Trial], Iterator[Finding]]
+    methods: tuple[str, ...]
+    summary: str
+
+    @property
+    def name(self) -> str:
+        return self.find.__name__
+
+    def run(self, method: str, options: Options) -> Outcome:
+        scores, curves = [], []
+        try:
+            for finding in self.find(Trial(method, options)):
+                if isinstance(finding, Score):
+                    scores.append(finding)
+                else:
+                    curves.append(finding)
+        except RunError as error:
+            return Outcome(method, scores, curves, str(error))
+        return Outcome(method, scores, curves)
+
+
+BENCHMARKS = {
+    benchmark.name: benchmark
+    for benchmark in (
+        Benchmark(bubbles.rising_bubble, METHODS, "Case 1 of Hysing et al. (2009), h = 1/128, beside MooNMD"),
+        Benchmark(bubbles.rising_bubble_2, VOF, "Case 2 of Hysing et al. (2009), h = 1/128, beside MooNMD"),
+        Benchmark(bubbles.rising_bubble_axisym, METHODS, "Case 1 about an axis, h = 1/128"),
+        Benchmark(drops.static_drop, VOF, "A drop at rest, beside Laplace's law"),
+        Benchmark(drops.oscillating_drop, VOF, "An inviscid drop, D/h = 25.6, beside Lamb (1932)"),
+        Benchmark(drops.sessile_drop, VOF, "Contact angles from 30° to 150°, beside the circular cap"),
+        Benchmark(waves.capillary_wave, VOF, "A viscous capillary wave, beside Prosperetti (1981)"),
+        Benchmark(waves.sloshing, VOF, "A viscous gravity wave, beside Wu et al. (2001)"),
+        Benchmark(waves.two_layer_axisym, METHODS, "A wave in a cylinder, beside pyoomph and linear theory"),
+        Benchmark(transport.reversed_vortex, VOF, "A disc wound up and back on 128² cells"),
+        Benchmark(transport.dense_drop, VOF, "A drop 1e6 times denser, once round a periodic box"),
+        Benchmark(transport.small_drops, VOF, "Three discs carried twice along a periodic box's diagonal"),
+        Benchmark(falling.dam_break, VOF, "Water and air, beside Martin and Moyce (1952)"),
+        Benchmark(falling.rayleigh_taylor, VOF, "Atwood number 0.5, beside He et al. (1999)"),
+        Benchmark(
+            voids.bubble_in_channel, (MOVING_MESH,), "A void in Stokes flow, beside a spectral solution"
+        ),
+        Benchmark(voids.swirl, (MOVING_MESH,), "A turning cylinder, beside solid-body rotation"),
+        Benchmark(waves.dispersion, (MOVING_MESH,), "Five small waves, beside the dispersion relation"),
+        Benchmark(bubbles.adaptation, (FILTERED,), "Case 1 on levels 5 to 8, beside uniform level 8"),
+        Benchmark(
+            bubbles.rising_bubble_fine, (FILTERED,), "The default rising_bubble, h = 1/512, beside MooNMD"
+        ),
+    )
+}
+
+
+def select(names: Iterable[str], method: str | None = None) -> list[tuple[Benchmark, tuple[str, ...]]]:
+    """The named benchmarks, or all, each with the methods to run it by."""
+    chosen = []
+    names = list(dict.fromkeys(names))
+    for name in names or BENCHMARKS:
+        if name not in BENCHMARKS:
+            near = "".join(f"did you mean {match}? " for match in get_close_matches(name, BENCHMARKS, 1))
+            raise InputError(
+                f"no benchmark is called '{name}'; {near}`vofgpu validate --list` names them all"
+            )
+        benchmark = BENCHMARKS[name]
+        if method is None or method in benchmark.methods:
+            chosen.append((benchmark, (method,) if method else benchmark.methods))
+        elif names:
+            raise InputError(f"{name} is run by {' and '.join(benchmark.methods)}, not by {method}")
+    return chosen

@@ -1,0 +1,93 @@
+"""Numbers from fields, outlines and traces."""
+
+import numpy as np
+
+from vofgpu.io.fields import Fields
+from vofgpu.validation.findings import Array
+
+
+def cell_corners(fields: Fields) -> tuple[Array, Array]:
+    """The lower left and upper right corners of each VOF cell."""
+    return fields.points[fields.cells[:, 0]], fields.points[fields.cells[:, 2]]
+
+
+def cell_volumes(fields: Fields, axisymmetric: bool = False) -> Array:
+    lower, upper = cell_corners(fields)
+    areas = (upper - lower).prod(axis=1)
+    return np.pi * (lower + upper)[:, 0] * areas if axisymmetric else areas
+
+
+def kinetic_energy(fields: Fields, densities: tuple[float, float], axisymmetric: bool) -> float:
+    density = densities[0] + (densities[1] - densities[0]) * fields["phase"]
+    return float(cell_volumes(fields, axisymmetric) @ (density * (fields["velocity"] ** 2).sum(axis=1)) / 2)
+
+
+def column_depths(fields: Fields) -> Array:
+    """The depth of fluid 0 in each column of a uniform grid, from left to right."""
+    lower, upper = cell_corners(fields)
+    width, height = upper[0] - lower[0]
+    columns = np.rint((lower[:, 0] - lower[:, 0].min()) / width).astype(int)
+    return height * np.bincount(columns, 1 - fields["phase"])
+
+
+def front_on_floor(fields: Fields) -> float:
+    """The last x at which the phase falls through 1/2 in the lowest row of cells, or the far wall."""
+    lower, upper = cell_corners(fields)
+    floor = np.flatnonzero(lower[:, 1] == lower[:, 1].min())
+    floor = floor[np.argsort(lower[floor, 0])]
+    x, phase = (lower + upper)[floor, 0] / 2, fields["phase"][floor]
+    wet = np.flatnonzero(phase > 0.5)
+    if not wet.size:
+        return float("nan")
+    if (last := wet[-1]) == len(floor) - 1:
+        return float(upper[:, 0].max())
+    return float(np.interp(0.5, phase[[last + 1, last]], x[[last + 1, last]]))
+
+
+def outline(fields: Fields) -> Array:
+    """All of the interface as one array, with a row of NaN after each polyline."""
+    return np.vstack([np.empty((0, 2)), *(np.vstack([line, [np.nan] * 2]) for line in fields.interface)])
+
+
+def distances(points: Array, line: Array) -> Array:
+    """From each point to the nearest segment of a polyline, which rows of NaN may break."""
+    start, along = line[:-1], np.diff(line, axis=0)
+    is_segment = (along**2).sum(axis=1) > 0
+    start, along = start[is_segment], along[is_segment]
+    offsets = points[:, None] - start
+    share = np.clip((offsets * along).sum(axis=2) / (along**2).sum(axis=1), 0, 1)
+    return np.linalg.norm(offsets - share[..., None] * along, axis=2).min(axis=1, initial=np.inf)
+
+
+def fitted_radius(points: Array) -> float:
+    """Of the circle that fits the points best."""
+    terms = np.column_stack([2 * points, np.ones(len(points))])
+    x, y, rest = np.linalg.lstsq(terms, (points**2).sum(axis=1))[0]
+    return float(np.sqrt(rest + x**2 + y**2))
+
+
+def ringing(times: Array, energies: Array) -> tuple[float, float]:
+    """ω and b of the fit a exp(−b t) (1 − cos 2ωt) to the kinetic energy of a body released from rest."""
+    from scipy.optimize import least_squares
+
+    samples, padded = 4096, 64 * 4096
+    even = np.interp(np.linspace(0, times[-1], samples), times, energies / energies.max())
+    # The spectrum of the slope has no peak from the decay.
+    peak = np.abs(np.fft.rfft(np.diff(even), padded)).argmax()
+    guess = np.pi * peak * (samples - 1) / (padded * times[-1])
+
+    def misfit(values: Array) -> Array:
+        size, frequency, decay = values
+        return size * np.exp(-decay * times) * (1 - np.cos(2 * frequency * times)) - energies / energies.max()
+
+    _, frequency, decay = least_squares(misfit, [0.5, guess, 0.0]).x
+    return float(frequency), float(decay)
+
+
+def root_mean_square(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def largest(values: Array) -> float:
+    """The value that is furthest from 0, with its sign; NaN if there is one."""
+    return float(values[np.abs(values).argmax()])

@@ -1,0 +1,30 @@
+"""Published figures that have no place in a case's `[reference]` table."""
+
+import numpy as np
+
+# fmt: off
+
+# Hysing, Turek, Kuzmin, Parolini, Burman, Ganesan and Tobiska, Int. J. Numer. Meth. Fluids 60 (2009),
+# doi:10.1002/fld.1934. Points along the right half of case 1's bubble at t = 3, as computed with MooNMD.
+HYSING = "Hysing et al. (2009)"
+HYSING_OUTLINE = np.array([
+    (0.5026, 0.9152), (0.5450, 0.9156), (0.5926, 0.9171), (0.6344, 0.9196), (0.6807, 0.9241),
+    (0.7254, 0.9315), (0.7672, 0.9431), (0.8093, 0.9651), (0.8357, 0.9968), (0.8419, 1.0412),
+    (0.8285, 1.0837), (0.8039, 1.1238), (0.7777, 1.1556), (0.7443, 1.1880), (0.7080, 1.2165),
+    (0.6691, 1.2405), (0.6330, 1.2577), (0.5900, 1.2724), (0.5454, 1.2814), (0.5001, 1.2845),
+])
+
+# Martin and Moyce, Phil. Trans. R. Soc. A 244 (1952), doi:10.1098/rsta.1952.0006, as tabulated in Lethe's
+# dam-break example. t √(2g/a), and the front over a, for a column of width a and height 2a.
+MARTIN_AND_MOYCE = "Martin and Moyce (1952)"
+DAM_FRONT = np.array([
+    (0.41, 1.11), (0.84, 1.23), (1.19, 1.44), (1.43, 1.67), (1.63, 1.89), (1.82, 2.11), (1.97, 2.33),
+    (2.20, 2.56), (2.32, 2.78), (2.50, 3.00), (2.64, 3.22), (2.82, 3.44), (2.96, 3.67),
+])
+# Added to the computed time, as in Lethe's example, since the experiment's gate took time to open.
+DAM_TIME_SHIFT = 0.175
+
+# fmt: on
+
+# Basilisk (basilisk.fr) on rising_bubble_axisym with cells of 1/128: the bubble's extent at t = 3.
+BASILISK_EXTENT = {"lowest point": 1.324, "highest point": 1.676, "greatest radius": 0.296}

@@ -1,0 +1,76 @@
+"""Running a benchmark's cases by one method. Nothing is written to disk."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vofgpu.case import Case, load_case
+from vofgpu.case.loading import CaseSource
+from vofgpu.controller.simulation import Simulation
+from vofgpu.io.fields import Fields
+from vofgpu.solver import Options
+from vofgpu.validation.findings import Array
+
+GEOMETRIC, FILTERED, MOVING_MESH = METHODS = ("geometric", "filtered", "moving-mesh")
+
+
+@dataclass(frozen=True)
+class Run:
+    case: Case
+    series: dict[str, Array]
+    last: Fields
+    watched: Array
+    """A row for each step that was watched: the time, then what was seen."""
+
+    @property
+    def volume_drift(self) -> float:
+        volume = self.series["volume"]
+        return float(np.abs(volume / volume[0] - 1).max())
+
+    def at(self, times: Array, column: str) -> Array:
+        return np.interp(times, self.series["time"], self.series[column])
+
+    def published(self, column: str) -> Array:
+        """The case's own reference points, as times and values."""
+        return np.transpose(self.case.reference[column].points)
+
+
+@dataclass(frozen=True)
+class Trial:
+    method: str
+    options: Options
+
+    def limit(
+        self, geometric: float | None = None, filtered: float | None = None, moving_mesh: float | None = None
+    ) -> float | None:
+        return {GEOMETRIC: geometric, FILTERED: filtered, MOVING_MESH: moving_mesh}[self.method]
+
+    def run(
+        self,
+        source: CaseSource,
+        changes: Mapping[str, Any] | None = None,
+        watch: Callable[[Fields], Any] | None = None,
+        every: int = 1,
+    ) -> Run:
+        """Run to the end, and call `watch` on the fields at the start, the end and every so many steps."""
+        if self.method == MOVING_MESH:
+            chosen, device = {"solver": "ale"}, "cpu"
+        else:
+            chosen, device = {"solver": "vof", "interface.method": self.method}, self.options.device
+        case = load_case(source, {**chosen, **(changes or {})})
+        rows, watched = [], []
+        threads, notify = self.options.threads, self.options.notify
+        with Simulation(case, device=device, threads=threads, notify=notify) as simulation:
+            while True:
+                rows.append(simulation.row)
+                if watch and (simulation.steps % every == 0 or simulation.finished):
+                    # Tracing the interface would cost more than the step.
+                    fields = Fields(simulation.time, simulation.solver.snapshot(), [])
+                    watched.append(np.append(simulation.time, watch(fields)))
+                if simulation.finished:
+                    break
+                simulation.step()
+            series = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+            return Run(case, series, simulation.fields(), np.array(watched))

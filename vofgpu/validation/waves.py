@@ -1,0 +1,101 @@
+"""Small waves on a level interface."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from vofgpu import ale
+from vofgpu.case import load_case
+from vofgpu.validation.findings import Curve, Finding, Score
+from vofgpu.validation.measures import column_depths, root_mean_square
+from vofgpu.validation.theory import prosperetti_amplitude
+from vofgpu.validation.trial import MOVING_MESH, Trial
+
+# Basilisk's errors by level, and the number of times at which it samples the wave.
+CAPILLARY_LIMITS = {5: 0.0064, 6: 0.0023}
+CAPILLARY_SAMPLES = 738
+RINGING_WAVES = (
+    ("two_layer_axisym", 3.83170597),
+    ("two_layer_axisym", 7.01558667),
+    ("two_layer_axisym", 10.17346814),
+    ("two_layer_planar", 2 * np.pi),
+    ("single_layer", 2 * np.pi),
+)
+
+
+def capillary_wave(trial: Trial) -> Iterator[Finding]:
+    """The amplitude is the height of the tallest column of cells, which is how Basilisk's test reads it."""
+    from scipy.interpolate import CubicSpline
+
+    for level, limit in CAPILLARY_LIMITS.items():
+        levels = {"mesh.min_level": level, "mesh.max_level": level}
+        run = trial.run("capillary_wave", levels, watch=column_depths, every=level - 3)
+        case, (below, above) = run.case, run.case.fluids
+        times = np.linspace(0, case.time.end, CAPILLARY_SAMPLES)
+        heights = CubicSpline(run.watched[:, 0], run.watched[:, 1:])(times) + case.domain.lower[1]
+        measured = heights.max(axis=1) / case.parameters["amplitude"]
+        exact = prosperetti_amplitude(
+            times,
+            2 * np.pi / case.domain.size[0],
+            (below.density, above.density),
+            below.viscosity / below.density,
+            case.interface.surface_tension,
+        )
+        error = root_mean_square(measured - np.abs(exact))
+        name = f"{2**level} cells a wavelength"
+        yield Score.small(f"RMS error over the first amplitude, {name}", error, trial.limit(geometric=limit))
+        yield Curve(f"amplitude, {name}", times, measured)
+        yield Curve(f"amplitude, {name}", times[::12], np.abs(exact[::12]), "Prosperetti", as_points=True)
+
+
+def sloshing(trial: Trial) -> Iterator[Finding]:
+    run = trial.run("sloshing")
+    case, size = run.case, run.case.parameters["amplitude"]
+    published_times, published = run.published("height_0")
+    error = np.abs(run.at(published_times, "height_0") - published).max() / size
+    yield Score.small("greatest error over the first amplitude, beside Wu et al.", error, None, True)
+    (gas, liquid), times = case.fluids, run.series["time"]
+    linear = ale.amplitude(
+        times,
+        2 * np.pi / case.domain.size[0],
+        ale.Layer(liquid.density, liquid.viscosity, -case.domain.lower[1], slip=True),
+        ale.Layer(gas.density, gas.viscosity, case.domain.upper[1], slip=True),
+        case.interface.surface_tension,
+        -float(case.domain.gravity[1]()),
+    )
+    measured = run.series["height_0"] / size
+    yield Score.small(
+        "the same, beside linear theory for both fluids", np.abs(measured - linear).max(), None, True
+    )
+    panel, early = "height at x = 0 over the first amplitude", times < 12
+    yield Curve(panel, times[early], measured[early])
+    yield Curve(panel, times[early], linear[early], "linear theory")
+    yield Curve(panel, published_times, published / size, case.reference["height_0"].label, as_points=True)
+
+
+def two_layer_axisym(trial: Trial) -> Iterator[Finding]:
+    times, heights = ale.reference_curve("two_layer_eps0.1").values()
+    run = trial.run("two_layer_axisym")
+    error = np.abs(run.at(times, "height_0") - heights).max() / 0.1
+    limit = trial.limit(geometric=0.05, moving_mesh=0.015)
+    yield Score.small("ε = 0.1: greatest error of the height, over ε", error, limit, in_percent=True)
+    yield Curve("height on the axis", run.series["time"], run.series["height_0"])
+    yield Curve("height on the axis", times[::4], heights[::4], "pyoomph, extrapolated", as_points=True)
+    if trial.method == MOVING_MESH:
+        times, ratios = ale.reference_curve("two_layer_linear").values()
+        run = trial.run("two_layer_axisym", {"parameters.epsilon": 0.01})
+        error = np.abs((run.at(times, "height_0") - 1) / 0.01 - ratios).max()
+        yield Score.small("ε = 0.01: the same, beside linear theory", error, 0.02, in_percent=True)
+
+
+def dispersion(trial: Trial) -> Iterator[Finding]:
+    for name, k in RINGING_WAVES:
+        case = load_case(name, {"parameters.k": k, "parameters.epsilon": 0.001})
+        assert case.time.step is not None
+        series = trial.run(case, {"time.end": 250 * case.time.step}).series
+        measured = ale.measured_rate(series["time"], series["height_0"])
+        lower, upper = (ale.Layer(fluid.density, fluid.viscosity) for fluid in case.fluids)
+        gravity = -float(case.domain.gravity[1]())
+        exact = ale.dispersion_relation(k, lower, upper, case.interface.surface_tension, gravity)
+        yield Score.relative(f"{name}, k = {k:.2f}: growth rate", measured.real, exact.real, 0.01)
+        yield Score.relative(f"{name}, k = {k:.2f}: frequency", measured.imag, exact.imag, 0.01)
