@@ -58,9 +58,8 @@ def main() -> None:
     for field in fields(Traffic):
         values = [getattr(step, field.name) for step in steps]
         most = max(values)
-        print(
-            f"{field.name.replace('_', ' '):<18}{sum(values) / len(values):>9.1f}{most:>8}  {values.index(most) + 1}"
-        )
+        name, mean = field.name.replace("_", " "), sum(values) / len(values)
+        print(f"{name:<18}{mean:>9.1f}{most:>8}  {values.index(most) + 1}")
 
 
 if __name__ == "__main__":

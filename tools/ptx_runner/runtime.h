@@ -61,7 +61,25 @@ extern Thread block_threads[MAX_THREADS];
 
 void fail(u32 kind, u32 line, u64 address, u32 width, u32 access) __attribute__((noreturn, cold));
 void declare_variable(u32 region, void *memory, u64 size, int poison);
+/* Runs a block of any kernel, a warp at a time. */
 void run_cooperating(Launch *launch, Resume resume);
+
+/* Runs a block of a kernel without shuffles: a plain loop over its threads up to each barrier. */
+INLINE void run_between_barriers(Launch *launch, Resume resume) {
+    u32 count = launch->threads, from = 0;
+    do {
+        u32 reached = 0;
+        for (u32 turn = 0; turn < count; turn++) {
+            u32 rank = launch->reverse ? count - 1 - turn : turn;
+            Thread *thread = launch->thread = block_threads + rank;
+            thread->resume = from;
+            u32 line = resume(launch, thread, rank) == FINISHED ? 0 : thread->resume;
+            if (turn && line != reached) fail(DIVERGENT_BARRIER, line ? line : reached, 0, 0, 0);
+            reached = line;
+        }
+        from = reached;
+    } while (from);
+}
 
 /* All that is constant about an access, in one number. A short address is one of 32 bits. */
 #define SITE(line, is_short, access, width) ((line) << 9 | (is_short) << 8 | (access) << 6 | (width))

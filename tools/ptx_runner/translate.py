@@ -1,8 +1,7 @@
 """Translate PTX to C, one statement for each instruction.
 
-A kernel whose threads never meet becomes a plain loop over them. One with barriers or shuffles becomes a
-function that returns at each and is resumed there by the scheduler; the registers that it needs afterwards
-live in an array with an element for each thread.
+A kernel becomes a function of one thread, which returns at each barrier or shuffle and is resumed there; the
+registers that it needs afterwards live in an array with an element for each thread.
 """
 
 import re
@@ -115,16 +114,10 @@ class _Writer:
         members = " ".join(f"{register.type} {register.name};" for register in kept)
         resumes = " ".join(f"case {line}: goto resume_{line};" for line in self._waits)
         everyone = self._structs + "".join(self._declare(space, "", "0") for space in ("global", "const"))
-        if self._waits:
-            prefix, enter = "static", f"switch (thread->resume) {{ {resumes} }}"
-            run = f"run_cooperating(launch, thread_{number});"
-        else:
-            prefix, enter = "INLINE", ""
-            run = (
-                "for (u32 turn = 0, count = launch->threads; turn < count; turn++) {"
-                " u32 rank = launch->reverse ? count - 1 - turn : turn;"
-                f" thread_{number}(launch, launch->thread = block_threads + rank, rank); }}"
-            )
+        enter = f"switch (thread->resume) {{ {resumes} }}"
+        shuffles = any(_SHUFFLE.fullmatch(item.opcode) for item in self.function.instructions)
+        prefix, scheduler = ("static", "run_cooperating") if shuffles else ("INLINE", "run_between_barriers")
+        run = f"{scheduler}(launch, thread_{number});"
         return "\n".join(
             [
                 *(f"static View {view};" for view in self._views.values()),
@@ -133,7 +126,7 @@ class _Writer:
                 f"{prefix} u32 thread_{number}({_CONTEXT}, u32 rank) {{",
                 f"struct Kept_{number} *restrict kept = kept_{number} + rank;",
                 head,
-                self._declare("local", "[rank]", "!thread->resume" if self._waits else "1"),
+                self._declare("local", "[rank]", "!thread->resume"),
                 enter,
                 body,
                 "return FINISHED; }",

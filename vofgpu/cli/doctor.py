@@ -4,6 +4,7 @@ import argparse
 import os
 import platform
 from collections.abc import Iterator
+from functools import cache
 from importlib.metadata import version
 
 from vofgpu._version import __version__
@@ -51,14 +52,15 @@ def _installation() -> Iterator[tuple[str, str]]:
 def _check(device: Device) -> bool:
     from vofgpu.vof import consistency
 
+    notify_once = cache(notify)
     say("\nEach kernel on random fields, relative difference from the CPU")
-    kernels = consistency.check_kernels(device, notify)
+    kernels = consistency.check_kernels(device, notify_once)
     for item in kernels.agreements:
         _line(item.name, f"{item.precision}  {item.error:7.1e}  {'ok' if item.passed else 'DIFFERS'}")
     for name in kernels.unchecked:
         _line(name, "NOT CHECKED")
     say("\nWhole runs with sharpening and regridding, relative difference from the CPU")
-    runs = list(consistency.check_runs(device, notify))
+    runs = list(consistency.check_runs(device, notify_once))
     for run in runs:
         _line(run.name, f"{run.error:7.1e} in {run.quantity}  {'ok' if run.passed else 'DIFFERS'}")
     passed = kernels.passed and all(run.passed for run in runs)

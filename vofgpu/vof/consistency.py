@@ -41,11 +41,16 @@ _BUBBLE: dict[str, Any] = {
     "mesh.adapt.frequency": 2,
     "mesh.adapt.initial_passes": 0,
     "output.height_probes": [0.3],
+    # Tight enough that one iteration more or less, decided by rounding, stays within RUN_TOLERANCE.
+    "flow.tolerance": 1e-7,
+    "flow.viscous_tolerance": 1e-4,
 }
 _OPEN_PIPE: dict[str, Any] = {
     "domain.geometry": "axisymmetric",
     "domain.gravity": [0, "-1 - 0.1 * y * sin(1 + t)"],
     "interface.shape": "max(0.2 - hypot(x, y - 0.42), 0.15 - hypot(x - 1, y - 0.3))",
+    "domain.upper": [1, 3],
+    "mesh.roots": [1, 3],
     "initial.velocity": [0, "1 - x^2"],
     "boundary.left": "axis",
     "boundary.right": {"type": "no-slip", "contact_angle": 60},
@@ -53,11 +58,14 @@ _OPEN_PIPE: dict[str, Any] = {
     "boundary.top": "outflow",
     "flow.momentum": "consistent",
 }
+# A formula of both place and time is evaluated on the device, so this reaches the maths library there.
+_FUNCTIONS = "sqrt cbrt exp log sin cos tan asin acos atan sinh cosh tanh asinh atanh erf erfc j0 j1"
+_RIPPLE = " + ".join(f"{name}(0.1 + 0.3 * y + t)" for name in _FUNCTIONS.split())
 _CARRIED: dict[str, Any] = {
     "boundary.left": "periodic",
     "boundary.right": "periodic",
     "initial.velocity": [0, 0],
-    "flow.stream_function": "(1 + t) * y + 0.1 * sin(2 * pi * x) * sin(pi * y)^2 * exp(-t * y)",
+    "flow.stream_function": f"y + 0.01 * sin(2 * pi * x) * sin(pi * y)^2 * ({_RIPPLE} + (y + t)^1.5)",
 }
 SCENARIOS: Mapping[str, Mapping[str, Any]] = {
     "filtered bubble": _BUBBLE,

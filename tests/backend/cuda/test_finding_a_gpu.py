@@ -123,3 +123,18 @@ def test_the_first_run_is_checked_until_it_passes_and_then_no_more(runner):
     for _ in range(2):
         assert open_cuda(print, trial).device == "cuda-on-host"
     assert outcomes == []
+
+
+def test_asking_for_a_missing_gpu_exits_2_and_writes_nothing(pretend, command, tmp_path):
+    pretend(12040, None)
+    status, _, errors = command("rising_bubble", "--device", "cuda", "-o", tmp_path / "run")
+    assert status == 2
+    assert 'pip install ".[cuda12]"' in errors
+    assert not (tmp_path / "run").exists()
+
+
+def test_doctor_says_why_there_is_no_gpu(pretend, command):
+    pretend(None, None)
+    status, output, _ = command("doctor")
+    assert status == 0
+    assert "no NVIDIA driver" in output

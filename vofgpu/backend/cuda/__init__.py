@@ -1,6 +1,7 @@
 """The CUDA back end. Importing this package imports neither CuPy nor Numba."""
 
 from collections.abc import Callable
+from functools import cache
 
 from vofgpu.backend.base import Backend
 from vofgpu.backend.cuda.device import find_device
@@ -19,6 +20,8 @@ def open_cuda(
     from vofgpu.backend.cuda.first_run import check_once
     from vofgpu.backend.cuda.memory import require_room
 
+    # The trial and the run would each announce that they compile.
+    notify = cache(notify)
     require_room(device, needed_bytes)
     if trial is not None:
         check_once(device, trial, notify)

@@ -33,7 +33,7 @@ def compare(samples: Iterable[Sample], cpu: Backend, gpu: CudaBackend) -> list[A
     """A kernel that wrote nothing finite in any sample is left out: nothing is known of it."""
     stages = Stage(cpu), Stage(gpu)
     worst: dict[tuple[str, str], float] = {}
-    for sample in map(randomised, samples):
+    for sample in _variations(samples):
         gpu.cooperative = sample.replacement is not None
         expected, found = (stage.perform(sample) for stage in stages)
         rounds_to_single = _computes_in_float32(sample, gpu)
@@ -44,6 +44,16 @@ def compare(samples: Iterable[Sample], cpu: Backend, gpu: CudaBackend) -> list[A
                 worst[key] = max(error, worst.get(key, 0.0))
     gpu.cooperative = True
     return [Agreement(*key, error) for key, error in sorted(worst.items())]
+
+
+def _variations(samples: Iterable[Sample]) -> Iterator[Sample]:
+    seen = set()
+    for sample in samples:
+        yield randomised(sample, scalars_too=False)
+        kind = sample.name, sample.launches[0].precision, sample.launches[0].extent.shape
+        if kind not in seen:
+            seen.add(kind)
+            yield randomised(sample, scalars_too=True)
 
 
 def relative_difference(before: Any, expected: NDArray[Any], found: NDArray[Any]) -> float | None:

@@ -89,7 +89,7 @@ def _fold(
         column += whole_warps
 
 
-@intrinsic
+@intrinsic  # type: ignore[call-arg]
 def _fold_block(
     typing: Any,
     shared: Any,
@@ -158,7 +158,7 @@ def kernel_ptx(kernel: Kernel, precision: str, architecture: int) -> str:
     ]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", numba.NumbaIRAssumptionWarning)
-        ptx, _ = cuda.compile_ptx(
+        ptx, _ = cuda.compile_ptx(  # type: ignore[call-arg]
             _entry(kernel), tuple(signature), cc=divmod(architecture, 10), launch_bounds=MOST_THREADS
         )
     # Mangled names count the functions compiled before, which would make equal kernels differ.

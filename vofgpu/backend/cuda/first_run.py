@@ -20,7 +20,7 @@ def check_once(device: Device, trial: Trial, notify: Callable[[str], None]) -> N
     """Raises InputError if the trial fails. It is repeated when the GPU, its driver or any kernel changes."""
 
     def check() -> bytes:
-        notify(f"First run on {device.name}: checking a few steps against the CPU.")
+        notify(f"First run on {device.name}: compiling for the CPU too, to check a few steps against it.")
         try:
             with closing(CudaBackend(device, notify)) as backend:
                 trial(backend)

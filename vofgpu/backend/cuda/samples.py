@@ -82,7 +82,8 @@ class Recorder(CpuBackend):
             self.samples[kind] = Sample(launches, replacement, visited, contents)
 
 
-def randomised(sample: Sample) -> Sample:
+def randomised(sample: Sample, scalars_too: bool) -> Sample:
+    """Recorded scalars take the branches that a run takes; random ones leave no term too small to matter."""
     random = np.random.default_rng(zlib.crc32(sample.name.encode()))
     # A table of weights is part of the operator, and the kernels rely on its structure.
     weights = {a for name, a in named_arguments(sample.launches).items() if name.endswith("weights")}
@@ -93,6 +94,8 @@ def randomised(sample: Sample) -> Sample:
             low, high = (present.min(), present.max()) if present.size else (-1.0, 1.0)
             low, high = min(low, high - 0.5 * abs(high)), high
             contents[item] = random.uniform(low, high, values.size).astype(item.dtype)
+        elif isinstance(item, Scalar) and scalars_too:
+            contents[item] = random.uniform(0.3, 0.7)
     return replace(sample, contents=contents)
 
 
