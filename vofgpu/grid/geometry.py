@@ -13,7 +13,7 @@ from vofgpu.grid.tree import Forest, Tree
 Floats = NDArray[np.float64]
 # One row for each block, which `metric_at` reads.
 Geometry = Annotated[Far[Field], "geometry"]
-GEOMETRY_WIDTH = 8
+GEOMETRY_WIDTH = 7
 
 
 class Metric(NamedTuple):
@@ -33,19 +33,19 @@ class Metric(NamedTuple):
 
 
 @helper
-def metric_at(geometry: Field, block: int, column: int, row: int) -> Metric:
+def block_metric(geometry: Field, block: int) -> Metric:
+    """The metric of a block's first cell."""
     at = block * GEOMETRY_WIDTH
-    dx, dy, widening = geometry[at], geometry[at + 1], geometry[at + 3]
-    radius = geometry[at + 2] + column * widening
+    sides, radii = (geometry[at], geometry[at + 1]), (geometry[at + 2], geometry[at + 3])
     return Metric(
-        dx,
-        dy,
-        radius,
-        widening,
-        geometry[at + 4] + column * dx,
-        geometry[at + 5] + row * dy,
-        geometry[at + 6],
+        sides[0], sides[1], radii[0], radii[1], geometry[at + 4], geometry[at + 5], geometry[at + 6]
     )
+
+
+@helper
+def metric_at(geometry: Field, block: int, column: int, row: int) -> Metric:
+    dx, dy, radius, widening, x, y, size = block_metric(geometry, block)
+    return Metric(dx, dy, radius + column * widening, widening, x + column * dx, y + row * dy, size)
 
 
 @helper
@@ -108,4 +108,4 @@ class Box:
         x, y = (corner.ravel() for corner in self.points(tree, [0], [0]))
         dx, dy = (side * tree.span for side in self.finest)
         widening = dx / self.upper[0] if self.axisymmetric else 0 * dx
-        return np.stack((dx, dy, self.radius(x), widening, x, y, tree.span, 0 * x), axis=1)
+        return np.stack((dx, dy, self.radius(x), widening, x, y, tree.span), axis=1)

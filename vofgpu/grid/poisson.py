@@ -16,7 +16,7 @@ from vofgpu.backend.base import Scalar
 from vofgpu.backend.kernel import Block, Cell, Field, Out, Single, Slot, helper, kernel
 from vofgpu.backend.layout import BLOCK
 from vofgpu.errors import RunError
-from vofgpu.grid.geometry import Geometry, metric_at
+from vofgpu.grid.geometry import Geometry, block_metric
 from vofgpu.grid.grid import Grid
 from vofgpu.grid.multigrid import Conductance, Multigrid, net_inflow
 
@@ -45,7 +45,7 @@ def begin_solve(
     balanced = residual[cell] - total * share
     residual[cell] = balanced
     solution[cell] = 0.0
-    return abs(balanced) / metric_at(geometry, block, 0, 0).size, balanced
+    return abs(balanced) / block_metric(geometry, block).size, balanced
 
 
 @kernel(vector=False)
@@ -106,7 +106,7 @@ def take_step(
     # Rounding leaves the residual a mean that no solution can remove, and that would stall the iteration.
     remaining = residual[cell] - step * image[cell] - (total * share if step != 0.0 else 0.0)
     residual[cell] = remaining
-    return abs(remaining) / metric_at(geometry, block, 0, 0).size, remaining
+    return abs(remaining) / block_metric(geometry, block).size, remaining
 
 
 class Poisson:

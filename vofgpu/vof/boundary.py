@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy import float32
 
 from vofgpu.backend.base import Array, Blocks
 from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Real, kernel
@@ -31,13 +32,14 @@ def impose_on_side(
     how: int,
 ) -> None:
     for entry in range(lane, STRIDE, lanes):
-        cell, value = block * BLOCK_SIZE + first + entry * tangent, values[block * STRIDE + entry]
-        if how == SET:
-            field[cell] = value
-        elif how == ADD:
-            field[cell] += value
-        elif field[cell] != 0.0:
-            field[cell] += value if field[cell] > 0.0 else -value
+        cell = block * BLOCK_SIZE + first + entry * tangent
+        old = field[cell]
+        # Storing the value first rounds it to the field's own precision.
+        field[cell] = values[block * STRIDE + entry]
+        if how == ADD or (how == ADD_TO_MAGNITUDE and old > float32(0.0)):
+            field[cell] = old + field[cell]
+        elif how == ADD_TO_MAGNITUDE:
+            field[cell] = old - field[cell] if old < float32(0.0) else old
 
 
 class Side:

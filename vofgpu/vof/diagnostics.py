@@ -168,7 +168,7 @@ class Diagnostics:
     def columns(self) -> dict[str, float]:
         box = self._grid.box
         volume, weight, *moments, all_u, all_v, squared_speed = (scalar.value for scalar in self._cells[:9])
-        x, y, u, v = (moment / weight if weight > 0 else math.nan for moment in moments)
+        x, y, u, v = (moment / weight if weight > 0 else 0.0 for moment in moments)
         perimeter = box.revolution * self._contour[0].value
         enclosed = max(self.totals()["contour_area"], 0.0)
         ideal = (
@@ -184,6 +184,6 @@ class Diagnostics:
             "velocity_x": u,
             "velocity_y": v,
             "perimeter": perimeter,
-            "circularity": ideal / perimeter if perimeter > 0 else math.nan,
+            "circularity": ideal / perimeter if perimeter > 0 else 0.0,
             **self._probes.columns(),
         }

@@ -19,7 +19,7 @@ from vofgpu.backend.base import Array, Scalar
 from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Out, Row, kernel
 from vofgpu.backend.layout import CELLS, GHOSTS, STRIDE
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Geometry, cell_radius, metric_at, spacing
+from vofgpu.grid.geometry import Geometry, block_metric, cell_radius, metric_at, spacing
 from vofgpu.grid.grid import AXES, Grid, Pair, Region
 from vofgpu.grid.patterns import Seams
 from vofgpu.vof.boundary import SET, Side, SideValues
@@ -60,7 +60,7 @@ def sweep_phase(
 def find_dilatation(
     cell: Cell, block: Block, geometry: Geometry, x: Field, y: Field, before: Field, dt: float
 ) -> tuple[float]:
-    metric = metric_at(geometry, block, 0, 0)
+    metric = block_metric(geometry, block)
     outflow = (x[cell + 1] - x[cell]) * metric.dy + (y[cell + STRIDE] - y[cell]) * metric.dx
     return (dt * outflow if before[cell] > 0.5 else 0.0,)
 
@@ -103,7 +103,7 @@ class Interface(ABC):
                 side, angle = Side(grid, index), settings.contact_angle
                 profile = lambda x, y, t, side=side, angle=angle: self.wall_term(
                     side, np.radians(angle(x, y, t))
-                )  # noqa: E731
+                )
                 self._angles.append((side, SideValues(side, profile, angle.uses("t"))))
         self._advect = grid.backend.graph(self._launch_advection)
         self._curve = grid.backend.graph(self.launch_curvature)

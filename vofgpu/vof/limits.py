@@ -28,7 +28,8 @@ class Capillary(NamedTuple):
 
         step^2 = viscous step (mu h / sigma) + inviscid^2
 
-    (Galusinski and Vigneaux 2008), and at most `most`. tools/capillary_scan.py finds where it turns unstable.
+    (Galusinski and Vigneaux 2008), and at most `most` or half the viscous time.
+    tools/capillary_scan.py finds where it turns unstable.
     """
 
     inviscid: float
@@ -36,8 +37,8 @@ class Capillary(NamedTuple):
     most: float
 
 
-SHARP = Capillary(1.0, 1.0, 3.0)
-SMOOTHED = Capillary(2.2, 3.5, 10.0)
+SHARP = Capillary(1.4, 0.7, 2.5)
+SMOOTHED = Capillary(2.2, 3.3, 8.0)
 
 
 class Motion(NamedTuple):
@@ -90,7 +91,7 @@ def _capillary_step(case: Case, side: float) -> float:
     )
     unit, viscous = capillary_units(case, side)
     half = limit.viscous * viscous / unit / 2
-    return unit * min(half + math.hypot(half, limit.inviscid), max(limit.most, viscous / unit))
+    return unit * min(half + math.hypot(half, limit.inviscid), max(limit.most, 0.5 * viscous / unit))
 
 
 class StepLimits:

@@ -120,6 +120,4 @@ class Mixture:
         for axis in AXES:
             mix_density(region.faces[axis], phase, self.density[axis], self.pure_density)
         mix_centre_viscosity(region.over(RIMMED), geometry, phase, centre, self.pure_viscosity, self._mean)
-        mix_corner_viscosity(
-            region.over(CORNERS), geometry, phase, corner, self.pure_viscosity, self._mean
-        )
+        mix_corner_viscosity(region.over(CORNERS), geometry, phase, corner, self.pure_viscosity, self._mean)

@@ -1,12 +1,10 @@
-"""The height of the topmost interface above given points of the bottom; NaN where there is none."""
-
-import math
+"""The height of the topmost interface above given points of the bottom; the bottom's own where there is none."""
 
 from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Block, Field, helper, kernel
 from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, ORIGIN, STRIDE, WHOLE
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Geometry, metric_at
+from vofgpu.grid.geometry import Geometry, block_metric
 from vofgpu.grid.grid import Grid
 
 NOWHERE = -1e300
@@ -24,7 +22,7 @@ def _at_offset(phase: Field, cell: int, offset: float) -> float:
 
 @kernel(reduce=("max",), vector=False)
 def probe_height(block: Block, geometry: Geometry, phase: Field, x: float, is_sharp: int) -> tuple[float]:
-    metric = metric_at(geometry, block, 0, 0)
+    metric = block_metric(geometry, block)
     position = (x - metric.x) / metric.dx
     height = NOWHERE
     if -1e-6 <= position <= BLOCK + 1e-6:
@@ -60,6 +58,4 @@ class HeightProbes:
 
     def columns(self) -> dict[str, float]:
         heights = (height.value for _, height in self._probes)
-        return {
-            f"height_{index}": value if value > NOWHERE else math.nan for index, value in enumerate(heights)
-        }
+        return {f"height_{index}": max(value, self._grid.box.lower[1]) for index, value in enumerate(heights)}

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Out, Row, Single, kernel
 from vofgpu.backend.layout import STRIDE
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Geometry, cell_radius, face_radius, metric_at, spacing
+from vofgpu.grid.geometry import Geometry, block_metric, cell_radius, face_radius, metric_at, spacing
 from vofgpu.grid.grid import AXES, Grid
 from vofgpu.grid.poisson import Poisson
 from vofgpu.vof.mixture import Mixture
@@ -48,7 +48,7 @@ def find_conductance(
 def find_source(
     cell: Cell, block: Block, geometry: Geometry, flux: Fluxes, source: Out[Single], scale: float
 ) -> tuple[float, float]:
-    metric = metric_at(geometry, block, 0, 0)
+    metric = block_metric(geometry, block)
     inflow = (flux.x[cell] - flux.x[cell + 1]) * metric.dy + (
         flux.y[cell] - flux.y[cell + STRIDE]
     ) * metric.dx
@@ -99,7 +99,7 @@ def correct_flux(
     scale: float,
     dt: float,
 ) -> None:
-    length = spacing(metric_at(geometry, block, 0, 0), 1 - axis)
+    length = spacing(block_metric(geometry, block), 1 - axis)
     correction = conductance[cell] * (potential[cell] - potential[cell - along]) / (scale * length)
     flux[cell] -= correction
     rate[cell] -= correction / dt

@@ -21,7 +21,7 @@ from vofgpu.backend.kernel import Across, Along, Axis, Block, Cell, Far, Out, Re
 from vofgpu.case import Case
 from vofgpu.errors import RunError
 from vofgpu.grid.chebyshev import rooted_weights
-from vofgpu.grid.geometry import Geometry, metric_at, spacing
+from vofgpu.grid.geometry import Geometry, block_metric, spacing
 from vofgpu.grid.grid import AXES, Grid, Pair, oriented
 from vofgpu.grid.patterns import Seams
 from vofgpu.vof.mixture import Mixture, Viscosity
@@ -70,7 +70,7 @@ def stress_divergence(
 
 @helper
 def _inverse_spacings(geometry: Geometry, block: int, axis: int) -> tuple[float32, float32]:
-    metric = metric_at(geometry, block, 0, 0)
+    metric = block_metric(geometry, block)
     return float32(1.0) / float32(spacing(metric, axis)), float32(1.0) / float32(spacing(metric, 1 - axis))
 
 
@@ -82,7 +82,9 @@ def _inverse_diagonal(
     normal = (mu.centre[cell] + mu.centre[cell - along]) * (per_along * per_along)
     shear = (mu.corner[cell] + mu.corner[cell + across]) * (per_across * per_across)
     inertia = system.inertia[cell]
-    viscous = max(float32(4.0) * float32(system.weight) * (normal + shear), float32(system.stiffness) * inertia)
+    viscous = max(
+        float32(4.0) * float32(system.weight) * (normal + shear), float32(system.stiffness) * inertia
+    )
     inverse = float32(1.0) / (inertia + viscous)
     return inverse if inertia > float32(0.0) else float32(0.0)
 
@@ -170,7 +172,8 @@ class ViscousSolver:
         self.imbalance, self.inertia, *self._buffers = ((fields[at], fields[at + 1]) for at in range(0, 8, 2))
         self.weight, self._stiffness = backend.scalars(2)
         self._systems = [
-            (mixture.viscosity, self.inertia[axis], self.imbalance[axis], self.weight, self._stiffness) for axis in AXES
+            (mixture.viscosity, self.inertia[axis], self.imbalance[axis], self.weight, self._stiffness)
+            for axis in AXES
         ]
         closed = velocity_seams(case, 0).closed
         self._known = [Seams(axis, closed, "zero") for axis in AXES]
@@ -193,7 +196,9 @@ class ViscousSolver:
         if stiffness > 0:
             stiffness = RUNG ** math.ceil(math.log(stiffness, RUNG))
         if stiffness != self._planned:
-            weights = rooted_weights(1 / (1 + stiffness), HIGHEST, self._settings.viscous_tolerance, LONGEST_ROUND)
+            weights = rooted_weights(
+                1 / (1 + stiffness), HIGHEST, self._settings.viscous_tolerance, LONGEST_ROUND
+            )
             self._weights.upload(weights)
             self._stiffness.value = self._planned = stiffness
             self._degree = len(weights)

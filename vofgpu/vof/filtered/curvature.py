@@ -9,7 +9,7 @@ from numpy import float32
 
 from vofgpu.backend.kernel import Block, Cell, Column, Out, Single, helper, kernel
 from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Geometry, metric_at
+from vofgpu.grid.geometry import Geometry, block_metric
 from vofgpu.grid.patterns import Ghosts
 
 NORMAL_GHOSTS = Ghosts(depth=1, jump="constant")
@@ -29,7 +29,7 @@ def _normal(phase: Single, corner: int, aspect: float32) -> tuple[float32, float
 def normal_divergence(
     cell: Cell, block: Block, column: Column, geometry: Geometry, phase: Single, curvature: Out[Single]
 ) -> None:
-    metric = metric_at(geometry, block, 0, 0)
+    metric = block_metric(geometry, block)
     dx, dy, widening = float32(metric.dx), float32(metric.dy), float32(metric.widening)
     lower_left, lower_right = _normal(phase, cell, dx / dy), _normal(phase, cell + 1, dx / dy)
     upper_left, upper_right = (
