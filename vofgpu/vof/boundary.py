@@ -1,14 +1,15 @@
 """Values that the sides prescribe. The host evaluates them along each side, and a kernel puts them in place."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32
 
-from vofgpu.backend.base import Array, Blocks
-from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Real, kernel
+from vofgpu.backend.base import Array, Blocks, Extent
+from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Real, helper, kernel
 from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, GHOSTS, ORIGIN, STRIDE, WHOLE
+from vofgpu.case import Expression
 from vofgpu.errors import RunError
 from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import Grid
@@ -20,22 +21,26 @@ FACE_SAMPLES = 16
 Profile = Callable[[Floats, Floats, float], Any]
 
 
+class Line(NamedTuple):
+    """A row or column of each block along a side, ghosts included, and a value for each of its entries."""
+
+    values: Far[Field]
+    first: int
+    tangent: int
+
+
+@helper
+def entry_of(line: Line, block: int, entry: int) -> tuple[int, float]:
+    return block * BLOCK_SIZE + line.first + entry * line.tangent, line.values[block * STRIDE + entry]
+
+
 @kernel(vector=False)
-def impose_on_side(
-    block: Block,
-    lane: Lane,
-    lanes: Lanes,
-    values: Far[Field],
-    field: Out[Real],
-    first: int,
-    tangent: int,
-    how: int,
-) -> None:
+def impose_on_side(block: Block, lane: Lane, lanes: Lanes, line: Line, field: Out[Real], how: int) -> None:
     for entry in range(lane, STRIDE, lanes):
-        cell = block * BLOCK_SIZE + first + entry * tangent
+        cell, value = entry_of(line, block, entry)
         old = field[cell]
         # Storing the value first rounds it to the field's own precision.
-        field[cell] = values[block * STRIDE + entry]
+        field[cell] = value
         if how == ADD or (how == ADD_TO_MAGNITUDE and old > float32(0.0)):
             field[cell] = old + field[cell]
         elif how == ADD_TO_MAGNITUDE:
@@ -62,14 +67,14 @@ class SideValues:
     """A profile along a side: averaged over each face, or, `at_corners`, taken where faces meet."""
 
     def __init__(self, side: Side, profile: Profile, varies: bool, at_corners: bool = False) -> None:
-        self._side, self._profile, self._varies, self._time = side, profile, varies, 0.0
+        self.side, self._profile, self._varies, self._time = side, profile, varies, 0.0
         within = np.zeros(1) if at_corners else (np.arange(FACE_SAMPLES) + 0.5) / FACE_SAMPLES
         self._ticks = (np.arange(-GHOSTS, STRIDE - GHOSTS)[:, None] + within).ravel()
         self._values = side.grid.field(width=STRIDE)
         side.grid.on_change(self._locate)
 
     def _locate(self) -> None:
-        side, box = self._side, self._side.grid.box
+        side, box = self.side, self.side.grid.box
         edge, tangent = [BLOCK * side.is_upper], 1 - side.normal
         points = box.points(side.grid.tree, *((self._ticks, edge) if side.normal else (edge, self._ticks)))
         x, y = (part[side.members].reshape(len(side.members), -1) for part in points)
@@ -81,7 +86,7 @@ class SideValues:
         self._evaluate()
 
     def _evaluate(self) -> None:
-        side = self._side
+        side = self.side
         sampled = self._profile(self._points[0], self._points[1], self._time)
         if not np.isfinite(sampled).all():
             raise RunError(f"A value of boundary.{side.name} is not finite at t = {self._time:.6g}.")
@@ -94,10 +99,28 @@ class SideValues:
             self._time = time
             self._evaluate()
 
-    def impose(self, field: Array, how: int, layer: int, on_faces: bool = False) -> None:
-        """Act on a line of the field: layer 0 is the last inside the box (or the side's own faces), 1 the first ghosts."""
-        side = self._side
+    def line(self, layer: int, on_faces: bool = False) -> tuple[Extent, Line]:
+        """Layer 0 is the last inside the box (or the side's own faces), and 1 the first of ghosts."""
+        side = self.side
         normal, tangent = (STRIDE, 1) if side.normal else (1, STRIDE)
         position = BLOCK - (not on_faces) + layer if side.is_upper else -layer
-        first = ORIGIN + position * normal - GHOSTS * tangent
-        impose_on_side(side.blocks.over(WHOLE), self._values, field, first, tangent, how)
+        return side.blocks.over(WHOLE), Line(
+            self._values, ORIGIN + position * normal - GHOSTS * tangent, tangent
+        )
+
+    def impose(self, field: Array, how: int, layer: int, on_faces: bool = False) -> None:
+        impose_on_side(*self.line(layer, on_faces), field, how)
+
+
+def inlet_phase(side: Side, phase: Expression, speed: Expression) -> SideValues:
+    """The share of fluid 1 in what enters by each face: the phase, weighted by the flux."""
+
+    def profile(x: Floats, y: Floats, time: float) -> Floats:
+        weights = np.abs(speed(x, y, time) * side.grid.box.radius(x)).reshape(-1, FACE_SAMPLES)
+        mean = weights.mean(axis=1, keepdims=True)
+        weights = np.divide(weights, mean, out=np.ones_like(weights), where=mean > 0)
+        values = np.clip(phase(x, y, time), 0, 1).reshape(weights.shape)
+        # Rounding in the weights must not make a pure fluid mixed.
+        return np.where(np.ptp(values, axis=1, keepdims=True) == 0, values, values * weights)
+
+    return SideValues(side, profile, phase.uses("t") or speed.uses("t"))

@@ -16,13 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vofgpu.backend.base import Array, Scalar
-from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Out, Row, kernel
+from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Lane, Lanes, Out, Row, kernel
 from vofgpu.backend.layout import CELLS, GHOSTS, STRIDE
-from vofgpu.case import Case
+from vofgpu.case import Case, Expression
 from vofgpu.grid.geometry import Geometry, block_metric, cell_radius, metric_at, spacing
 from vofgpu.grid.grid import AXES, Grid, Pair, Region
 from vofgpu.grid.patterns import Seams
-from vofgpu.vof.boundary import SET, Side, SideValues
+from vofgpu.vof.boundary import SET, Line, Side, SideValues, entry_of, inlet_phase
 from vofgpu.vof.sides import PHASE_GHOSTS
 
 NO_CURVATURE = 1e300
@@ -73,6 +73,16 @@ def return_excess(
     phase[cell] -= share * phase[cell] * (1.0 - phase[cell])
 
 
+@kernel(vector=False)
+def admit_phase(
+    block: Block, lane: Lane, lanes: Lanes, inlet: Line, flux: Field, phase_flux: Out[Field], inward: float
+) -> None:
+    for entry in range(lane, STRIDE, lanes):
+        face, phase = entry_of(inlet, block, entry)
+        if inward * flux[face] > 0.0:
+            phase_flux[face] = phase * flux[face]
+
+
 class Interface(ABC):
     """`filtered` is the phase that sets density and viscosity. It and `phase` keep their ghosts filled."""
 
@@ -93,23 +103,24 @@ class Interface(ABC):
         self._dt, self._dilatation = grid.backend.scalars(2)
         self._clipped = [grid.backend.scalars(2) for _ in AXES]
         self._inlets: list[SideValues] = []
-        self._angles: list[tuple[Side, SideValues]] = []
+        self._angles: list[SideValues] = []
         for index, settings in enumerate(case.boundary.sides.values()):
             if settings.type == "inflow":
-                inlet = settings.phase
-                profile = lambda x, y, t, inlet=inlet: np.clip(inlet(x, y, t), 0, 1)  # noqa: E731
-                self._inlets.append(SideValues(Side(grid, index), profile, inlet.uses("t")))
-            elif settings.is_wall and settings.contact_angle.constant != 90:
-                side, angle = Side(grid, index), settings.contact_angle
-                profile = lambda x, y, t, side=side, angle=angle: self.wall_term(
-                    side, np.radians(angle(x, y, t))
+                self._inlets.append(
+                    inlet_phase(Side(grid, index), settings.phase, settings.velocity[index // 2])
                 )
-                self._angles.append((side, SideValues(side, profile, angle.uses("t"))))
+            elif settings.is_wall and settings.contact_angle.constant != 90:
+                self._angles.append(self._wetting(Side(grid, index), settings.contact_angle))
         self._advect = grid.backend.graph(self._launch_advection)
         self._curve = grid.backend.graph(self.launch_curvature)
         self.sweeps = 0
         self.inlet_time = 0.0
         self.threshold = 0.5
+
+    def _wetting(self, side: Side, angle: Expression) -> SideValues:
+        return SideValues(
+            side, lambda x, y, t: self.wall_term(side, np.radians(angle(x, y, t))), angle.uses("t")
+        )
 
     def set_time(self, time: float) -> bool:
         """Set the time of what enters by inflows, and say whether there are any."""
@@ -138,6 +149,12 @@ class Interface(ABC):
             self.fill_ghosts(region)
         for axis in (first, 1 - first):
             self.launch_phase_flux(axis, self._dt)
+            for inlet in self._inlets:
+                if inlet.side.normal == axis:
+                    inward = -1.0 if inlet.side.is_upper else 1.0
+                    admit_phase(
+                        *inlet.line(0, on_faces=True), self._flux[axis], self.phase_flux[axis], inward
+                    )
             if region is grid:
                 grid.fill(self.phase_flux[axis], Seams(axis, jump="gather"))
             fields = self._flux[axis], self.phase_flux[axis], self.filtered, self.phase
@@ -154,7 +171,7 @@ class Interface(ABC):
 
     def find_curvature(self, time: float) -> None:
         if self._has_tension:
-            for _, angle in self._angles:
+            for angle in self._angles:
                 angle.set_time(time)
             self._curve()
 

@@ -82,7 +82,7 @@ class FilteredInterface(Interface):
     def launch_curvature(self) -> None:
         grid, band = self._grid, self._grid.band
         normal_divergence(band.cells, grid.geometry, self._launch_smoothing(), self._smoothed)
-        for _, angle in self._angles:
+        for angle in self._angles:
             angle.impose(self._smoothed, ADD, 0)
         widen(band.cells, self._curvature_filter.apply(self._smoothed), self.curvature, -np.inf, np.inf)
         band.fill(self.curvature, NORMAL_GHOSTS)

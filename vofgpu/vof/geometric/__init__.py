@@ -43,8 +43,8 @@ class GeometricInterface(Interface):
             find_heights(band.over(CELLS[axis]), self.phase, heights[axis])
         for axis in AXES:
             band.fill(heights[axis], height_ghosts(axis))
-        for side, angle in self._angles:
-            angle.impose(heights[1 - side.normal], ADD_TO_MAGNITUDE, 1)
+        for angle in self._angles:
+            angle.impose(heights[1 - angle.side.normal], ADD_TO_MAGNITUDE, 1)
         height_curvature(band.cells, grid.geometry, self.phase, tuple(heights), first, self._uses_heights)
         band.fill(first, _RIM)
         complete_curvature(band.cells, grid.geometry, self.phase, first, self.curvature)
