@@ -21,8 +21,8 @@ import vofgpu
 from vofgpu.ale import reference_curve
 
 PEER = Path(__file__).with_name("pyoomph_problems.py")
-# Each problem's reference curve, its columns by their names in the series, and the time from which the greatest
-# error is taken. Both codes share a far larger error in the bubble's first backward-Euler step.
+# Each problem's reference curve, its columns by their names in the series, and the time from which errors
+# count. Both codes share a far larger error in the bubble's first, backward-Euler step.
 PROBLEMS = {
     "two_layer_axisym": ("two_layer_eps0.1", {"height_0": "height"}, 0),
     "bubble_in_channel": (

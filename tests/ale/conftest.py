@@ -6,7 +6,7 @@ import vofgpu
 
 @pytest.fixture
 def box():
-    """A case in the unit box for the moving mesh, from a shape, two (density, viscosity) pairs and more keys."""
+    """A case in the unit box, from a shape, two (density, viscosity) pairs, the sides and more keys."""
 
     def make(shape, fluid0, fluid1, sides="no-slip", keys=None):
         sides = [sides] * 4 if isinstance(sides, str | dict) else sides

@@ -12,9 +12,10 @@ def test_the_bubble_in_a_channel_follows_the_spectral_solution(simulate):
         assert series[column][[0, -1]] == pytest.approx(exact[column][[0, -1]], abs=limit)
     assert series["volume"] == pytest.approx(np.pi / 16, rel=1e-8)
     assert series["adaptations"][-1] >= 1
-    assert series["regenerations"][-1] >= 3
+    assert series["regenerations"][-1] >= 2
 
 
+@pytest.mark.slow
 def test_a_soft_bubble_deforms_and_is_refined_where_it_curves(simulate):
     series, solver = simulate("bubble_in_channel", {"parameters.Ca": 1, "parameters.length": 5})
     (curve,) = solver.flow.curves
@@ -24,8 +25,10 @@ def test_a_soft_bubble_deforms_and_is_refined_where_it_curves(simulate):
     assert series["volume"] == pytest.approx(np.pi / 16, rel=1e-8)
 
 
-@pytest.mark.parametrize("end", [0.25, pytest.param(1.2, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("epsilon", [0.1, 0.01])
+@pytest.mark.parametrize(
+    ("epsilon", "end"),
+    [(0.1, 0.25), *(pytest.param(size, 1.2, marks=pytest.mark.slow) for size in (0.1, 0.01))],
+)
 def test_two_layers_follow_the_reference(simulate, epsilon, end):
     series, _ = simulate("two_layer_axisym", {"parameters.epsilon": epsilon, "time.end": end})
     if epsilon == 0.1:

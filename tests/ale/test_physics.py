@@ -47,7 +47,7 @@ def test_the_steady_solve_rounds_a_free_stokes_drop_where_it_is(box):
     assert np.hypot(*(simulation.interface()[0] - 0.5).T) == pytest.approx(0.2, abs=2e-4)
 
 
-@pytest.mark.parametrize("degrees", [50, 130])
+@pytest.mark.parametrize("degrees", [pytest.param(50, marks=pytest.mark.slow), 130])
 def test_a_drop_settles_to_a_cap_with_the_walls_contact_angle(box, degrees):
     wall = {"type": "no-slip", "contact_angle": degrees}
     keys = {"interface.surface_tension": 1, "ale.start": "settled"} | COARSE
@@ -67,7 +67,13 @@ def test_two_layers_in_a_periodic_channel_shear_as_couette_flow(box):
 
 
 def test_a_wave_travels_through_periodic_sides(box, simulate):
-    keys = {"initial.velocity": [1, 0], "time.end": 0.4, "output.height_probes": [0, 1]}
+    keys = {
+        "initial.velocity": [1, 0],
+        "time.end": 0.4,
+        "time.step": 0.01,
+        "time.max_step": 0.01,
+        "output.height_probes": [0, 1],
+    }
     case = box(
         "y - 0.5 - 0.05*sin(2*pi*x)", (1, 0.1), (2, 0.1), ["periodic", "periodic", "slip", "slip"], keys
     )

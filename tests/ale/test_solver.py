@@ -82,6 +82,7 @@ def test_a_boundary_that_turns_infinite_stops_the_run_with_the_last_good_fields(
         ("bubble_in_channel", {"parameters.radius": 9}, "fluid 0 has no area"),
         ("bubble_in_channel", {"boundary.right": "slip"}, "net flux of 0.6667"),
         ("bubble_in_channel", {"boundary.left.phase": 1}, "cannot start a new interface"),
+        ("bubble_in_channel", {"interface.shape": "0.2 - x", "boundary.left.phase": 1}, "closed void"),
         ("two_layer_planar", {"parameters.k": 4}, "make the shape periodic"),
         ("rising_bubble", {"flow.velocity": [1, 0]}, "no prescribed velocity"),
         ("bubble_in_channel", {"ale.min_error": 1}, "exceeds ale.max_error"),
@@ -90,6 +91,11 @@ def test_a_boundary_that_turns_infinite_stops_the_run_with_the_last_good_fields(
 def test_what_cannot_run_is_refused_with_the_reason(name, keys, reason):
     with pytest.raises(vofgpu.InputError, match=reason):
         ale.estimate(vofgpu.load_case(name, keys))
+
+
+def test_a_void_pressure_with_no_open_void_is_reported_as_unused():
+    for name, count in (("bubble_in_channel", 1), ("single_layer", 0)):
+        assert len(ale.estimate(vofgpu.load_case(name, {"ale.void_pressure": 1})).notices) == count
 
 
 def test_the_estimate_is_near_the_first_mesh():

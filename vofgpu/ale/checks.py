@@ -73,11 +73,11 @@ def _check_periodic(problem: Problem) -> None:
             )
 
 
-def _has_opening(problem: Problem) -> bool:
-    """Whether an outflow, or a void that covers a side, can make room for fluid that enters."""
+def has_open_void(problem: Problem) -> bool:
+    """Whether a void reaches an outflow or covers a wall."""
     for side in problem.sides:
-        phases = (problem.shape(*_along(problem, side)) > 0).astype(int)
-        if side.type == "outflow" or (side.condition.is_wall and problem.is_void[phases].all()):
+        void = problem.is_void[(problem.shape(*_along(problem, side)) > 0).astype(int)]
+        if void.any() if side.type == "outflow" else side.condition.is_wall and void.all():
             return True
     return False
 
@@ -96,12 +96,18 @@ def _check_inflow(problem: Problem) -> None:
                 "puts there, and the moving mesh cannot start a new interface; "
                 'make them agree, or use solver = "vof"'
             )
+        if (inward != 0)[:, problem.is_void[phases]].sum(axis=1).max() > 2 and not has_open_void(problem):
+            raise InputError(
+                f"boundary.{side.name}.velocity: it blows into a closed void, whose volume is fixed; "
+                "give that fluid a small viscosity"
+            )
         areas = problem.case.domain.size[1 - side.axis] / SIDE_POINTS
         fluxes = inward * ~problem.is_void[phases] * areas * (2 * np.pi * x if problem.axisymmetric else 1)
         net += fluxes.sum(axis=1)
         gross += np.abs(fluxes).sum(axis=1)
     worst = np.abs(net).argmax()
-    if abs(net[worst]) > 1e-3 * gross.max() and not _has_opening(problem):
+    is_open = any(side.type == "outflow" for side in problem.sides) or has_open_void(problem)
+    if abs(net[worst]) > 1e-3 * gross.max() and not is_open:
         raise InputError(
             f"boundary: a net flux of {net[worst]:.4g} enters a closed box at t = {times[worst, 0]:.4g}; "
             'make one side "outflow", or balance the inflows'

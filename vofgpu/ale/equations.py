@@ -36,18 +36,19 @@ class Step:
 class Equations:
     def __init__(self, space: Discretisation, step: Step) -> None:
         self.space, self.step, self.layout = space, step, space.layout
-        self.problem, history = space.problem, step.history
-        self.axisymmetric = self.problem.axisymmetric
-        self.now, before = history[0], history[:2][-1]
-        second_order = self.problem.case.time.scheme == "second-order"
-        self.weight, past_weight = backward_weights(history, step.dt, second_order)
+        self.problem, self.axisymmetric, self.now = space.problem, space.problem.axisymmetric, step.history[0]
         self.motion = InterfaceMotion(space.chains, self.now.nodes)
-
         speed = self.problem.driven_speed + np.abs(self.now.velocity[:, :2]).max()
-        self.bulk_viscosity = np.maximum(
-            GRAD_DIV * speed * space.density * space.cell_sizes - space.viscosity, 0
-        )
+        wanted = GRAD_DIV * speed * space.density * space.cell_sizes
+        self.bulk_viscosity = np.maximum(wanted - space.viscosity, 0)
+        self._take_in_the_past()
+        self._make_first_guess()
 
+    def _take_in_the_past(self) -> None:
+        """The parts of each backward difference that the earlier levels fix."""
+        space, step, before = self.space, self.step, self.step.history[:2][-1]
+        second_order = self.problem.case.time.scheme == "second-order"
+        self.weight, past_weight = backward_weights(step.history, step.dt, second_order)
         moved, edges = self.now.nodes - before.nodes, self.layout.interface_edges
         self.past_mesh_velocity = past_weight * moved
         past_rate = self.weight * self.now.velocity + past_weight * (self.now.velocity - before.velocity)
@@ -55,24 +56,26 @@ class Equations:
         self.edge_start = gather(self.now.nodes, edges)
         swept = surface.swept_volume(gather(before.nodes, edges), gather(moved, edges), self.axisymmetric)
         self.past_sweep = past_weight * swept
-        volumes, volumes_before = space.void_volumes(self.now.nodes), space.void_volumes(before.nodes)
-        self.void_growth = self.weight * (step.void_volumes - volumes) - past_weight * (
-            volumes - volumes_before
-        )
+        volumes = space.void_volumes(self.now.nodes)
+        past_growth = past_weight * (volumes - space.void_volumes(before.nodes))
+        self.void_growth = self.weight * (step.void_volumes - volumes) - past_growth
 
-        guess = extrapolate(history, step.dt)
+    def _make_first_guess(self) -> None:
+        guess = extrapolate(self.step.history, self.step.dt)
         shifts = ((guess.nodes - self.now.nodes)[self.layout.interface_nodes] * self.motion.directions).sum(1)
-        self.given = np.concatenate([guess.velocity.ravel(), guess.pressure.ravel(), shifts])
-        self.guess = self.given[self.layout.unknown_slots]
-        self.given[self.layout.velocity_slots] = self._boundary_velocity(guess.nodes)
-        self.given[self.layout.cell_pressure_slots[self.layout.open_void]] = (
-            self.problem.settings.void_pressure
-        )
-        self.given[self.layout.shift_slots] = 0
-        self.free = self.layout.equations < self.layout.count
+        layout, values = self.layout, np.concatenate([guess.velocity.ravel(), guess.pressure.ravel(), shifts])
+        self.guess, self.free = values[layout.unknown_slots], layout.equations < layout.count
+        self.given = np.zeros_like(values)
+        self.given[layout.pressure_slots] = guess.pressure
+        self.given[layout.cell_pressure_slots[layout.open_void]] = self.problem.settings.void_pressure
+        self._set_boundary(self.given, guess.nodes)
 
-    def _boundary_velocity(self, nodes: Array) -> Array | float:
-        return 0.0 if self.step.still else self.layout.boundary_velocity(nodes, self.step.time)
+    def _set_boundary(self, values: Array, nodes: Array) -> None:
+        if not self.step.still:
+            on = self.layout.boundary_nodes
+            slots = self.layout.velocity_slots[on]
+            given = self.layout.boundary_velocity(nodes[on], self.step.time)
+            values[slots] = np.where(self.free[slots], values[slots], given)
 
     def _gravity(self, x: Array, y: Array) -> list[Array | float]:
         return self.problem.gravity(x, y, self.step.time)
@@ -84,9 +87,7 @@ class Equations:
         displacement = self.space.solid.extend(self.motion.displacement(values[layout.shift_slots]))
         if self.space.sides_vary_in_space:
             # The sides' nodes slide, so what they are given depends on the unknowns.
-            velocity = values[: layout.velocity_slots.size].reshape(layout.velocity_slots.shape)
-            given = ~self.free[: velocity.size].reshape(velocity.shape)
-            np.copyto(velocity, self._boundary_velocity(self.now.nodes + displacement), where=given)
+            self._set_boundary(values, self.now.nodes + displacement)
         return values, displacement
 
     def level(self, unknowns: Array) -> Level:

@@ -10,7 +10,7 @@ from vofgpu.ale.gaps import find_gaps, imminent_contact
 from vofgpu.ale.history import DEPTH, History, Level
 from vofgpu.ale.newton import Linearisation, Newton, StepFailure
 from vofgpu.ale.problem import Problem
-from vofgpu.ale.remeshing import Plan, is_stretched, is_valid, nodes_ahead, spoilt_cells
+from vofgpu.ale.remeshing import WORST_RADIUS_RATIO, Plan, is_stretched, is_valid, nodes_ahead, spoilt_cells
 from vofgpu.ale.stages import Stages
 from vofgpu.ale.transfer import transfer
 from vofgpu.errors import RunError
@@ -20,8 +20,9 @@ from vofgpu.mesh.quadratic import LINEAR_SHAPES, Array, length
 # A step that fails even at this part of the longest so far will not be saved by a shorter one.
 SHORTEST_STEP = 1e-4
 SHORTEST_STEP_AT_CUSP = 2e-2
-# Mending never moves a vertex, so after this many times in a row a fresh mesh is better.
+# Mending never moves a vertex, so a fresh mesh is better after this many, or if one lasts so few steps.
 MOST_MENDINGS = 3
+LEAST_LIFE_OF_MENDING = 4
 # A new mesh has to pay for itself before it is given up for a coarser one.
 CHECKS_BEFORE_COARSENING = 2
 CUSP_BULGE = 0.1
@@ -155,14 +156,15 @@ class Flow:
         return False
 
     def _mend(self, plan: Plan, dt: float) -> bool:
-        if self.tally.mendings_in_a_row >= MOST_MENDINGS:
+        in_a_row, age = self.tally.mendings_in_a_row, self.tally.steps_on_mesh
+        if in_a_row >= MOST_MENDINGS or (in_a_row and age < LEAST_LIFE_OF_MENDING):
             return False
         with self.stages.timing("remeshing"):
             mesh = plan.mended(nodes_ahead(self.history, dt))
             if not is_valid(mesh, mesh.nodes):
                 return False
             history = transfer(self.problem, self.mesh, self.history, mesh)
-            if spoilt_cells(mesh, nodes_ahead(history, 2 * dt)).any():
+            if spoilt_cells(mesh, nodes_ahead(history, dt), WORST_RADIUS_RATIO).any():
                 return False
             self._adopt(mesh, history)
         self.tally.adaptations += 1

@@ -15,8 +15,8 @@ from vofgpu.mesh import Triangulation
 from vofgpu.mesh.quadratic import Array
 from vofgpu.mesh.triangulation import components
 
-# Where sides meet, the later type decides the velocity.
-PRECEDENCE = ("periodic", "outflow", "slip", "inflow", "no-slip", "axis")
+# The sides that give a velocity. Where two meet, the later type decides.
+PRECEDENCE = ("slip", "inflow", "no-slip", "axis")
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,14 @@ class Layout:
         self.wet = ~problem.is_void[mesh.phase]
         self.wet_nodes = np.zeros(len(mesh.nodes), dtype=bool)
         self.wet_nodes[mesh.cells[self.wet]] = True
+        on_sides = np.unique(np.concatenate(list(self.side_nodes.values())))
+        self.boundary_nodes = on_sides[self.wet_nodes[on_sides]]
+        self._side_places = [
+            (side, np.flatnonzero(side.holds(mesh.nodes[self.boundary_nodes])))
+            for kind in PRECEDENCE
+            for side in problem.sides
+            if side.type == kind
+        ]
         self.interface_edges = mesh.edge_nodes(mesh.interface)
         self.interface_nodes = np.unique(self.interface_edges)
         self.contacts = self._find_contacts()
@@ -155,23 +163,21 @@ class Layout:
         self.is_velocity = self.unknown_slots < self.velocity_slots.size
         self.is_shift = self.unknown_slots >= self.velocity_slots.size + self.pressure_slots.size
 
-    def boundary_velocity(self, nodes: Array, time: float) -> Array:
-        """The velocity that the sides give their nodes at this time; zero elsewhere."""
-        velocity = np.zeros(self.velocity_slots.shape)
-        sides = sorted(self.problem.sides, key=lambda side: PRECEDENCE.index(side.type))
+    def boundary_velocity(self, points: Array, time: float) -> Array:
+        """The velocity that the sides give `boundary_nodes`, which are at these points."""
+        velocity = np.zeros((len(points), self.problem.components))
         normals = []
-        for side in sides:
-            on = self.side_nodes[side.name]
-            (x, y), values = nodes[on].T, np.zeros((len(on), velocity.shape[1]))
+        for side, on in self._side_places:
+            values = np.zeros((len(on), velocity.shape[1]))
             for column, formula in zip(values.T, side.condition.velocity, strict=False):
-                column[:] = formula(x, y, time) if formula.constant is None else formula.constant
+                constant = formula.constant
+                column[:] = formula(points[on, 0], points[on, 1], time) if constant is None else constant
             if side.type in ("inflow", "no-slip"):
                 velocity[on] = values
             if side.type == "axis":
                 velocity[on, 2:] = 0
-            if side.type not in ("periodic", "outflow"):
-                normals.append((on, side.axis, values[:, side.axis]))
+            normals.append((on, side.axis, values[:, side.axis]))
         # At a corner each side keeps its own normal velocity, so that a moving lid does not leak.
         for on, axis, values in normals:
             velocity[on, axis] = values
-        return velocity * self.wet_nodes[:, None]
+        return velocity

@@ -18,12 +18,12 @@ from vofgpu.mesh.quadratic import Array, gather, least_determinants
 from vofgpu.mesh.triangulation import radius_ratios, signed_areas
 
 # A cell is spoilt when its radius ratio passes this, and is also this much worse than it was made.
-WORST_RADIUS_RATIO = 1.7
+WORST_RADIUS_RATIO = 1.8
 WORSENING = 1.3
 # Or when a curved side has squeezed its Jacobian to this part of the straight cell's.
 LEAST_JACOBIAN = 0.2
 # The mesh is regenerated once the motion has changed a cell's area by this factor.
-MOST_STRETCH = 1.6
+MOST_STRETCH = 2.0
 # Mending leaves edges between these multiples of the size asked for.
 SHORTEST_EDGE, LONGEST_EDGE = 0.45, 1.9
 # The mesh is regenerated when it has this many times the cells that it needs.
@@ -38,7 +38,7 @@ NEGLIGIBLE_SPEED = 1e-2
 SEGMENT_OVER_GAP = 1.5
 
 
-def spoilt_cells(mesh: Triangulation, nodes: Array, first_ratios: Array | float = 1.0) -> Array:
+def spoilt_cells(mesh: Triangulation, nodes: Array, first_ratios: Array | float) -> Array:
     """The cells that are unfit with their nodes here, given the radius ratios that they were made with."""
     corners = nodes[mesh.triangles]
     limits = np.maximum(WORST_RADIUS_RATIO, WORSENING * first_ratios)
@@ -115,7 +115,8 @@ class Plan:
         ]
         editor = Editor(mesh, frozen=[vertex for side in periodic for vertex in side.tolist()])
         adaptation.apply_marks(editor, mesh, marks, np.full(len(mesh.interface), KEEP))
-        editor.flip_edges()
+        poor = (marks != KEEP) | (radius_ratios(ahead[mesh.triangles]) > WORSENING)
+        editor.flip_edges(np.unique(mesh.triangles[poor]).tolist())
         return editor.finish()
 
     def regenerated(self) -> Triangulation:

@@ -8,7 +8,7 @@ import numpy as np
 
 from vofgpu.ale import limits, measures
 from vofgpu.ale import state as stored
-from vofgpu.ale.checks import check
+from vofgpu.ale.checks import check, has_open_void
 from vofgpu.ale.problem import Problem
 from vofgpu.ale.start import start
 from vofgpu.case import Case
@@ -20,7 +20,7 @@ from vofgpu.solver import Estimate, Options, Snapshot, State
 # Straight pieces to each curved segment, when the interface is handed out as polylines.
 PIECES = 4
 # Of the factors, the Jacobian's blocks and the fields together, at the peak of a factorisation.
-BYTES_PER_CELL = 40_000
+BYTES_PER_CELL = 30_000
 
 
 def _problem(case: Case) -> Problem:
@@ -39,7 +39,9 @@ def estimate(case: Case) -> Estimate:
     squares += 2 * outline / GRADING * (1 / sizes.interface - 1 / sizes.largest)
     cells = int(4 / np.sqrt(3) * squares)
     first = {} if problem.fixed_steps else problem.first_step_limits
-    return Estimate(cells, BYTES_PER_CELL * cells, first)
+    unused = case.ale.void_pressure != 0 and not has_open_void(problem)
+    notices = ("Not used, since no void is open: ale.void_pressure.",) if unused else ()
+    return Estimate(cells, BYTES_PER_CELL * cells, first, notices)
 
 
 class MovingMeshSolver:

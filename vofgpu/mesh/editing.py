@@ -156,9 +156,9 @@ class Editor:
             chain[:] = [*chain[1:-1], after] if chain[0] == vertex else [v for v in chain if v != vertex]
         return True
 
-    def flip_edges(self) -> None:
-        """Swap the diagonal of any two cells, but across the interface, while that improves the worse one."""
-        pending = [(a, b) for a, fan in enumerate(self.fans) for b in fan if a < b]
+    def flip_edges(self, around: Iterable[int]) -> None:
+        """Swap the diagonal of two cells while that improves the worse one, from these vertices outwards."""
+        pending = [(a, b) for a in around for b in self.fans[a]]
         while pending:
             a, b = pending.pop()
             if b not in self.fans[a] or a not in self.fans[b] or self.midpoints.keys() & {(a, b), (b, a)}:

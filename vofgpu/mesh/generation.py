@@ -23,7 +23,7 @@ RADIUS_OVER_SIDE = 1.3
 # New points keep this far from a fixed edge's middle, in units of its length.
 CLEARANCE = 0.6
 MOST_BATCHES = 60
-SMOOTHING_PASSES = 3
+SMOOTHING_PASSES = 2
 
 
 def graded(points: Array, sizes: Array, max_size: float) -> SizeFunction:
@@ -32,7 +32,7 @@ def graded(points: Array, sizes: Array, max_size: float) -> SizeFunction:
 
     if not len(points):
         return lambda where: np.full(len(where), float(max_size))
-    tree, nearest = cKDTree(points), list(range(1, min(6, len(points)) + 1))
+    tree, nearest = cKDTree(points), list(range(1, min(4, len(points)) + 1))
 
     def size(where: Array) -> Array:
         distances, numbers = tree.query(where, k=nearest)
@@ -49,7 +49,7 @@ def near_curves(curves: Sequence[Curve]) -> SizeFunction:
 
 def _divide_line(start: float, end: float, size: SizeFunction) -> Array:
     """Coordinates from start up to, but without, end, spaced as `size` asks."""
-    samples = np.linspace(start, end, 9)
+    samples = np.linspace(start, end, 65)
     while True:
         middles = (samples[:-1] + samples[1:]) / 2
         shares = np.diff(samples) / size(middles)

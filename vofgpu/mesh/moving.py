@@ -142,7 +142,7 @@ class MovingMesh:
         editor = Editor(self.mesh)
         adaptation.apply_marks(editor, self.mesh, self.cell_marks, self.interface_marks)
         if flip:
-            editor.flip_edges()
+            editor.flip_edges(range(len(editor.points)))
         return self._replace(editor.finish())
 
     def _editor_for(self, *vertices: int) -> Editor:

@@ -127,11 +127,14 @@ def locate(nodes: Array, cells: Array, points: Array) -> tuple[Array, Array]:
         found[pending] = near[np.arange(len(pending)), depth.argmax(axis=1)]
         pending = pending[depth.max(axis=1) < -slack]
     local = barycentric(corners[found], points)[:, 1:]
-    positions = nodes[cells[found]]
+    pending = np.arange(len(points))
     # Newton's method from the straight cell's answer; a curved side is a small perturbation of it.
     for _ in range(4):
-        here, along_xi, along_eta = np.einsum("dnk,nkc->dnc", cell_shapes(local), positions)
-        miss = points - here
+        mapped = cell_shapes(local[pending]).swapaxes(0, 1) @ nodes[cells[found[pending]]]
+        here, along_xi, along_eta = mapped.swapaxes(0, 1)
+        miss = points[pending] - here
         change = np.stack([cross(miss, along_eta), cross(along_xi, miss)], axis=1)
-        local = local + change / cross(along_xi, along_eta)[:, None]
+        change /= cross(along_xi, along_eta)[:, None]
+        local[pending] += change
+        pending = pending[length(change) > 1e-9]
     return found, local
