@@ -157,10 +157,10 @@ SCALARS = st.one_of(
     st.sampled_from([0, 1, 0.5, "x", "1/2", "inflow", "volume", None, 10**400]),
     st.booleans(),
     st.floats(),
-    st.text(max_size=4),
+    st.text('a"\\\n\x7f é', max_size=4),
 )
 VALUES = st.one_of(
-    SCALARS, st.lists(SCALARS, max_size=3), st.dictionaries(st.text(max_size=2), SCALARS, max_size=1)
+    SCALARS, st.lists(SCALARS, max_size=3), st.dictionaries(st.text("a. ", max_size=2), SCALARS, max_size=1)
 )
 
 

@@ -46,6 +46,7 @@ def test_check_reports_the_plan_and_writes_nothing(command, disc):
         (["--set", "mesh.max_levl=5"], "did you mean 'max_level'"),
         (["--set", "interface.shape=1 +* x"], "interface.shape"),
         (["--set", "mesh.max_level=20"], "of memory"),
+        (["--set", "domain.gravity=[0, -a]"], "quote the words and expressions inside it"),
         (["--set", "oops"], "expected KEY=VALUE"),
         (["--threads", "0"], "1 or more"),
         (["--resume", "--overwrite"], "not allowed with"),

@@ -65,6 +65,11 @@ def test_an_interrupted_run_resumes_to_the_same_bits(straight, tmp_path):
     assert_same_output(run(straight.case, tmp_path, resume=True, report=False, **ON_CPU), straight)
 
 
+@pytest.mark.parametrize(
+    "straight",
+    ["filtered", *(pytest.param(name, marks=pytest.mark.slow) for name in ("geometric", "ale"))],
+    indirect=True,
+)
 def test_a_killed_run_resumes_to_the_same_bits(straight, tmp_path):
     case = load_case(straight.case, {"output.checkpoint_seconds": 0})
     kill_at_step(PROGRAM, words_for(case, tmp_path), tmp_path / "out", STEPS // 2)

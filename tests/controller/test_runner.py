@@ -53,6 +53,19 @@ def test_a_failure_keeps_the_last_good_output(disc, knob, cause):
         assert 0.55 < result.times[-1] == result.series["time"][-1] < 0.6
 
 
+def test_a_signal_during_start_up_stops_at_once_and_leaves_nothing(disc, monkeypatch):
+    reached = []
+
+    def compile_for_long(*arguments):
+        signal.raise_signal(signal.SIGTERM)
+        reached.append("the end of compiling")
+
+    monkeypatch.setattr(carried_disc, "create", compile_for_long)
+    with pytest.raises(KeyboardInterrupt, match="nothing was written"):
+        run(disc)
+    assert (reached, os.listdir()) == ([], [disc])
+
+
 def test_sub_steps_are_announced_once(disc):
     notices = []
     result = run(

@@ -21,11 +21,6 @@ from vofgpu.sweep.variations import split_values, variations
 MPIEXEC = shutil.which(
     "mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
 )
-# Only the run with a = 1 on level 3 fails.
-SIX = ["--vary", "mesh.max_level=2,3,4", "--vary", "parameters.a=0.5,1", "--no-report", "--device", "cpu"]
-FAILING = carried_disc.CASE.replace("max_level = 4", 'max_level = "n"').replace(
-    "fail_at = 1e9", 'n = 4\nfail_at = "if(n == 3 and a == 1, 0.5, 9)"'
-)
 
 
 def rows_of(path):
@@ -66,22 +61,35 @@ def test_richardson_finds_the_order_and_the_limit_or_declines():
         assert extrapolate(*values, ratio=2) is None
 
 
-@pytest.mark.skipif(not MPIEXEC, reason="mpiexec is not installed")
-def test_six_runs_with_one_failure_give_the_same_table_locally_and_on_two_ranks(command, disc):
+def on_two_ranks(*words):
     pytest.importorskip("mpi4py")
-    Path(disc).write_text(FAILING)
-    words = ["sweep", disc, "--vary", "parameters.n=2,3,4", *SIX[2:]]
-    assert command(*words, "-o", "local")[0] == 1
-    ranks = subprocess.run(
-        [MPIEXEC, "-n", "2", *carried_disc.PROGRAM, *words, "-o", "ranks"], timeout=PATIENCE_SECONDS
+    if not MPIEXEC:
+        pytest.skip("mpiexec is not installed")
+    return subprocess.run(
+        [MPIEXEC, "-n", "2", *carried_disc.PROGRAM, *words], timeout=PATIENCE_SECONDS
+    ).returncode
+
+
+def test_two_ranks_share_a_sweep_and_go_on_after_a_failure(disc):
+    assert (
+        on_two_ranks("sweep", disc, "--vary", "parameters.fail_at=9,0.5,8", "--no-report", "-o", "out") == 1
     )
-    assert ranks.returncode == 1
+    rows = rows_of("out/sweep.csv")
+    assert [row["status"] for row in rows] == ["completed", "failed", "completed"]
+    assert "did not converge" in rows[1]["message"]
+    assert Path("out/sweep.png").exists()
+
+
+@pytest.mark.slow
+def test_six_runs_with_one_failure_give_the_same_table_locally_and_on_two_ranks(command, disc):
+    knobs = 'n = 4\nfail_at = "if(n == 3 and a == 1, 0.5, 9)"'
+    Path(disc).write_text(carried_disc.CASE.replace("fail_at = 1e9", knobs))
+    words = ["sweep", disc, "--vary", "parameters.n=2,3,4", "--vary", "parameters.a=0.5,1", "--no-report"]
+    assert (on_two_ranks(*words, "-o", "ranks"), command(*words, "-o", "local")[0]) == (1, 1)
     assert Path("ranks/sweep.csv").read_text() == Path("local/sweep.csv").read_text()
     rows = rows_of("ranks/sweep.csv")
-    assert [row["status"] for row in rows] == ["completed"] * 3 + ["failed"] + ["completed"] * 2
-    assert "did not converge" in rows.pop(3)["message"]
+    assert rows.pop(3)["status"] == "failed"
     assert [float(row["centroid_y"]) for row in rows] == pytest.approx([1, 1.5, 1, 1, 1.5])
-    assert Path("ranks/sweep.png").exists()
 
 
 def test_a_sweep_over_levels_reports_the_order_and_resume_does_only_what_is_new(command, disc, no_plot):

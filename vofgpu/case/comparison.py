@@ -15,6 +15,10 @@ _VOF_ONLY = (
     "interface.geometric",
     "output.auxiliary",
 )
+_OF_OTHER_METHOD = {
+    "filtered": ("interface.geometric",),
+    "geometric": ("interface.filtered",),
+}
 _FLOW_SOLVE_ONLY = (
     *("fluid0", "fluid1", "initial", "domain.gravity", "interface.surface_tension", "flow.convection"),
     *(
@@ -47,14 +51,12 @@ def differences(old: Case, new: Case) -> dict[str, tuple[Any, Any]]:
 
 def unused_tables(case: Case, solver: str) -> dict[str, tuple[str, ...]]:
     """The keys and tables that `solver` will not read, by the reason why."""
+    unused: dict[str, tuple[str, ...]] = {"the step is fixed": () if case.time.adaptive else ("time.growth",)}
     if solver == "ale":
-        return {"the moving-mesh solver is in use": _VOF_ONLY}
-    other_method = ("interface.filtered", "output.auxiliary")
-    return {
+        return unused | {"the moving-mesh solver is in use": _VOF_ONLY}
+    return unused | {
         "the VOF solver is in use": ("ale",),
-        f"the {case.interface.method} method is in use": (
-            other_method if case.interface.method == "geometric" else ("interface.geometric",)
-        ),
+        f"the {case.interface.method} method is in use": _OF_OTHER_METHOD[case.interface.method],
         "the flow is prescribed": _FLOW_SOLVE_ONLY if case.flow.prescribed else (),
     }
 

@@ -56,6 +56,8 @@ def _cause(fault: Any, path: list[str], given: Mapping[str, Any]) -> str:
     kind, context, found = fault["type"], fault.get("ctx", {}), _shown(fault["input"])
     if kind == "extra_forbidden":
         return _unknown(path, fault["input"], given)
+    if isinstance(fault["input"], str) and fault["input"].startswith(("[", "{")):
+        return f"""{found} is not TOML; quote the words and expressions inside it, as in 'KEY=[0, "-g"]'"""
     if kind == "missing" and isinstance(fault["loc"][-1], int):
         return f"{found} is too short; give {fault['loc'][-1] + 1} or more values"
     if kind == "missing":

@@ -16,6 +16,7 @@ from vofgpu.io import folder
 from vofgpu.io.background import BackgroundWriter
 from vofgpu.io.checkpoint import Checkpoint, write_checkpoint
 from vofgpu.io.field_series import FieldSeries
+from vofgpu.io.fields import Fields
 from vofgpu.io.files import FORMAT_VERSION, Log, write_whole
 from vofgpu.io.lethe_tables import lethe_tables
 from vofgpu.io.tables import INTERFACE_COLUMNS, header_line, interface_lines, row_line
@@ -96,7 +97,9 @@ class Recorder:
 
     def _record_fields(self) -> None:
         if self._case.output.fields and self._series.last_time != self._simulation.time:
-            self._series.add(self._simulation.fields())
+            # Not `Simulation.fields()`: its arrays are the user's to change while these are being written.
+            solver = self._simulation.solver
+            self._series.add(Fields(self._simulation.time, solver.snapshot(), solver.interface()))
 
     def checkpoint(self) -> None:
         simulation = self._simulation
@@ -110,7 +113,9 @@ class Recorder:
             "summary": summary,
         }
         logs = {name: log.content() for name, log in self._logs.items()}
-        state = {name: np.array(array) for name, array in simulation.solver.state().items()}
+        state = dict(simulation.solver.state())
+        for name in state:
+            state[name] = np.array(state[name])  # One at a time, so that memory never holds it all twice.
         checkpoint = Checkpoint(self._case_text, progress, logs, state)
 
         def write() -> None:

@@ -58,9 +58,8 @@ def run(
             notify(f"The file system of {path} has no locks: take care that no other run writes there.")
         resumed = find_checkpoint(path, plan, notify) if resume else None
         clock, state = (Clock(**resumed.progress["clock"]), resumed.state) if resumed else (Clock(), None)
-        simulation = stack.enter_context(Simulation.from_plan(plan, options, clock, state))
-        if stop.made:
-            raise KeyboardInterrupt("before the first step; nothing was written")
+        with stop.at_once("before the first step; nothing was written"):
+            simulation = stack.enter_context(Simulation.from_plan(plan, options, clock, state))
         if not resumed:
             folder.clear(path)
         recorder = stack.enter_context(closing(Recorder(path, simulation, resumed, started)))

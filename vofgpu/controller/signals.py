@@ -2,6 +2,8 @@
 
 import signal
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from time import monotonic
 from typing import Any, Self
 
@@ -12,11 +14,24 @@ _ECHO_SECONDS = 1.0
 class StopRequest:
     def __init__(self) -> None:
         self._asked_at: float | None = None
+        self._at_once = False
         self._handlers: dict[int, Any] = {}
 
     @property
     def made(self) -> bool:
         return self._asked_at is not None
+
+    @contextmanager
+    def at_once(self, message: str) -> Iterator[None]:
+        """For work that is long but has nothing to save: a signal raises KeyboardInterrupt there and then."""
+        self._at_once = True
+        try:
+            yield
+        finally:
+            self._at_once = False
+            # Also if the exception was raised in a callback from C, which drops it.
+            if self.made:
+                raise KeyboardInterrupt(message)
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
@@ -31,5 +46,7 @@ class StopRequest:
     def _on_signal(self, number: int, frame: object) -> None:
         if self._asked_at is None:
             self._asked_at = monotonic()
+            if self._at_once:
+                raise KeyboardInterrupt
         elif number == signal.SIGINT and monotonic() - self._asked_at > _ECHO_SECONDS:
             raise KeyboardInterrupt

@@ -1,6 +1,7 @@
 """Making and saving figures."""
 
 import io
+import warnings
 from pathlib import Path
 from typing import cast
 
@@ -26,7 +27,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 def literal(text: str) -> str:
     """Users' text, kept from being read as a formula."""
-    return text.replace("$", r"\$")
+    return text.encode(errors="replace").decode().replace("$", r"\$")
 
 
 def label(axes: Axes, title: str) -> None:
@@ -44,7 +45,10 @@ def label(axes: Axes, title: str) -> None:
 
 def render(figure: Figure) -> Image.Image:
     canvas = FigureCanvasAgg(figure)
-    canvas.draw()
+    with warnings.catch_warnings():
+        # A title in a script that the font lacks is drawn as boxes, which says as much.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        canvas.draw()
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
