@@ -14,7 +14,6 @@ _PROBES = np.array([[-1, -1, 2, 2, 0, 1, 0, 1, -1, 2, -1, 2], [0, 1, 0, 1, -1, -
 ]
 _SIDES = _PROBES >> 1
 _IS_SECOND = (_PROBES == 1).any(axis=0)
-_IS_CORNER = (_SIDES != 0).all(axis=0)
 
 # A place as one number: its relation, and each axis's side, mirror and offset.
 _RANGES = (3, 3, 2, 5, 3, 2, 5)
@@ -53,10 +52,8 @@ def neighbour_links(tree: Tree, members: Flags | None = None) -> LinkList:
     probe = np.where(mirrored, np.clip(probe, 0, size - 1), probe)
     wrapped = probe % size
     source = tree.locate(wrapped[0], wrapped[1])
-    keep = np.ones(source.shape, bool)
     if members is not None:
         cut = ~members[source]
-        keep = ~(cut & _IS_CORNER)
         mirrored |= cut & (_SIDES != 0)
         source = np.where(cut, targets[:, None], source)
         probe = np.where(cut, wrapped, probe)
@@ -64,7 +61,7 @@ def neighbour_links(tree: Tree, members: Flags | None = None) -> LinkList:
     relation = np.sign(span - source_span)
     source_origin = np.stack((tree.i[source], tree.j[source])) * source_span + probe - wrapped
     offset = (source_origin - origin) // np.minimum(span, source_span)
-    keep &= ~_IS_SECOND | (relation > 0)
+    keep = ~_IS_SECOND | (relation > 0)
     target = np.broadcast_to(targets[:, None], source.shape)
     return LinkList(target[keep], source[keep], _encode(relation, _SIDES, mirrored, offset)[keep])
 

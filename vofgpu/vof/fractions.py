@@ -1,4 +1,4 @@
-"""The share of each cell in which a shape is positive.
+"""The share of each cell's volume in which a shape is positive.
 
 Cells near a change of sign are divided, and each cut part is integrated as a height over the direction in which the
 shape changes less: Gauss's rule between the points where the interface leaves the part, bisection for the heights.
@@ -24,7 +24,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 def _cut_fractions(
-    shape: Expression, x: Floats, y: Floats, dx: Floats, dy: Floats, upright: np.ndarray
+    shape: Expression, x: Floats, y: Floats, dx: Floats, dy: Floats, upright: np.ndarray, taper: Floats
 ) -> Floats:
     def inside(base: Floats, height: Floats) -> np.ndarray:
         return shape(x + dx * np.where(upright, base, height), y + dy * np.where(upright, height, base)) > 0
@@ -43,10 +43,12 @@ def _cut_fractions(
     bases = breaks[:-1] + widths * (0.5 + 0.5 * _NODES[:, None, None])
     at_bottom = inside(bases, INSET + 0 * bases)
     heights = crossing(lambda height: inside(bases, height), at_bottom)
-    return np.einsum("n,npc,pc->c", _WEIGHTS / 2, np.where(at_bottom, heights, 1 - heights), widths)
+    lengths, middles = np.where(at_bottom, heights, 1 - heights), (heights + ~at_bottom) / 2
+    volumes = lengths * (1 + taper * (np.where(upright, bases, middles) - 0.5))
+    return np.einsum("n,npc,pc->c", _WEIGHTS / 2, volumes, widths)
 
 
-def _divided_fractions(shape: Expression, x: Floats, y: Floats, dx: Floats, dy: Floats) -> Floats:
+def _divided_fractions(box: Box, shape: Expression, x: Floats, y: Floats, dx: Floats, dy: Floats) -> Floats:
     row, column = np.mgrid[:PARTS, :PARTS].reshape(2, -1, 1) / PARTS
     x, y, dx, dy = (
         part.ravel() for part in np.broadcast_arrays(x + dx * column, y + dy * row, dx / PARTS, dy / PARTS)
@@ -60,8 +62,10 @@ def _divided_fractions(shape: Expression, x: Floats, y: Floats, dx: Floats, dy: 
     upright = abs(upper_left + upper_right - lower_left - lower_right) >= abs(
         lower_right + upper_right - lower_left - upper_left
     )
-    fractions[cut] = _cut_fractions(shape, x[cut], y[cut], dx[cut], dy[cut], upright[cut])
-    return fractions.reshape(PARTS**2, -1).mean(axis=0)
+    radius = box.radius(x + dx / 2)
+    taper = (box.radius(x + dx) - box.radius(x)) / radius
+    fractions[cut] = _cut_fractions(shape, *(part[cut] for part in (x, y, dx, dy, upright, taper)))
+    return np.average(fractions.reshape(PARTS**2, -1), axis=0, weights=radius.reshape(PARTS**2, -1))
 
 
 def _block_fractions(box: Box, tree: Tree, shape: Expression) -> Floats:
@@ -76,7 +80,7 @@ def _block_fractions(box: Box, tree: Tree, shape: Expression) -> Floats:
     block, row, column = np.nonzero((low - slack <= 0) & (high + slack > 0))
     dx, dy = (side * tree.span[block] for side in box.finest)
     fractions[block, row, column] = _divided_fractions(
-        shape, x[block, 0, 2 * column], y[block, 2 * row, 0], dx, dy
+        box, shape, x[block, 0, 2 * column], y[block, 2 * row, 0], dx, dy
     )
     return np.where(fractions > 1 - 1e-12, 1.0, np.where(fractions < 1e-12, 0.0, fractions))
 

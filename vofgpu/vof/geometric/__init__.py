@@ -40,7 +40,7 @@ class GeometricInterface(Interface):
         grid, band = self._grid, self._grid.band
         *heights, first = grid.scratch(np.float64, 0, 1, 2)
         for axis in AXES:
-            find_heights(band.over(CELLS[axis]), self.phase, heights[axis])
+            find_heights(band.over(CELLS[axis]), grid.geometry, self.phase, heights[axis])
         for axis in AXES:
             band.fill(heights[axis], height_ghosts(axis))
         for angle in self._angles:
@@ -52,7 +52,7 @@ class GeometricInterface(Interface):
 
     def launch_level(self) -> Array:
         (level,) = self._grid.scratch(np.float64, 0)
-        distance_to_lines(self._grid.band.cells, self.phase, level)
+        distance_to_lines(self._grid.band.cells, self._grid.geometry, self.phase, level)
         self._grid.band.fill(level, _RIM)
         return level
 

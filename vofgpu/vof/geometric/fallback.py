@@ -1,7 +1,8 @@
 """Curvature where the interface is too tightly curved, or too near itself, to have heights.
 
-Such a cell takes the mean of its neighbours' height curvatures. Failing those, a parabola is fitted through the
-middles of the lines around it, weighted by their lengths (Popinet 2009). No radius may be smaller than a cell.
+A parabola is fitted through the middles of the lines around such a cell, weighted by their lengths (Popinet 2009).
+The mean of the neighbours' height curvatures is more accurate, and is taken instead unless the fit shows that the
+cell bends quite otherwise, as the nose of a film does. No radius may be smaller than a cell.
 """
 
 import math
@@ -15,6 +16,8 @@ from vofgpu.vof.interface import NO_CURVATURE
 
 # Below this determinant the points are too few, or too bunched, to fix a parabola.
 DEGENERATE = 1e-6
+# What the fit may be off by on a smooth interface, over the cell's side.
+FIT_NOISE = 0.1
 
 
 @helper
@@ -35,7 +38,7 @@ def _segment(phase: float, a: float, b: float) -> tuple[float, float, float]:
 @helper
 def _fitted_curvature(phase: Field, cell: int, metric: Metric) -> float:
     aspect = metric.dy / metric.dx
-    own_a, own_b = normal_of(phase, cell, 1, STRIDE)
+    own_a, own_b = normal_of(phase, cell)
     size = math.sqrt(own_a * own_a + own_b * own_b / (aspect * aspect))
     normal_x, normal_y = own_a / size, own_b / (aspect * size)
     # Sums of weight s^k and weight s^k z, with s along the interface and z out of fluid 1, in units of dx.
@@ -45,7 +48,7 @@ def _fitted_curvature(phase: Field, cell: int, metric: Metric) -> float:
         other = cell + i + j * STRIDE
         if not is_mixed(phase[other]):
             continue
-        a, b = normal_of(phase, other, 1, STRIDE)
+        a, b = normal_of(phase, other)
         # A line that faces the other way is the far side of a film.
         if a * own_a + b * own_b > 0.0:
             x, y, weight = _segment(phase[other], a, b)
@@ -71,6 +74,16 @@ def _fitted_curvature(phase: Field, cell: int, metric: Metric) -> float:
     return curvature / metric.dx
 
 
+@helper
+def _mean_around(curvature: Field, cell: int) -> float:
+    total = count = 0.0
+    for neighbour in range(9):
+        other = curvature[cell + neighbour % 3 - 1 + (neighbour // 3 - 1) * STRIDE]
+        if other != NO_CURVATURE:
+            total, count = total + other, count + 1.0
+    return total / count if count else NO_CURVATURE
+
+
 @kernel(vector=False)
 def complete_curvature(
     cell: Cell,
@@ -83,19 +96,13 @@ def complete_curvature(
     curvature: Out[Field],
 ) -> None:
     value = first[cell]
-    if value == NO_CURVATURE and touches_interface(phase, cell):
-        total = count = 0.0
-        for neighbour in range(9):
-            other = first[cell + neighbour % 3 - 1 + (neighbour // 3 - 1) * STRIDE]
-            if other != NO_CURVATURE:
-                total, count = total + other, count + 1.0
-        value = (
-            total / count
-            if count
-            else _fitted_curvature(phase, cell, metric_at(geometry, block, column, row))
-        )
-    if value != NO_CURVATURE:
+    if value != NO_CURVATURE or touches_interface(phase, cell):
         metric = metric_at(geometry, block, column, row)
         sharpest = 1.0 / min(metric.dx, metric.dy)
-        value = max(-sharpest, min(sharpest, value))
+        if value == NO_CURVATURE:
+            value, mean = _fitted_curvature(phase, cell, metric), _mean_around(first, cell)
+            if value == NO_CURVATURE or abs(value - mean) < FIT_NOISE * sharpest:
+                value = mean
+        if value != NO_CURVATURE:
+            value = max(-sharpest, min(sharpest, value))
     curvature[cell] = value

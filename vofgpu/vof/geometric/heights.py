@@ -13,7 +13,7 @@ to give the contact angle (Afkhami and Bussmann 2008).
 import math
 from typing import NamedTuple
 
-from vofgpu.backend.kernel import Along, Block, Cell, Column, Field, Out, Row, helper, kernel
+from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Out, Row, helper, kernel
 from vofgpu.backend.layout import STRIDE
 from vofgpu.grid.geometry import Geometry, Metric, cell_radius, metric_at, spacing
 from vofgpu.grid.patterns import Ghosts
@@ -50,10 +50,32 @@ def touches_interface(phase: Field, cell: int) -> bool:
 
 
 @kernel()
-def find_heights(cell: Cell, along: Along, phase: Field, height: Out[Field]) -> None:
-    low, high = phase[cell - 2 * along], phase[cell + 2 * along]
-    stored = BIAS + ((low + high) + (phase[cell - along] + phase[cell + along]) + phase[cell] - 2.5)
-    height[cell] = (stored if low > high else -stored) if abs(low - high) > 1.0 - NEARLY_PURE else 0.0
+def find_heights(
+    cell: Cell,
+    block: Block,
+    column: Column,
+    row: Row,
+    axis: Axis,
+    along: Along,
+    geometry: Geometry,
+    phase: Field,
+    height: Out[Field],
+) -> None:
+    low, below, above, high = (
+        phase[cell - 2 * along],
+        phase[cell - along],
+        phase[cell + along],
+        phase[cell + 2 * along],
+    )
+    distance = (low + high) + (below + above) + phase[cell] - 2.5
+    orientation = 1.0 if low > high else -1.0
+    metric = metric_at(geometry, block, column, row)
+    if axis == 0 and metric.widening > 0.0:
+        # The radius of the cylinder that holds as much as the five rings.
+        centre = cell_radius(metric) / metric.widening
+        squares = 6.25 + 2.0 * orientation * (centre * distance + 2.0 * (high - low) + (above - below))
+        distance = orientation * squares / (centre + math.sqrt(max(centre * centre + squares, 0.0)))
+    height[cell] = orientation * (BIAS + distance) if abs(low - high) > 1.0 - NEARLY_PURE else 0.0
 
 
 @helper
@@ -69,6 +91,11 @@ def _column_height(height: Field, cell: int, along: int, orientation: int) -> fl
 
 
 @helper
+def _sine(slope: float) -> float:
+    return slope / math.sqrt(1.0 + slope * slope)
+
+
+@helper
 def _curvature_along(height: Field, cell: int, axis: int, orientation: int, metric: Metric) -> float:
     along, across = (STRIDE, 1) if axis else (1, STRIDE)
     lower = _column_height(height, cell - across, along, orientation)
@@ -77,12 +104,14 @@ def _curvature_along(height: Field, cell: int, axis: int, orientation: int, metr
     if max(lower, middle, upper) == NO_HEIGHT:
         return NO_CURVATURE
     tall, wide = spacing(metric, axis), spacing(metric, 1 - axis)
-    slope = 0.5 * (upper - lower) * tall / wide
-    stretch = math.sqrt(1.0 + slope * slope)
-    curvature = (2.0 * middle - (upper + lower)) * tall / (wide * wide * stretch * stretch * stretch)
+    # The change in the sine of the slope sums, along the interface, to the change in its direction.
+    before, after = _sine((middle - lower) * tall / wide), _sine((upper - middle) * tall / wide)
+    curvature = (before - after) / wide
     if metric.widening > 0.0:
+        sine = 0.5 * (before + after)
         cells_from_axis = cell_radius(metric) / metric.widening + (0.0 if axis else orientation * middle)
-        curvature += (-slope if axis else orientation) / (stretch * max(cells_from_axis, 0.5) * metric.dx)
+        outward = -sine if axis else orientation * math.sqrt(1.0 - sine * sine)
+        curvature += outward / (max(cells_from_axis, 0.5) * metric.dx)
     return curvature
 
 

@@ -1,14 +1,18 @@
 """Piecewise-linear reconstruction, in a unit cell about the origin: fluid 1 lies where a x + b y < offset.
 
 The normal is the mixed Youngs-centred estimate (Aulisa et al. 2007); offset and area follow Scardovelli and
-Zaleski (2000).
+Zaleski (2000). About an axis the phase is a share of volume, so areas are weighted by 1 + taper x. Taking it for a
+share of area would misplace lines by h^2 / r, which is an error of order one in the curvature.
 """
 
 import math
 
-from vofgpu.backend.kernel import Across, Along, Axis, Block, Cell, Column, Field, Out, Row, helper, kernel
+from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Out, Row, helper, kernel
 from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Geometry, face_radius, metric_at, per_radius, spacing
+from vofgpu.grid.geometry import Geometry, Metric, cell_radius, face_radius, metric_at, per_radius, spacing
+
+# Passes that turn a share of volume into one of area. Each gains a factor of about r / h.
+TAPER_PASSES = 4
 
 
 @helper
@@ -17,13 +21,13 @@ def is_mixed(phase: float) -> bool:
 
 
 @helper
-def normal_of(phase: Field, cell: int, along: int, across: int) -> tuple[float, float]:
+def normal_of(phase: Field, cell: int) -> tuple[float, float]:
     """The normal out of fluid 1, scaled so that |a| + |b| = 1."""
-    rising = phase[cell - along - across] - phase[cell + along + across]
-    falling = phase[cell - along + across] - phase[cell + along - across]
+    rising = phase[cell - 1 - STRIDE] - phase[cell + 1 + STRIDE]
+    falling = phase[cell - 1 + STRIDE] - phase[cell + 1 - STRIDE]
     middle_a, middle_b = (
-        phase[cell - along] - phase[cell + along],
-        phase[cell - across] - phase[cell + across],
+        phase[cell - 1] - phase[cell + 1],
+        phase[cell - STRIDE] - phase[cell + STRIDE],
     )
     columns_a, columns_b = (rising + falling) + middle_a, (rising - falling) + middle_b
     a, b = columns_a + middle_a, columns_b + middle_b
@@ -61,6 +65,41 @@ def area_below(a: float, b: float, offset: float) -> float:
     return least if offset < 0.0 else 1.0 - least
 
 
+@helper
+def moment_below(a: float, b: float, offset: float) -> float:
+    """The integral of x over fluid 1."""
+    small, large = min(abs(a), abs(b)), max(abs(a), abs(b))
+    from_corner = 0.5 * (small + large) - abs(offset)
+    if from_corner <= 0.0:
+        return 0.0
+    if from_corner < small:
+        moment = from_corner * from_corner / (2.0 * small * large) * (from_corner / (3.0 * abs(a)) - 0.5)
+    else:
+        tall, short = from_corner / large, (from_corner - small) / large
+        about_corner = tall + 2.0 * short if abs(a) < abs(b) else tall * tall + tall * short + short * short
+        moment = about_corner / 6.0 - 0.25 * (tall + short)
+    return moment if a > 0.0 else -moment
+
+
+@helper
+def tapered_offset(phase: float, a: float, b: float, taper: float) -> float:
+    """The offset of a line that holds `phase` of a cell's volume."""
+    if taper == 0.0:
+        return offset_of(phase, a, b)
+    sign, volume = (1.0, phase) if phase < 0.5 else (-1.0, 1.0 - phase)
+    area = volume
+    for _ in range(TAPER_PASSES):
+        centroid = sign * moment_below(a, b, offset_of(area, a, b)) / area
+        area = min(volume / max(1.0 + taper * centroid, 0.1), 0.9)
+    return sign * offset_of(area, a, b)
+
+
+@helper
+def taper_of(metric: Metric, columns: int) -> float:
+    """The taper of the cell so many columns from the metric's."""
+    return metric.widening / (cell_radius(metric) + columns * metric.widening)
+
+
 @kernel(vector=False)
 def line_flux(
     cell: Cell,
@@ -69,7 +108,6 @@ def line_flux(
     row: Row,
     axis: Axis,
     along: Along,
-    across: Across,
     geometry: Geometry,
     phase: Field,
     flux: Field,
@@ -79,17 +117,33 @@ def line_flux(
     forward = flux[cell] > 0.0
     donor = cell - along * forward
     fraction = phase[donor]
-    if is_mixed(fraction):
+    if is_mixed(fraction) and flux[cell] != 0.0:
         metric = metric_at(geometry, block, column, row)
         width = per_radius(abs(flux[cell]) * dt / spacing(metric, axis), face_radius(metric, axis))
-        a, b = normal_of(phase, donor, along, across)
-        middle = 0.5 * (1.0 - width) * (1.0 if forward else -1.0)
-        fraction = area_below(a * width, b, offset_of(fraction, a, b) - a * middle)
+        side = 1.0 if forward else -1.0
+        if axis == 0 and metric.widening > 0.0:
+            # The ring that holds the volume which crosses the face.
+            narrowing = side * width * per_radius(metric.widening, metric.radius)
+            width = min(2.0 * width / (1.0 + math.sqrt(max(1.0 - 2.0 * narrowing, 0.0))), 1.0)
+        middle = 0.5 * (1.0 - width) * side
+        taper = taper_of(metric, 0 if axis else -int(forward))
+        a, b = normal_of(phase, donor)
+        offset = tapered_offset(fraction, a, b, taper) - (b if axis else a) * middle
+        # The strip that crosses, as a unit cell of its own.
+        if axis:
+            b *= width
+        else:
+            a, taper = a * width, taper * width / (1.0 + taper * middle)
+        fraction = area_below(a, b, offset)
+        if taper != 0.0:
+            fraction += taper * moment_below(a, b, offset)
     phase_flux[cell] = flux[cell] * fraction
 
 
 @kernel(vector=False)
-def distance_to_lines(cell: Cell, phase: Field, level: Out[Field]) -> None:
+def distance_to_lines(
+    cell: Cell, block: Block, column: Column, row: Row, geometry: Geometry, phase: Field, level: Out[Field]
+) -> None:
     """1/2 plus the distance into fluid 1, from the cell's own line or else from those of its four neighbours.
 
     A contour through this converges on the perimeter; one through the fractions does not.
@@ -108,9 +162,10 @@ def distance_to_lines(cell: Cell, phase: Field, level: Out[Field]) -> None:
         x, y = (side == 1) - (side == 2), (side == 3) - (side == 4)
         other = cell + x + y * STRIDE
         if is_mixed(phase[other]):
-            a, b = normal_of(phase, other, 1, STRIDE)
+            a, b = normal_of(phase, other)
             weight = phase[other] * (1.0 - phase[other])
-            total += weight * (offset_of(phase[other], a, b) + a * x + b * y) / math.sqrt(a * a + b * b)
+            offset = tapered_offset(phase[other], a, b, taper_of(metric_at(geometry, block, column, row), x))
+            total += weight * (offset + a * x + b * y) / math.sqrt(a * a + b * b)
             weights += weight
     if weights > 0.0:
         # The interface is at least half a cell from the centre of a pure cell.
