@@ -51,7 +51,9 @@ _OPEN_PIPE: dict[str, Any] = {
     "interface.shape": "max(0.2 - hypot(x, y - 0.42), 0.15 - hypot(x - 1, y - 0.3))",
     "domain.upper": [1, 3],
     "mesh.roots": [1, 3],
-    "initial.velocity": [0, "1 - x^2"],
+    # Eddies at the outlet draw fluid back in, and attract cells.
+    "initial.velocity": [0, "1 - x^2 + y * cos(7 * x)"],
+    "mesh.adapt.refine_fraction": 0.99,
     "boundary.left": "axis",
     "boundary.right": {"type": "no-slip", "contact_angle": 60},
     "boundary.bottom": {"type": "inflow", "velocity": [0, "(1 - x^2) * (1 + t)"]},
