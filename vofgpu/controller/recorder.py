@@ -24,6 +24,8 @@ from vofgpu.io.vtkhdf import Entry
 
 # The report shows the interface at the start and after each such share of the run.
 OUTLINES = 6
+# With more cells than this, memory counts for more than overlap: one copy of the solution at a time.
+LARGE_GRID = 300_000
 
 
 class Recorder:
@@ -99,12 +101,14 @@ class Recorder:
         if self._case.output.fields and self._series.last_time != self._simulation.time:
             # Not `Simulation.fields()`: its arrays are the user's to change while these are being written.
             solver = self._simulation.solver
+            self._make_room()
             self._series.add(Fields(self._simulation.time, solver.snapshot(), solver.interface()))
 
     def checkpoint(self) -> None:
         simulation = self._simulation
         if self._checkpointed[0] == simulation.steps:
             return
+        self._make_room()
         summary = self._summary("running")
         progress = {
             "clock": asdict(simulation.clock),
@@ -124,6 +128,11 @@ class Recorder:
 
         self._writer.submit(write)
         self._checkpointed = (simulation.steps, perf_counter())
+
+    def _make_room(self) -> None:
+        """Call before copying the solution."""
+        if self._simulation.clock.row["cells"] > LARGE_GRID:
+            self.flush()
 
     def flush(self) -> None:
         self._writer.wait()

@@ -86,7 +86,7 @@ def _claim(case: Case, output: str | os.PathLike[str] | None, reuse: bool) -> tu
 def _run_and_record(
     simulation: Simulation, recorder: Recorder, stop: StopRequest, on_step: OnStep, report: bool
 ) -> tuple[str | None, Fields | None]:
-    """Why the run failed, if it did, and its last fields, if they are sound."""
+    """Why the run failed, if it did, and its last fields for the report, if they are sound."""
     try:
         recorder.begin()
         failure = _loop(simulation, recorder, stop, on_step)
@@ -94,8 +94,7 @@ def _run_and_record(
             recorder.record_shapes()
         if not failure:
             recorder.checkpoint()
-        fields = simulation.fields()
-        is_sound = not failure or all(np.isfinite(fields[name]).all() for name in fields)
+        is_sound = not failure or _is_finite(simulation.fields())
         if is_sound:
             # A file written after the checkpoint shows where the run stopped; resuming removes it.
             recorder.record_shapes()
@@ -111,7 +110,11 @@ def _run_and_record(
         if isinstance(error, WriteError):
             raise WriteError(f"{error}. Earlier output is whole: mend that, then add --resume") from error
         raise
-    return failure, fields if is_sound else None
+    return failure, simulation.fields() if is_sound and report else None
+
+
+def _is_finite(fields: Fields) -> bool:
+    return all(np.isfinite(fields[name]).all() for name in fields)
 
 
 def _loop(simulation: Simulation, recorder: Recorder, stop: StopRequest, on_step: OnStep) -> str | None:

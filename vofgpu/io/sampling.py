@@ -11,6 +11,8 @@ Array = NDArray[Any]
 
 # A point this far outside a cell, as a share of its size, is on its edge.
 _ON_EDGE = 1e-9
+# Keeps the temporary arrays of a grid of millions small.
+_CELLS_AT_ONCE = 2**16
 
 
 def _blank_outside(values: Array, cells: Array) -> Array:
@@ -24,18 +26,24 @@ class QuadSampler:
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
-        lower, upper = (snapshot.points[snapshot.cells[:, corner], :2] for corner in (0, 2))
-        self.centres, self.sizes = (lower + upper) / 2, upper - lower
-        self.origin = lower.min(axis=0)
-        self.extent = upper.max(axis=0) - self.origin
-        depths = np.rint(np.log2(self.sizes[:, 0].max() / self.sizes[:, 0]))
+        points, x = snapshot.points[:, :2], snapshot.points[:, 0]
+        self.origin, self.extent = points.min(axis=0), np.ptp(points, axis=0)
+        widths = x[snapshot.cells[:, 2]] - x[snapshot.cells[:, 0]]
+        depths = np.rint(np.log2(widths.max() / widths)).astype(np.int8)
         self.levels = []
-        for depth in np.unique(depths):
+        for depth in np.flatnonzero(np.bincount(depths)):
             cells = np.flatnonzero(depths == depth)
-            counts = np.rint(self.extent / self.sizes[cells[0]]).astype(np.int64)
-            keys = self._keys((self.centres[cells] - self.origin) / self.extent, counts)
+            counts = np.rint(self.extent / self._boxes(cells[0])[1]).astype(np.int64)
+            parts = np.array_split(cells, len(cells) // _CELLS_AT_ONCE + 1)
+            shares = ((self._boxes(part)[0] - self.origin) / self.extent for part in parts)
+            keys = np.concatenate([self._keys(part, counts) for part in shares])
             order = np.argsort(keys)
             self.levels.append((counts, keys[order], cells[order]))
+
+    def _boxes(self, cells: Array) -> tuple[Array, Array]:
+        """The centres and sizes of these cells."""
+        lower, upper = (self.snapshot.points[self.snapshot.cells[cells, corner], :2] for corner in (0, 2))
+        return (lower + upper) / 2, upper - lower
 
     @staticmethod
     def _keys(shares: Array, counts: Array) -> Array:
@@ -57,7 +65,8 @@ class QuadSampler:
 
     def sample(self, name: str, points: Array) -> Array:
         cells = self.locate(points)
-        offsets = np.where(cells[:, None] < 0, 0, (points - self.centres[cells]) / self.sizes[cells])
+        centres, sizes = self._boxes(cells)
+        offsets = np.where(cells[:, None] < 0, 0, (points - centres) / sizes)
         if name in self.snapshot.point_data:
             signs = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
             weights = (0.5 + signs * offsets[:, None, :]).prod(axis=2)
@@ -72,13 +81,13 @@ class QuadSampler:
 
     def _linear(self, data: Array, cells: Array, offsets: Array) -> Array:
         """The least-squares plane through the four neighbours, kept within their range in the interior."""
-        centres, sizes = self.centres[cells, None], self.sizes[cells, None]
+        centres, sizes = self._boxes(cells[:, None])
         beyond = centres + 0.6 * sizes * np.array([[-1, 0], [1, 0], [0, -1], [0, 1]])
         neighbours = self.locate(beyond.reshape(-1, 2)).reshape(-1, 4)
         interior = (neighbours >= 0).all(axis=1, keepdims=True)
         neighbours = np.where(neighbours < 0, cells[:, None], neighbours)
         rises = data[neighbours] - data[cells, None]
-        slopes = np.linalg.pinv((self.centres[neighbours] - centres) / sizes) @ rises
+        slopes = np.linalg.pinv((self._boxes(neighbours)[0] - centres) / sizes) @ rises
         change = np.einsum("pd,pdk->pk", offsets, slopes)
         bounded = np.clip(change, np.minimum(rises.min(axis=1), 0), np.maximum(rises.max(axis=1), 0))
         return data[cells] + np.where(interior, bounded, change)

@@ -53,7 +53,7 @@ def _write_grid(grid: h5py.Group, snapshot: Snapshot) -> None:
     grid["NumberOfCells"] = [count]
     grid["NumberOfConnectivityIds"] = [snapshot.cells.size]
     _store(grid, "Points", snapshot.points)
-    _store(grid, "Connectivity", snapshot.cells.ravel().astype(index_type))
+    _store(grid, "Connectivity", snapshot.cells.ravel().astype(index_type, copy=False))
     _store(grid, "Offsets", np.arange(count + 1, dtype=index_type) * corners)
     _store(grid, "Types", np.full(count, snapshot.cell_type, np.uint8))
     for group_name, arrays in (("CellData", snapshot.cell_data), ("PointData", snapshot.point_data)):

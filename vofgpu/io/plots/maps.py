@@ -37,7 +37,7 @@ def scalar(fields: Fields, name: str) -> tuple[Array, bool]:
     """The values of one of `scalar_names`, and whether they belong to cells."""
     name = "velocity" if name == "speed" else name
     if name in list(fields):
-        values = fields[name] if fields[name].ndim == 1 else np.linalg.norm(fields[name], axis=1)
+        values = fields[name] if fields[name].ndim == 1 else np.hypot.reduce(fields[name], axis=1)
     else:
         name, _, component = name.rpartition("_")
         values = fields[name][:, _COMPONENTS[component]]
@@ -90,8 +90,7 @@ def draw_lines(axes: Axes, lines: Iterable[Array], **style: Any) -> None:
 
 def draw_mesh(axes: Axes, fields: Fields, **style: Any) -> None:
     if fields.snapshot.cell_type == VTK_QUAD:
-        corners = fields.points[fields.cells[:, [0, 2]]]
-        sides = np.concatenate([_lower_sides(corners), _lower_sides(corners[..., ::-1])[..., ::-1]])
+        sides = np.concatenate([_joined_sides(fields, axis) for axis in (0, 1)])
     else:
         nodes = fields.cells[:, _CURVED_SIDES].reshape(-1, 3)
         sides = fields.points[nodes[np.unique(nodes[:, 1], return_index=True)[1]]]
@@ -99,13 +98,13 @@ def draw_mesh(axes: Axes, fields: Fields, **style: Any) -> None:
     axes.plot(*broken.reshape(-1, 2).T, **{"color": "0.35", "linewidth": 0.25, "snap": False, **style})
 
 
-def _lower_sides(corners: Array) -> Array:
-    """The cells' lower sides, with those that continue each other joined into one segment."""
-    corners = corners[np.lexsort(corners[:, 0].T)]
-    left, y, right = corners[:, 0, 0], corners[:, 0, 1], corners[:, 1, 0]
-    joined = (y[1:] == y[:-1]) & (left[1:] == right[:-1])
-    first, last = np.append(True, ~joined), np.append(~joined, True)
-    return np.stack([np.column_stack([left, y])[first], np.column_stack([right, y])[last]], axis=1)
+def _joined_sides(fields: Fields, axis: int) -> Array:
+    """The cells' lower sides along `axis`, with those that continue each other joined into one segment."""
+    starts, ends = fields.cells[:, 0], fields.cells[:, (1, 3)[axis]]
+    order = np.lexsort((fields.points[starts, axis], fields.points[starts, 1 - axis]))
+    starts, ends = starts[order], ends[order]
+    apart = starts[1:] != ends[:-1]
+    return fields.points[np.column_stack([starts[np.append(True, apart)], ends[np.append(apart, True)]])]
 
 
 def draw_streamlines(axes: Axes, fields: Fields, domain: Domain) -> None:
