@@ -17,6 +17,9 @@ from vofgpu.case import Case
 from vofgpu.grid.geometry import Geometry, cell_radius, metric_at
 from vofgpu.grid.grid import AXES, Grid, Region
 
+# In a harmonic mean an inviscid fluid counts for this much of the other, or any trace of it would cancel that.
+INVISCID = 1e-3
+
 
 class Property(NamedTuple):
     """A value in fluid 0 and in fluid 1."""
@@ -50,9 +53,10 @@ def mix_density(cell: Cell, along: Along, phase: Field, density: Out[Single], pu
 @helper
 def _blended(pure: Property, phase: float, harmonic: float) -> float:
     arithmetic = mixed(pure, phase)
-    if harmonic > 0.0:
-        return arithmetic + harmonic * (pure.zero * pure.one / mixed(pure, 1.0 - phase) - arithmetic)
-    return arithmetic
+    least = INVISCID * max(pure.zero, pure.one)
+    zero, one = (pure.zero if pure.zero > 0.0 else least), (pure.one if pure.one > 0.0 else least)
+    layered = zero * one / (zero * phase + one * (1.0 - phase) + 1e-300)
+    return arithmetic + harmonic * (min(layered, arithmetic) - arithmetic)
 
 
 @helper
@@ -110,8 +114,7 @@ class Mixture:
         self.unit = max(fluid.density for fluid in case.fluids)
         self.pure_density = Property(*(fluid.density / self.unit for fluid in case.fluids))
         self.pure_viscosity = Property(*(fluid.viscosity / self.unit for fluid in case.fluids))
-        # An inviscid fluid has no harmonic mean with another.
-        self._mean = MEANS[case.flow.viscosity_mean if min(self.pure_viscosity) > 0 else "arithmetic"]
+        self._mean = MEANS[case.flow.viscosity_mean]
         self.density = grid.pair(float32)
         self.viscosity = Viscosity(*grid.pair(float32))
 

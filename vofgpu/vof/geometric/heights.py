@@ -24,6 +24,9 @@ STEEPEST_CONTACT = 16.0
 NO_HEIGHT = 1e3
 # A column may end in a cell this far from pure.
 NEARLY_PURE = 1e-6
+# From this slope to the diagonal, the other direction's curvature is blended in. A sudden switch between the two
+# feeds short capillary waves, which grow where there is no viscosity.
+BLENDED_SLOPE = 0.5
 
 
 class Heights(NamedTuple):
@@ -138,4 +141,9 @@ def height_curvature(
     by_x = _curvature_along(heights.x, cell, 0, 1 if x > 0.0 else -1, metric)
     by_y = _curvature_along(heights.y, cell, 1, 1 if y > 0.0 else -1, metric)
     best, other = (by_x, by_y) if abs(x) > abs(y) else (by_y, by_x)
-    curvature[cell] = other if best == NO_CURVATURE else best
+    if best == NO_CURVATURE:
+        best = other
+    elif other != NO_CURVATURE:
+        slope = min(abs(x), abs(y)) / max(abs(x), abs(y), NEARLY_PURE)
+        best += 0.5 * max(0.0, slope - BLENDED_SLOPE) / (1.0 - BLENDED_SLOPE) * (other - best)
+    curvature[cell] = best
