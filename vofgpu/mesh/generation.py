@@ -81,8 +81,8 @@ def _delaunay(points: Array, fixed: Array) -> Array:
         cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
     )
     try:
-        mesher.insert_vertices(np.ascontiguousarray(points))
-        mesher.insert_edges(np.ascontiguousarray(fixed, dtype=np.uintc))
+        mesher.insert_vertices(np.ascontiguousarray(points).data)
+        mesher.insert_edges(np.ascontiguousarray(fixed, dtype=np.uintc).data)
     except RuntimeError as error:
         raise ValueError("the curves cross or touch each other or the box") from error
     mesher.erase_outer_triangles()
