@@ -110,7 +110,7 @@ def carry_with_mass(
 ) -> None:
     least = most = phase[cell]
     for ahead in range(-2, 2):
-        for aside in range(-1, 2):
+        for aside in range(-2, 3):
             value = phase[cell + ahead * along + aside * across]
             least, most = min(least, value), max(most, value)
     change[cell] = share[cell] = 0.0
@@ -121,7 +121,7 @@ def carry_with_mass(
     metric = metric_at(geometry, block, column, row)
     per_volume = per_radius(0.5 * dt, face_radius(metric, axis))
     held = _density(phase, cell, along, pure)
-    gained = entering = departed = 0.0
+    gained = entering = departed = slowest = fastest = 0.0
     for side in range(4):
         sign = 1 if side & 1 else -1
         if side < 2:
@@ -136,8 +136,12 @@ def carry_with_mass(
         )
         entering += max(-leaving, 0.0)
         departed += max(leaving, 0.0)
+        difference = velocity[cell + stride] - velocity[cell]
+        slowest, fastest = min(slowest, difference), max(fastest, difference)
     # Mass that passes right through within the step must not count as a deficit.
-    change[cell] = gained / max(max(held - departed, 0.0) + entering, min(pure.zero, pure.one))
+    kept = max(max(held - departed, 0.0) + entering, min(pure.zero, pure.one))
+    # A face that empties through two sides at once could leave any velocity to the little that remains.
+    change[cell] = max(slowest, min(fastest, gained / kept))
 
 
 @kernel()

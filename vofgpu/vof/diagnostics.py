@@ -154,6 +154,11 @@ class Diagnostics:
         (self._measure_all_flux if self._interface.region is self._grid else self._measure_flux)()
         return max(self._busiest[0].value, 0.0)
 
+    def max_speed(self) -> float:
+        # A maximum can hide a NaN, but a sum cannot.
+        all_u, all_v, squared_speed = (scalar.value for scalar in self._cells[6:9])
+        return math.sqrt(squared_speed) if math.isfinite(all_u + all_v) else math.nan
+
     def motion(self) -> Motion:
         return Motion(*(scalar.value for scalar in self._cells[9:]))
 
@@ -167,7 +172,7 @@ class Diagnostics:
 
     def columns(self) -> dict[str, float]:
         box = self._grid.box
-        volume, weight, *moments, all_u, all_v, squared_speed = (scalar.value for scalar in self._cells[:9])
+        volume, weight, *moments = (scalar.value for scalar in self._cells[:6])
         x, y, u, v = (moment / weight if weight > 0 else 0.0 for moment in moments)
         perimeter = box.revolution * self._contour[0].value
         enclosed = max(self.totals()["contour_area"], 0.0)
@@ -176,8 +181,7 @@ class Diagnostics:
         )
         return {
             "cells": len(self._grid.tree) * BLOCK**2,
-            # A maximum can hide a NaN, but a sum cannot.
-            "max_speed": math.sqrt(squared_speed) if math.isfinite(all_u + all_v) else math.nan,
+            "max_speed": self.max_speed(),
             "volume": box.revolution * volume,
             "centroid_x": x,
             "centroid_y": y,

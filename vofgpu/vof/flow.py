@@ -12,6 +12,7 @@ from vofgpu.grid.geometry import Geometry, face_radius, metric_at, spacing
 from vofgpu.grid.grid import AXES, Carried, Grid, Region
 from vofgpu.grid.patterns import Interior
 from vofgpu.vof.formula import DeviceFormula
+from vofgpu.vof.initial import initial_flux
 from vofgpu.vof.interface import Interface
 from vofgpu.vof.mixture import Mixture
 from vofgpu.vof.momentum import Momentum
@@ -32,6 +33,8 @@ class Dynamics(ABC):
         for axis, name in enumerate("xy"):
             self.fields[f"flux_{name}"] = (velocity.flux[axis], axis)
             self.fields[f"rate_{name}"] = (velocity.rate[axis], axis)
+        # The one number, beside the fields, that later steps depend on.
+        self.widening = 1.0
         self.carried = [Carried(field, Interior(axis)) for field, axis in self.fields.values()]
 
     @abstractmethod
@@ -39,8 +42,11 @@ class Dynamics(ABC):
         """Set the flux at t = 0."""
 
     @abstractmethod
-    def advance(self, time: float, dt: float, last_dt: float) -> None:
-        """Bring the flux from the middle of the step before `time` to the middle of the step after it."""
+    def advance(self, time: float, dt: float, last_dt: float, speed: float) -> None:
+        """Bring the flux from the middle of the step before `time` to the middle of the step after it.
+
+        `speed` is the greatest at `time`.
+        """
 
     def follow_phase(self, time: float, dt: float) -> None:  # noqa: B027
         """Take note of the advection that has just run."""
@@ -54,15 +60,6 @@ class Dynamics(ABC):
     def pressure(self) -> np.ndarray:
         return np.zeros_like(self._grid.download(self._velocity.flux[0]))
 
-    @property
-    def memory(self) -> float:
-        """The one number, beside the fields, that later steps depend on."""
-        return 0.0
-
-    @memory.setter
-    def memory(self, value: float) -> None:
-        pass
-
 
 class NavierStokes(Dynamics):
     def __init__(
@@ -75,12 +72,12 @@ class NavierStokes(Dynamics):
         self.momentum = Momentum(grid, case, velocity, self.mixture, interface, self.projection.pressure)
         self.fields["pressure"] = (self.projection.pressure, None)
         self.carried.append(Carried(self.projection.pressure, Interior()))
-        for axis, name in enumerate("xy" if self.momentum.transport else ""):
-            assert self.momentum.transport
-            self.fields[f"carried_{name}"] = (self.momentum.transport.change[axis], axis)
-            self.fields[f"carried_share_{name}"] = (self.momentum.transport.share[axis], axis)
+        if transport := self.momentum.transport:
+            for axis, name in enumerate("xy"):
+                self.fields[f"carried_{name}"] = (transport.change[axis], axis)
+                self.fields[f"carried_share_{name}"] = (transport.share[axis], axis)
 
-    def advance(self, time: float, dt: float, last_dt: float) -> None:
+    def advance(self, time: float, dt: float, last_dt: float, speed: float) -> None:
         span = (last_dt + dt) / 2
         forces_time = time
         if self._case.time.scheme == "bdf1":
@@ -90,9 +87,11 @@ class NavierStokes(Dynamics):
         with self._watch("curvature"):
             self._interface.find_curvature(time)
         with self._watch("momentum"):
+            self.momentum.viscous.widening = self.widening
             self.momentum.predict(forces_time, span)
+            self.widening = self.momentum.viscous.widening
         with self._watch("pressure"):
-            self.projection.apply(span, self._case.flow.tolerance)
+            self.projection.apply(span, self._case.flow.tolerance, speed)
 
     def start(self) -> None:
         """Project the initial velocity, and find the pressure that goes with the initial forces."""
@@ -100,10 +99,14 @@ class NavierStokes(Dynamics):
         # The step only scales the solves.
         dt = self._case.time.end
         for axis in AXES:
-            x, y = grid.centres(axis)
-            grid.upload(
-                velocity.flux[axis], grid.box.radius(x) * self._case.initial.velocity[axis](x, y), FACES[axis]
-            )
+            mixed = None
+            if self.momentum.transport:
+                density, pure = (
+                    grid.download(self.mixture.density[axis], FACES[axis]),
+                    self.mixture.pure_density,
+                )
+                mixed = (density > 1.001 * min(pure)) & (density < 0.999) & grid.in_band[:, None, None]
+            grid.upload(velocity.flux[axis], initial_flux(grid, self._case, axis, mixed), FACES[axis])
         for field in (*velocity.rate, *self.mixture.viscosity):
             grid.clear(field)
         velocity.set_flux_time(0.0)
@@ -141,14 +144,6 @@ class NavierStokes(Dynamics):
         if any(side.type == "outflow" for side in self._case.boundary.sides.values()):
             return pressure
         return pressure - np.average(pressure.mean(axis=(1, 2)), weights=self._grid.tree.span**2)
-
-    @property
-    def memory(self) -> float:
-        return self.momentum.viscous.widening
-
-    @memory.setter
-    def memory(self, value: float) -> None:
-        self.momentum.viscous.widening = value
 
 
 @kernel()
@@ -216,5 +211,5 @@ class Prescribed(Dynamics):
         self._move_to(moment, moment)
         self._move_to(0.0, -moment)
 
-    def advance(self, time: float, dt: float, last_dt: float) -> None:
+    def advance(self, time: float, dt: float, last_dt: float, speed: float) -> None:
         self._move_to(time + dt / 2, (last_dt + dt) / 2)

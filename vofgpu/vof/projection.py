@@ -7,6 +7,7 @@ viscous flow. The solve is scaled to Courant numbers, so its tolerance has no un
 than that share of what the fastest face carries.
 """
 
+import math
 from typing import NamedTuple
 
 from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Out, Row, Single, kernel
@@ -20,6 +21,8 @@ from vofgpu.vof.sides import open_sides
 from vofgpu.vof.velocity import Velocity
 
 ROTATIONAL = 1.0
+SHRINKING = 4.0
+MOST_PASSES = 4
 
 
 class Fluxes(NamedTuple):
@@ -153,10 +156,21 @@ class Projection:
     def fill_ghosts(self) -> None:
         self._grid.fill(self.pressure, self.poisson.ghosts)
 
-    def apply(self, dt: float, tolerance: float) -> None:
+    def apply(self, dt: float, tolerance: float, speed: float = math.inf) -> None:
+        """`speed` is about the greatest that the result should have.
+
+        Where a heavy fluid has just left a cell, its pressure gives the light one a flux far beyond that, which
+        would make the tolerance meaningless. The projection is then repeated until the flux stops shrinking.
+        """
         dx, dy = self._grid.box.finest
         self._dt.value, self._scale.value = dt, dt / (dx * dy)
         self.poisson.tolerance.value = tolerance
-        self._begin()
-        self.poisson.finish()
-        self._correct()
+        before = None
+        for _ in range(MOST_PASSES):
+            self._begin()
+            self.poisson.finish()
+            courant = self.poisson.scale.value
+            self._correct()
+            if courant <= SHRINKING * speed * dt / min(dx, dy) or (before and before <= SHRINKING * courant):
+                return
+            before = courant

@@ -71,7 +71,7 @@ class VofSolver:
         self._watch.seconds.clear()
 
     def step(self, time: float, dt: float) -> float:
-        self.flow.advance(time, dt, self._last_dt)
+        self.flow.advance(time, dt, self._last_dt, self._diagnostics.max_speed())
         self._move_phase(time, dt)
         with self._watch("advection"):
             self.flow.follow_phase(time, dt)
@@ -176,7 +176,7 @@ class VofSolver:
             self._last_dt,
             self._adaptation.travelled,
             self.phase.threshold,
-            self.flow.memory,
+            self.flow.widening,
             inlet_time,
         ) = map(float, state["numbers"])
         self._steps, self._adaptation.steps, self.phase.sweeps = map(int, state["counts"])
@@ -191,7 +191,7 @@ class VofSolver:
             self._last_dt,
             adaptation.travelled,
             phase.threshold,
-            self.flow.memory,
+            self.flow.widening,
             phase.inlet_time,
         ]
         return {
