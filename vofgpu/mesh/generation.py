@@ -7,6 +7,7 @@ too thin, a well-spaced batch at a time, and a few smoothing passes follow.
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -81,8 +82,9 @@ def _delaunay(points: Array, fixed: Array) -> Array:
         cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
     )
     try:
-        mesher.insert_vertices(np.ascontiguousarray(points).data)
-        mesher.insert_edges(np.ascontiguousarray(fixed, dtype=np.uintc).data)
+        # It takes arrays, and rejects a memoryview, but NumPy's are typed as buffers only from Python 3.12.
+        mesher.insert_vertices(cast(Any, np.ascontiguousarray(points)))
+        mesher.insert_edges(cast(Any, np.ascontiguousarray(fixed, dtype=np.uintc)))
     except RuntimeError as error:
         raise ValueError("the curves cross or touch each other or the box") from error
     mesher.erase_outer_triangles()
