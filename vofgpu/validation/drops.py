@@ -60,17 +60,16 @@ def sessile_drop(trial: Trial) -> Iterator[Finding]:
     ratios = []
     for angle in ANGLES:
         run = trial.run("sessile_drop", {"parameters.angle": angle, "output.auxiliary": True})
-        exact = cap_radius(2 * run.series["volume"][0], angle)
-        ratios.append(
-            [_radius_by_curvature(run) / exact, measures.fitted_radius(np.vstack(run.last.interface)) / exact]
-        )
+        turn = np.radians(np.linspace(0, angle, 12))
+        radius = cap_radius(2 * run.series["volume"][0], angle)
+        cap = radius * np.column_stack([np.sin(turn), np.cos(turn) - np.cos(turn[-1])])
+        ratios.append([_radius_by_curvature(run) / radius, run.series["height_0"][-1] / cap[0, 1]])
         if angle % 60 == 30:
-            turn = np.radians(np.linspace(0, angle, 12))
-            cap = exact * np.column_stack([np.sin(turn), np.cos(turn) - np.cos(turn[-1])])
             yield Curve.outline("30°, 90° and 150°", measures.outline(run.last))
             yield Curve.outline("30°, 90° and 150°", cap, "circular cap", as_points=True)
-    errors = np.transpose(ratios) - 1
-    for name, error in zip(("from the mean curvature", "of a fitted circle"), errors, strict=True):
-        worst = 1 + measures.largest(error)
-        yield Score.relative(f"radius {name} over the cap's, worst", worst, 1, trial.limit(geometric=0.01))
-    yield Curve("error of the fitted radius, %", np.array(ANGLES), 100 * errors[1], x_label="contact angle")
+    for name, errors in zip(("radius", "height"), np.transpose(ratios) - 1, strict=True):
+        worst = 1 + measures.largest(errors)
+        yield Score.relative(
+            f"{name} over the cap's, at the worst angle", worst, 1, trial.limit(geometric=0.01)
+        )
+        yield Curve(f"error of the {name}, %", np.array(ANGLES), 100 * errors, x_label="contact angle")

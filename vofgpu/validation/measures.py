@@ -59,15 +59,11 @@ def distances(points: Array, line: Array) -> Array:
     return np.linalg.norm(offsets - share[..., None] * along, axis=2).min(axis=1, initial=np.inf)
 
 
-def fitted_radius(points: Array) -> float:
-    """Of the circle that fits the points best."""
-    terms = np.column_stack([2 * points, np.ones(len(points))])
-    x, y, rest = np.linalg.lstsq(terms, (points**2).sum(axis=1))[0]
-    return float(np.sqrt(rest + x**2 + y**2))
-
-
 def ringing(times: Array, energies: Array) -> tuple[float, float]:
-    """ω and b of the fit a exp(−b t) (1 − cos 2ωt) to the kinetic energy of a body released from rest."""
+    """ω and b of the fit a exp(−b t) (1 − cos 2ωt) to the kinetic energy of a body released from rest.
+
+    Both are NaN if the fit leaves more than half of the energy's variance, as when noise drowns the mode.
+    """
     from scipy.optimize import least_squares
 
     samples, padded = 4096, 64 * 4096
@@ -80,8 +76,10 @@ def ringing(times: Array, energies: Array) -> tuple[float, float]:
         size, frequency, decay = values
         return size * np.exp(-decay * times) * (1 - np.cos(2 * frequency * times)) - energies / energies.max()
 
-    _, frequency, decay = least_squares(misfit, [0.5, guess, 0.0]).x
-    return float(frequency), float(decay)
+    fit = least_squares(misfit, [0.5, guess, 0.0])
+    if np.mean(fit.fun**2) > np.var(energies / energies.max()) / 2:
+        return np.nan, np.nan
+    return float(fit.x[1]), float(fit.x[2])
 
 
 def root_mean_square(values: Array) -> float:

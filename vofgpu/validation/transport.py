@@ -16,13 +16,12 @@ PERIODIC_BOX = {
     "mesh": {"roots": [1, 1], "min_level": 7, "max_level": 7},
     "time": {"end": 1},
 }
-# The moving patch takes in every face that bears some of the drop, or it would start slower than 1.
 DENSE_DROP = {
     **PERIODIC_BOX,
     "fluid0": {"density": 1, "viscosity": 0},
     "fluid1": {"density": 1e6, "viscosity": 0},
     "interface": {"shape": "0.2 - hypot(x - 0.5, y - 0.5)"},
-    "initial": {"velocity": [f"hypot(x - 0.5, y - 0.5) < 0.2 + {1.5 * CELL}", 0]},
+    "initial": {"velocity": ["hypot(x - 0.5, y - 0.5) < 0.2", 0]},
 }
 # Radius in cells, and centre.
 DISCS = ((20, (0.3, 0.3)), (6, (0.8, 0.3)), (3, (0.75, 0.75)))
@@ -55,7 +54,7 @@ def reversed_vortex(trial: Trial) -> Iterator[Finding]:
 
 
 def dense_drop(trial: Trial) -> Iterator[Finding]:
-    run = trial.run(DENSE_DROP)
+    run = trial.run(DENSE_DROP, {"time.max_steps": 3000})
     yield Score.relative("speed at the end", run.series["velocity_x"][-1], 1, trial.limit(geometric=0.001))
     points = outline(run.last)
     gap = np.nanmax(np.abs(np.hypot(*(points - 0.5).T) - 0.2)) / CELL

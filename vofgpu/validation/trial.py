@@ -1,19 +1,23 @@
 """Running a benchmark's cases by one method. Nothing is written to disk."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from vofgpu.case import Case, load_case
 from vofgpu.case.loading import CaseSource
-from vofgpu.controller.simulation import Simulation
+from vofgpu.controller.plan import make_plan
+from vofgpu.controller.simulation import Clock, Simulation
+from vofgpu.errors import RunError
 from vofgpu.io.fields import Fields
 from vofgpu.solver import Options
 from vofgpu.validation.findings import Array
 
 GEOMETRIC, FILTERED, MOVING_MESH = METHODS = ("geometric", "filtered", "moving-mesh")
+# Four times what the longest benchmark takes: an unstable flow can crawl on for ever.
+MOST_STEPS = 100_000
 
 
 @dataclass(frozen=True)
@@ -56,13 +60,14 @@ class Trial:
     ) -> Run:
         """Run to the end, and call `watch` on the fields at the start, the end and every so many steps."""
         if self.method == MOVING_MESH:
-            chosen, device = {"solver": "ale"}, "cpu"
+            chosen, options = {"solver": "ale"}, replace(self.options, device="cpu")
         else:
-            chosen, device = {"solver": "vof", "interface.method": self.method}, self.options.device
-        case = load_case(source, {**chosen, **(changes or {})})
+            chosen, options = {"solver": "vof", "interface.method": self.method}, self.options
+        case = load_case(source, {**chosen, "time.max_steps": MOST_STEPS, **(changes or {})})
+        # Notices about a case's settings are for whoever wrote it.
+        plan = replace(make_plan(case), notices=())
         rows, watched = [], []
-        threads, notify = self.options.threads, self.options.notify
-        with Simulation(case, device=device, threads=threads, notify=notify) as simulation:
+        with Simulation.from_plan(plan, options, Clock(), None) as simulation:
             while True:
                 rows.append(simulation.row)
                 if watch and (simulation.steps % every == 0 or simulation.finished):
@@ -72,5 +77,10 @@ class Trial:
                 if simulation.finished:
                     break
                 simulation.step()
+            if simulation.time < case.time.end:
+                raise RunError(
+                    f"step {simulation.steps}, t = {simulation.time:.3g}: given up, since the steps "
+                    f"have become too short; the greatest speed is {rows[-1]['max_speed']:.3g}"
+                )
             series = {name: np.array([row[name] for row in rows]) for name in rows[0]}
             return Run(case, series, simulation.fields(), np.array(watched))

@@ -6,14 +6,14 @@ import numpy as np
 
 from vofgpu import ale
 from vofgpu.case import load_case
-from vofgpu.validation.findings import Curve, Finding, Score
+from vofgpu.validation.findings import Array, Curve, Finding, Score
 from vofgpu.validation.measures import column_depths, root_mean_square
 from vofgpu.validation.theory import prosperetti_amplitude
 from vofgpu.validation.trial import MOVING_MESH, Trial
 
-# Basilisk's errors by level, and the number of times at which it samples the wave.
+# Basilisk's errors by level. Its test stops at each of its sample times, so no step of it is longer.
 CAPILLARY_LIMITS = {5: 0.0064, 6: 0.0023}
-CAPILLARY_SAMPLES = 738
+CAPILLARY_SAMPLES, CAPILLARY_STEP = 738, 3.0429e-3
 RINGING_WAVES = (
     ("two_layer_axisym", 3.83170597),
     ("two_layer_axisym", 7.01558667),
@@ -23,29 +23,37 @@ RINGING_WAVES = (
 )
 
 
-def capillary_wave(trial: Trial) -> Iterator[Finding]:
-    """The amplitude is the height of the tallest column of cells, which is how Basilisk's test reads it."""
+def _capillary_amplitudes(trial: Trial, level: int, max_step: float | None) -> tuple[Array, Array, Array]:
+    """Times, and the measured and exact amplitudes. As in Basilisk's test, the tallest column gives it."""
     from scipy.interpolate import CubicSpline
 
+    changes = {"mesh.min_level": level, "mesh.max_level": level, "time.max_step": max_step}
+    run = trial.run("capillary_wave", changes, watch=column_depths, every=2)
+    case, (below, above) = run.case, run.case.fluids
+    times = np.linspace(0, case.time.end, CAPILLARY_SAMPLES)
+    heights = CubicSpline(run.watched[:, 0], run.watched[:, 1:])(times) + case.domain.lower[1]
+    exact = prosperetti_amplitude(
+        times,
+        2 * np.pi / case.domain.size[0],
+        (below.density, above.density),
+        below.viscosity / below.density,
+        case.interface.surface_tension,
+    )
+    return times, heights.max(axis=1) / case.parameters["amplitude"], np.abs(exact)
+
+
+def capillary_wave(trial: Trial) -> Iterator[Finding]:
+    name = "RMS error over the first amplitude"
     for level, limit in CAPILLARY_LIMITS.items():
-        levels = {"mesh.min_level": level, "mesh.max_level": level}
-        run = trial.run("capillary_wave", levels, watch=column_depths, every=level - 3)
-        case, (below, above) = run.case, run.case.fluids
-        times = np.linspace(0, case.time.end, CAPILLARY_SAMPLES)
-        heights = CubicSpline(run.watched[:, 0], run.watched[:, 1:])(times) + case.domain.lower[1]
-        measured = heights.max(axis=1) / case.parameters["amplitude"]
-        exact = prosperetti_amplitude(
-            times,
-            2 * np.pi / case.domain.size[0],
-            (below.density, above.density),
-            below.viscosity / below.density,
-            case.interface.surface_tension,
+        times, measured, exact = _capillary_amplitudes(trial, level, CAPILLARY_STEP)
+        cells = f"{2**level} cells a wavelength"
+        yield Score.small(
+            f"{name}, {cells}", root_mean_square(measured - exact), trial.limit(geometric=limit)
         )
-        error = root_mean_square(measured - np.abs(exact))
-        name = f"{2**level} cells a wavelength"
-        yield Score.small(f"RMS error over the first amplitude, {name}", error, trial.limit(geometric=limit))
-        yield Curve(f"amplitude, {name}", times, measured)
-        yield Curve(f"amplitude, {name}", times[::12], np.abs(exact[::12]), "Prosperetti", as_points=True)
+        yield Curve(f"amplitude, {cells}", times, measured)
+        yield Curve(f"amplitude, {cells}", times[::12], exact[::12], "Prosperetti", as_points=True)
+    _, measured, exact = _capillary_amplitudes(trial, 5, None)
+    yield Score.small(f"{name}, 32 cells, default step", root_mean_square(measured - exact), None)
 
 
 def sloshing(trial: Trial) -> Iterator[Finding]:

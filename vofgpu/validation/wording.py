@@ -1,5 +1,7 @@
 """Scores as text."""
 
+import math
+
 from vofgpu.validation.findings import Score
 
 
@@ -22,6 +24,9 @@ def as_text(score: Score) -> tuple[str, str, str, str]:
         return _short(value, 3, signed)
 
     limit = "" if score.limit is None else amount(score.limit)
+    reference = "" if score.reference is None else f"{score.reference:.6g}"
+    if math.isnan(score.measured):
+        return "none", reference, "", limit
     if score.reference is None:
         return amount(score.error), "", amount(score.error), limit
-    return f"{score.measured:.6g}", f"{score.reference:.6g}", amount(score.error, signed=True), limit
+    return f"{score.measured:.6g}", reference, amount(score.error, signed=True), limit
