@@ -84,6 +84,12 @@ def test_reversing_threads_and_blocks_changes_no_bit(scenario):
     assert results[0] == results[1]
 
 
+def test_a_long_box_whose_coarsest_levels_outgrow_shared_memory_agrees(backend, monkeypatch):
+    long_box = {"domain.upper": [1, 11], "mesh.roots": [1, 11], "mesh.min_level": 4, "mesh.max_level": 4}
+    monkeypatch.setitem(consistency.SCENARIOS, "long", consistency.SCENARIOS["filtered bubble"] | long_box)
+    assert consistency.check_run("long", backend).error <= 1e-5
+
+
 def test_a_difference_is_measured_against_what_was_written():
     before, expected = np.array([1e9, 0, 0]), np.array([1e9, 2, 4])
     assert relative_difference(before, expected, np.array([1e9, 2, 5])) == 0.25
