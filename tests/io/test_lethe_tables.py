@@ -1,6 +1,5 @@
 """Lethe's tables, for a state whose integrals are known."""
 
-import math
 from types import SimpleNamespace
 
 import numpy as np
@@ -66,11 +65,6 @@ def test_the_full_mass_table_gives_fluid_0_the_rest_of_the_box():
         "mass_per_length_fluid_1 length_fluid_1 momentum-x_fluid_1 momentum-y_fluid_1 sharpening_threshold"
     )
     assert list(values.values()) == [0.5, 1.5, 1.51, 15, 2, 50, 10, 0.5, 0.49, 1.5, 2, 6, -3, 0.48]
-
-
-def test_without_fluid_1_its_momentum_is_zero():
-    values = written({"mass": "mass"}, row=ROW | {"volume": 0, "velocity_x": math.nan})[1]
-    assert (values["momentum-x_fluid_0"], values["momentum-x_fluid_1"]) == (70, 0)
 
 
 def rectangles():

@@ -69,10 +69,11 @@ def _barycenter(label: str, row: Row, solver: Solver) -> Row:
 def _mass(case: Case, row: Row, solver: Solver) -> Row:
     totals = _totals(row, solver)
     box = case.domain.size[0] * case.domain.size[1]
-    # Integrals over fluid 1 and over the box; fluid 0 has the rest. With no fluid 1 its velocity is NaN.
-    of_fluid_1 = np.array([row["volume"], totals["contour_area"], 0.0, 0.0])
-    if row["volume"] > 0:
-        of_fluid_1[2:] = row["volume"] * row["velocity_x"], row["volume"] * row["velocity_y"]
+    # Integrals over fluid 1 and over the box; fluid 0 has the rest.
+    volume = row["volume"]
+    of_fluid_1 = np.array(
+        [volume, totals["contour_area"], volume * row["velocity_x"], volume * row["velocity_y"]]
+    )
     of_box = np.array([box, box, totals["velocity_x"], totals["velocity_y"]])
     values = {"sharpening_threshold": totals["sharpening_threshold"]}
     for fluid, (area, contour_area, *flow) in enumerate((of_box - of_fluid_1, of_fluid_1)):

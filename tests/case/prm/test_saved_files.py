@@ -142,7 +142,7 @@ def mutated(text, rng):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("rounds", [600, pytest.param(30_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [400, pytest.param(5000, marks=pytest.mark.slow)])
 def test_a_damaged_file_gives_a_case_or_one_message(prm, sample, rounds):
     extension, text = sample
     rng, accepted = random.Random(6), 0

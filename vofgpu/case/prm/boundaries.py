@@ -36,27 +36,28 @@ class Boundaries:
         for side, entry in enumerate(sides):
             if entry["type"] == "inflow":
                 entry["phase"] = self._inflow_phase(side, initial_phase)
-        unset = [
-            SIDES[side]
-            for side in range(4)
-            if self._type(self._phase, side) == "dirichlet" and "phase" not in sides[side]
-        ]
-        if unset:
-            self._settings.notify(
-                _PHASE,
-                f"the phase is not imposed on the {_sides(unset)}: vofgpu sets it only where a `function` "
-                "condition brings fluid in.",
-            )
-        left_open = [SIDES[side] for side in range(4) if self._type(self._flow, side) == "none"]
-        if left_open and prescribed is None:
-            self._settings.notify(
-                _FLOW,
-                f"no condition is given for the {_sides(left_open)}, so fluid passes freely there "
-                "(open, not a wall), as in Lethe. For a wall, add a `bc` of type noslip or slip.",
-            )
+        self._notify_of_unset_phase([side for side, entry in enumerate(sides) if "phase" not in entry])
+        if prescribed is None:
+            self._notify_of_open_sides()
         return {
             name: entry if len(entry) > 1 else entry["type"] for name, entry in zip(SIDES, sides, strict=True)
         }
+
+    def _notify_of_unset_phase(self, without_inflow: list[int]) -> None:
+        if names := [SIDES[side] for side in without_inflow if self._type(self._phase, side) == "dirichlet"]:
+            self._settings.notify(
+                _PHASE,
+                f"the phase is not imposed on the {_sides(names)}: vofgpu sets it only where a `function` "
+                "condition brings fluid in.",
+            )
+
+    def _notify_of_open_sides(self) -> None:
+        if names := [name for side, name in enumerate(SIDES) if self._type(self._flow, side) == "none"]:
+            self._settings.notify(
+                _FLOW,
+                f"no condition is given for the {_sides(names)}, so fluid passes freely there "
+                "(open, not a wall), as in Lethe. For a wall, add a `bc` of type noslip or slip.",
+            )
 
     def _type(self, blocks: dict[int, str], side: int) -> str:
         return self._settings[f"{blocks[side]}/type"] if side in blocks else "none"
