@@ -18,6 +18,8 @@ from vofgpu.solver import VTK_QUAD
 Array = NDArray[Any]
 
 _PIXELS = 800
+# Beyond this the finest cells are below a pixel, and ordinary lines would run together.
+_MANY_CELLS = 40_000
 _STREAMLINE_SAMPLES = 80
 _COMPONENTS = {"x": 0, "y": 1, "swirl": 2}
 _SUBTRIANGLES = [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]
@@ -95,7 +97,8 @@ def draw_mesh(axes: Axes, fields: Fields, **style: Any) -> None:
         nodes = fields.cells[:, _CURVED_SIDES].reshape(-1, 3)
         sides = fields.points[nodes[np.unique(nodes[:, 1], return_index=True)[1]]]
     broken = np.pad(sides, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-    axes.plot(*broken.reshape(-1, 2).T, **{"color": "0.35", "linewidth": 0.25, "snap": False, **style})
+    width = 0.25 if len(fields.cells) < _MANY_CELLS else 0.09
+    axes.plot(*broken.reshape(-1, 2).T, **{"color": "0.35", "linewidth": width, "snap": False, **style})
 
 
 def _joined_sides(fields: Fields, axis: int) -> Array:

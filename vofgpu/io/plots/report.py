@@ -55,14 +55,14 @@ def _layout(domain: Domain) -> tuple[Figure, list[Axes], list[Axes]]:
     """Fixed margins: an automatic layout would draw everything twice."""
     if domain.size[1] < _FLAT * domain.size[0]:
         figure = new_figure(14, 8)
-        rows = {"top": 0.9, "bottom": 0.06, "hspace": 0.35}
-        boxes = figure.add_gridspec(3, 1, left=0.04, right=0.39, **rows)
+        rows = {"top": 0.86, "bottom": 0.06, "hspace": 0.35}
+        boxes = figure.add_gridspec(3, 1, left=0.05, right=0.42, **rows)
         curves = figure.add_gridspec(3, 2, left=0.53, right=0.99, wspace=0.25, **rows)
     else:
         figure = new_figure(11, 10)
-        boxes = figure.add_gridspec(1, 3, left=0.04, right=0.92, top=0.91, bottom=0.53, wspace=0.35)
+        boxes = figure.add_gridspec(1, 3, left=0.06, right=0.92, top=0.87, bottom=0.51, wspace=0.25)
         curves = figure.add_gridspec(
-            2, 3, left=0.07, right=0.98, top=0.46, bottom=0.05, wspace=0.27, hspace=0.38
+            2, 3, left=0.07, right=0.98, top=0.45, bottom=0.05, wspace=0.27, hspace=0.38
         )
     return figure, [*boxes.subplots(squeeze=False).flat], [*curves.subplots(squeeze=False).flat]
 
@@ -73,13 +73,14 @@ def _draw_outlines(axes: Axes, result: Result) -> None:
     for share in np.linspace(0, 1, count):
         time = times[round(share * (len(times) - 1))]
         colour = colormaps["viridis"](0.9 * (1 - share))
-        maps.draw_lines(axes, result.interfaces[time], color=colour, linewidth=1.2, label=f"{time:.3g}")
+        maps.draw_lines(axes, result.interfaces[time], color=colour, linewidth=1.2, label=f"t = {time:.3g}")
     if (reference := result.case.reference.get("interface")) and reference.points:
         axes.plot(*np.transpose(reference.points), "k.", markersize=3, label=literal(reference.label))
     maps.frame(axes, result.case.domain, "interface")
     if times:
-        style: dict[str, Any] = {"fontsize": FONT_SIZE, "title_fontsize": FONT_SIZE, "handlelength": 1}
-        axes.legend(title="time", loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **style)
+        lines, labels = axes.get_legend_handles_labels()
+        place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0.04, 0.9), "ncols": len(lines)}
+        axes.figure.legend(lines, labels, fontsize=FONT_SIZE, frameon=False, columnspacing=1, **place)
 
 
 def _draw_flow(axes: Axes, fields: Fields, domain: Domain, with_streamlines: bool) -> None:
