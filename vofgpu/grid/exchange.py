@@ -47,7 +47,6 @@ def _follow_links(
                 value = weight * source[other + patterns.sources[first_tap + entry]]
                 target[own + patterns.targets[first + entry]] = value
         else:
-            # Zero, in the field's own precision.
             zero = patterns.weights[0]
             for entry in range(lane, count, lanes):
                 value = zero
@@ -105,7 +104,11 @@ class Catalogue:
         return self._tables[rule, dtype]
 
     def _upload(self, rule: Rule, tables: PatternTables) -> None:
-        headers, targets, sources, weights = [], [np.zeros(0)], [np.zeros(1)], [np.zeros(1)]
+        headers = []
+        # The first tap is a zero, for the kernel to start its sums from.
+        targets: list[np.ndarray] = [np.zeros(0)]
+        sources: list[np.ndarray] = [np.zeros(1)]
+        weights: list[np.ndarray] = [np.zeros(1)]
         first, first_tap = 0, 1
         for code in self._codes:
             made = pattern(rule, decode(code))

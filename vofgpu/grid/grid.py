@@ -35,7 +35,9 @@ def weight_by_radius(
     cell: Cell, block: Block, column: Column, row: Row, geometry: Geometry, field: Out[Field], inverse: int
 ) -> None:
     radius = cell_radius(metric_at(geometry, block, column, row))
-    field[cell] *= 1.0 / radius if inverse else radius
+    value = field[cell] / radius if inverse else field[cell] * radius
+    # A full cell must come back exactly full.
+    field[cell] = 1.0 if inverse and abs(value - 1.0) < 1e-14 else value
 
 
 def oriented(pair: Sequence[Any], axis: int) -> tuple[Any, Any]:
@@ -99,6 +101,7 @@ class Grid(Layer):
         self.geometry = self.field(width=GEOMETRY_WIDTH)
         self.band = Region(self.catalogue, listed=True)
         self._transfer = Exchange(self.catalogue, self.blocks)
+        self._merging = Blocks(backend, listed=True)
         self._listeners: list[Callable[[], None]] = []
         self._scratch: dict[tuple[str, int], Array] = {}
         self._move = backend.graph(self._move_fields)
@@ -135,16 +138,22 @@ class Grid(Layer):
     def regrid(self, tree: Tree, carried: tuple[Carried, ...]) -> None:
         """Move to a tree that is nowhere more than a level off, with the interiors of the `carried` fields."""
         links = overlap_links(tree, self.tree)
-        self._weigh(carried, False)
+        merged = tree.depth < self.tree.depth[self.tree.covering(tree)]
+        self._weigh_merging(links.source[merged[links.target]], carried, inverse=False)
         self.set_tree(tree)
         self._transfer.connect(links, len(tree))
         self._move(carried)
-        self._weigh(carried, True)
+        self._weigh_merging(np.flatnonzero(merged), carried, inverse=True)
+
+    def _weigh_merging(self, blocks: NDArray[Any], carried: tuple[Carried, ...], inverse: bool) -> None:
+        if self.box.axisymmetric:
+            self._merging.select(blocks)
+            self._weigh(carried, inverse)
 
     def _weigh_contents(self, carried: tuple[Carried, ...], inverse: bool) -> None:
         for field, _, content in carried:
-            if content and self.box.axisymmetric:
-                weight_by_radius(self.cells, self.geometry, field, inverse)
+            if content:
+                weight_by_radius(self._merging.over(), self.geometry, field, inverse)
 
     def _move_fields(self, carried: tuple[Carried, ...]) -> None:
         (moved,) = self.scratch(np.float64, 0)

@@ -78,7 +78,7 @@ def _block_fractions(box: Box, tree: Tree, shape: Expression) -> Floats:
     # The interface may graze a cell between its samples.
     slack = (high - low) / 8
     block, row, column = np.nonzero((low - slack <= 0) & (high + slack > 0))
-    dx, dy = (side * tree.span[block] for side in box.finest)
+    dx, dy = (side * tree.span[block].astype(float) for side in box.finest)
     fractions[block, row, column] = _divided_fractions(
         box, shape, x[block, 0, 2 * column], y[block, 2 * row, 0], dx, dy
     )

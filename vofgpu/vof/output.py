@@ -97,7 +97,8 @@ def polylines(grid: Grid, interface: Interface) -> list[Floats]:
 
     tree, box = grid.tree, grid.box
     levels = grid.download(interface.launch_level(), RIMMED)
-    centres, pieces = np.arange(-1, BLOCK + 1) + 0.5, []
+    centres = np.arange(-1, BLOCK + 1) + 0.5
+    pieces: list[Any] = []
     for block in np.flatnonzero(grid.in_band):
         i, j = tree.i[block], tree.j[block]
         # A block draws up to its upper neighbours' first centres, and from beyond the box's lower sides.

@@ -20,7 +20,7 @@ from vofgpu.vof.mixture import Mixture
 from vofgpu.vof.sides import open_sides
 from vofgpu.vof.velocity import Velocity
 
-ROTATIONAL = 1.0
+# A flux within this factor of the expected one needs no second projection.
 SHRINKING = 4.0
 MOST_PASSES = 4
 
@@ -76,16 +76,13 @@ def correct_pressure(
     pressure: Out[Field],
     scale: float,
     dt: float,
-    rotational: float,
 ) -> None:
     metric = metric_at(geometry, block, column, row)
     outflow = (flux.x[cell + 1] - flux.x[cell]) / metric.dx + (
         flux.y[cell + STRIDE] - flux.y[cell]
     ) / metric.dy
     radius = cell_radius(metric)
-    pressure[cell] += potential[cell] / (scale * dt) - rotational * viscosity[cell] * outflow / (
-        radius * radius
-    )
+    pressure[cell] += potential[cell] / (scale * dt) - viscosity[cell] * outflow / (radius * radius)
 
 
 @kernel()
@@ -144,7 +141,6 @@ class Projection:
             poisson.solution,
             self.pressure,
             steps,
-            ROTATIONAL,
         )
         for axis in AXES:
             faces = velocity.flux[axis], velocity.rate[axis]

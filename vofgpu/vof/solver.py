@@ -39,7 +39,7 @@ WILDEST_COURANT = 100.0
 
 class VofSolver:
     def __init__(self, case: Case, backend: Backend, state: State | None = None) -> None:
-        self._case, self.backend, box = case, backend, box_of(case)
+        self.case, self.backend, box = case, backend, box_of(case)
         tree = first_tree(case) if state is None else Tree(box.forest, *state["blocks"].astype(np.int64))
         self.grid = grid = Grid(backend, box, tree)
         self._watch = Stopwatch(backend)
@@ -135,15 +135,13 @@ class VofSolver:
         self.flow.regridded()
 
     def _measure(self) -> None:
-        lag = (
-            0.0 if self._case.time.scheme == "bdf1" and not self._case.flow.prescribed else self._last_dt / 2
-        )
+        lag = 0.0 if self.case.time.scheme == "bdf1" and not self.case.flow.prescribed else self._last_dt / 2
         self.velocity.extrapolate(lag, self._time)
         self._diagnose()
 
     def _start(self) -> None:
         """Sample the initial fields and adapt the grid to them, in turn, until it settles."""
-        case, grid = self._case, self.grid
+        case, grid = self.case, self.grid
         passes = case.mesh.adapt.initial_passes
         passes = grid.box.forest.max_depth - grid.box.min_depth if passes is None else passes
         by_velocity = "velocity" in case.mesh.adapt.variables
@@ -229,7 +227,7 @@ class VofSolver:
 
     def snapshot(self) -> Snapshot:
         return output.snapshot(
-            self.grid, self.phase, self.velocity, self.flow.pressure(), self._case.output.auxiliary
+            self.grid, self.phase, self.velocity, self.flow.pressure(), self.case.output.auxiliary
         )
 
     def interface(self) -> list[NDArray[Any]]:

@@ -12,7 +12,7 @@ modes than the pure fluids do.
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32
@@ -54,7 +54,7 @@ class System(NamedTuple):
 
 @helper
 def stress_divergence(
-    cell: int, along: int, across: int, u: Real, v: Real, mu: Viscosity, per_along: float, per_across: float
+    cell: int, along: int, across: int, u: Real, v: Real, mu: Viscosity, per_along: Any, per_across: Any
 ) -> float:
     """Radius times the viscous force on a face, but for the hoop stress."""
     normal = mu.centre[cell] * (u[cell + along] - u[cell]) - mu.centre[cell - along] * (
@@ -76,7 +76,7 @@ def _inverse_spacings(geometry: Geometry, block: int, axis: int) -> tuple[float3
 
 @helper
 def _inverse_diagonal(
-    cell: int, along: int, across: int, system: System, per_along: float, per_across: float
+    cell: int, along: int, across: int, system: System, per_along: float32, per_across: float32
 ) -> float32:
     mu = system.viscosity
     normal = (mu.centre[cell] + mu.centre[cell - along]) * (per_along * per_along)
@@ -91,7 +91,13 @@ def _inverse_diagonal(
 
 @helper
 def _residual(
-    cell: int, along: int, across: int, system: System, change: Vector, per_along: float, per_across: float
+    cell: int,
+    along: int,
+    across: int,
+    system: System,
+    change: Vector,
+    per_along: float32,
+    per_across: float32,
 ) -> float32:
     stress = stress_divergence(
         cell, along, across, change.along, change.across, system.viscosity, per_along, per_across

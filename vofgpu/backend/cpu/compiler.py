@@ -35,7 +35,7 @@ def _llvm_of(dispatcher: Any, arguments: Sequence[Any]) -> tuple[str, str]:
 
 @cache
 def _cell_function(kernel: Kernel, precision: str) -> tuple[str, str]:
-    arguments = [numba.int64] * len(POSITION)
+    arguments: list[Any] = [numba.int64] * len(POSITION)
     for parameter in kernel.parameters:
         number = getattr(numba, parameter.dtype(precision))
         arguments.append(numba.types.CPointer(number) if parameter.is_pointer else number)

@@ -90,11 +90,13 @@ def swap_float_mode(builder: ir.IRBuilder, mode: ir.Value, flush: ir.Value) -> i
     return builder.zext(old, _WORD)
 
 
-@intrinsic
-def call_kernel(context: Any, function: Any, words: Any, first: Any, last: Any) -> Any:
+def _type_call(context: Any, function: Any, words: Any, first: Any, last: Any) -> Any:
     def emit(_: Any, builder: ir.IRBuilder, __: Any, values: list[ir.Value]) -> ir.Value:
         kind = ir.FunctionType(_VOID, [_WORD] * 3)
         builder.call(builder.inttoptr(values[0], kind.as_pointer()), values[1:])
         return values[0]
 
     return types.int64(*[types.int64] * 4), emit
+
+
+call_kernel: Any = intrinsic(_type_call)
