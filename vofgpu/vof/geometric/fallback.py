@@ -101,7 +101,11 @@ def complete_curvature(
         sharpest = 1.0 / min(metric.dx, metric.dy)
         if value == NO_CURVATURE:
             value, mean = _fitted_curvature(phase, cell, metric), _mean_around(first, cell)
-            if value == NO_CURVATURE or abs(value - mean) < FIT_NOISE * sharpest:
+            # A cell that the interface barely cuts has too short a line to be believed.
+            belief = 4.0 * phase[cell] * (1.0 - phase[cell])
+            if value == NO_CURVATURE or (
+                mean != NO_CURVATURE and belief * abs(value - mean) < FIT_NOISE * sharpest
+            ):
                 value = mean
         if value != NO_CURVATURE:
             value = max(-sharpest, min(sharpest, value))
