@@ -42,14 +42,14 @@ class VofSolver:
         self.case, self.backend, box = case, backend, box_of(case)
         tree = first_tree(case) if state is None else Tree(box.forest, *state["blocks"].astype(np.int64))
         self.grid = grid = Grid(backend, box, tree)
-        self._watch = Stopwatch(backend)
+        self.watch = Stopwatch(backend)
         self.velocity = Velocity(grid, case)
         method = GeometricInterface if case.interface.method == "geometric" else FilteredInterface
         self.phase: Interface = method(grid, case, self.velocity.flux)
         self.flow: Dynamics = (
             Prescribed(grid, case, self.velocity)
             if case.flow.prescribed
-            else NavierStokes(grid, case, self.velocity, self.phase, self._watch)
+            else NavierStokes(grid, case, self.velocity, self.phase, self.watch)
         )
         self._adaptation = Adaptation(grid, case, self.phase, self.velocity)
         self._diagnostics = Diagnostics(grid, case, self.phase, self.velocity)
@@ -68,25 +68,25 @@ class VofSolver:
         else:
             self._resume(state)
         self._measure()
-        self._watch.seconds.clear()
+        self.watch.seconds.clear()
 
     def step(self, time: float, dt: float) -> float:
         self.flow.advance(time, dt, self._last_dt, self._diagnostics.max_speed())
         self._move_phase(time, dt)
-        with self._watch("advection"):
+        with self.watch("advection"):
             self.flow.follow_phase(time, dt)
         self._time, self._last_dt, self._steps = time + dt, dt, self._steps + 1
-        with self._watch("sharpening"):
+        with self.watch("sharpening"):
             self.phase.regularise(self._steps)
-        with self._watch("mixture"):
+        with self.watch("mixture"):
             self._mix(self.phase.region)
-        with self._watch("diagnostics"):
+        with self.watch("diagnostics"):
             self._measure()
         return dt
 
     def _move_phase(self, time: float, dt: float) -> None:
         """Advect, in several parts if the flow has outrun the step, and keep the grid ahead of the interface."""
-        with self._watch("advection"):
+        with self.watch("advection"):
             courant = dt * self._diagnostics.courant_rate()
         if not courant < WILDEST_COURANT:
             raise RunError(f"The flow has blown up: it would cross {courant:.3g} cells in one step.")
@@ -96,9 +96,9 @@ class VofSolver:
             if part:
                 self._mix(self.phase.region)
             if self._adaptation.is_due(courant / parts):
-                with self._watch("regrid"):
+                with self.watch("regrid"):
                     self._adapt(start + dt / parts / 2)
-            with self._watch("advection"):
+            with self.watch("advection"):
                 self.phase.advect(start, dt / parts)
             self._adaptation.travelled += courant / parts
         self._adaptation.steps += 1
@@ -213,7 +213,7 @@ class VofSolver:
 
     @property
     def stage_seconds(self) -> Mapping[str, float]:
-        return dict(self._watch.seconds)
+        return dict(self.watch.seconds)
 
     def step_limits(self) -> Mapping[str, float]:
         return self._limits.at(self._time, self._diagnostics.motion())

@@ -1,0 +1,120 @@
+"""For each stage of the VOF step on one CPU thread: its share of the time, its bytes a cell, and its bandwidth.
+
+    python tools/roofline.py [CASE] [KEY=VALUE ...]
+
+Bytes are those of the fields that each pass over the blocks touches, a written field counting twice, with one rim of
+ghosts. The bandwidth to compare with is that of a triad over arrays far larger than the caches; a stage whose
+fields stay in cache can exceed it.
+"""
+
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from vofgpu.backend.base import Array, Blocks, Launch
+from vofgpu.backend.cpu import CpuBackend
+from vofgpu.backend.cpu.program import group_launches
+from vofgpu.backend.kernel import Cell, Field, Out, kernel
+from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, STRIDE
+from vofgpu.case import load_case
+from vofgpu.case.overrides import read_value, split_assignment
+from vofgpu.grid.grid import EVERYTHING
+from vofgpu.vof.solver import VofSolver
+
+WARM_UP, STEPS = 150, 150
+TOUCHED = (BLOCK + 1) * STRIDE
+TRIAD_BLOCKS = 60_000
+
+
+@kernel()
+def triad(cell: Cell, first: Field, second: Field, result: Out[Field]) -> None:
+    result[cell] = first[cell] + 3.0 * second[cell]
+
+
+def bandwidth() -> float:
+    backend = CpuBackend(1)
+    blocks = Blocks(backend)
+    blocks.resize(TRIAD_BLOCKS)
+    arrays = [backend.table(np.ones(TRIAD_BLOCKS * BLOCK_SIZE), float) for _ in range(3)]
+    run, seconds = backend.graph(lambda: triad(blocks.over(EVERYTHING), *arrays)), []
+    for _ in range(6):
+        start = time.perf_counter()
+        run()
+        seconds.append(time.perf_counter() - start)
+    return 4 * 8 * TRIAD_BLOCKS * BLOCK_SIZE / min(seconds)
+
+
+def bytes_a_block(group: list[Launch]) -> int:
+    passes: dict[Array, int] = {}
+    for launch in group:
+        for parameter, argument in zip(launch.kernel.parameters, launch.arguments, strict=True):
+            is_table = parameter.reads_far and not parameter.writes
+            if isinstance(argument, Array) and not is_table and argument.size % BLOCK_SIZE == 0:
+                passes[argument] = max(passes.get(argument, 0), 1 + parameter.writes)
+    return TOUCHED * sum(array.dtype.itemsize * count for array, count in passes.items())
+
+
+class CountingBackend(CpuBackend):
+    """Adds up the bytes of what it runs, in `moved`."""
+
+    moved = 0
+
+    def prepare(self, launches: Sequence[Launch]) -> Callable[[], None]:
+        run, sizes = super().prepare(launches), Counter[Blocks]()
+        for group in group_launches(launches):
+            sizes[group[0].extent.blocks] += bytes_a_block(group)
+
+        def counted() -> None:
+            self.moved += sum(blocks.size * size for blocks, size in sizes.items())
+            run()
+
+        return counted
+
+
+def profile(solver: VofSolver, backend: CountingBackend) -> tuple[Counter, Counter, float]:
+    """Seconds and bytes of each stage, and cell-steps."""
+    moved, now, cell_steps = Counter[str](), 0.0, 0.0
+
+    class Tally(dict):
+        """Stands in for the stopwatch's totals, which are written as each stage ends."""
+
+        def __missing__(self, stage: str) -> float:
+            return 0.0
+
+        def __setitem__(self, stage: str, seconds: float) -> None:
+            moved[stage], backend.moved = moved[stage] + backend.moved, 0
+            super().__setitem__(stage, seconds)
+
+    for step in range(WARM_UP + STEPS):
+        if step == WARM_UP:
+            solver.watch.seconds, backend.moved, cell_steps = Tally(), 0, 0.0
+        now += solver.step(now, min(solver.step_limits().values()))
+        cell_steps += solver.measure()["cells"]
+    return Counter(solver.stage_seconds), moved, cell_steps
+
+
+def main() -> None:
+    name, *settings = sys.argv[1:] or ["rising_bubble"]
+    backend = CountingBackend(1)
+    solver = VofSolver(
+        load_case(name, {key: read_value(text) for key, text in map(split_assignment, settings)}), backend
+    )
+    seconds, moved, cell_steps = profile(solver, backend)
+    peak = bandwidth()
+    print(f"Triad: {peak / 1e9:.1f} GB/s\n")
+    print(
+        "| Stage | Share of the step | ns a cell | Bytes a cell | Share of the triad's bandwidth |\n|---|---|---|---|---|"
+    )
+    stages = [(stage, spent, moved[stage]) for stage, spent in seconds.most_common()]
+    for stage, spent, size in [*stages, ("all", seconds.total(), moved.total())]:
+        share, rate = spent / seconds.total(), size / spent / peak
+        print(
+            f"| {stage} | {share:.0%} | {1e9 * spent / cell_steps:.0f} | {size / cell_steps:.0f} | {rate:.2f} |"
+        )
+
+
+if __name__ == "__main__":
+    main()
