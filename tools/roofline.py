@@ -105,9 +105,8 @@ def main() -> None:
     seconds, moved, cell_steps = profile(solver, backend)
     peak = bandwidth()
     print(f"Triad: {peak / 1e9:.1f} GB/s\n")
-    print(
-        "| Stage | Share of the step | ns a cell | Bytes a cell | Share of the triad's bandwidth |\n|---|---|---|---|---|"
-    )
+    print("| Stage | Share of the step | ns a cell | Bytes a cell | Share of the triad's bandwidth |")
+    print("|---" * 5 + "|")
     stages = [(stage, spent, moved[stage]) for stage, spent in seconds.most_common()]
     for stage, spent, size in [*stages, ("all", seconds.total(), moved.total())]:
         share, rate = spent / seconds.total(), size / spent / peak

@@ -139,9 +139,13 @@ class Flow(Table):
     momentum: Literal["auto", "consistent", "velocity"] = setting(
         "auto", "carry momentum with the mass flux, or carry velocity"
     )
-    viscosity_mean: Literal["auto", "harmonic", "arithmetic"] = setting("auto", "in mixed cells; auto blends the two by the interface's direction")
+    viscosity_mean: Literal["auto", "harmonic", "arithmetic"] = setting(
+        "auto", "in mixed cells; auto blends the two by the interface's direction"
+    )
     tolerance: Tolerance = setting(1e-3, "divergence left in a cell, over the greatest flux")
-    viscous_tolerance: Annotated[Number, Field(ge=1e-5, le=0.3)] = setting(0.1, "share of the rough error that a viscous solve leaves")
+    viscous_tolerance: Annotated[Number, Field(ge=1e-5, le=0.3)] = setting(
+        0.1, "share of the rough error that a viscous solve leaves"
+    )
     max_iterations: Count = setting(200, "of either solve, before the run fails")
 
     @property

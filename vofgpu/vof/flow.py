@@ -119,7 +119,7 @@ class NavierStokes(Dynamics):
                 grid.clear(field)
         velocity.extrapolate(0.0, 0.0)
         self._interface.find_curvature(0.0)
-        for _ in range(STARTING_PASSES + 1):
+        for _ in range(STARTING_PASSES):
             for field in velocity.flux:
                 grid.clear(field)
             self.momentum.predict(0.0, dt, starting=True)

@@ -97,15 +97,17 @@ def polylines(grid: Grid, interface: Interface) -> list[Floats]:
 
     tree, box = grid.tree, grid.box
     levels = grid.download(interface.launch_level(), RIMMED)
-    centres = np.arange(-1, BLOCK + 1) + 0.5
-    pieces: list[Any] = []
-    for block in np.flatnonzero(grid.in_band):
-        i, j = tree.i[block], tree.j[block]
-        # A block draws up to its upper neighbours' first centres, and from beyond the box's lower sides.
-        columns, rows = slice(int(i > 0), None), slice(int(j > 0), None)
-        level = levels[block, rows, columns]
-        if level.min() <= 0.5 < level.max():
-            pieces += contour_generator(BLOCK * i + centres[columns], BLOCK * j + centres[rows], level).lines(
-                0.5
-            )
+    cut = grid.in_band.copy()
+    cut[cut] = (levels[cut].min(axis=(1, 2)) <= 0.5) & (levels[cut].max(axis=(1, 2)) > 0.5)
+    if not cut.any():
+        return []
+    # The blocks are contoured as one tall strip, with a masked row after each. A block draws up to its upper
+    # neighbours' first centres, and from beyond the box's lower sides.
+    strip = np.pad(levels[cut], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+    i, j = tree.i[cut], tree.j[cut]
+    strip[i > 0, :, 0] = strip[j > 0, 0, :] = np.nan
+    rows, columns = np.indices(strip.shape[1:]) - 0.5
+    x, y = BLOCK * i[:, None, None] + columns, BLOCK * j[:, None, None] + rows
+    generator = contour_generator(*(part.reshape(-1, BLOCK + 2) for part in (x, y, strip)), corner_mask=False)
+    pieces: list[Any] = list(generator.lines(0.5))
     return [np.clip(line * box.finest + box.lower, box.lower, box.upper) for line in _joined(pieces)]
