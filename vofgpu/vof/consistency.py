@@ -60,6 +60,12 @@ _OPEN_PIPE: dict[str, Any] = {
     "boundary.top": "outflow",
     "flow.momentum": "consistent",
 }
+# Blocks that were just split are merged again.
+_CHURNING: dict[str, Any] = {
+    "mesh.adapt.frequency": 1,
+    "mesh.adapt.refine_fraction": 0.5,
+    "mesh.adapt.coarsen_fraction": 0.5,
+}
 # A formula of both place and time is evaluated on the device, so this reaches the maths library there.
 _FUNCTIONS = "sqrt cbrt exp log sin cos tan asin acos atan sinh cosh tanh asinh atanh erf erfc j0 j1"
 _RIPPLE = " + ".join(f"{name}(0.1 + 0.3 * y + t)" for name in _FUNCTIONS.split())
@@ -72,7 +78,7 @@ _CARRIED: dict[str, Any] = {
 SCENARIOS: Mapping[str, Mapping[str, Any]] = {
     "filtered bubble": _BUBBLE,
     "filtered pipe": _BUBBLE | _OPEN_PIPE,
-    "geometric pipe": _BUBBLE | _OPEN_PIPE | {"interface.method": "geometric"},
+    "geometric pipe": _BUBBLE | _OPEN_PIPE | _CHURNING | {"interface.method": "geometric"},
     "prescribed flow": _BUBBLE | _CARRIED,
 }
 

@@ -10,10 +10,12 @@ than that share of what the fastest face carries.
 import math
 from typing import NamedTuple
 
+from numpy import float32
+
 from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Out, Row, Single, kernel
 from vofgpu.backend.layout import STRIDE
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Geometry, block_metric, cell_radius, face_radius, metric_at, spacing
+from vofgpu.grid.geometry import Geometry, block_metric, cell_radius, metric_at, spacing
 from vofgpu.grid.grid import AXES, Grid
 from vofgpu.grid.poisson import Poisson
 from vofgpu.vof.mixture import Mixture
@@ -35,16 +37,17 @@ def find_conductance(
     cell: Cell,
     block: Block,
     column: Column,
-    row: Row,
     axis: Axis,
     geometry: Geometry,
     density: Single,
     conductance: Out[Single],
 ) -> None:
-    metric = metric_at(geometry, block, column, row)
-    conductance[cell] = (
-        face_radius(metric, axis) * (spacing(metric, 1 - axis) / spacing(metric, axis)) / density[cell]
+    metric = block_metric(geometry, block)
+    dx, dy = float32(metric.dx), float32(metric.dy)
+    radius = float32(metric.radius) + (float32(column) + float32(0.5) * float32(axis)) * float32(
+        metric.widening
     )
+    conductance[cell] = radius * (dx / dy if axis else dy / dx) / density[cell]
 
 
 @kernel(reduce=("sum", "max"))
