@@ -12,9 +12,17 @@ from vofgpu.grid.grid import AXES, Grid, Pair, Region, copy_field
 from vofgpu.grid.patterns import Ghosts
 from vofgpu.vof.boundary import ADD_TO_MAGNITUDE, Side
 from vofgpu.vof.geometric.fallback import complete_curvature
-from vofgpu.vof.geometric.heights import STEEPEST_CONTACT, find_heights, height_curvature, height_ghosts
+from vofgpu.vof.geometric.heights import (
+    STEEPEST_CONTACT,
+    find_heights,
+    height_curvature,
+    height_ghosts,
+    lengthen_columns,
+    sum_columns,
+)
 from vofgpu.vof.geometric.lines import distance_to_lines, line_flux
 from vofgpu.vof.interface import Interface
+from vofgpu.vof.sides import PHASE_GHOSTS
 
 _RIM = Ghosts(depth=1, jump="constant")
 
@@ -41,6 +49,10 @@ class GeometricInterface(Interface):
         *heights, first = grid.scratch(np.float64, 0, 1, 2)
         for axis in AXES:
             find_heights(band.over(CELLS[axis]), grid.geometry, self.phase, heights[axis])
+        for axis in sorted({1 - angle.side.normal for angle in self._angles}):
+            sum_columns(band.over(CELLS[axis]), self.phase, first)
+            band.fill(first, PHASE_GHOSTS)
+            lengthen_columns(band.over(CELLS[axis]), grid.geometry, self.phase, first, heights[axis])
         for axis in AXES:
             band.fill(heights[axis], height_ghosts(axis))
         for angle in self._angles:

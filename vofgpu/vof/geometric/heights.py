@@ -52,6 +52,27 @@ def touches_interface(phase: Field, cell: int) -> bool:
     return most >= 1.0 - 2.0 * NEARLY_PURE
 
 
+@helper
+def _stored(total: float, moment: float, half: float, orientation: float, axis: int, metric: Metric) -> float:
+    """From the sum of the phase over a column 2 `half` cells long, and its moment about the middle."""
+    distance = total - half
+    if axis == 0 and metric.widening > 0.0:
+        # The radius of the cylinder that holds as much as the column's rings.
+        centre = cell_radius(metric) / metric.widening
+        squares = half * half + 2.0 * orientation * (centre * distance + moment)
+        distance = orientation * squares / (centre + math.sqrt(max(centre * centre + squares, 0.0)))
+    return orientation * (BIAS + distance)
+
+
+@helper
+def _sum_of_five(phase: Field, cell: int, along: int) -> float:
+    return (
+        (phase[cell - 2 * along] + phase[cell + 2 * along])
+        + (phase[cell - along] + phase[cell + along])
+        + phase[cell]
+    )
+
+
 @kernel()
 def find_heights(
     cell: Cell,
@@ -64,21 +85,45 @@ def find_heights(
     phase: Field,
     height: Out[Field],
 ) -> None:
-    low, below, above, high = (
-        phase[cell - 2 * along],
-        phase[cell - along],
-        phase[cell + along],
-        phase[cell + 2 * along],
-    )
-    distance = (low + high) + (below + above) + phase[cell] - 2.5
-    orientation = 1.0 if low > high else -1.0
+    low, high = phase[cell - 2 * along], phase[cell + 2 * along]
+    moment = 2.0 * (high - low) + (phase[cell + along] - phase[cell - along])
     metric = metric_at(geometry, block, column, row)
-    if axis == 0 and metric.widening > 0.0:
-        # The radius of the cylinder that holds as much as the five rings.
-        centre = cell_radius(metric) / metric.widening
-        squares = 6.25 + 2.0 * orientation * (centre * distance + 2.0 * (high - low) + (above - below))
-        distance = orientation * squares / (centre + math.sqrt(max(centre * centre + squares, 0.0)))
-    height[cell] = orientation * (BIAS + distance) if abs(low - high) > 1.0 - NEARLY_PURE else 0.0
+    stored = _stored(_sum_of_five(phase, cell, along), moment, 2.5, 1.0 if low > high else -1.0, axis, metric)
+    height[cell] = stored if abs(low - high) > 1.0 - NEARLY_PURE else 0.0
+
+
+@kernel()
+def sum_columns(cell: Cell, along: Along, phase: Field, sums: Out[Field]) -> None:
+    sums[cell] = _sum_of_five(phase, cell, along)
+
+
+@kernel(vector=False)
+def lengthen_columns(
+    cell: Cell,
+    block: Block,
+    column: Column,
+    row: Row,
+    axis: Axis,
+    along: Along,
+    geometry: Geometry,
+    phase: Field,
+    sums: Field,
+    height: Out[Field],
+) -> None:
+    """Try seven and nine cells where five gave no height, as along a wall that is met at a shallow angle.
+
+    The cells beyond the ghosts follow from the differences of the neighbours' `sums`.
+    """
+    total, low, high = sums[cell], phase[cell - 2 * along], phase[cell + 2 * along]
+    moment = 2.0 * (high - low) + (phase[cell + along] - phase[cell - along])
+    for reach in range(1, 3):
+        far, near, dropped = reach * along, (reach - 1) * along, (3 - reach) * along
+        low = sums[cell - far] - sums[cell - near] + phase[cell + dropped]
+        high = sums[cell + far] - sums[cell + near] + phase[cell - dropped]
+        total, moment = total + (low + high), moment + (2 + reach) * (high - low)
+        if height[cell] == 0.0 and abs(low - high) > 1.0 - NEARLY_PURE:
+            metric = metric_at(geometry, block, column, row)
+            height[cell] = _stored(total, moment, 2.5 + reach, 1.0 if low > high else -1.0, axis, metric)
 
 
 @helper
