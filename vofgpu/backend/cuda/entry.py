@@ -72,7 +72,7 @@ def _fold(
     shared: Any, rank: int, count: int, first: int, last: int, columns: int, maxima: int, results: Any
 ) -> None:
     """Each whole warp folds a share of the columns from `first` to `last`, in a fixed order."""
-    cuda.syncthreads()
+    cuda.syncthreads()  # type: ignore[call-arg]
     whole_warps, lane, column = cuda.blockDim.x * cuda.blockDim.y // WARP, rank % WARP, first + rank // WARP
     while rank < whole_warps * WARP and column < last:
         is_maximum = maxima >> column & 1
@@ -89,7 +89,7 @@ def _fold(
         column += whole_warps
 
 
-@intrinsic  # type: ignore[call-arg]
+@intrinsic
 def _fold_block(
     typing: Any,
     shared: Any,

@@ -96,6 +96,11 @@ def randomised(sample: Sample, scalars_too: bool) -> Sample:
             contents[item] = random.uniform(low, high, values.size).astype(item.dtype)
         elif isinstance(item, Scalar) and scalars_too:
             contents[item] = random.uniform(0.3, 0.7)
+    # Some kernels fill in only what an earlier one left at zero.
+    for launch in sample.launches if scalars_too else ():
+        for parameter, item in zip(launch.kernel.parameters, launch.arguments, strict=True):
+            if parameter.writes and isinstance(item, Array) and item.dtype.kind == "f":
+                contents[item][random.random(contents[item].size) < 0.25] = 0
     return replace(sample, contents=contents)
 
 
