@@ -21,7 +21,8 @@ from vofgpu.validation import Curve, Outcome, Score, as_text, select
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 STYLES = {"geometric": ("#0072b2", "-"), "filtered": ("#e69f00", "-"), "moving-mesh": ("#009e73", "--")}
-PANEL_HEIGHT = 2.6
+# In inches. A legend of four entries needs the least width.
+PANEL_HEIGHT, LEAST_WIDTH = 2.6, 5.8
 
 
 def cell(score: Score) -> str:
@@ -86,7 +87,7 @@ def draw(outcomes: Sequence[Outcome], path: Path) -> bool:
     if not panels:
         return False
     widths = [_panel_width(curves) for curves in panels.values()]
-    figure = new_figure(max(sum(widths), 4.5), PANEL_HEIGHT + 0.3)
+    figure = new_figure(max(sum(widths), LEAST_WIDTH), PANEL_HEIGHT + 0.3)
     figure.set_layout_engine("constrained")
     legend = {}
     row = figure.subplots(1, len(panels), width_ratios=widths, squeeze=False)[0]

@@ -46,7 +46,8 @@ def _print(outcome: Outcome) -> None:
     for score in outcome.scores:
         _row(score.quantity, *as_text(score), "MISS" if score.missed else "" if score.limit is None else "ok")
     if outcome.failure is not None:
-        say(f"    FAILED at {outcome.failure}")
+        verdict = "known to be unfit, and failed" if outcome.may_fail else "FAILED"
+        say(f"    {verdict} at {outcome.failure}")
 
 
 def _row(quantity: str, measured: str, reference: str, error: str, limit: str, verdict: str) -> None:

@@ -1,0 +1,49 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+from vofgpu import ale
+from vofgpu.validation.theory import cap_radius, disc_fractions, lamb_frequency, prosperetti_amplitude
+
+POPINETS_TABLE = Path(__file__).resolve().parents[3] / "shared/data/prosperetti/prosperetti.txt"
+
+
+@pytest.mark.skipif(not POPINETS_TABLE.exists(), reason="Popinet's table is not beside the checkout")
+def test_prosperettis_solution_matches_popinets_table():
+    phases, amplitudes = np.loadtxt(POPINETS_TABLE).T
+    computed = prosperetti_amplitude(phases / 11.1366559937, 2 * np.pi, (1, 1), 0.0182571749236, 1)
+    assert np.abs(computed) == pytest.approx(amplitudes / 0.01, abs=3e-5)
+
+
+@pytest.mark.parametrize("densities", [(1, 1), (3, 0.5), (1000, 1)])
+def test_prosperettis_solution_matches_the_spectrum_of_deep_layers(densities):
+    times, sigma = np.linspace(0, 2, 41), sum(densities) / 2
+    layers = (ale.Layer(density, 0.02 * density, depth=3) for density in densities)
+    expected = ale.amplitude(times, 2 * np.pi, *layers, sigma, 0)
+    assert prosperetti_amplitude(times, 2 * np.pi, densities, 0.02, sigma) == pytest.approx(
+        expected, abs=1e-6
+    )
+
+
+def test_lambs_frequencies_have_rayleighs_limits():
+    assert lamb_frequency(2, 3, 0, 5, spherical=True) ** 2 == pytest.approx(8 * 5 / (3 * 2**3))
+    assert lamb_frequency(2, 0, 3, 5, spherical=True) ** 2 == pytest.approx(12 * 5 / (3 * 2**3))
+    assert lamb_frequency(2, 3, 0, 5, spherical=False) ** 2 == pytest.approx(6 * 5 / (3 * 2**3))
+
+
+@pytest.mark.parametrize("degrees", [30, 90, 150])
+def test_the_cap_has_the_area_asked_for(degrees):
+    radius = cap_radius(0.7, degrees)
+    area, _ = quad(lambda y: 2 * np.sqrt(radius**2 - y**2), radius * np.cos(np.radians(degrees)), radius)
+    assert area == pytest.approx(0.7)
+
+
+def test_a_discs_fractions_are_those_of_sampling_it():
+    random = np.random.default_rng(1)
+    lower = random.uniform(-1, 0.8, (60, 2))
+    upper = lower + random.uniform(0.05, 1.5, (60, 2))
+    x, y = (lower[..., None] + (upper - lower)[..., None] * (np.arange(300) + 0.5) / 300).transpose(1, 0, 2)
+    sampled = (np.hypot(x[:, None] - 0.1, y[..., None] + 0.2) < 0.6).mean(axis=(1, 2))
+    assert disc_fractions(lower, upper, (0.1, -0.2), 0.6) == pytest.approx(sampled, abs=1e-3)
