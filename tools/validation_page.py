@@ -102,6 +102,7 @@ def draw(outcomes: Sequence[Outcome], path: Path) -> bool:
         fontsize=FONT_SIZE,
         frameon=False,
     )
+    figure.draw_without_rendering()  # Panels with equal axes need a second pass of the layout.
     path.parent.mkdir(exist_ok=True)
     render(figure).quantize(64).save(path, optimize=True)
     return True
