@@ -34,6 +34,7 @@ RUNG = 2 ** (1 / 4)
 # How fast the range narrows again, each step, after a solve that needed a second round.
 FORGETTING = 0.98
 LONGEST_ROUND = 256
+TINY = 1e-30
 
 
 class Vector(NamedTuple):
@@ -85,8 +86,8 @@ def _inverse_diagonal(
     viscous = max(
         float32(4.0) * float32(system.weight) * (normal + shear), float32(system.stiffness) * inertia
     )
-    inverse = float32(1.0) / (inertia + viscous)
-    return inverse if inertia > float32(0.0) else float32(0.0)
+    # Written without a branch, so that its loads stay plain vector loads.
+    return float32(inertia > float32(0.0)) / max(inertia + viscous, float32(TINY))
 
 
 @helper

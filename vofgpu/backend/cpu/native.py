@@ -21,11 +21,14 @@ def target_machine() -> llvm.TargetMachine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(llvm.get_process_triple())
+    is_x86 = target.name.startswith("x86")
+    # Left to itself LLVM vectorises short team loops across their rows, with gathers that are slower than loads.
+    tuning = ",+prefer-no-gather,+prefer-no-scatter" if is_x86 else ""
     return target.create_target_machine(
         llvm.get_host_cpu_name(),
-        llvm.get_host_cpu_features().flatten(),
+        llvm.get_host_cpu_features().flatten() + tuning,
         opt=3,
-        reloc="static" if target.name.startswith("x86") else "default",
+        reloc="static" if is_x86 else "default",
         codemodel="jitdefault",
         jit=True,
     )
