@@ -118,9 +118,7 @@ class CarriedDisc:
 
     def snapshot(self):
         def phase(points):
-            return np.clip(
-                0.5 + (RADIUS - np.hypot(*(points - [0.5, self.height]).T)) / (4 * self.side), 0, 1
-            )
+            return np.clip(0.5 + (RADIUS - np.hypot(*(points - [0.5, self.height]).T)) / (4 * self.side), 0, 1)
 
         centres = self.points[self.cells].mean(axis=1)
         cell_data = {

@@ -100,9 +100,7 @@ def ours(case: int, keys: dict, *flags: str, device: str = "cpu", **variables: s
 def bare(case: int, method: str, levels: tuple[int, int], device: str = "cpu", **keys: object) -> dict:
     """One thread, and no output but the series."""
     grid = {"interface.method": method, "mesh.min_level": levels[0], "mesh.max_level": levels[1]}
-    return ours(
-        case, {**grid, "output.fields": "false", **keys}, "--threads", "1", "--no-report", device=device
-    )
+    return ours(case, {**grid, "output.fields": "false", **keys}, "--threads", "1", "--no-report", device=device)
 
 
 def peer(specification: str) -> Timing:
@@ -110,9 +108,7 @@ def peer(specification: str) -> Timing:
     status, seconds, _, output = launch(shlex.split(command), ".")
     if status:
         raise RuntimeError(output)
-    rows = np.array(
-        [line.split() for line in output.splitlines() if re.fullmatch(r"[-+.\de\s]+", line)], float
-    )
+    rows = np.array([line.split() for line in output.splitlines() if re.fullmatch(r"[-+.\de\s]+", line)], float)
     return Timing(name, int(case), f"1/{cells}", seconds, rows[:, 3].sum(), errors_of(int(case), *rows.T[:3]))
 
 
@@ -121,9 +117,7 @@ def gerris() -> Timing:
         status, seconds, _, output = launch(["gerris2D", str(TOOLS.resolve() / "rising_bubble.gfs")], folder)
         if status:
             raise RuntimeError(output)
-        volume, height, rise = (
-            np.loadtxt(Path(folder, name), usecols=(2, 4)) for name in ("volume", "height", "rise")
-        )
+        volume, height, rise = (np.loadtxt(Path(folder, name), usecols=(2, 4)) for name in ("volume", "height", "rise"))
     errors = errors_of(1, volume[:, 0], height[:, 1] / volume[:, 1], rise[:, 1] / volume[:, 1])
     return Timing("Gerris", 1, "1/64", seconds, len(volume) * 2 * 64**2, errors)
 
@@ -185,9 +179,7 @@ def start_up() -> None:
     print("\nThe default rising_bubble, stopped after one step")
     one_step = {"time.max_steps": 1}
     for name, flags in (("without the report", ["--no-report"]), ("with the report and checkpoint", [])):
-        print(
-            f"  {name}: {np.median([ours(1, one_step, *flags)['outside_seconds'] for _ in range(5)]):.2f} s"
-        )
+        print(f"  {name}: {np.median([ours(1, one_step, *flags)['outside_seconds'] for _ in range(5)]):.2f} s")
     with tempfile.TemporaryDirectory() as cache:
         run = ours(1, {"time.max_steps": 60}, "--no-report", VOFGPU_CACHE=cache)
     print(
@@ -206,22 +198,16 @@ def plot(timings: list[Timing], path: Path) -> None:
             points = sorted((run.seconds, 100 * np.abs(run.errors[:2]).max()) for run in runs)
             if points:
                 axes.loglog(*np.transpose(points), "o-", color=f"C{colour}", label=name)
-        axes.set(
-            title=f"Case {case}", xlabel="seconds", ylabel="worse error of centroid and peak velocity, %"
-        )
+        axes.set(title=f"Case {case}", xlabel="seconds", ylabel="worse error of centroid and peak velocity, %")
         axes.legend()
     figure.savefig(path, dpi=90)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--peer", action="append", default=[], metavar="NAME:CASE:CELLS=COMMAND")
     parser.add_argument("--gerris", action="store_true", help="also run case 1 by Debian's gerris2D")
-    parser.add_argument(
-        "--pyoomph", metavar="PYTHON", help="also time the moving mesh beside this Python's pyoomph"
-    )
+    parser.add_argument("--pyoomph", metavar="PYTHON", help="also time the moving mesh beside this Python's pyoomph")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--plot", type=Path, default=Path("benchmark.png"))
     arguments = parser.parse_args()
@@ -249,9 +235,7 @@ def main() -> None:
         start_up()
     if arguments.pyoomph:
         print("\nThe moving mesh", flush=True)
-        subprocess.run(
-            [sys.executable, str(TOOLS / "benchmark_ale.py"), "--pyoomph", arguments.pyoomph], check=True
-        )
+        subprocess.run([sys.executable, str(TOOLS / "benchmark_ale.py"), "--pyoomph", arguments.pyoomph], check=True)
 
 
 if __name__ == "__main__":

@@ -54,9 +54,7 @@ def speeds(case: Case, dt: float) -> list[float]:
 
 def main() -> None:
     print("method     ratio  viscous  limit  stable")
-    for method, ratio, viscous in itertools.product(
-        ("geometric", "filtered"), (1, 10, 1000), (0.02, 0.3, 1, 2, 5, 20)
-    ):
+    for method, ratio, viscous in itertools.product(("geometric", "filtered"), (1, 10, 1000), (0.02, 0.3, 1, 2, 5, 20)):
         case = drop(method, ratio, viscous)
         unit = capillary_units(case, 1 / CELLS)[0]
         limit = VofSolver(case, CpuBackend(1)).step_limits()["capillary"] / unit

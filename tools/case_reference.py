@@ -22,9 +22,7 @@ DERIVED = ("mesh.roots", "mesh.min_level", "mesh.max_level")
 
 
 def constraints(metadata: Any) -> list[Any]:
-    return [
-        rule for entry in metadata for rule in (entry.metadata if isinstance(entry, FieldInfo) else [entry])
-    ]
+    return [rule for entry in metadata for rule in (entry.metadata if isinstance(entry, FieldInfo) else [entry])]
 
 
 def kind(annotation: Any, metadata: Any = ()) -> str:
@@ -40,12 +38,7 @@ def kind(annotation: Any, metadata: Any = ()) -> str:
         limited = any(hasattr(rule, "max_length") for rule in rules)
         count = "2 or 3" if limited else "list" if ... in arguments else len(arguments)
         return f"{count} × {kind(arguments[0])}".replace("list × ", "list of ")
-    bounds = [
-        f"{sign} {getattr(rule, name)}"
-        for rule in rules
-        for name, sign in BOUNDS.items()
-        if hasattr(rule, name)
-    ]
+    bounds = [f"{sign} {getattr(rule, name)}" for rule in rules for name, sign in BOUNDS.items() if hasattr(rule, name)]
     return " ".join([KINDS[annotation], ", ".join(bounds)]).strip()
 
 

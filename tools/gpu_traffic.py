@@ -37,9 +37,7 @@ def count_steps(simulation: Simulation, steps: int) -> Iterator[Traffic]:
         # Half the cells, so that a field of the band or of the grid before a regrid counts too.
         large = sum(dtype.startswith("float") and size >= cells / 2 for dtype, size in copies)
         small = len(copies) - large + counts.device_copies
-        yield Traffic(
-            counts.launches, counts.synchronisations, large, small, counts.kernels, counts.captures, cells
-        )
+        yield Traffic(counts.launches, counts.synchronisations, large, small, counts.kernels, counts.captures, cells)
 
 
 def main() -> None:
@@ -49,9 +47,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=110)
     arguments = parser.parse_args()
     os.environ[RUNNER_VARIABLE] = "host"
-    case = load_case(
-        arguments.case, {key: read_value(text) for key, text in map(split_assignment, arguments.set)}
-    )
+    case = load_case(arguments.case, {key: read_value(text) for key, text in map(split_assignment, arguments.set)})
     with Simulation(case, device="cuda") as simulation:
         steps = list(count_steps(simulation, arguments.steps))
     print(f"{len(steps)} steps to t = {simulation.time:.3g}\n{'':<18}{'mean':>9}{'most':>8}  in step")

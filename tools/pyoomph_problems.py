@@ -50,9 +50,7 @@ class TwoLayers(Problem):
         wave = 0.1 * bessel_j0(WAVENUMBER * x)
         layers = (("lower", 5, 1, "bottom", y), ("upper", 2.5, 0.1, "top", 2 - y))
         for name, density, viscosity, wall, share in layers:
-            equations = NavierStokesEquations(
-                mass_density=density, dynamic_viscosity=viscosity, gravity=vector(0, -1)
-            )
+            equations = NavierStokesEquations(mass_density=density, dynamic_viscosity=viscosity, gravity=vector(0, -1))
             equations += PseudoElasticMesh(nu=0.1) + InitialCondition(mesh_y=y + share * wave)
             equations += DirichletBC(velocity_x=0, mesh_x=True) @ ["left", "right"]
             equations += DirichletBC(velocity_x=0, velocity_y=0, mesh_y=True) @ wall

@@ -110,9 +110,7 @@ def main() -> None:
     stages = [(stage, spent, moved[stage]) for stage, spent in seconds.most_common()]
     for stage, spent, size in [*stages, ("all", seconds.total(), moved.total())]:
         share, rate = spent / seconds.total(), size / spent / peak
-        print(
-            f"| {stage} | {share:.0%} | {1e9 * spent / cell_steps:.0f} | {size / cell_steps:.0f} | {rate:.2f} |"
-        )
+        print(f"| {stage} | {share:.0%} | {1e9 * spent / cell_steps:.0f} | {size / cell_steps:.0f} | {rate:.2f} |")
 
 
 if __name__ == "__main__":

@@ -8,9 +8,7 @@ from vofgpu import ale, mesh
 PAGE = (Path(__file__).resolve().parents[2] / "docs" / "moving-mesh.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize(
-    "example", re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL), ids=["theory", "mesh"]
-)
+@pytest.mark.parametrize("example", re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL), ids=["theory", "mesh"])
 def test_the_examples_run(example):
     exec(example, {})
 

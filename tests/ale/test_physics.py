@@ -51,9 +51,7 @@ def test_the_steady_solve_rounds_a_free_stokes_drop_where_it_is(box):
 def test_a_drop_settles_to_a_cap_with_the_walls_contact_angle(box, degrees):
     wall = {"type": "no-slip", "contact_angle": degrees}
     keys = {"interface.surface_tension": 1, "ale.start": "settled"} | COARSE
-    row = vofgpu.Simulation(
-        box("0.3 - hypot(x, y)", (0, 1), (0, 1), ["slip", "slip", wall, "slip"], keys)
-    ).row
+    row = vofgpu.Simulation(box("0.3 - hypot(x, y)", (0, 1), (0, 1), ["slip", "slip", wall, "slip"], keys)).row
     angle = np.radians(degrees)
     radius = np.sqrt(np.pi * 0.3**2 / 2 / (angle - np.sin(angle) * np.cos(angle)))
     assert row["perimeter"] == pytest.approx(angle * radius, rel=1e-3)
@@ -74,9 +72,7 @@ def test_a_wave_travels_through_periodic_sides(box, simulate):
         "time.max_step": 0.01,
         "output.height_probes": [0, 1],
     }
-    case = box(
-        "y - 0.5 - 0.05*sin(2*pi*x)", (1, 0.1), (2, 0.1), ["periodic", "periodic", "slip", "slip"], keys
-    )
+    case = box("y - 0.5 - 0.05*sin(2*pi*x)", (1, 0.1), (2, 0.1), ["periodic", "periodic", "slip", "slip"], keys)
     series, _ = simulate(case)
     assert (series["height_0"] == series["height_1"]).all()
     assert series["height_0"] == pytest.approx(0.5 - 0.05 * np.sin(2 * np.pi * series["time"]), abs=3e-4)

@@ -33,9 +33,7 @@ def test_the_dispersion_relation_has_the_classical_limits():
 
 def test_the_amplitude_is_that_of_laplace_inversion():
     exact = reference_curve("two_layer_linear")
-    assert amplitude(exact["time"], 3.8317, LOWER, UPPER, 100, 1) == pytest.approx(
-        exact["amplitude_ratio"], abs=1e-6
-    )
+    assert amplitude(exact["time"], 3.8317, LOWER, UPPER, 100, 1) == pytest.approx(exact["amplitude_ratio"], abs=1e-6)
 
 
 def test_theory_is_offered_for_waves_on_layers_only():

@@ -81,15 +81,11 @@ def test_an_array_of_the_wrong_type_or_passed_twice_is_refused():
         shift(blocks.over(), source, source, 1)
 
 
-@pytest.mark.parametrize(
-    ("first", "second", "groups"), [(shift, shift, 1), (shift, fetch, 2), (fetch, shift, 2)]
-)
+@pytest.mark.parametrize(("first", "second", "groups"), [(shift, shift, 1), (shift, fetch, 2), (fetch, shift, 2)])
 def test_launches_share_a_pass_unless_a_block_needs_another(first, second, groups):
     backend = CheckedBackend()
     blocks, _, one, other = fields(backend, 1)
-    launches = backend.record(
-        lambda: (first(blocks.over(), one, other, 1), second(blocks.over(), other, one, 1))
-    )
+    launches = backend.record(lambda: (first(blocks.over(), one, other, 1), second(blocks.over(), other, one, 1)))
     assert len(group_launches(launches)) == groups
 
 

@@ -82,9 +82,7 @@ def test_a_change_of_physics_or_grid_is_refused_by_key_and_touches_nothing(disc,
 def test_a_failed_run_can_go_on_with_smaller_steps(disc):
     interrupt(disc, "out", steps=3)
     notices = []
-    result = run(
-        load_case(disc, {"time.max_step": 0.005}), "out", resume=True, report=False, notify=notices.append
-    )
+    result = run(load_case(disc, {"time.max_step": 0.005}), "out", resume=True, report=False, notify=notices.append)
     assert "From here on, time.max_step is 0.005 but was not set." in notices
     assert result.series["dt"][4:].max() < 0.005001
 
@@ -99,9 +97,7 @@ def test_a_damaged_checkpoint_is_named_and_the_one_before_is_used(disc, straight
     assert "after 10 steps" in notices[1]
 
 
-@pytest.mark.parametrize(
-    ("spoil", "cause"), [(Path.unlink, "missing"), (lambda path: path.write_text("?"), "damaged")]
-)
+@pytest.mark.parametrize(("spoil", "cause"), [(Path.unlink, "missing"), (lambda path: path.write_text("?"), "damaged")])
 def test_with_no_sound_checkpoint_the_output_is_left_as_it_is(disc, straight, spoil, cause):
     for path in Path("straight").glob("checkpoint*"):
         spoil(path)

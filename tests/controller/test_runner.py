@@ -68,9 +68,7 @@ def test_a_signal_during_start_up_stops_at_once_and_leaves_nothing(disc, monkeyp
 
 def test_sub_steps_are_announced_once(disc):
     notices = []
-    result = run(
-        load_case(disc, {"time.step": 0.5, "time.adaptive": False}), report=False, notify=notices.append
-    )
+    result = run(load_case(disc, {"time.step": 0.5, "time.adaptive": False}), report=False, notify=notices.append)
     assert len([notice for notice in notices if "sub-steps" in notice]) == 1
     assert 0.5 in result.series["time"]
     assert result.series["dt"].max() <= 0.1 + 1e-12

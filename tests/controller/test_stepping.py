@@ -24,18 +24,14 @@ def march(limit=lambda time: math.inf, **settings):
 
 @given(end=st.floats(0.5, 3), first=st.floats(1e-5, 1), trend=st.floats(-0.5, 0.5), ripple=st.floats(0, 0.03))
 def test_steps_grow_gently_and_land_on_the_end_without_a_jolt(end, first, trend, ripple):
-    steps = march(
-        lambda time: 0.02 * math.exp(trend * time) * (1 + ripple * math.sin(1e3 * time)), end=end, step=first
-    )
+    steps = march(lambda time: 0.02 * math.exp(trend * time) * (1 + ripple * math.sin(1e3 * time)), end=end, step=first)
     ratios = np.exp(np.diff(np.log([step.dt for step in steps])))
     assert ratios.max() <= 1.1 * (1 + 1e-6)
     assert ratios.min() > 0.6
 
 
 @pytest.mark.parametrize("adaptive", [True, False])
-@pytest.mark.parametrize(
-    ("step", "end", "count"), [(0.025, 1, 40), (0.0025, 1.2, 480), (0.1, 0.3, 3), (1e-3, 9, 9000)]
-)
+@pytest.mark.parametrize(("step", "end", "count"), [(0.025, 1, 40), (0.0025, 1.2, 480), (0.1, 0.3, 3), (1e-3, 9, 9000)])
 def test_equal_steps_stay_equal_to_the_end(adaptive, step, end, count):
     steps = march(end=end, step=step, max_step=step, adaptive=adaptive)
     assert [taken.dt for taken in steps] == pytest.approx([step] * count, rel=1e-8)

@@ -95,9 +95,7 @@ def test_a_regrid_keeps_a_content_and_its_bounds(axisymmetric, forest, seed):
     field = grid.field()
 
     def content():
-        return (
-            grid.download(field) * grid.box.radius(grid.centres()[0]) * grid.tree.span[:, None, None] ** 2
-        ).sum()
+        return (grid.download(field) * grid.box.radius(grid.centres()[0]) * grid.tree.span[:, None, None] ** 2).sum()
 
     grid.upload(field, random.random((len(grid.tree), 16, 16)) < 0.7)
     before = content()

@@ -65,9 +65,7 @@ def test_iterations_do_not_grow_with_resolution(ratio, blocks):
     def conductance(x, y):
         return np.where(np.hypot(x - 0.4, y - 0.8) < 0.1, ratio, 1.0)
 
-    coarse, fine = (
-        solve(three_levels(halvings, blocks), conductance, wave, tolerance=1e-6)[2] for halvings in (1, 3)
-    )
+    coarse, fine = (solve(three_levels(halvings, blocks), conductance, wave, tolerance=1e-6)[2] for halvings in (1, 3))
     assert fine <= coarse + 1 <= 12
 
 

@@ -55,9 +55,7 @@ def test_sampling_keeps_shapes_bounds_and_whole_numbers(quads):
 def test_sampling_follows_a_curved_side():
     # The side from (1, 0) to (0, 1) bulges out to (0.6, 0.6).
     points = np.array([[0, 0], [1, 0], [0, 1], [0.5, 0], [0.6, 0.6], [0, 0.5]])
-    fields = Fields(
-        0, Snapshot(points, np.arange(6)[None], VTK_QUADRATIC_TRIANGLE, {}, {"position": points}), []
-    )
+    fields = Fields(0, Snapshot(points, np.arange(6)[None], VTK_QUADRATIC_TRIANGLE, {}, {"position": points}), [])
     inside = np.array([[0.59, 0.59], [0.1, 0.7], [0, 0], [1, 0]])
     assert fields.sample("position", inside) == pytest.approx(inside, abs=1e-10)
     assert np.isnan(fields.sample("position", [[0.61, 0.61], [-0.01, 0.5], [9, 9]])).all()

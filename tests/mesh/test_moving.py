@@ -12,9 +12,7 @@ SHAPES = {
     "disc": lambda x, y: 0.22 - np.hypot(x - 0.5, y - 0.5),
     "layer": lambda x, y: y - 0.5 - 0.1 * np.cos(5 * x),
 }
-FIRST = {
-    name: MovingMesh.from_shape(shape, (0, 0), (1, 1), 0.15, 0.08).mesh for name, shape in SHAPES.items()
-}
+FIRST = {name: MovingMesh.from_shape(shape, (0, 0), (1, 1), 0.15, 0.08).mesh for name, shape in SHAPES.items()}
 
 
 def with_data(name, random):
@@ -66,9 +64,7 @@ def test_random_moves_and_adaptations_keep_cells_interface_and_integrals(name, s
             moves += 1
         moving.mark(random.random(len(moving.cell_marks)) < 0.1, random.choice([REFINE, COARSEN]))
         moving.mark_by_shape()
-        moving.interface_marks[random.integers(len(moving.interface_marks))] = random.choice(
-            [REFINE, COARSEN]
-        )
+        moving.interface_marks[random.integers(len(moving.interface_marks))] = random.choice([REFINE, COARSEN])
         adapt_and_check(moving, flip=bool(seed % 2))
     assert moves >= 4
 
@@ -141,9 +137,7 @@ def test_the_cut_set_of_unrelated_meshes_agrees_with_shapely():
     np.add.at(overlaps, (cut.old_cells, cut.new_cells), cut.areas)
     first, second = shapely.polygons(old.corners), shapely.polygons(new.corners)
     assert np.abs(overlaps - shapely.area(shapely.intersection(first[:, None], second))).max() < 1e-15
-    assert cut.project_linear(old.corners @ [2, -3] + 1) == pytest.approx(
-        new.corners @ [2, -3] + 1, abs=1e-11
-    )
+    assert cut.project_linear(old.corners @ [2, -3] + 1) == pytest.approx(new.corners @ [2, -3] + 1, abs=1e-11)
 
 
 @pytest.mark.parametrize("name", SHAPES)

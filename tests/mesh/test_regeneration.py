@@ -26,9 +26,7 @@ def test_random_blobs_get_well_shaped_cells_in_which_points_are_found(seed):
     assert area == pytest.approx(np.pi / 16 * (1 + depth**2 / 2), rel=1e-4)
     points = random.random((200, 2))
     cells, local = locate(mesh.nodes, mesh.cells, points)
-    assert np.einsum("nk,nkc->nc", cell_shapes(local)[0], mesh.nodes[mesh.cells[cells]]) == pytest.approx(
-        points
-    )
+    assert np.einsum("nk,nkc->nc", cell_shapes(local)[0], mesh.nodes[mesh.cells[cells]]) == pytest.approx(points)
 
 
 def test_periodic_sides_get_matching_vertices():

@@ -18,9 +18,7 @@ from vofgpu.sweep.crews import LocalCrew
 from vofgpu.sweep.jobs import Settings
 from vofgpu.sweep.variations import split_values, variations
 
-MPIEXEC = shutil.which(
-    "mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
-)
+MPIEXEC = shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()]))
 
 
 def rows_of(path):
@@ -44,10 +42,7 @@ def test_values_are_split_at_commas_outside_brackets_and_quotes():
 
 
 def test_every_combination_has_a_folder_name_of_its_own():
-    names = [
-        run.name
-        for run in variations(["parameters.Ca=1,2", "interface.shape=x/y,x*y,../..", "a=" + "b" * 300])
-    ]
+    names = [run.name for run in variations(["parameters.Ca=1,2", "interface.shape=x/y,x*y,../..", "a=" + "b" * 300])]
     assert len(set(names)) == 6
     assert all(len(name) < 200 and "/" not in name for name in names)
     for bad in (["a=1,1"], ["a=1,"], ["a"], ["a=1", "a=2"]):
@@ -65,15 +60,11 @@ def on_two_ranks(*words):
     pytest.importorskip("mpi4py")
     if not MPIEXEC:
         pytest.skip("mpiexec is not installed")
-    return subprocess.run(
-        [MPIEXEC, "-n", "2", *carried_disc.PROGRAM, *words], timeout=PATIENCE_SECONDS
-    ).returncode
+    return subprocess.run([MPIEXEC, "-n", "2", *carried_disc.PROGRAM, *words], timeout=PATIENCE_SECONDS).returncode
 
 
 def test_two_ranks_share_a_sweep_and_go_on_after_a_failure(disc):
-    assert (
-        on_two_ranks("sweep", disc, "--vary", "parameters.fail_at=9,0.5,8", "--no-report", "-o", "out") == 1
-    )
+    assert on_two_ranks("sweep", disc, "--vary", "parameters.fail_at=9,0.5,8", "--no-report", "-o", "out") == 1
     rows = rows_of("out/sweep.csv")
     assert [row["status"] for row in rows] == ["completed", "failed", "completed"]
     assert "did not converge" in rows[1]["message"]

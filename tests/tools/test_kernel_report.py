@@ -28,9 +28,7 @@ def test_a_bare_literal_in_a_float32_kernel_is_noticed():
     def careless(cell: Cell, field: Out[Single]) -> None:
         field[cell] *= 0.3
 
-    assert faults(report.kernel_entries(careless), [75]) == [
-        "careless has 1 float64 operations on float32 fields"
-    ]
+    assert faults(report.kernel_entries(careless), [75]) == ["careless has 1 float64 operations on float32 fields"]
 
 
 def test_a_spill_is_noticed():

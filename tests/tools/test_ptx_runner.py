@@ -272,9 +272,7 @@ def test_integer_division_by_zero_is_caught(bench):
 
 @pytest.mark.parametrize(("c_type", "dtype"), [("double", np.float64), ("float", np.float32)])
 def test_the_cuda_maths_library_keeps_its_accuracy(bench, c_type, dtype):
-    lines = "".join(
-        f"out[{n} * 256 + threadIdx.x] = {name}(x[threadIdx.x]);" for n, name in enumerate(FUNCTIONS)
-    )
+    lines = "".join(f"out[{n} * 256 + threadIdx.x] = {name}(x[threadIdx.x]);" for n, name in enumerate(FUNCTIONS))
     source = f'extern "C" __global__ void maths(const {c_type} *x, {c_type} *out) {{ {lines} }}'
     # The largest take the slow path of sine and cosine, with its carries and local memory.
     x = np.r_[np.geomspace(1e-6, 30, 240), np.geomspace(1e5, 1e30, 16)].astype(dtype)

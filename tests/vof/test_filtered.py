@@ -19,9 +19,7 @@ def drop(**settings):
 
 
 def layer(**keys):
-    return VofSolver(
-        box("slip", {**fluids(1, 1), **levels(6), "interface.shape": "0.5 - y", **keys}), CpuBackend(1)
-    )
+    return VofSolver(box("slip", {**fluids(1, 1), **levels(6), "interface.shape": "0.5 - y", **keys}), CpuBackend(1))
 
 
 def smoothed_step(cells_above, factor):

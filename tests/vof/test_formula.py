@@ -9,12 +9,8 @@ from vofgpu.grid.tree import Forest
 from vofgpu.vof.formula import DeviceFormula
 
 ARGUMENTS = ("(4*x - 3*t)", "floor(4*y - 3*t)", "(x*y + t)")
-CALLS = [
-    f"{name}({', '.join(ARGUMENTS[: int(min(function.most, 3))])})" for name, function in FUNCTIONS.items()
-]
-PAIRS = [
-    f"floor{ARGUMENTS[0]} {name} {ARGUMENTS[1]}" for name, operator in OPERATORS.items() if operator.most == 2
-]
+CALLS = [f"{name}({', '.join(ARGUMENTS[: int(min(function.most, 3))])})" for name, function in FUNCTIONS.items()]
+PAIRS = [f"floor{ARGUMENTS[0]} {name} {ARGUMENTS[1]}" for name, operator in OPERATORS.items() if operator.most == 2]
 
 
 @pytest.mark.parametrize(

@@ -61,9 +61,7 @@ def started(shape, level, keys=(), left="slip"):
     ],
 )
 def test_fractions_add_up_to_the_exact_volume(shape, keys, volume):
-    assert started(shape, 6, keys, "axis" if keys else "slip").measure()["volume"] == pytest.approx(
-        volume, rel=2e-6
-    )
+    assert started(shape, 6, keys, "axis" if keys else "slip").measure()["volume"] == pytest.approx(volume, rel=2e-6)
 
 
 @pytest.mark.parametrize("spherical", [False, True])

@@ -31,9 +31,7 @@ def test_a_small_drop_keeps_its_own_volume_beside_a_large_one():
     last = simulate("periodic", {"interface.shape": shape, "flow.velocity": [2, 1]} | levels(6)).last
     content = last["phase"] * cell_volumes(last) * 64**2
     is_small = np.hypot(*(last.positions("phase") - 0.85).T) < 6 / 64
-    assert [content[is_small].sum(), content[~is_small].sum()] == pytest.approx(
-        [9 * np.pi, 400 * np.pi], 1e-6
-    )
+    assert [content[is_small].sum(), content[~is_small].sum()] == pytest.approx([9 * np.pi, 400 * np.pi], 1e-6)
     assert last["phase"][is_small].max() == 1
 
 

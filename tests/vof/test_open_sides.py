@@ -84,9 +84,7 @@ def test_a_jet_of_the_second_fluid_adds_its_flux_to_the_volume(method, grid):
 @both_methods
 def test_a_jet_whose_speed_and_phase_share_their_edges_adds_its_flux_too(method):
     within = "abs(y - 0.4) < 0.125"
-    series = simulate(
-        channel(inflow(within, phase=within)), fluids(1, 0.01) | {"time.end": 0.3}, method
-    ).series
+    series = simulate(channel(inflow(within, phase=within)), fluids(1, 0.01) | {"time.end": 0.3}, method).series
     assert series["volume"] == pytest.approx(0.25 * series["time"], rel=1e-3)
 
 

@@ -22,9 +22,7 @@ def rows(case, backend, steps, between=lambda solver: None):
 
 def bubble(method, keys=()):
     often = {"interface.filtered.sharpening.frequency": 10, "mesh.adapt.frequency": 5}
-    return vofgpu.load_case(
-        "rising_bubble", {"interface.method": method, **levels(5, 7), **often, **dict(keys)}
-    )
+    return vofgpu.load_case("rising_bubble", {"interface.method": method, **levels(5, 7), **often, **dict(keys)})
 
 
 @both_methods
@@ -148,9 +146,7 @@ def test_the_velocity_indicator_refines_a_shear_layer_and_nothing_else():
         "initial.velocity": ["tanh((y - 0.5)/0.01)", 0],
         "time.end": 1e-3,
     }
-    last = simulate(
-        ("periodic", "periodic", "slip", "slip"), {**layer, "mesh.adapt.variables": ["velocity"]}
-    ).last
+    last = simulate(("periodic", "periodic", "slip", "slip"), {**layer, "mesh.adapt.variables": ["velocity"]}).last
     distance = np.abs(last.positions("level")[:, 1] - 0.5)
     assert set(last["level"][distance < 0.02]) == {8}
     assert last["level"][distance > 0.25].max() <= 6

@@ -18,9 +18,7 @@ def wall(u, v=0):
 def test_a_sliding_wall_drives_couette_flow(moving):
     normal, sides = moving // 2, ["periodic"] * 4
     sides[moving], sides[moving ^ 1] = wall(2) if normal else wall(0, 2), "no-slip"
-    positions, velocity = cells(simulate(sides, fluids(1, 1) | levels(4) | {"time.end": 1.5})).reshape(
-        2, 2, -1
-    )
+    positions, velocity = cells(simulate(sides, fluids(1, 1) | levels(4) | {"time.end": 1.5})).reshape(2, 2, -1)
     share = positions[normal] if moving % 2 else 1 - positions[normal]
     assert velocity[1 - normal] == pytest.approx(2 * share, abs=1e-4)
     assert velocity[normal] == pytest.approx(0, abs=1e-6)

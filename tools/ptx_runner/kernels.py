@@ -99,9 +99,7 @@ class RawKernel:
                 fits &= value.dtype.kind in ("V" if by_value else _SCALAR_KINDS[parameter.type[0]])
             if not fits or value.nbytes != parameter.size:
                 wanted = "a pointer" if parameter.name in self._pointers else f".{parameter.type}"
-                raise RunnerError(
-                    f"{self.name}: wrong argument type: {number} is {given}, but must be {wanted}"
-                )
+                raise RunnerError(f"{self.name}: wrong argument type: {number} is {given}, but must be {wanted}")
             packed[self._offsets[number] : self._offsets[number] + parameter.size] = value.tobytes()
         return bytes(packed)
 

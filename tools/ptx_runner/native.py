@@ -99,7 +99,5 @@ def _flags() -> tuple[str, ...]:
 
 @cache
 def _toolchain() -> str:
-    sources = [
-        path.read_bytes() for path in sorted(_FOLDER.glob("*.*")) if path.suffix in (".py", ".c", ".h")
-    ]
+    sources = [path.read_bytes() for path in sorted(_FOLDER.glob("*.*")) if path.suffix in (".py", ".c", ".h")]
     return digest(sources, _flags(), platform.machine(), platform.libc_ver())

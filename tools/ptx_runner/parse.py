@@ -184,9 +184,7 @@ def _variable(text: str) -> Variable:
     width = int(type_[1:]) // 8
     values = split_operands((initial or "").strip("{} \n"))
     content = b"".join((literal_bits(value) % 256**width).to_bytes(width, "little") for value in values)
-    return Variable(
-        space, name, type_, width * int(count or 1), int(alignment or width), bool(pointer), content
-    )
+    return Variable(space, name, type_, width * int(count or 1), int(alignment or width), bool(pointer), content)
 
 
 def literal_bits(text: str) -> int:

@@ -138,8 +138,7 @@ class _Writer:
 
     def _declare(self, space: str, subscript: str, poison: str) -> str:
         return "".join(
-            f"declare_variable({item.region}, variable_{item.region}{subscript}, "
-            f"{item.variable.size}, {poison});"
+            f"declare_variable({item.region}, variable_{item.region}{subscript}, {item.variable.size}, {poison});"
             for item in self._reachable
             if item.variable.space == space and (space != "local" or item.variable in self.function.body)
         )
@@ -208,9 +207,7 @@ class _Writer:
         bits = int(type_[1:]) // len(parts)
         if target.startswith("{"):
             whole = scope.read(source, type_)
-            return " ".join(
-                scope.write(part, f"b{bits}", f"{whole} >> {bits * n}") for n, part in enumerate(parts)
-            )
+            return " ".join(scope.write(part, f"b{bits}", f"{whole} >> {bits * n}") for n, part in enumerate(parts))
         pieces = [f"({type_}){scope.read(part, f'b{bits}')} << {bits * n}" for n, part in enumerate(parts)]
         return scope.write(target, type_, " | ".join(pieces))
 
@@ -228,9 +225,7 @@ class _Writer:
         else:
             place = self._locate(base, offset, space, width, _ACCESS.get(type_, "ANY"), line)
         moves = [
-            scope.write(value, type_, f"at[{n}]")
-            if direction == "ld"
-            else f"at[{n}] = {scope.read(value, type_)};"
+            scope.write(value, type_, f"at[{n}]") if direction == "ld" else f"at[{n}] = {scope.read(value, type_)};"
             for n, value in enumerate(split_operands(values.strip("{}")))
         ]
         return f"{{ {type_} *at = ({type_} *)({place}); {' '.join(moves)} }}"
@@ -251,9 +246,7 @@ class _Writer:
             source = self._scope.names[origin]
             is_short = isinstance(source, Addressed)
             address = (
-                self._scope.read(origin, "u64")
-                if is_short
-                else f"*(u64 *){self._scope.parameter(origin).pointer}"
+                self._scope.read(origin, "u64") if is_short else f"*(u64 *){self._scope.parameter(origin).pointer}"
             )
             lines.append(f"{view} = open_view({address}, {int(is_short)}, {access}, {width});")
         return "\n".join(lines)

@@ -57,9 +57,7 @@ class Balance:
             result[2] += turning * velocity[0]
         return result
 
-    def _tested(
-        self, acceleration: Array, velocity: Array, gradient: Array, pressure: Array | float
-    ) -> Array:
+    def _tested(self, acceleration: Array, velocity: Array, gradient: Array, pressure: Array | float) -> Array:
         """The weak form, as (6 components + 3, cells); it is linear in these four arguments."""
         viscosity = self.cells.viscosity
         force = self.cells.density * acceleration + self.cells.friction * velocity

@@ -170,9 +170,7 @@ class Equations:
         moved = replace(
             still, positions=still.positions + moves, mesh_velocity=still.mesh_velocity + self.weight * moves
         )
-        after, before = (
-            Balance(state, self.axisymmetric).residual(self._gravity) for state in (moved, still)
-        )
+        after, before = (Balance(state, self.axisymmetric).residual(self._gravity) for state in (moved, still))
         columns = self.layout.equations[self.layout.shift_slots[places]]
         return self.space.cell_rows[:, owners], columns, (after - before) / nudge
 

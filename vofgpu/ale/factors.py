@@ -27,17 +27,13 @@ def assemble(blocks: list[tuple[Array, Array, Array]], count: int) -> Any:
 def factor_definite(matrix: Any) -> Any:
     from scipy.sparse.linalg import splu
 
-    return splu(
-        matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, options={"SymmetricMode": True}
-    )
+    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, options={"SymmetricMode": True})
 
 
 def elimination_order(cells: Array, count: int) -> Array:
     """Each node's place in a minimum-degree order of the graph that the cells make."""
     nodes = np.arange(count)
-    graph = assemble(
-        [(cells[:, :, None], cells[:, None], np.array(1.0)), (nodes, nodes, np.array(1.0))], count
-    )
+    graph = assemble([(cells[:, :, None], cells[:, None], np.array(1.0)), (nodes, nodes, np.array(1.0))], count)
     return factor_definite(graph).perm_c
 
 

@@ -114,9 +114,7 @@ class Flow:
             gaps, sizes = find_gaps(self.problem, self.curves), self.problem.sizes
             if contact := imminent_contact(self.problem, gaps):
                 raise RunError(f"at t = {time:.6g} the interface is about to touch {contact}: {USE_VOF}")
-            self.tally.clearance = float(
-                gaps.widths.min(initial=sizes.interface) - max(sizes.interface / 2, sizes.gap)
-            )
+            self.tally.clearance = float(gaps.widths.min(initial=sizes.interface) - max(sizes.interface / 2, sizes.gap))
 
     def solve(self, step: Step) -> Level:
         with np.errstate(all="ignore"):
@@ -147,9 +145,7 @@ class Flow:
         if not spoilt and (tally.steps + 1) % settings.check_every:
             return False
         plan = self.plan()
-        wasteful = (
-            tally.steps_on_mesh >= CHECKS_BEFORE_COARSENING * settings.check_every and plan.is_too_fine()
-        )
+        wasteful = tally.steps_on_mesh >= CHECKS_BEFORE_COARSENING * settings.check_every and plan.is_too_fine()
         resize = wasteful or plan.is_too_coarse() or is_stretched(self.mesh, self.now.nodes)
         if resize or (spoilt and not self._mend(plan, dt)):
             return self.regenerate(plan)

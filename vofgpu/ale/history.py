@@ -47,9 +47,7 @@ def extrapolate(history: History, dt: float) -> Level:
 
     def combine(name: str) -> Array:
         now = getattr(history[0], name)
-        changes = (
-            w * (getattr(level, name) - now) for w, level in zip(weights[1:], history[1:], strict=True)
-        )
+        changes = (w * (getattr(level, name) - now) for w, level in zip(weights[1:], history[1:], strict=True))
         return sum(changes, now)
 
     return Level(dt, combine("nodes"), combine("velocity"), combine("pressure"))

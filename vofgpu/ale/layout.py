@@ -90,9 +90,7 @@ class Layout:
         for body in dict.fromkeys(beside[beside >= 0].tolist()):
             nodes = self.mesh.cells[bodies == body]
             covered = [(side, np.isin(self.side_nodes[side.name], nodes)) for side in self.problem.sides]
-            if any(
-                on.any() if s.type == "outflow" else s.condition.is_wall and on.all() for s, on in covered
-            ):
+            if any(on.any() if s.type == "outflow" else s.condition.is_wall and on.all() for s, on in covered):
                 opened |= bodies == body
             else:
                 closed.append(np.flatnonzero(bodies == body))

@@ -46,8 +46,7 @@ def _accurate_step(flow: Flow) -> float:
     floor = max(NEGLIGIBLE_SPEED**2 * problem.driven_speed, np.finfo(float).tiny)
     rate = max(
         _root_mean_square(bend) / max(tally.peak_speed, floor),
-        _root_mean_square(normal_speeds(flow, bend))
-        / max(tally.peak_normal_speed, tally.peak_speed / 4, floor),
+        _root_mean_square(normal_speeds(flow, bend)) / max(tally.peak_normal_speed, tally.peak_speed / 4, floor),
     )
     step = math.sqrt(problem.settings.time_tolerance / (ERROR_CONSTANT * rate)) if rate else math.inf
     # A jump in the velocity, such as a side that starts at once, looks no smoother from closer by.

@@ -31,9 +31,7 @@ class PseudoSolid:
 
         stiffness = self._stiffness(mesh.corners, layout.problem.settings.poisson_ratio)
         rows, columns = self.equations[mesh.triangles][..., None, None], slots[mesh.triangles][:, None, None]
-        self.factors = factor_definite(
-            assemble([(rows, self.equations.ravel()[columns], stiffness)], len(leaders))
-        )
+        self.factors = factor_definite(assemble([(rows, self.equations.ravel()[columns], stiffness)], len(leaders)))
         loads = assemble([(rows, columns, stiffness)], 2 * vertices).tocsr()
         self.loads = loads[: len(leaders)]
 

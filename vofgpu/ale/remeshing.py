@@ -110,9 +110,7 @@ class Plan:
         mesh, problem = self.mesh, self.problem
         limits = ShapeLimits(SHORTEST_EDGE * self.cell_size, LONGEST_EDGE * self.cell_size)
         marks = adaptation.mark_cells(ahead[mesh.triangles], limits)
-        periodic = [
-            np.flatnonzero(side.holds(mesh.points)) for side in problem.sides if side.type == "periodic"
-        ]
+        periodic = [np.flatnonzero(side.holds(mesh.points)) for side in problem.sides if side.type == "periodic"]
         editor = Editor(mesh, frozen=[vertex for side in periodic for vertex in side.tolist()])
         adaptation.apply_marks(editor, mesh, marks, np.full(len(mesh.interface), KEEP))
         poor = (marks != KEEP) | (radius_ratios(ahead[mesh.triangles]) > WORSENING)
@@ -121,7 +119,5 @@ class Plan:
 
     def regenerated(self) -> Triangulation:
         problem, mesh = self.problem, self.mesh
-        new = regeneration.regenerate(
-            mesh, self.bulk_size, problem.rules, self.interface_size, problem.periodic
-        )
+        new = regeneration.regenerate(mesh, self.bulk_size, problem.rules, self.interface_size, problem.periodic)
         return new.with_nodes(keep_volumes(problem, mesh, mesh.nodes, new, new.nodes))

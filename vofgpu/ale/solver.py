@@ -99,7 +99,5 @@ class MovingMeshSolver:
 
 def create(case: Case, options: Options, state: State | None = None) -> MovingMeshSolver:
     if options.device.startswith("cuda"):
-        raise InputError(
-            "--device cuda: the moving-mesh solver runs on the CPU only; use --device auto or cpu"
-        )
+        raise InputError("--device cuda: the moving-mesh solver runs on the CPU only; use --device auto or cpu")
     return MovingMeshSolver(case, state)

@@ -12,9 +12,7 @@ from vofgpu.mesh import Curve, Triangulation
 from vofgpu.mesh.quadratic import Array, cell_shapes, linear_shapes, locate
 
 
-def keep_volumes(
-    problem: Problem, old: Triangulation, old_nodes: Array, new: Triangulation, nodes: Array
-) -> Array:
+def keep_volumes(problem: Problem, old: Triangulation, old_nodes: Array, new: Triangulation, nodes: Array) -> Array:
     """`nodes` with each piece of the interface at its old volume, which merging segments alters a little."""
     nodes, axisymmetric = nodes.copy(), problem.axisymmetric
     for before, after in zip(old.chain_nodes, new.chain_nodes, strict=True):

@@ -48,9 +48,7 @@ def _energies(layer: Layer, k: float, frequency: float) -> tuple[Array, Array]:
     root = np.sqrt(weights * depth / 2)
     w, slope, bend = (legendre.legval(s, legendre.legder(basis, n, scl=2 / depth)) * root for n in range(3))
     shear = bend / k + k * w
-    return layer.density * (w @ w.T + slope @ slope.T / k**2), layer.viscosity * (
-        4 * slope @ slope.T + shear @ shear.T
-    )
+    return layer.density * (w @ w.T + slope @ slope.T / k**2), layer.viscosity * (4 * slope @ slope.T + shear @ shear.T)
 
 
 def _modes(k: float, lower: Layer, upper: Layer, stiffness: float) -> tuple[Array, Array, Array, float]:
@@ -61,11 +59,7 @@ def _modes(k: float, lower: Layer, upper: Layer, stiffness: float) -> tuple[Arra
     added = [layer.density / (k * np.tanh(k * layer.depth)) for layer in layers]
     drag = 2 * k * (lower.viscosity + upper.viscosity)
     rate = abs(stiffness) / (drag + np.sqrt(abs(stiffness) * sum(added)))
-    blocks = [
-        (_energies(layer, k, rate), sign)
-        for layer, sign in zip(layers, (1, -1), strict=True)
-        if layer.viscosity
-    ]
+    blocks = [(_energies(layer, k, rate), sign) for layer, sign in zip(layers, (1, -1), strict=True) if layer.viscosity]
     size = 2 + sum(len(mass) - 2 for (mass, _), _ in blocks) if blocks else 1
     energies, used = np.zeros((2, size, size)), 2
     # An inviscid layer slides freely, and only adds its inertia.
@@ -79,9 +73,7 @@ def _modes(k: float, lower: Layer, upper: Layer, stiffness: float) -> tuple[Arra
     return masses, 1 - rate * masses, vectors[0], rate
 
 
-def spectrum(
-    k: float, lower: Layer, upper: Layer, surface_tension: float, gravity: float
-) -> tuple[Array, Array]:
+def spectrum(k: float, lower: Layer, upper: Layer, surface_tension: float, gravity: float) -> tuple[Array, Array]:
     """Rates λ and weights c such that a wave released from rest has the height Σ c exp(λt), at first 1."""
     values = [k, surface_tension, *(v for layer in (lower, upper) for v in (layer.density, layer.viscosity))]
     if not (min(values) >= 0 and min(k, lower.depth, upper.depth, sum(values[2:])) > 0):
@@ -104,9 +96,7 @@ def spectrum(
     return rates.astype(complex), weights.astype(complex)
 
 
-def dispersion_relation(
-    k: float, lower: Layer, upper: Layer, surface_tension: float, gravity: float
-) -> complex:
+def dispersion_relation(k: float, lower: Layer, upper: Layer, surface_tension: float, gravity: float) -> complex:
     """λ of the wave with wavenumber k: its growth rate, plus i times its frequency.
 
     Gravity is positive downwards. Of the roots, this is the unstable one if there is one, then the ringing
@@ -119,9 +109,7 @@ def dispersion_relation(
     return complex(rates[np.lexsort((shares, ringing & matters, growing & matters))[-1]])
 
 
-def amplitude(
-    times: ArrayLike, k: float, lower: Layer, upper: Layer, surface_tension: float, gravity: float
-) -> Array:
+def amplitude(times: ArrayLike, k: float, lower: Layer, upper: Layer, surface_tension: float, gravity: float) -> Array:
     """The height of a wave released from rest, over its first height."""
     rates, weights = spectrum(k, lower, upper, surface_tension, gravity)
     return (np.exp(np.multiply.outer(times, rates)) @ weights).real

@@ -44,9 +44,7 @@ class CheckedBackend(HostBackend):
         with np.errstate(all="ignore"):
             for launch in launches:
                 blocks = launch.extent.blocks
-                visited = (
-                    range(blocks.size) if blocks.indices is None else blocks.indices.download(blocks.size)
-                )
+                visited = range(blocks.size) if blocks.indices is None else blocks.indices.download(blocks.size)
                 rows = [self._run_block(launch, int(block)) for block in visited]
                 if isinstance(launch.into, Array):
                     launch.into.storage[: np.size(rows)] = np.ravel(rows)
@@ -75,8 +73,6 @@ class CheckedBackend(HostBackend):
 
 def _combine(launch: Launch, rows: Sequence[Sequence[float]]) -> list[float]:
     return [
-        sum(row[index] for row in rows)
-        if how == "sum"
-        else max((row[index] for row in rows), default=-np.inf)
+        sum(row[index] for row in rows) if how == "sum" else max((row[index] for row in rows), default=-np.inf)
         for index, how in enumerate(launch.kernel.reduce)
     ]

@@ -78,9 +78,7 @@ class Parameter:
 
     def dtype(self, precision: str) -> str:
         """The type of the number, or of what the pointer points to."""
-        return {"real": precision, "slot": "float64", "float": "float64", "int": "int64"}.get(
-            self.kind, self.kind
-        )
+        return {"real": precision, "slot": "float64", "float": "float64", "int": "int64"}.get(self.kind, self.kind)
 
 
 def helper(function: Function) -> Function:
@@ -130,9 +128,7 @@ class Kernel:
             kind, *marks = get_args(hint)[1:] if get_origin(hint) is Annotated else (hint.__name__,)
             if kind == "cell" or kind in POSITION:
                 supplied.add(kind)
-                return (
-                    f"block * {BLOCK_SIZE} + row * {STRIDE} + column + {ORIGIN}" if kind == "cell" else kind
-                )
+                return f"block * {BLOCK_SIZE} + row * {STRIDE} + column + {ORIGIN}" if kind == "cell" else kind
             out, far, halo = ("out" in marks), ("far" in marks), ("halo" in marks)
             parameters.append(Parameter(name, kind, out or halo, far or halo, out and far))
             return f"a{len(parameters) - 1}"
@@ -174,9 +170,7 @@ def _flatten(arguments: Sequence[Any]) -> Iterator[Any]:
             yield argument
 
 
-def kernel(
-    *, reduce: Sequence[Reduction] = (), vector: bool = True
-) -> Callable[[Callable[..., Any]], Kernel]:
+def kernel(*, reduce: Sequence[Reduction] = (), vector: bool = True) -> Callable[[Callable[..., Any]], Kernel]:
     """Register a kernel. `vector=False` suits those that branch too much for vector instructions."""
 
     def register(function: Callable[..., Any]) -> Kernel:

@@ -10,9 +10,7 @@ from vofgpu.case.values import Count, KeyedError, Number, Positive, Table, setti
 class Polylines(Table):
     redistribute: bool = setting(False, "even out the lengths of a closed curve's two polylines")
     unrefine: bool = setting(True, "drop vertices where the interface is flat")
-    unrefinement_tolerance: Positive = setting(
-        0.04, "height of the arc through three vertices, over its span"
-    )
+    unrefinement_tolerance: Positive = setting(0.04, "height of the arc through three vertices, over its span")
     refine: bool = setting(True, "split segments where the interface curves")
     refinement_tolerance: Positive = setting(0.08, "a segment's distance from its chord, over its length")
 
@@ -33,9 +31,7 @@ class Ale(Table):
     interface_size: Positive | None = setting(
         None, "of an interface segment; default: 3/8 of max_size, or 1/32 of a bubble's outline if less"
     )
-    min_size: Positive | None = setting(
-        None, "least size; default: interface_size/16, but /4 for the error estimate"
-    )
+    min_size: Positive | None = setting(None, "least size; default: interface_size/16, but /4 for the error estimate")
     min_gap: Positive | None = setting(None, "the run stops at a thinner film; default: 2 min_size")
     max_cells: Count = setting(20_000, "the error estimate never asks for more")
     min_error: Positive = setting(0.001, "a cell's share of the velocity gradient's error: coarsen below")

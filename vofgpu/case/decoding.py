@@ -110,9 +110,7 @@ def decode(data: bytes, name: str, *, has_strings: bool = True) -> str:
             "does not say which code page it is in. Save the file as UTF-8."
         )
     if found := _CONTROL.search(text):
-        raise InputError(
-            f"{name}, line {_line_of(found)}: delete the control character 0x{ord(found[0]):02X}."
-        )
+        raise InputError(f"{name}, line {_line_of(found)}: delete the control character 0x{ord(found[0]):02X}.")
     return text
 
 
@@ -129,8 +127,7 @@ def hides_decimal_comma(text: str, commas: Sequence[int]) -> bool:
     lies tight between digits, beside another that has a space after it.
     """
     return any(text[at + 1 : at + 2].isspace() for at in commas) and any(
-        text[at + 1 : at + 2].isdigit() and _ENDS_IN_WHOLE_NUMBER.search(text, max(0, at - 20), at)
-        for at in commas
+        text[at + 1 : at + 2].isdigit() and _ENDS_IN_WHOLE_NUMBER.search(text, max(0, at - 20), at) for at in commas
     )
 
 
@@ -143,9 +140,7 @@ def _read_bytes(path: Path) -> bytes:
     except OSError as error:
         raise InputError(f"{path}: cannot read the file: {error.strerror}.") from None
     if len(data) > MAX_FILE_BYTES:
-        raise InputError(
-            f"{path}: the file is larger than the limit of {MAX_FILE_BYTES:,} bytes. Is it a case file?"
-        )
+        raise InputError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES:,} bytes. Is it a case file?")
     return data
 
 

@@ -48,9 +48,7 @@ def _sample_lines(case: Case, samples: int = _SAMPLES) -> Points:
     return left + width * shares, bottom + height * shares
 
 
-def _check(
-    key: str, formulas: Iterable[Expression], points: Points, bounds: tuple[float, float] | None = None
-) -> None:
+def _check(key: str, formulas: Iterable[Expression], points: Points, bounds: tuple[float, float] | None = None) -> None:
     x, y = np.broadcast_arrays(*points)
     for formula in formulas:
         values = formula(x=x, y=y)

@@ -70,9 +70,7 @@ def _validate_with(draft: Draft, overrides: Mapping[str, Any]) -> Case:
     if published and _physics_differs(original, case):
         for name in published:
             del draft.given["reference"][name]
-        draft.notices.append(
-            "The case's reference points are left out: they belong to the unchanged physics."
-        )
+        draft.notices.append("The case's reference points are left out: they belong to the unchanged physics.")
         case = _validate(draft.given)
     return case
 

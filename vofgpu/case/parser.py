@@ -44,9 +44,7 @@ class _Token(NamedTuple):
 def names_in(text: str) -> set[str]:
     """The names that `text` reads, functions aside."""
     tokens = _tokenize(text)
-    return {
-        token.text for token, following in pairwise(tokens) if token.kind == "name" and following.text != "("
-    }
+    return {token.text for token, following in pairwise(tokens) if token.kind == "name" and following.text != "("}
 
 
 def parse(text: str, parameters: Mapping[str, float]) -> tuple[Instruction, ...]:
@@ -127,9 +125,7 @@ class _Parser:
         self.expect(")")
         function, count = FUNCTIONS[name.text], len(commas) + 1
         if function.most == math.inf and hides_decimal_comma(self.text, commas):
-            self.fail(
-                name, f"{name.text} may have a decimal comma; write a point, or a space after the comma"
-            )
+            self.fail(name, f"{name.text} may have a decimal comma; write a point, or a space after the comma")
         if not function.fewest <= count <= function.most:
             wanted = f"{function.fewest} argument{'s' * (function.fewest > 1)}"
             hint = _HINTS[","] if count > function.most else ""

@@ -28,9 +28,7 @@ class Case(Table):
     fluid1: Fluid | None = setting(None, "The fluid at phase = 1")
     interface: Interface = setting(..., "")
     initial: Initial = setting({}, "")
-    boundary: Boundary = setting(
-        ..., 'Each side is "no-slip", "slip", "periodic", "outflow", "axis" or a table'
-    )
+    boundary: Boundary = setting(..., 'Each side is "no-slip", "slip", "periodic", "outflow", "axis" or a table')
     time: Time = setting(..., "")
     output: Output = setting({}, "")
     mesh: Mesh = setting({}, "The VOF solver's grid")
@@ -79,9 +77,7 @@ class Case(Table):
         velocities = {"initial.velocity": self.initial.velocity} | {
             f"boundary.{name}.velocity": side.velocity for name, side in self.boundary.sides.items()
         }
-        return [
-            key for key, velocity in velocities.items() if len(velocity) == 3 and velocity[2].constant != 0
-        ]
+        return [key for key, velocity in velocities.items() if len(velocity) == 3 and velocity[2].constant != 0]
 
     @field_validator("mesh", mode="before")
     @classmethod
@@ -142,7 +138,5 @@ class Case(Table):
         left, right = self.domain.lower[0], self.domain.upper[0]
         for x in self.output.height_probes:
             if not left <= x <= right:
-                raise KeyedError(
-                    "output.height_probes", f"x = {x:g} is outside the box, {left:g} to {right:g}"
-                )
+                raise KeyedError("output.height_probes", f"x = {x:g} is outside the box, {left:g} to {right:g}")
         return self

@@ -35,18 +35,12 @@ def toml_value(value: Any, given: Any = None, parameters: Mapping[str, float] | 
         # JSON's escapes are TOML's, but TOML also forbids a bare DEL.
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
     if isinstance(value, tuple | list):
-        sources = (
-            given if isinstance(given, list | tuple) and len(given) == len(value) else [None] * len(value)
-        )
+        sources = given if isinstance(given, list | tuple) and len(given) == len(value) else [None] * len(value)
         return f"[{', '.join(toml_value(*pair, parameters) for pair in zip(value, sources, strict=True))}]"
     if isinstance(value, Side):
         return _side(value, given, parameters)
     if isinstance(value, Expression):
-        return (
-            toml_value(value.text)
-            if value.constant is None
-            else toml_value(value.constant, given, parameters)
-        )
+        return toml_value(value.text) if value.constant is None else toml_value(value.constant, given, parameters)
     if isinstance(given, str) and _evaluates_to(given, value, parameters):
         return toml_value(given)
     return repr(value).removesuffix(".0")
@@ -81,9 +75,7 @@ def _commented(line: str, comment: str) -> str:
     return f"{line + '  ':<{_COMMENT_COLUMN}}# {comment}" if comment else line
 
 
-def _table_lines(
-    table: Table, given: Any, path: str, comment: str, parameters: Mapping[str, float]
-) -> Iterator[str]:
+def _table_lines(table: Table, given: Any, path: str, comment: str, parameters: Mapping[str, float]) -> Iterator[str]:
     own: list[str] = []
     below: list[str] = []
     for key, field in type(table).model_fields.items():

@@ -64,9 +64,7 @@ def _check(device: Device) -> bool:
     for run in runs:
         _line(run.name, f"{run.error:7.1e} in {run.quantity}  {'ok' if run.passed else 'DIFFERS'}")
     passed = kernels.passed and all(run.passed for run in runs)
-    say(
-        f"\n{device.name} {'agrees with the CPU.' if passed else 'DISAGREES with the CPU: use --device cpu.'}"
-    )
+    say(f"\n{device.name} {'agrees with the CPU.' if passed else 'DISAGREES with the CPU: use --device cpu.'}")
     return passed
 
 

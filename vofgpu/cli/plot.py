@@ -20,21 +20,13 @@ _STILL_FORMATS = (".png", ".pdf", ".svg")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "folders", nargs="+", type=Path, metavar="DIR", help="several are drawn on one set of axes"
-    )
+    parser.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="several are drawn on one set of axes")
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="a .png, .pdf, .svg or .gif file")
-    parser.add_argument(
-        "--column", action="append", default=[], metavar="NAME", help="a column of series.csv"
-    )
+    parser.add_argument("--column", action="append", default=[], metavar="NAME", help="a column of series.csv")
     field = parser.add_argument_group("a field of one run")
-    field.add_argument(
-        "--field", metavar="NAME", help="phase (the default), pressure, speed, velocity_x, ..."
-    )
+    field.add_argument("--field", metavar="NAME", help="phase (the default), pressure, speed, velocity_x, ...")
     moment = field.add_mutually_exclusive_group()
-    moment.add_argument(
-        "--time", type=_finite, metavar="T", help="use the nearest field file (default: the last)"
-    )
+    moment.add_argument("--time", type=_finite, metavar="T", help="use the nearest field file (default: the last)")
     moment.add_argument("--animate", "--gif", action="store_true", help="a GIF over all field files")
     field.add_argument("--fps", type=count, metavar="N", help="frames a second in the GIF (default: 10)")
     field.add_argument("--range", type=_finite, nargs=2, metavar=("LOW", "HIGH"), help="of the colour scale")

@@ -13,9 +13,7 @@ from vofgpu.sweep.study import Study, run_sweep
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_case(parser)
-    parser.add_argument(
-        "--vary", action="append", required=True, metavar="KEY=A,B,C", help="a key and its values"
-    )
+    parser.add_argument("--vary", action="append", required=True, metavar="KEY=A,B,C", help="a key and its values")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="the sweep's folder")
     parser.add_argument("-j", "--jobs", type=shared.count, metavar="N", help="runs at once, without mpiexec")
     shared.add_run_options(parser)
@@ -41,7 +39,5 @@ def _lead(arguments: argparse.Namespace, crew: Crew) -> int:
     report = (lambda message: None) if arguments.quiet else shared.say
     rows = run_sweep(study, crew, arguments.resume, arguments.overwrite, report, shared.notify)
     if failed := [row["run"] for row in rows if row["status"] != "completed"]:
-        raise RunError(
-            f"{len(failed)} of {len(rows)} runs did not complete; see {arguments.output / 'sweep.csv'}"
-        )
+        raise RunError(f"{len(failed)} of {len(rows)} runs did not complete; see {arguments.output / 'sweep.csv'}")
     return 0

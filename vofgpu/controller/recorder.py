@@ -29,9 +29,7 @@ LARGE_GRID = 300_000
 
 
 class Recorder:
-    def __init__(
-        self, path: Path, simulation: Simulation, resumed: Checkpoint | None, started: float
-    ) -> None:
+    def __init__(self, path: Path, simulation: Simulation, resumed: Checkpoint | None, started: float) -> None:
         self._path, self._simulation, self._case = path, simulation, simulation.case
         progress = resumed.progress if resumed else {}
         self._earlier: dict[str, Any] = progress.get("summary", {})

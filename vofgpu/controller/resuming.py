@@ -40,9 +40,7 @@ def find_checkpoint(path: Path, plan: Plan, notify: Notify) -> Checkpoint | None
         _check_case(path, load_case(tomllib.loads(checkpoint.case_text)), plan, notify)
         clock = checkpoint.progress["clock"]
         if plan.case.time.end < clock["time"]:
-            raise InputError(
-                f"time.end: the run in {path} is already at t = {clock['time']:.6g}; give a later end"
-            )
+            raise InputError(f"time.end: the run in {path} is already at t = {clock['time']:.6g}; give a later end")
         for bad, message in damaged.items():
             notify(f"{message}. Using the one before it.")
             with writing(bad):

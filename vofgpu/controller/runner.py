@@ -104,9 +104,7 @@ def _run_and_record(
     except BaseException as error:
         recorder.close()
         with suppress(WriteError):
-            recorder.write_summary(
-                "interrupted" if isinstance(error, KeyboardInterrupt) else "failed", str(error)
-            )
+            recorder.write_summary("interrupted" if isinstance(error, KeyboardInterrupt) else "failed", str(error))
         if isinstance(error, WriteError):
             raise WriteError(f"{error}. Earlier output is whole: mend that, then add --resume") from error
         raise

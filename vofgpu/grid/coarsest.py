@@ -82,9 +82,7 @@ def _relax(
     gain: float32,
 ) -> None:
     for cell in range(ladder.starts[level], ladder.starts[level + 1]):
-        new[cell] = old[cell] + gain * inverse[cell] * _imbalance(
-            cell, ladder.neighbours, conductance, source, old
-        )
+        new[cell] = old[cell] + gain * inverse[cell] * _imbalance(cell, ladder.neighbours, conductance, source, old)
 
 
 @kernel(vector=False)
@@ -126,9 +124,7 @@ def _neighbours(numbers: np.ndarray, periodic: tuple[bool, bool], absent: int) -
     padded = numbers
     for width, wraps in zip((((0, 0), (1, 1)), ((1, 1), (0, 0))), periodic, strict=True):
         padded = np.pad(padded, width, "wrap") if wraps else np.pad(padded, width, constant_values=absent)
-    return np.stack((padded[1:-1, :-2], padded[1:-1, 2:], padded[:-2, 1:-1], padded[2:, 1:-1]), -1).reshape(
-        -1, 4
-    )
+    return np.stack((padded[1:-1, :-2], padded[1:-1, 2:], padded[:-2, 1:-1], padded[2:, 1:-1]), -1).reshape(-1, 4)
 
 
 class Coarsest:
@@ -162,12 +158,7 @@ class Coarsest:
         table = backend.table
         self._once, self._levels = backend.once, len(shapes)
         self._ladder = Ladder(
-            table(starts),
-            table(neighbours),
-            table(children),
-            table(shares, float32),
-            table(parents),
-            table(homes),
+            table(starts), table(neighbours), table(children), table(shares, float32), table(parents), table(homes)
         )
         self._factors, self._gains = table(factors, float32), table(gains, float32)
         self._operator = backend.array(4 * (zero + 1), float32), backend.array(zero + 1, float32)

@@ -137,9 +137,7 @@ class Exchange:
         self._tables.links.upload(np.stack((links.source, self._catalogue.number(links.place)), axis=1))
 
     def fill(self, field: Array, rule: Rule) -> None:
-        exchange_edges(
-            self._blocks.over(WHOLE), self._tables, self._catalogue.tables(rule, field.dtype), field
-        )
+        exchange_edges(self._blocks.over(WHOLE), self._tables, self._catalogue.tables(rule, field.dtype), field)
 
     def transfer(self, source: Array, target: Array, rule: Interior) -> None:
         patterns = self._catalogue.tables(rule, target.dtype)

@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vofgpu.backend.kernel import Far, Field, helper
+from vofgpu.backend.kernel import Block, Column, Far, Field, Row, helper
 from vofgpu.backend.layout import BLOCK
 from vofgpu.grid.tree import Forest, Tree
 
@@ -14,6 +14,15 @@ Floats = NDArray[np.float64]
 # One row for each block, which `metric_at` reads.
 Geometry = Annotated[Far[Field], "geometry"]
 GEOMETRY_WIDTH = 7
+
+
+class Site(NamedTuple):
+    """Where a kernel's cell lies. A launch passes only the geometry; the back end supplies the rest."""
+
+    block: Block
+    column: Column
+    row: Row
+    geometry: Geometry
 
 
 class Metric(NamedTuple):
@@ -37,15 +46,13 @@ def block_metric(geometry: Field, block: int) -> Metric:
     """The metric of a block's first cell."""
     at = block * GEOMETRY_WIDTH
     sides, radii = (geometry[at], geometry[at + 1]), (geometry[at + 2], geometry[at + 3])
-    return Metric(
-        sides[0], sides[1], radii[0], radii[1], geometry[at + 4], geometry[at + 5], geometry[at + 6]
-    )
+    return Metric(sides[0], sides[1], radii[0], radii[1], geometry[at + 4], geometry[at + 5], geometry[at + 6])
 
 
 @helper
-def metric_at(geometry: Field, block: int, column: int, row: int) -> Metric:
-    dx, dy, radius, widening, x, y, size = block_metric(geometry, block)
-    return Metric(dx, dy, radius + column * widening, widening, x + column * dx, y + row * dy, size)
+def metric_at(site: Site) -> Metric:
+    dx, dy, radius, widening, x, y, size = block_metric(site.geometry, site.block)
+    return Metric(dx, dy, radius + site.column * widening, widening, x + site.column * dx, y + site.row * dy, size)
 
 
 @helper

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from vofgpu.backend.base import Array, Backend, Blocks
-from vofgpu.backend.kernel import Block, Cell, Column, Field, Out, Real, Row, kernel
+from vofgpu.backend.kernel import Cell, Field, Out, Real, kernel
 from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, CELLS, FACES, GHOSTS, STRIDE, Shape
 from vofgpu.grid.exchange import Catalogue, Exchange
-from vofgpu.grid.geometry import GEOMETRY_WIDTH, Box, Geometry, cell_radius, metric_at
+from vofgpu.grid.geometry import GEOMETRY_WIDTH, Box, Site, cell_radius, metric_at
 from vofgpu.grid.links import neighbour_links, overlap_links
 from vofgpu.grid.patterns import Interior, Rule
 from vofgpu.grid.tree import Flags, Tree
@@ -31,10 +31,8 @@ def fill_field(cell: Cell, target: Out[Real], value: float) -> None:
 
 
 @kernel()
-def weight_by_radius(
-    cell: Cell, block: Block, column: Column, row: Row, geometry: Geometry, field: Out[Field], inverse: int
-) -> None:
-    radius = cell_radius(metric_at(geometry, block, column, row))
+def weight_by_radius(cell: Cell, site: Site, field: Out[Field], inverse: int) -> None:
+    radius = cell_radius(metric_at(site))
     value = field[cell] / radius if inverse else field[cell] * radius
     # A full cell must come back exactly full.
     field[cell] = 1.0 if inverse and abs(value - 1.0) < 1e-14 else value

@@ -9,9 +9,7 @@ from vofgpu.grid.patterns import Place, Span
 from vofgpu.grid.tree import Flags, Integers, Tree
 
 # Twelve points around a block, in half blocks from its corner: two beside each side, one at each corner.
-_PROBES = np.array([[-1, -1, 2, 2, 0, 1, 0, 1, -1, 2, -1, 2], [0, 1, 0, 1, -1, -1, 2, 2, -1, -1, 2, 2]])[
-    :, None, :
-]
+_PROBES = np.array([[-1, -1, 2, 2, 0, 1, 0, 1, -1, 2, -1, 2], [0, 1, 0, 1, -1, -1, 2, 2, -1, -1, 2, 2]])[:, None, :]
 _SIDES = _PROBES >> 1
 _IS_SECOND = (_PROBES == 1).any(axis=0)
 
@@ -74,10 +72,7 @@ def overlap_links(new: Tree, old: Tree) -> LinkList:
     # Siblings are consecutive in Morton order.
     source = first[target] + np.arange(target.size) - (np.cumsum(counts) - counts)[target]
     span, source_span = new.span[target], old.span[source]
-    distance = (
-        np.stack((old.i[source], old.j[source])) * source_span
-        - np.stack((new.i[target], new.j[target])) * span
-    )
+    distance = np.stack((old.i[source], old.j[source])) * source_span - np.stack((new.i[target], new.j[target])) * span
     offset = distance // np.minimum(span, source_span)
     place = _encode(np.sign(span - source_span), 0 * offset, np.zeros(offset.shape, bool), offset)
     return LinkList(target, source, place)

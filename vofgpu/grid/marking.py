@@ -34,9 +34,7 @@ def blocks_touching(tree: Tree, owners: Tree, boxes: Boxes, margin: float, depth
     return touched
 
 
-def mark_by_fraction(
-    errors: NDArray[np.float64], refine: float, coarsen: float, by_count: bool
-) -> tuple[Flags, Flags]:
+def mark_by_fraction(errors: NDArray[np.float64], refine: float, coarsen: float, by_count: bool) -> tuple[Flags, Flags]:
     """The largest errors that hold `refine` of the total, and the smallest that hold `coarsen`.
 
     Errors that are equal to three digits share a fate, so a symmetric flow keeps a symmetric grid. An error of zero is

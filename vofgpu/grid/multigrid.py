@@ -12,19 +12,7 @@ import numpy as np
 from numpy import float32
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import (
-    Block,
-    Cell,
-    Far,
-    Lane,
-    Lanes,
-    Out,
-    Real,
-    Single,
-    Table,
-    helper,
-    kernel,
-)
+from vofgpu.backend.kernel import Block, Cell, Far, Lane, Lanes, Out, Real, Single, Table, helper, kernel
 from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, ORIGIN, STRIDE, WHOLE
 from vofgpu.grid.chebyshev import jacobi_gains
 from vofgpu.grid.coarsest import Coarsest
@@ -47,10 +35,7 @@ class Conductance(NamedTuple):
 @helper
 def net_inflow(cell: int, conductance: Conductance, field: Real) -> float:
     centre = field[cell]
-    return (
-        conductance.x[cell] * (field[cell - 1] - centre)
-        + conductance.x[cell + 1] * (field[cell + 1] - centre)
-    ) + (
+    return (conductance.x[cell] * (field[cell - 1] - centre) + conductance.x[cell + 1] * (field[cell + 1] - centre)) + (
         conductance.y[cell] * (field[cell - STRIDE] - centre)
         + conductance.y[cell + STRIDE] * (field[cell + STRIDE] - centre)
     )
@@ -58,22 +43,16 @@ def net_inflow(cell: int, conductance: Conductance, field: Real) -> float:
 
 @helper
 def _diagonal(cell: int, conductance: Conductance) -> float:
-    return (conductance.x[cell] + conductance.x[cell + 1]) + (
-        conductance.y[cell] + conductance.y[cell + STRIDE]
-    )
+    return (conductance.x[cell] + conductance.x[cell + 1]) + (conductance.y[cell] + conductance.y[cell + STRIDE])
 
 
 @kernel()
-def smooth_from_zero(
-    cell: Cell, conductance: Conductance, source: Single, new: Out[Single], gain: float
-) -> None:
+def smooth_from_zero(cell: Cell, conductance: Conductance, source: Single, new: Out[Single], gain: float) -> None:
     new[cell] = float32(gain) * source[cell] / _diagonal(cell, conductance)
 
 
 @kernel()
-def smooth(
-    cell: Cell, conductance: Conductance, source: Single, old: Single, new: Out[Single], gain: float
-) -> None:
+def smooth(cell: Cell, conductance: Conductance, source: Single, old: Single, new: Out[Single], gain: float) -> None:
     residual = source[cell] + net_inflow(cell, conductance, old)
     new[cell] = old[cell] + float32(gain) * residual / _diagonal(cell, conductance)
 
@@ -86,9 +65,7 @@ def find_residual(
 
 
 @kernel(vector=False)
-def restrict(
-    block: Block, lane: Lane, lanes: Lanes, parents: Table, fine: Single, coarse: Out[Far[Single]]
-) -> None:
+def restrict(block: Block, lane: Lane, lanes: Lanes, parents: Table, fine: Single, coarse: Out[Far[Single]]) -> None:
     """`parents` holds where each block starts on the coarser level, and whether it is merged there."""
     own, start = block * BLOCK_SIZE + ORIGIN, parents[2 * block]
     if parents[2 * block + 1]:
@@ -104,9 +81,7 @@ def restrict(
 
 
 @kernel(vector=False)
-def prolong(
-    block: Block, lane: Lane, lanes: Lanes, parents: Table, coarse: Far[Single], fine: Out[Single]
-) -> None:
+def prolong(block: Block, lane: Lane, lanes: Lanes, parents: Table, coarse: Far[Single], fine: Out[Single]) -> None:
     own, start = block * BLOCK_SIZE + ORIGIN, parents[2 * block]
     if parents[2 * block + 1]:
         for row in range(lane, BLOCK, lanes):
@@ -137,9 +112,7 @@ class Multigrid:
     def __init__(self, grid: Grid, fixed: tuple[bool, ...]) -> None:
         self._grid = grid
         self._closed = tuple(not side for side in fixed)
-        self.ghosts = Ghosts(
-            signs=tuple(-1 if side else 1 for side in fixed), depth=1, corners=False, jump="flux"
-        )
+        self.ghosts = Ghosts(signs=tuple(-1 if side else 1 for side in fixed), depth=1, corners=False, jump="flux")
         coarser = [Layer(grid.catalogue) for _ in range(grid.box.forest.max_depth)]
         self._levels = [_Level(layer, grid) for layer in (grid, *coarser)]
         top = self._levels[0]
@@ -160,11 +133,7 @@ class Multigrid:
                 coarse.layer.set_tree(clipped)
             coarse.from_finer.connect(overlap_links(clipped, tree), len(clipped))
             merged = tree.depth > depth
-            start = (
-                clipped.covering(tree) * BLOCK_SIZE
-                + ORIGIN
-                + merged * HALF * (tree.i % 2 + tree.j % 2 * STRIDE)
-            )
+            start = clipped.covering(tree) * BLOCK_SIZE + ORIGIN + merged * HALF * (tree.i % 2 + tree.j % 2 * STRIDE)
             fine.parents.upload(np.stack((start, merged), axis=1))
             if unchanged:
                 return

@@ -138,9 +138,7 @@ def _product(x: Pattern, y: Pattern, factor: float = 1.0) -> Pattern:
     return Pattern(targets, sources.reshape(targets.size, -1), weights.reshape(targets.size, -1))
 
 
-def _region(
-    place: Place, staggered_axis: int | None, depth: int, smooth: bool, factor: float = 1.0
-) -> Pattern:
+def _region(place: Place, staggered_axis: int | None, depth: int, smooth: bool, factor: float = 1.0) -> Pattern:
     lines = []
     for axis, span in enumerate((place.x, place.y)):
         end = BLOCK + (axis == staggered_axis)
@@ -162,9 +160,7 @@ def _flux_ghosts(place: Place) -> Pattern:
         sources, weights, own = (inner, partner, outer.sources[:, 0]), [2 / 3, -1 / 3, 2 / 3], 2
     else:
         # Of the four fine cells under the ghost, the two that touch the jump.
-        touching = {(-1, 0): (1, 3), (1, 0): (0, 2), (0, -1): (2, 3), (0, 1): (0, 1)}[
-            place.x.side, place.y.side
-        ]
+        touching = {(-1, 0): (1, 3), (1, 0): (0, 2), (0, -1): (2, 3), (0, 1): (0, 1)}[place.x.side, place.y.side]
         sources = (inner, outer.sources[:, touching[0]], outer.sources[:, touching[1]])
         weights, own = [-1 / 3, 2 / 3, 2 / 3], 1
     return Pattern(outer.targets, np.stack(sources, axis=1), np.tile(weights, (inner.size, 1)), own)

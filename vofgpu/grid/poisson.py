@@ -49,9 +49,7 @@ def begin_solve(
 
 
 @kernel(vector=False)
-def set_goal(
-    error: float, scale: float, tolerance: float, goal: Slot, iterations: Slot, curvature: Slot
-) -> None:
+def set_goal(error: float, scale: float, tolerance: float, goal: Slot, iterations: Slot, curvature: Slot) -> None:
     goal[0] = max(tolerance * scale, DEEPEST_REDUCTION * error)
     iterations[0] = 0.0
     curvature[0] = 0.0
@@ -63,9 +61,7 @@ def overlap_with_image(cell: Cell, correction: Single, image: Single) -> tuple[f
 
 
 @kernel()
-def turn_direction(
-    cell: Cell, correction: Single, direction: Out[Field], overlap: float, curvature: float
-) -> None:
+def turn_direction(cell: Cell, correction: Single, direction: Out[Field], overlap: float, curvature: float) -> None:
     kept = -overlap / curvature * direction[cell]
     direction[cell] = correction[cell] + (kept if curvature > 0.0 else 0.0)
 
@@ -80,9 +76,7 @@ def apply_operator(
 
 
 @kernel(vector=False)
-def choose_step(
-    curvature: float, slope: float, error: float, goal: float, step: Slot, iterations: Slot
-) -> None:
+def choose_step(curvature: float, slope: float, error: float, goal: float, step: Slot, iterations: Slot) -> None:
     step[0] = 0.0
     if _goes_on(error, goal, iterations[0]):
         step[0] = slope / curvature
@@ -145,23 +139,10 @@ class Poisson:
             self._share,
             into=[self._error, self._total],
         )
-        set_goal(
-            grid.backend.once,
-            self._error,
-            self.scale,
-            self.tolerance,
-            self._goal,
-            self._count,
-            self._curvature,
-        )
+        set_goal(grid.backend.once, self._error, self.scale, self.tolerance, self._goal, self._count, self._curvature)
 
     def _iteration(self) -> None:
-        grid, correction, direction, image = (
-            self._grid,
-            self._multigrid.solution,
-            self._direction,
-            self._image,
-        )
+        grid, correction, direction, image = (self._grid, self._multigrid.solution, self._direction, self._image)
         self._multigrid.cycle()
         overlap_with_image(grid.cells, correction, image, into=[self._overlap])
         turn_direction(grid.cells, correction, direction, self._overlap, self._curvature)

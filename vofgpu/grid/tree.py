@@ -86,9 +86,7 @@ class Tree:
         """This tree with all that lies deeper merged into blocks of `depth`."""
         excess = np.maximum(self.depth - depth, 0)
         first = ((self.i | self.j) & ((1 << excess) - 1)) == 0
-        return Tree(
-            self.forest, (self.depth - excess)[first], (self.i >> excess)[first], (self.j >> excess)[first]
-        )
+        return Tree(self.forest, (self.depth - excess)[first], (self.i >> excess)[first], (self.j >> excess)[first])
 
     def adapted(self, refine: Flags, coarsen: Flags, min_depth: int = 0) -> Tree:
         """Split the leaves to refine, merge four siblings that all agree to coarsen, and restore the balance.
@@ -105,10 +103,7 @@ class Tree:
             i, j = forest.confine(depth + 1, i[:, None] + _AROUND_X, j[:, None] + _AROUND_Y)
             chosen = wanted > depth
             up = self.depth[chosen] - depth
-            keys = (
-                (i.ravel() >> 1) << 32 | j.ravel() >> 1,
-                (self.i[chosen] >> up) << 32 | self.j[chosen] >> up,
-            )
+            keys = ((i.ravel() >> 1) << 32 | j.ravel() >> 1, (self.i[chosen] >> up) << 32 | self.j[chosen] >> up)
             parents[depth] = np.unique(np.concatenate(keys))
             i, j = parents[depth] >> 32, parents[depth] & 0xFFFFFFFF
         leaves = []

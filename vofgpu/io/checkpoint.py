@@ -70,9 +70,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
     if not header or content[:_USER_BLOCK] != _header(int(header[1]), memoryview(content)[_USER_BLOCK:]):
         raise DamagedCheckpointError(f"{path} is damaged: its checksum does not match")
     if int(header[1]) > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {int(header[1])}, newer than this release's; upgrade vofgpu"
-        )
+        raise InputError(f"{path} has format version {int(header[1])}, newer than this release's; upgrade vofgpu")
     with h5py.File(io.BytesIO(content), "r") as file:
         return Checkpoint(
             case_text=file["case.toml"][()].tobytes().decode(),

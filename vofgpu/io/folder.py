@@ -52,9 +52,7 @@ def clear(folder: Path) -> None:
     """Remove what an earlier run wrote, but for `case.toml`, which the next one replaces."""
     if not holds_run(folder):
         return
-    ours = [
-        folder / (name + end) for name in (*_tables_written(folder), *_OUR_NAMES) for end in ("", PARTIAL)
-    ]
+    ours = [folder / (name + end) for name in (*_tables_written(folder), *_OUR_NAMES) for end in ("", PARTIAL)]
     for path in ours + field_files(folder):
         with writing(path):
             path.unlink(missing_ok=True)

@@ -71,9 +71,7 @@ def _mass(case: Case, row: Row, solver: Solver) -> Row:
     box = case.domain.size[0] * case.domain.size[1]
     # Integrals over fluid 1 and over the box; fluid 0 has the rest.
     volume = row["volume"]
-    of_fluid_1 = np.array(
-        [volume, totals["contour_area"], volume * row["velocity_x"], volume * row["velocity_y"]]
-    )
+    of_fluid_1 = np.array([volume, totals["contour_area"], volume * row["velocity_x"], volume * row["velocity_y"]])
     of_box = np.array([box, box, totals["velocity_x"], totals["velocity_y"]])
     values = {"sharpening_threshold": totals["sharpening_threshold"]}
     for fluid, (area, contour_area, *flow) in enumerate((of_box - of_fluid_1, of_fluid_1)):
@@ -102,9 +100,7 @@ def _errors(case: Case, row: Row, solver: Solver) -> Row:
     assert case.lethe is not None
     rule = _Quadrature(solver.snapshot())
     where = (*rule.points.T, row["time"])
-    velocity = rule.values("velocity")[:, :2] - np.column_stack(
-        [u(*where) for u in case.lethe.exact_velocity]
-    )
+    velocity = rule.values("velocity")[:, :2] - np.column_stack([u(*where) for u in case.lethe.exact_velocity])
     pressure = rule.values("pressure") - case.lethe.exact_pressure(*where)
     pressure -= np.average(pressure, weights=rule.weights)
     return {
@@ -131,8 +127,4 @@ class _Quadrature:
         if name in snapshot.cell_data:
             return np.repeat(snapshot.cell_data[name], len(self.weights) // len(snapshot.cells), axis=0)
         nodal = snapshot.point_data[name][snapshot.cells]
-        return (
-            nodal.mean(axis=1)
-            if snapshot.cell_type == VTK_QUAD
-            else nodal[:, 3:].reshape(-1, *nodal.shape[2:])
-        )
+        return nodal.mean(axis=1) if snapshot.cell_type == VTK_QUAD else nodal[:, 3:].reshape(-1, *nodal.shape[2:])

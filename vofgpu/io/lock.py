@@ -39,9 +39,7 @@ class FolderLock:
                 pass
         except OSError as error:
             cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-            raise InputError(
-                f"cannot write to the folder {folder}: {cause}; choose another with -o"
-            ) from None
+            raise InputError(f"cannot write to the folder {folder}: {cause}; choose another with -o") from None
 
     def _acquire(self) -> bool:
         self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)

@@ -70,9 +70,7 @@ class QuadSampler:
         if name in self.snapshot.point_data:
             signs = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
             weights = (0.5 + signs * offsets[:, None, :]).prod(axis=2)
-            values = np.einsum(
-                "pc,pc...->p...", weights, self.snapshot.point_data[name][self.snapshot.cells[cells]]
-            )
+            values = np.einsum("pc,pc...->p...", weights, self.snapshot.point_data[name][self.snapshot.cells[cells]])
         elif (data := self.snapshot.cell_data[name]).dtype.kind == "f":
             values = self._linear(data.reshape(len(data), -1), cells, offsets).reshape(-1, *data.shape[1:])
         else:

@@ -20,16 +20,12 @@ def header_line(columns: Iterable[str]) -> str:
 
 
 def row_line(values: Iterable[float]) -> str:
-    return (
-        ",".join(str(value) if isinstance(value, Integral) else repr(float(value)) for value in values) + "\n"
-    )
+    return ",".join(str(value) if isinstance(value, Integral) else repr(float(value)) for value in values) + "\n"
 
 
 def interface_lines(time: float, polylines: Sequence[NDArray[Any]]) -> str:
     start = repr(float(time))
-    return "".join(
-        f"{start},{number},{x!r},{y!r}\n" for number, line in enumerate(polylines) for x, y in line.tolist()
-    )
+    return "".join(f"{start},{number},{x!r},{y!r}\n" for number, line in enumerate(polylines) for x, y in line.tolist())
 
 
 def read_table(path: Path) -> dict[str, NDArray[np.float64]]:

@@ -63,16 +63,12 @@ def _write_grid(grid: h5py.Group, snapshot: Snapshot) -> None:
             _store(group, name, values, zlib.Z_RLE)
 
 
-def _store(
-    group: h5py.Group, name: str, values: NDArray[Any], strategy: int = zlib.Z_DEFAULT_STRATEGY
-) -> None:
+def _store(group: h5py.Group, name: str, values: NDArray[Any], strategy: int = zlib.Z_DEFAULT_STRATEGY) -> None:
     """As HDF5's shuffle and gzip filters would, but a column at a time and with a choice of strategy."""
     values = in_three_dimensions(values)
     rows = math.ceil(len(values) / math.ceil(len(values) / _MOST_ROWS_IN_CHUNK))
     chunks = (rows, 1)[: values.ndim]
-    dataset = group.create_dataset(
-        name, values.shape, values.dtype, chunks=chunks, shuffle=True, compression=1
-    )
+    dataset = group.create_dataset(name, values.shape, values.dtype, chunks=chunks, shuffle=True, compression=1)
     for number, column in enumerate(values.reshape(len(values), -1).T):
         for start in range(0, len(values), rows):
             chunk = np.zeros(rows, values.dtype)
@@ -88,16 +84,11 @@ def read_fields(path: Path) -> Fields:
             grid, own = file["VTKHDF"], file["vofgpu"]
             planar = json.loads(own.attrs["planar_vectors"])
             cell_data, point_data = (
-                {
-                    name: array[()][:, :2] if name in planar else array[()]
-                    for name, array in grid[group].items()
-                }
+                {name: array[()][:, :2] if name in planar else array[()] for name, array in grid[group].items()}
                 for group in ("CellData", "PointData")
             )
             cells = grid["Connectivity"][()].reshape(grid["NumberOfCells"][0], -1)
-            snapshot = Snapshot(
-                grid["Points"][()][:, :2], cells, int(grid["Types"][0]), cell_data, point_data
-            )
+            snapshot = Snapshot(grid["Points"][()][:, :2], cells, int(grid["Types"][0]), cell_data, point_data)
             lines = np.split(own["interface_points"][()], np.cumsum(own["interface_sizes"][()]))[:-1]
             return Fields(float(own.attrs["time"]), snapshot, lines)
     except (OSError, KeyError, ValueError) as error:

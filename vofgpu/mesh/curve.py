@@ -127,9 +127,7 @@ def redistribute(curve: Curve) -> Curve:
     return replace(curve, joints=tuple(joints.tolist()))
 
 
-def unrefine(
-    curve: Curve, tolerance: float = UNREFINEMENT_TOLERANCE, size: SizeFunction | None = None
-) -> Curve:
+def unrefine(curve: Curve, tolerance: float = UNREFINEMENT_TOLERANCE, size: SizeFunction | None = None) -> Curve:
     """Drop each vertex where the arc through it and its neighbours is flatter than `tolerance`.
 
     Flatness is the arc's height over the neighbours' distance. Two neighbours never go in one call, and no
@@ -145,11 +143,7 @@ def unrefine(
     keep, nodes = np.ones(len(curve.nodes), dtype=bool), curve.nodes.copy()
     dropped: list[int] = []
     for vertex in (np.flatnonzero(flat) + 1).tolist():
-        if (
-            vertex in curve.joints
-            or vertex - 1 in dropped[-1:]
-            or len(segments) - len(dropped) <= FEWEST_SEGMENTS
-        ):
+        if vertex in curve.joints or vertex - 1 in dropped[-1:] or len(segments) - len(dropped) <= FEWEST_SEGMENTS:
             continue
         nodes[2 * vertex] = merged_midpoint(segments[vertex - 1], segments[vertex])
         keep[[2 * vertex - 1, 2 * vertex + 1]] = False

@@ -179,12 +179,7 @@ class Editor:
         alive = np.array([bool(fan) for fan in self.fans])
         numbers = np.cumsum(alive) - 1
         cells = np.array(
-            [
-                (a, b, *cell)
-                for a, fan in enumerate(self.fans)
-                for b, cell in fan.items()
-                if a < min(b, cell[0])
-            ]
+            [(a, b, *cell) for a, fan in enumerate(self.fans) for b, cell in fan.items() if a < min(b, cell[0])]
         )
         midpoints = np.array([self.midpoints[edge] for chain in self.chains for edge in pairwise(chain)])
         return Triangulation(

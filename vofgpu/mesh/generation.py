@@ -78,9 +78,7 @@ def _side_points(box: Array, axis: int, end: int, ends: Array, size: SizeFunctio
 def _delaunay(points: Array, fixed: Array) -> Array:
     import pythoncdt as cdt
 
-    mesher = cdt.Triangulation(
-        cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
-    )
+    mesher = cdt.Triangulation(cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0)
     try:
         # It takes arrays, and rejects a memoryview, but NumPy's are typed as buffers only from Python 3.12.
         mesher.insert_vertices(cast(Any, np.ascontiguousarray(points)))
@@ -152,9 +150,7 @@ class _Filler:
         corners = self.points[triangles]
         centroids = corners.mean(axis=1)
         weights = signed_areas(corners) / self.size(centroids) ** 2
-        sums = [
-            np.bincount(triangles.ravel(), np.repeat(weights * value, 3)) for value in (*centroids.T, 1.0)
-        ]
+        sums = [np.bincount(triangles.ravel(), np.repeat(weights * value, 3)) for value in (*centroids.T, 1.0)]
         moved = np.stack([sums[0] / sums[2], sums[1] / sums[2]], axis=1)
         free = self.allowed(moved) & (np.arange(len(moved)) >= self.fixed_count)
         self.points = np.where(free[:, None], moved, self.points)
@@ -184,9 +180,7 @@ def generate(
     inside = ((midpoints > box[0]) & (midpoints < box[1])).all()
     if not inside or not ((ends == box[0]) | (ends == box[1])).any(axis=1).all():
         raise ValueError("each curve must lie inside the box, and be closed or end on its sides")
-    sides = [
-        _side_points(box, axis, end, ends, cell_size, periodic[axis]) for axis in (0, 1) for end in (0, 1)
-    ]
+    sides = [_side_points(box, axis, end, ends, cell_size, periodic[axis]) for axis in (0, 1) for end in (0, 1)]
     lines = [curve.vertices for curve in curves] + sides
     points, numbers = np.unique(np.vstack(lines), axis=0, return_inverse=True)
     chains = np.split(numbers.ravel(), np.cumsum([len(line) for line in lines])[:-1])

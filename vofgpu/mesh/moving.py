@@ -49,9 +49,7 @@ class MovingMesh:
             raise ValueError("sizes must be positive")
         box = np.array([lower, upper], dtype=float)
         outlines = contour.trace(shape, lower, upper)
-        mesh = generate(
-            lower, upper, [contour.divide(shape, o, box, along, along / 4) for o in outlines], size
-        )
+        mesh = generate(lower, upper, [contour.divide(shape, o, box, along, along / 4) for o in outlines], size)
         if not outlines and shape(*box.mean(axis=0)) > 0:
             mesh = replace(mesh, phase=np.ones_like(mesh.phase))
         return cls(mesh if curved else replace(mesh, midpoints=None))
@@ -63,14 +61,10 @@ class MovingMesh:
     def _moved(self, vertices: Array, shifts: ArrayLike) -> Triangulation:
         shifts = np.asarray(shifts, dtype=float)
         if shifts.shape not in ((2,), (len(vertices), 2)) or not np.isfinite(shifts).all():
-            raise ValueError(
-                f"shifts must be finite, of shape (2,) or ({len(vertices)}, 2), not {shifts.shape}"
-            )
+            raise ValueError(f"shifts must be finite, of shape (2,) or ({len(vertices)}, 2), not {shifts.shape}")
         mesh, everywhere = self.mesh, np.zeros_like(self.mesh.points)
         everywhere[vertices] = shifts
-        midpoints = (
-            None if mesh.midpoints is None else mesh.midpoints + everywhere[mesh.interface].mean(axis=1)
-        )
+        midpoints = None if mesh.midpoints is None else mesh.midpoints + everywhere[mesh.interface].mean(axis=1)
         return replace(mesh, points=mesh.points + everywhere, midpoints=midpoints)
 
     @staticmethod
@@ -84,9 +78,7 @@ class MovingMesh:
 
     def _move(self, moved: Triangulation) -> None:
         if count := self._inverted(moved).sum():
-            raise ValueError(
-                f"the move would invert {count} cells: ensure it and adapt first, or move less far"
-            )
+            raise ValueError(f"the move would invert {count} cells: ensure it and adapt first, or move less far")
         self.mesh = moved
 
     def ensure_interface_move(self, shifts: ArrayLike) -> bool:
@@ -164,9 +156,7 @@ class MovingMesh:
             raise ValueError(f"vertex {vertex} cannot go: the boundary or the interface needs it")
         return self._replace(editor.finish())
 
-    def regenerate(
-        self, size: SizeFunction | Array, rules: regeneration.InterfaceRules | None = None
-    ) -> CutSet:
+    def regenerate(self, size: SizeFunction | Array, rules: regeneration.InterfaceRules | None = None) -> CutSet:
         """Mesh the box anew, to a size function or to one size for each present cell."""
         extent = np.ptp(self.mesh.points, axis=0)
         if not np.isclose(self.mesh.areas.sum(), extent.prod(), rtol=1e-12, atol=0):

@@ -95,9 +95,7 @@ class CutSet:
         real = (self.areas > SLIVER * smaller) & (np.arange(len(smaller)) >= self._first_cut)
         old, new, offset = self.old_cells[real], self.new_cells[real], len(self.old.triangles)
         groups = components(offset + len(self.new.triangles), np.stack([old, offset + new], axis=1))[old]
-        return [
-            Component(np.unique(old[groups == g]), np.unique(new[groups == g])) for g in np.unique(groups)
-        ]
+        return [Component(np.unique(old[groups == g]), np.unique(new[groups == g])) for g in np.unique(groups)]
 
     def project(self, values: Array) -> Array:
         """Cell means (cells, ...) on the new mesh, with the same integral."""
@@ -129,9 +127,7 @@ def _project_chain(old: Array, new: Array, values: Array) -> Array:
     stops = {((a - old_start) % len(old_lengths), b - new_start) for a, b in shared}
     result = np.empty((len(new_lengths), *values.shape[1:]))
     for (a, b), (next_a, next_b) in pairwise(sorted({(0, 0), *stops, (len(old_lengths), len(new_lengths))})):
-        before, after = (
-            np.append(0, np.cumsum(part)) for part in (old_lengths[a:next_a], new_lengths[b:next_b])
-        )
+        before, after = (np.append(0, np.cumsum(part)) for part in (old_lengths[a:next_a], new_lengths[b:next_b]))
         after *= before[-1] / after[-1]
         overlaps = np.minimum(after[1:, None], before[1:]) - np.maximum(after[:-1, None], before[:-1])
         weights = np.maximum(overlaps, 0) / new_lengths[b:next_b, None]
@@ -143,6 +139,4 @@ def project_interface(old: Triangulation, new: Triangulation, values: Array) -> 
     """Means on the new interface's edges, with the same integral along each chain."""
     parts = np.split(values, np.cumsum([len(chain) - 1 for chain in old.chains]))
     chains = zip(old.chains, new.chains, parts[:-1], strict=True)
-    return np.concatenate(
-        [parts[-1], *(_project_chain(old.points[a], new.points[b], v) for a, b, v in chains)]
-    )
+    return np.concatenate([parts[-1], *(_project_chain(old.points[a], new.points[b], v) for a, b, v in chains)])

@@ -145,12 +145,9 @@ class Triangulation:
     def curves(self) -> list[Curve]:
         """The interface's pieces. A closed one is two polylines with equally many segments."""
         return [
-            Curve(self.nodes[chain], (len(chain) // 4,) if chain[0] == chain[-1] else ())
-            for chain in self.chain_nodes
+            Curve(self.nodes[chain], (len(chain) // 4,) if chain[0] == chain[-1] else ()) for chain in self.chain_nodes
         ]
 
     def with_nodes(self, nodes: Array) -> "Triangulation":
         """The same cells, with their vertices and the interface's midpoints taken from `nodes`."""
-        return replace(
-            self, points=nodes[: len(self.points)], midpoints=nodes[self.edge_nodes(self.interface)[:, 1]]
-        )
+        return replace(self, points=nodes[: len(self.points)], midpoints=nodes[self.edge_nodes(self.interface)[:, 1]])

@@ -62,9 +62,7 @@ class Slot:
         if self.job is None or (self._process and self._process.poll() is None):
             return None
         job, self.job = self.job, None
-        return job, _outcome(job, self._process.returncode) if self._process else Outcome(
-            "failed", self._refusal
-        )
+        return job, _outcome(job, self._process.returncode) if self._process else Outcome("failed", self._refusal)
 
     def stop(self) -> None:
         """Ask the run to write its checkpoint and end."""

@@ -20,9 +20,7 @@ def visible_gpus(device: str) -> list[str]:
         return [name.strip() for name in listed.split(",") if name.strip() not in ("", "-1")]
     command = ["nvidia-smi", "--query-gpu=uuid", "--format=csv,noheader"]
     try:
-        return subprocess.check_output(
-            command, text=True, stderr=subprocess.DEVNULL, timeout=_QUERY_SECONDS
-        ).split()
+        return subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL, timeout=_QUERY_SECONDS).split()
     except (OSError, subprocess.SubprocessError):
         return []
 

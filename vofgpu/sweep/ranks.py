@@ -48,9 +48,7 @@ class RankCrew:
             from mpi4py import MPI
         except (ImportError, RuntimeError) as error:
             cause = str(error).partition("\n")[0]
-            raise InputError(
-                f"a sweep under mpiexec needs mpi4py ({cause}); run pip install 'vofgpu[mpi]'"
-            ) from None
+            raise InputError(f"a sweep under mpiexec needs mpi4py ({cause}); run pip install 'vofgpu[mpi]'") from None
         self._world = MPI.COMM_WORLD
         if self._world.size != launched:
             raise InputError(

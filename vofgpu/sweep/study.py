@@ -47,9 +47,7 @@ class Study:
             values = {key: read_value(text) for key, text in run.values.items()}
             try:
                 case = load_case(source, {**overrides, **values})
-                self.notices |= dict.fromkeys(
-                    [*case.notices, *unused_setting_notices(case, choose_solver(case))]
-                )
+                self.notices |= dict.fromkeys([*case.notices, *unused_setting_notices(case, choose_solver(case))])
                 self.cases[run.name] = case
             except InputError as error:
                 self.refused[run.name] = Outcome("failed", str(error))
@@ -58,9 +56,7 @@ class Study:
 
     def job(self, name: str) -> Job:
         folder = self.folder.absolute()
-        return Job(
-            str(folder / _INPUTS / f"{name}.toml"), str(folder / name), str(folder / _LOGS / f"{name}.log")
-        )
+        return Job(str(folder / _INPUTS / f"{name}.toml"), str(folder / name), str(folder / _LOGS / f"{name}.log"))
 
 
 def run_sweep(
@@ -88,9 +84,7 @@ def run_sweep(
             line = f"[{done}/{len(jobs)}] {name} {outcome.status}"
             notify(f"{line}: {outcome.message}") if outcome.status == "failed" else report(line)
         if stop.made:
-            raise KeyboardInterrupt(
-                f"with each run at a checkpoint; the sweep in {study.folder} goes on with --resume"
-            )
+            raise KeyboardInterrupt(f"with each run at a checkpoint; the sweep in {study.folder} goes on with --resume")
         _sum_up(study, list(rows.values()), report)
     return list(rows.values())
 

@@ -63,9 +63,7 @@ def rising_bubble_fine(trial: Trial) -> Iterator[Finding]:
 
 
 def adaptation(trial: Trial) -> Iterator[Finding]:
-    adaptive, uniform = (
-        trial.run("rising_bubble", {"mesh.min_level": level, "mesh.max_level": 8}) for level in (5, 8)
-    )
+    adaptive, uniform = (trial.run("rising_bubble", {"mesh.min_level": level, "mesh.max_level": 8}) for level in (5, 8))
     for column, name in (("centroid_y", "centroid"), ("velocity_y", "rise velocity")):
         expected = uniform.series[column]
         gap = np.abs(adaptive.at(uniform.series["time"], column) - expected).max() / expected.max()
@@ -95,9 +93,7 @@ def rising_bubble_axisym(trial: Trial) -> Iterator[Finding]:
         limit = trial.limit(geometric=half_a_cell, moving_mesh=half_a_cell)
         yield Score.absolute(f"{name}, beside Basilisk", measured, expected, limit)
     if run is not moving:
-        for (column, measured), expected in zip(
-            _figures(run).items(), _figures(moving).values(), strict=True
-        ):
+        for (column, measured), expected in zip(_figures(run).items(), _figures(moving).values(), strict=True):
             name = f"{QUANTITIES[column]}, beside the moving mesh"
             yield Score.relative(name, measured, expected, trial.limit(geometric=0.005))
     yield Score.small("volume drift", run.volume_drift, VOLUME_LIMIT)

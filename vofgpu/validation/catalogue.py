@@ -72,15 +72,11 @@ BENCHMARKS = {
         Benchmark(transport.small_drops, VOF, "Three discs carried twice along a periodic box's diagonal"),
         Benchmark(falling.dam_break, VOF, "Water and air, beside Martin and Moyce (1952)"),
         Benchmark(falling.rayleigh_taylor, VOF, "Atwood number 0.5, beside He et al. (1999)"),
-        Benchmark(
-            voids.bubble_in_channel, (MOVING_MESH,), "A void in Stokes flow, beside a spectral solution"
-        ),
+        Benchmark(voids.bubble_in_channel, (MOVING_MESH,), "A void in Stokes flow, beside a spectral solution"),
         Benchmark(voids.swirl, (MOVING_MESH,), "A turning cylinder, beside solid-body rotation"),
         Benchmark(waves.dispersion, (MOVING_MESH,), "Five small waves, beside the dispersion relation"),
         Benchmark(bubbles.adaptation, (FILTERED,), "Case 1 on levels 5 to 8, beside uniform level 8"),
-        Benchmark(
-            bubbles.rising_bubble_fine, (FILTERED,), "The default rising_bubble, h = 1/512, beside MooNMD"
-        ),
+        Benchmark(bubbles.rising_bubble_fine, (FILTERED,), "The default rising_bubble, h = 1/512, beside MooNMD"),
     )
 }
 
@@ -92,9 +88,7 @@ def select(names: Iterable[str], method: str | None = None) -> list[tuple[Benchm
     for name in names or BENCHMARKS:
         if name not in BENCHMARKS:
             near = "".join(f"did you mean {match}? " for match in get_close_matches(name, BENCHMARKS, 1))
-            raise InputError(
-                f"no benchmark is called '{name}'; {near}`vofgpu validate --list` names them all"
-            )
+            raise InputError(f"no benchmark is called '{name}'; {near}`vofgpu validate --list` names them all")
         benchmark = BENCHMARKS[name]
         if method is None or method in benchmark.methods:
             chosen.append((benchmark, (method,) if method else benchmark.methods))

@@ -34,9 +34,7 @@ def _ringing_drop(trial: Trial, spherical: bool) -> Iterator[Finding]:
     densities = outside, inside = case.fluids[0].density, case.fluids[1].density
     times, energies = trial.run(case, watch=energy, every=5).watched.T
     frequency, decay = measures.ringing(times, energies)
-    exact = lamb_frequency(
-        case.parameters["radius"], inside, outside, case.interface.surface_tension, spherical
-    )
+    exact = lamb_frequency(case.parameters["radius"], inside, outside, case.interface.surface_tension, spherical)
     name, limit = ("spherical", 0.01) if spherical else ("planar", 0.005)
     yield Score.relative(f"{name}: angular frequency", frequency, exact, trial.limit(geometric=limit))
     lost = 1 - np.exp(-decay * 2 * np.pi / frequency)
@@ -69,7 +67,5 @@ def sessile_drop(trial: Trial) -> Iterator[Finding]:
             yield Curve.outline("30°, 90° and 150°", cap, "circular cap", as_points=True)
     for name, errors in zip(("radius", "height"), np.transpose(ratios) - 1, strict=True):
         worst = 1 + measures.largest(errors)
-        yield Score.relative(
-            f"{name} over the cap's, at the worst angle", worst, 1, trial.limit(geometric=0.01)
-        )
+        yield Score.relative(f"{name} over the cap's, at the worst angle", worst, 1, trial.limit(geometric=0.01))
         yield Curve(f"error of the {name}, %", np.array(ANGLES), 100 * errors, x_label="contact angle")

@@ -27,9 +27,7 @@ DENSE_DROP = {
 DISCS = ((20, (0.3, 0.3)), (6, (0.8, 0.3)), (3, (0.75, 0.75)))
 SMALL_DROPS = {
     **PERIODIC_BOX,
-    "interface": {
-        "shape": f"max({', '.join(f'{size * CELL} - hypot(x - {x}, y - {y})' for size, (x, y) in DISCS)})"
-    },
+    "interface": {"shape": f"max({', '.join(f'{size * CELL} - hypot(x - {x}, y - {y})' for size, (x, y) in DISCS)})"},
     "flow": {"stream_function": "y - x"},
     "time": {"end": 2},
 }

@@ -47,9 +47,7 @@ def capillary_wave(trial: Trial) -> Iterator[Finding]:
     for level, limit in CAPILLARY_LIMITS.items():
         times, measured, exact = _capillary_amplitudes(trial, level, CAPILLARY_STEP)
         cells = f"{2**level} cells a wavelength"
-        yield Score.small(
-            f"{name}, {cells}", root_mean_square(measured - exact), trial.limit(geometric=limit)
-        )
+        yield Score.small(f"{name}, {cells}", root_mean_square(measured - exact), trial.limit(geometric=limit))
         yield Curve(f"amplitude, {cells}", times, measured)
         yield Curve(f"amplitude, {cells}", times[::12], exact[::12], "Prosperetti", as_points=True)
     _, measured, exact = _capillary_amplitudes(trial, 5, None)
@@ -72,9 +70,7 @@ def sloshing(trial: Trial) -> Iterator[Finding]:
         -float(case.domain.gravity[1]()),
     )
     measured = run.series["height_0"] / size
-    yield Score.small(
-        "the same, beside linear theory for both fluids", np.abs(measured - linear).max(), None, True
-    )
+    yield Score.small("the same, beside linear theory for both fluids", np.abs(measured - linear).max(), None, True)
     panel, early = "height at x = 0 over the first amplitude", times < 12
     yield Curve(panel, times[early], measured[early])
     yield Curve(panel, times[early], linear[early], "linear theory")

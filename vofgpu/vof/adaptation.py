@@ -40,13 +40,7 @@ def survey_phase(
         max(abs(phase[cell - STRIDE] - own), abs(phase[cell + STRIDE] - own)),
     )
     absent = 0.0 if max(step, min(own, 1.0 - own)) > visible else ABSENT
-    return (
-        _squared_jumps(phase, cell),
-        absent - column,
-        absent - row,
-        absent + column + 1.0,
-        absent + row + 1.0,
-    )
+    return (_squared_jumps(phase, cell), absent - column, absent - row, absent + column + 1.0, absent + row + 1.0)
 
 
 @kernel(reduce=("sum", "max"))
@@ -94,9 +88,7 @@ class Adaptation:
         grid, tree = self._grid, self._grid.tree
         self._survey_phase()
         rows = self._phase_rows.download(5 * len(tree)).reshape(-1, 5).T
-        needed = blocks_touching(
-            tree, tree, Boxes(-rows[1:3], rows[3:5]), self._margin, tree.forest.max_depth
-        )
+        needed = blocks_touching(tree, tree, Boxes(-rows[1:3], rows[3:5]), self._margin, tree.forest.max_depth)
         self.travelled, self.steps = 0.0, 0
         if not self._adapts:
             return tree, needed

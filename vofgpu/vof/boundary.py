@@ -79,9 +79,7 @@ class SideValues:
         points = box.points(side.grid.tree, *((self._ticks, edge) if side.normal else (edge, self._ticks)))
         x, y = (part[side.members].reshape(len(side.members), -1) for part in points)
         along, low, high = (x, y)[tangent], box.lower[tangent], box.upper[tangent]
-        along = (
-            low + (along - low) % (high - low) if box.forest.periodic[tangent] else np.clip(along, low, high)
-        )
+        along = low + (along - low) % (high - low) if box.forest.periodic[tangent] else np.clip(along, low, high)
         self._points = np.broadcast_arrays(*((along, y) if side.normal else (x, along)))
         self._evaluate()
 
@@ -104,9 +102,7 @@ class SideValues:
         side = self.side
         normal, tangent = (STRIDE, 1) if side.normal else (1, STRIDE)
         position = BLOCK - (not on_faces) + layer if side.is_upper else -layer
-        return side.blocks.over(WHOLE), Line(
-            self._values, ORIGIN + position * normal - GHOSTS * tangent, tangent
-        )
+        return side.blocks.over(WHOLE), Line(self._values, ORIGIN + position * normal - GHOSTS * tangent, tangent)
 
     def impose(self, field: Array, how: int, layer: int, on_faces: bool = False) -> None:
         impose_on_side(*self.line(layer, on_faces), field, how)

@@ -116,9 +116,7 @@ def advance(solver: VofSolver, steps: range = range(STEPS)) -> dict[str, NDArray
     for step in steps:
         solver.step(step * STEP, STEP)
         rows.append(solver.measure())
-    return {column: np.array([row[column] for row in rows]) for column in rows[0]} | {
-        **solver.snapshot().cell_data
-    }
+    return {column: np.array([row[column] for row in rows]) for column in rows[0]} | {**solver.snapshot().cell_data}
 
 
 def check_kernels(device: Device, notify: Notify) -> KernelCheck:

@@ -12,22 +12,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from vofgpu.backend.base import Scalar
-from vofgpu.backend.kernel import (
-    Across,
-    Along,
-    Axis,
-    Block,
-    Cell,
-    Column,
-    Field,
-    Out,
-    Row,
-    Single,
-    helper,
-    kernel,
-)
+from vofgpu.backend.kernel import Across, Along, Axis, Cell, Field, Out, Single, helper, kernel
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Geometry, face_radius, metric_at, per_radius, spacing
+from vofgpu.grid.geometry import Site, face_radius, metric_at, per_radius, spacing
 from vofgpu.grid.grid import AXES, Grid, Pair, oriented
 from vofgpu.grid.patterns import Ghosts
 from vofgpu.vof.interface import Interface
@@ -49,10 +36,7 @@ class Flow(NamedTuple):
 
 @helper
 def _upwind(field: Field, cell: int, stride: int, speed: float) -> float:
-    near, far = (
-        field[cell + stride] - field[cell - stride],
-        field[cell + 2 * stride] - field[cell - 2 * stride],
-    )
+    near, far = (field[cell + stride] - field[cell - stride], field[cell + 2 * stride] - field[cell - 2 * stride])
     fourth = (
         (field[cell + 2 * stride] + field[cell - 2 * stride])
         - 4.0 * (field[cell + stride] + field[cell - stride])
@@ -93,13 +77,10 @@ def _density(phase: Field, cell: int, along: int, pure: Property) -> float:
 @kernel(vector=False)
 def carry_with_mass(
     cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
     axis: Axis,
     along: Along,
     across: Across,
-    geometry: Geometry,
+    site: Site,
     phase: Field,
     mass_flux: Flow,
     velocity: Field,
@@ -118,7 +99,7 @@ def carry_with_mass(
         return
     low, high = mixed(pure, least), mixed(pure, most)
     share[cell] = min(1.0, abs(high - low) / (STEEP_VARIATION * min(low, high)))
-    metric = metric_at(geometry, block, column, row)
+    metric = metric_at(site)
     per_volume = per_radius(0.5 * dt, face_radius(metric, axis))
     held = _density(phase, cell, along, pure)
     gained = entering = departed = slowest = fastest = 0.0
@@ -131,9 +112,7 @@ def carry_with_mass(
             stride, at = sign * across, cell + (side & 1) * across
             leaving = (mass_flux.across[at] + mass_flux.across[at - along]) / spacing(metric, 1 - axis)
         leaving *= sign * per_volume
-        gained -= leaving * _brought(
-            velocity, cell, stride, leaving, held, _density(phase, cell + stride, along, pure)
-        )
+        gained -= leaving * _brought(velocity, cell, stride, leaving, held, _density(phase, cell + stride, along, pure))
         entering += max(-leaving, 0.0)
         departed += max(leaving, 0.0)
         difference = velocity[cell + stride] - velocity[cell]
@@ -147,13 +126,10 @@ def carry_with_mass(
 @kernel()
 def replace_convection(
     cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
     axis: Axis,
     along: Along,
     across: Across,
-    geometry: Geometry,
+    site: Site,
     flow: Flow,
     density: Single,
     change: Field,
@@ -161,10 +137,8 @@ def replace_convection(
     dt: float,
     imbalance: Out[Single],
 ) -> None:
-    metric = metric_at(geometry, block, column, row)
-    smooth = convection(
-        cell, along, across, flow, 1.0 / spacing(metric, axis), 1.0 / spacing(metric, 1 - axis)
-    )
+    metric = metric_at(site)
+    smooth = convection(cell, along, across, flow, 1.0 / spacing(metric, axis), 1.0 / spacing(metric, 1 - axis))
     imbalance[cell] += face_radius(metric, axis) * density[cell] * share[cell] * (change[cell] / dt + smooth)
 
 

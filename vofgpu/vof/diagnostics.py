@@ -8,10 +8,10 @@ the surface's area and its sphericity.
 import math
 from typing import NamedTuple
 
-from vofgpu.backend.kernel import Block, Cell, Column, Field, Row, helper, kernel
+from vofgpu.backend.kernel import Cell, Field, helper, kernel
 from vofgpu.backend.layout import BLOCK, CORNERS, STRIDE
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Geometry, Metric, cell_radius, metric_at
+from vofgpu.grid.geometry import Metric, Site, cell_radius, metric_at
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.interface import Interface
 from vofgpu.vof.limits import Motion
@@ -31,23 +31,12 @@ def _larger(field: Field, cell: int, stride: int) -> float:
 
 @kernel(reduce=("sum",) * 8 + ("max",) * 4)
 def measure_cells(
-    cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
-    geometry: Geometry,
-    phase: Field,
-    filtered: Field,
-    velocity: Components,
-    rate: Components,
+    cell: Cell, site: Site, phase: Field, filtered: Field, velocity: Components, rate: Components
 ) -> tuple[float, ...]:
-    metric = metric_at(geometry, block, column, row)
+    metric = metric_at(site)
     volume = metric.dx * metric.dy * cell_radius(metric)
     weight = volume * filtered[cell]
-    u, v = (
-        0.5 * (velocity.x[cell] + velocity.x[cell + 1]),
-        0.5 * (velocity.y[cell] + velocity.y[cell + STRIDE]),
-    )
+    u, v = (0.5 * (velocity.x[cell] + velocity.x[cell + 1]), 0.5 * (velocity.y[cell] + velocity.y[cell + STRIDE]))
     across, up = _larger(velocity.x, cell, 1) / metric.dx, _larger(velocity.y, cell, STRIDE) / metric.dy
     speeding = max(_larger(rate.x, cell, 1) / metric.dx, _larger(rate.y, cell, STRIDE) / metric.dy)
     return (
@@ -67,11 +56,9 @@ def measure_cells(
 
 
 @kernel(reduce=("max",))
-def measure_flux(
-    cell: Cell, block: Block, column: Column, row: Row, geometry: Geometry, flux: Components
-) -> tuple[float]:
+def measure_flux(cell: Cell, site: Site, flux: Components) -> tuple[float]:
     """The share of a cell's volume that its busiest face passes in unit time."""
-    metric = metric_at(geometry, block, column, row)
+    metric = metric_at(site)
     radius = cell_radius(metric)
     across = max(abs(flux.x[cell]) / radius, abs(flux.x[cell + 1]) / (radius + 0.5 * metric.widening))
     return (max(across / metric.dx, _larger(flux.y, cell, STRIDE) / (radius * metric.dy)),)
@@ -84,15 +71,13 @@ def _chord(metric: Metric, x0: float, y0: float, x1: float, y1: float) -> float:
 
 
 @kernel(reduce=("sum", "sum"), vector=False)
-def measure_contour(
-    cell: Cell, block: Block, column: Column, row: Row, geometry: Geometry, level: Field, phase: Field
-) -> tuple[float, float]:
+def measure_contour(cell: Cell, site: Site, level: Field, phase: Field) -> tuple[float, float]:
     """Marching squares about a corner: the contour's length, and the area inside it less the phase's."""
     lower_left, lower_right, upper_left = cell - STRIDE - 1, cell - STRIDE, cell - 1
     mean = 0.25 * ((phase[lower_left] + phase[lower_right]) + (phase[upper_left] + phase[cell]))
     if mean == 0.0 or mean == 1.0:
         return 0.0, 0.0
-    metric = metric_at(geometry, block, column, row)
+    metric = metric_at(site)
     length = area = 0.0
     entry_x = entry_y = exit_x = exit_y = 0.0
     has_left = entered_first = False
@@ -118,7 +103,7 @@ def measure_contour(
         length += _chord(metric, exit_x, exit_y, entry_x, entry_y)
         area += 0.5 * (exit_x * entry_y - exit_y * entry_x)
     # Blocks share the corners on their edges.
-    part = (0.5 if column % BLOCK == 0 else 1.0) * (0.5 if row % BLOCK == 0 else 1.0)
+    part = (0.5 if site.column % BLOCK == 0 else 1.0) * (0.5 if site.row % BLOCK == 0 else 1.0)
     return part * length, part * (area - mean) * metric.dx * metric.dy * metric.radius
 
 
@@ -128,11 +113,7 @@ class Diagnostics:
     def __init__(self, grid: Grid, case: Case, interface: Interface, velocity: Velocity) -> None:
         backend = grid.backend
         self._grid, self._interface, self._velocity = grid, interface, velocity
-        self._cells, self._contour, self._busiest = (
-            backend.scalars(12),
-            backend.scalars(2),
-            backend.scalars(1),
-        )
+        self._cells, self._contour, self._busiest = (backend.scalars(12), backend.scalars(2), backend.scalars(1))
         self._probes = HeightProbes(grid, case)
         self._measure_flux = backend.graph(
             lambda: measure_flux(grid.band.cells, grid.geometry, velocity.flux, into=self._busiest)
@@ -176,9 +157,7 @@ class Diagnostics:
         x, y, u, v = (moment / weight if weight > 0 else 0.0 for moment in moments)
         perimeter = box.revolution * self._contour[0].value
         enclosed = max(self.totals()["contour_area"], 0.0)
-        ideal = (
-            (36 * math.pi * enclosed**2) ** (1 / 3) if box.axisymmetric else math.sqrt(4 * math.pi * enclosed)
-        )
+        ideal = (36 * math.pi * enclosed**2) ** (1 / 3) if box.axisymmetric else math.sqrt(4 * math.pi * enclosed)
         return {
             "cells": len(self._grid.tree) * BLOCK**2,
             "max_speed": self.max_speed(),

@@ -5,10 +5,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Across, Axis, Block, Cell, Column, Field, Out, Row, kernel
+from vofgpu.backend.kernel import Across, Axis, Cell, Field, Out, kernel
 from vofgpu.backend.layout import CORNERS, FACES
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Geometry, face_radius, metric_at, spacing
+from vofgpu.grid.geometry import Site, face_radius, metric_at, spacing
 from vofgpu.grid.grid import AXES, Carried, Grid, Region
 from vofgpu.grid.patterns import Interior
 from vofgpu.vof.formula import DeviceFormula
@@ -62,9 +62,7 @@ class Dynamics(ABC):
 
 
 class NavierStokes(Dynamics):
-    def __init__(
-        self, grid: Grid, case: Case, velocity: Velocity, interface: Interface, watch: Stopwatch
-    ) -> None:
+    def __init__(self, grid: Grid, case: Case, velocity: Velocity, interface: Interface, watch: Stopwatch) -> None:
         super().__init__(grid, velocity)
         self._case, self._interface, self._watch = case, interface, watch
         self.mixture = Mixture(grid, case)
@@ -101,10 +99,7 @@ class NavierStokes(Dynamics):
         for axis in AXES:
             mixed = None
             if self.momentum.transport:
-                density, pure = (
-                    grid.download(self.mixture.density[axis], FACES[axis]),
-                    self.mixture.pure_density,
-                )
+                density, pure = (grid.download(self.mixture.density[axis], FACES[axis]), self.mixture.pure_density)
                 mixed = (density > 1.001 * min(pure)) & (density < 0.999) & grid.in_band[:, None, None]
             grid.upload(velocity.flux[axis], initial_flux(grid, self._case, axis, mixed), FACES[axis])
         for field in (*velocity.rate, *self.mixture.viscosity):
@@ -149,12 +144,9 @@ class NavierStokes(Dynamics):
 @kernel()
 def prescribe_flux(
     cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
     axis: Axis,
     across: Across,
-    geometry: Geometry,
+    site: Site,
     values: Field,
     flux: Out[Field],
     rate: Out[Field],
@@ -162,12 +154,10 @@ def prescribe_flux(
     dt: float,
 ) -> None:
     """`values` is the velocity on faces or, given a `stream_scale`, the stream function at corners."""
-    metric = metric_at(geometry, block, column, row)
+    metric = metric_at(site)
     new = face_radius(metric, axis) * values[cell]
     if stream_scale != 0.0:
-        new = (
-            (1 - 2 * axis) * stream_scale * (values[cell + across] - values[cell]) / spacing(metric, 1 - axis)
-        )
+        new = (1 - 2 * axis) * stream_scale * (values[cell + across] - values[cell]) / spacing(metric, 1 - axis)
     rate[cell] = (new - flux[cell]) / dt
     flux[cell] = new
 
@@ -191,11 +181,7 @@ class Prescribed(Dynamics):
         for formula in self._formulas:
             formula.launch()
         for axis in AXES:
-            fields = (
-                self._formulas[axis % len(self._formulas)].values,
-                velocity.flux[axis],
-                velocity.rate[axis],
-            )
+            fields = (self._formulas[axis % len(self._formulas)].values, velocity.flux[axis], velocity.rate[axis])
             prescribe_flux(grid.faces[axis], grid.geometry, fields, self._stream_scale, self._dt)
         velocity.settle()
 

@@ -16,59 +16,10 @@ from vofgpu.case import Expression
 from vofgpu.case.operations import FUNCTIONS, OPERATORS
 from vofgpu.grid.grid import Grid
 
-_ARITHMETIC = (
-    "+",
-    "-",
-    "*",
-    "/",
-    "min",
-    "max",
-    "<",
-    "<=",
-    ">",
-    ">=",
-    "==",
-    "!=",
-    "and",
-    "or",
-    "not",
-    "negate",
-    "abs",
-)
+_ARITHMETIC = ("+", "-", "*", "/", "min", "max", "<", "<=", ">", ">=", "==", "!=", "and", "or", "not", "negate", "abs")
 _OTHERS = (
-    *(
-        "if",
-        "^",
-        "pow",
-        "hypot",
-        "atan2",
-        "mod",
-        "sign",
-        "floor",
-        "ceil",
-        "rint",
-        "sqrt",
-        "cbrt",
-        "exp",
-        "log",
-        "ln",
-    ),
-    *(
-        "log2",
-        "log10",
-        "sin",
-        "cos",
-        "tan",
-        "asin",
-        "acos",
-        "atan",
-        "sinh",
-        "cosh",
-        "tanh",
-        "asinh",
-        "acosh",
-        "atanh",
-    ),
+    *("if", "^", "pow", "hypot", "atan2", "mod", "sign", "floor", "ceil", "rint", "sqrt", "cbrt", "exp", "log", "ln"),
+    *("log2", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
     *("erf", "erfc", "j0", "j1"),
 )
 CODES = {name: code for code, name in enumerate((*_ARITHMETIC, *_OTHERS))}
@@ -228,7 +179,5 @@ class DeviceFormula:
         grid = self._grid
         for code, operands, result in self._operations:
             padded = (*operands, operands[0], operands[0])[:3]
-            arguments = [
-                (part, 0.0, 1) if isinstance(part, Array) else (grid.geometry, part, 0) for part in padded
-            ]
+            arguments = [(part, 0.0, 1) if isinstance(part, Array) else (grid.geometry, part, 0) for part in padded]
             apply_operation(grid.over(self._shape), *arguments, code, result)

@@ -50,9 +50,7 @@ def _cut_fractions(
 
 def _divided_fractions(box: Box, shape: Expression, x: Floats, y: Floats, dx: Floats, dy: Floats) -> Floats:
     row, column = np.mgrid[:PARTS, :PARTS].reshape(2, -1, 1) / PARTS
-    x, y, dx, dy = (
-        part.ravel() for part in np.broadcast_arrays(x + dx * column, y + dy * row, dx / PARTS, dy / PARTS)
-    )
+    x, y, dx, dy = (part.ravel() for part in np.broadcast_arrays(x + dx * column, y + dy * row, dx / PARTS, dy / PARTS))
     ends = (INSET, 1 - INSET)
     (lower_left, lower_right), (upper_left, upper_right) = corners = np.array(
         [[shape(x + dx * across, y + dy * up) for across in ends] for up in ends]

@@ -24,9 +24,7 @@ def initial_flux(grid: Grid, case: Case, axis: int, mixed: np.ndarray | None = N
         box = grid.box
         around = [
             np.clip(middle[mixed, None] + side * offset, low, high)
-            for middle, side, offset, low, high in zip(
-                (x, y), box.finest, offsets, box.lower, box.upper, strict=True
-            )
+            for middle, side, offset, low, high in zip((x, y), box.finest, offsets, box.lower, box.upper, strict=True)
         ]
         density = np.where(case.interface.shape(*around) > 0, case.fluids[1].density, case.fluids[0].density)
         velocity[mixed] = np.average(formula(*around), axis=1, weights=density)

@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vofgpu.backend.base import Array, Scalar
-from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Lane, Lanes, Out, Row, kernel
+from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Lane, Lanes, Out, kernel
 from vofgpu.backend.layout import CELLS, GHOSTS, STRIDE
 from vofgpu.case import Case, Expression
-from vofgpu.grid.geometry import Geometry, block_metric, cell_radius, metric_at, spacing
+from vofgpu.grid.geometry import Geometry, Site, block_metric, cell_radius, metric_at, spacing
 from vofgpu.grid.grid import AXES, Grid, Pair, Region
 from vofgpu.grid.patterns import Seams
 from vofgpu.vof.boundary import SET, Line, Side, SideValues, entry_of, inlet_phase
@@ -33,12 +33,9 @@ PURITY = 1e-12
 @kernel(reduce=("sum", "sum"))
 def sweep_phase(
     cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
     axis: Axis,
     along: Along,
-    geometry: Geometry,
+    site: Site,
     flux: Field,
     phase_flux: Field,
     before: Field,
@@ -46,7 +43,7 @@ def sweep_phase(
     dt: float,
 ) -> tuple[float, float]:
     """Returns the volume that clipping adds, and the volume of phase (1 - phase)."""
-    metric = metric_at(geometry, block, column, row)
+    metric = metric_at(site)
     inside = 1.0 if before[cell] > 0.5 else 0.0
     gain = (inside * flux[cell + along] - phase_flux[cell + along]) - (inside * flux[cell] - phase_flux[cell])
     moved = phase[cell] + gain * (dt / spacing(metric, axis)) / cell_radius(metric)
@@ -66,9 +63,7 @@ def find_dilatation(
 
 
 @kernel()
-def return_excess(
-    cell: Cell, phase: Out[Field], first: float, second: float, dilatation: float, room: float
-) -> None:
+def return_excess(cell: Cell, phase: Out[Field], first: float, second: float, dilatation: float, room: float) -> None:
     share = max(-1.0, min(1.0, (first + second + dilatation) / room)) if room > 0.0 else 0.0
     phase[cell] -= share * phase[cell] * (1.0 - phase[cell])
 
@@ -106,9 +101,7 @@ class Interface(ABC):
         self._angles: list[SideValues] = []
         for index, settings in enumerate(case.boundary.sides.values()):
             if settings.type == "inflow":
-                self._inlets.append(
-                    inlet_phase(Side(grid, index), settings.phase, settings.velocity[index // 2])
-                )
+                self._inlets.append(inlet_phase(Side(grid, index), settings.phase, settings.velocity[index // 2]))
             elif settings.is_wall and settings.contact_angle.constant != 90:
                 self._angles.append(self._wetting(Side(grid, index), settings.contact_angle))
         self._advect = grid.backend.graph(self._launch_advection)
@@ -118,9 +111,7 @@ class Interface(ABC):
         self.threshold = 0.5
 
     def _wetting(self, side: Side, angle: Expression) -> SideValues:
-        return SideValues(
-            side, lambda x, y, t: self.wall_term(side, np.radians(angle(x, y, t))), angle.uses("t")
-        )
+        return SideValues(side, lambda x, y, t: self.wall_term(side, np.radians(angle(x, y, t))), angle.uses("t"))
 
     def set_time(self, time: float) -> bool:
         """Set the time of what enters by inflows, and say whether there are any."""
@@ -152,9 +143,7 @@ class Interface(ABC):
             for inlet in self._inlets:
                 if inlet.side.normal == axis:
                     inward = -1.0 if inlet.side.is_upper else 1.0
-                    admit_phase(
-                        *inlet.line(0, on_faces=True), self._flux[axis], self.phase_flux[axis], inward
-                    )
+                    admit_phase(*inlet.line(0, on_faces=True), self._flux[axis], self.phase_flux[axis], inward)
             if region is grid:
                 grid.fill(self.phase_flux[axis], Seams(axis, jump="gather"))
             fields = self._flux[axis], self.phase_flux[axis], self.filtered, self.phase
@@ -162,9 +151,7 @@ class Interface(ABC):
             if axis == first:
                 self.fill_ghosts(region)
         if self._is_solenoidal:
-            find_dilatation(
-                grid.cells, grid.geometry, self._flux, self.filtered, self._dt, into=[self._dilatation]
-            )
+            find_dilatation(grid.cells, grid.geometry, self._flux, self.filtered, self._dt, into=[self._dilatation])
         (early, _), (late, room) = self._clipped[first], self._clipped[1 - first]
         return_excess(region.cells, self.phase, early, late, self._dilatation, room)
         self.fill_ghosts(region)

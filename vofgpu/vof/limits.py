@@ -86,9 +86,7 @@ def _capillary_step(case: Case, side: float) -> float:
     settings, smoothing = case.interface.filtered, 0.0
     if case.interface.method == "filtered" and settings.gradient.enabled and settings.curvature.enabled:
         smoothing = min(settings.gradient.factor / 4, settings.curvature.factor, 1.0)
-    limit = Capillary(
-        *(sharp + smoothing * (smooth - sharp) for sharp, smooth in zip(SHARP, SMOOTHED, strict=True))
-    )
+    limit = Capillary(*(sharp + smoothing * (smooth - sharp) for sharp, smooth in zip(SHARP, SMOOTHED, strict=True)))
     unit, viscous = capillary_units(case, side)
     half = limit.viscous * viscous / unit / 2
     return unit * min(half + math.hypot(half, limit.inviscid), max(limit.most, 0.5 * viscous / unit))
@@ -102,10 +100,7 @@ class StepLimits:
         if flow.prescribed:
             data = list(flow.velocity or [flow.stream_function])
         else:
-            data = [
-                *case.domain.gravity,
-                *(part for side in case.boundary.sides.values() for part in side.velocity),
-            ]
+            data = [*case.domain.gravity, *(part for side in case.boundary.sides.values() for part in side.velocity)]
         self._varies = any(formula is not None and formula.uses("t") for formula in data)
         self._driven = self._from_data(0.0)
 
@@ -114,16 +109,12 @@ class StepLimits:
         case, box = self._case, self._box
         if case.flow.prescribed:
             return math.inf, 0.0
-        gravity = np.hypot(
-            *(component(*_sample_points(box), time) for component in case.domain.gravity)
-        ).max()
+        gravity = np.hypot(*(component(*_sample_points(box), time) for component in case.domain.gravity)).max()
         rate = 0.0
         for index, side in enumerate(case.boundary.sides.values()):
             if any(component.constant != 0 for component in side.velocity):
                 points = side_points(case, index, _SAMPLES)
-                speeds = (
-                    np.abs(side.velocity[axis](*points, time)).max() / box.finest[axis] for axis in (0, 1)
-                )
+                speeds = (np.abs(side.velocity[axis](*points, time)).max() / box.finest[axis] for axis in (0, 1))
                 rate = max(rate, *speeds)
         return GRAVITY_STEP * math.sqrt(min(box.finest) / gravity) if gravity > 0 else math.inf, rate
 

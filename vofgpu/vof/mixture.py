@@ -11,10 +11,10 @@ from typing import NamedTuple
 from numpy import float32
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Along, Block, Cell, Column, Field, Out, Row, Single, helper, kernel
+from vofgpu.backend.kernel import Along, Cell, Field, Out, Single, helper, kernel
 from vofgpu.backend.layout import CORNERS, RIMMED, STRIDE
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Geometry, cell_radius, metric_at
+from vofgpu.grid.geometry import Site, cell_radius, metric_at
 from vofgpu.grid.grid import AXES, Grid, Region
 
 # In a harmonic mean an inviscid fluid counts for this much of the other, or any trace of it would cancel that.
@@ -68,17 +68,9 @@ def _obliqueness(x: float, y: float) -> float:
 
 @kernel()
 def mix_centre_viscosity(
-    cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
-    geometry: Geometry,
-    phase: Field,
-    viscosity: Out[Single],
-    pure: Property,
-    mean: Mean,
+    cell: Cell, site: Site, phase: Field, viscosity: Out[Single], pure: Property, mean: Mean
 ) -> None:
-    metric = metric_at(geometry, block, column, row)
+    metric = metric_at(site)
     x, y = phase[cell + 1] - phase[cell - 1], phase[cell + STRIDE] - phase[cell - STRIDE]
     harmonic = mean.oriented * _obliqueness(x, y * (metric.dx / metric.dy))
     viscosity[cell] = _blended(pure, phase[cell], harmonic) * abs(cell_radius(metric))
@@ -86,17 +78,9 @@ def mix_centre_viscosity(
 
 @kernel()
 def mix_corner_viscosity(
-    cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
-    geometry: Geometry,
-    phase: Field,
-    viscosity: Out[Single],
-    pure: Property,
-    mean: Mean,
+    cell: Cell, site: Site, phase: Field, viscosity: Out[Single], pure: Property, mean: Mean
 ) -> None:
-    metric = metric_at(geometry, block, column, row)
+    metric = metric_at(site)
     upper_right, lower_left = phase[cell], phase[cell - STRIDE - 1]
     lower_right, upper_left = phase[cell - STRIDE], phase[cell - 1]
     rising, falling = upper_right - lower_left, lower_right - upper_left

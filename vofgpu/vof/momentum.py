@@ -13,23 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import (
-    Across,
-    Along,
-    Axis,
-    Block,
-    Cell,
-    Column,
-    Field,
-    Out,
-    Row,
-    Single,
-    helper,
-    kernel,
-)
+from vofgpu.backend.kernel import Across, Along, Axis, Cell, Field, Out, Single, helper, kernel
 from vofgpu.backend.layout import BLOCK, FACES
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Geometry, face_radius, metric_at, per_radius, spacing
+from vofgpu.grid.geometry import Site, face_radius, metric_at, per_radius, spacing
 from vofgpu.grid.grid import AXES, Grid, Pair, oriented
 from vofgpu.vof.boundary import Side
 from vofgpu.vof.convection import Flow, MassTransport, convection
@@ -67,13 +54,10 @@ def _face_curvature(lower: float, upper: float) -> float:
 @kernel()
 def find_imbalance(
     cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
     axis: Axis,
     along: Along,
     across: Across,
-    geometry: Geometry,
+    site: Site,
     flow: Flow,
     rate: Field,
     density: Single,
@@ -83,7 +67,7 @@ def find_imbalance(
     imbalance: Out[Single],
     inertia: Out[Single],
 ) -> None:
-    metric = metric_at(geometry, block, column, row)
+    metric = metric_at(site)
     radius, per_along, per_across = (
         face_radius(metric, axis),
         1.0 / spacing(metric, axis),
@@ -93,9 +77,7 @@ def find_imbalance(
     curvature = _face_curvature(forces.curvature[below], forces.curvature[cell])
     jump = forces.tension * curvature * (forces.phase[cell] - forces.phase[below])
     push = (jump - (forces.pressure[cell] - forces.pressure[below])) * per_along
-    acceleration = forces.gravity - forces.convects * convection(
-        cell, along, across, flow, per_along, per_across
-    )
+    acceleration = forces.gravity - forces.convects * convection(cell, along, across, flow, per_along, per_across)
     stress = stress_divergence(cell, along, across, flow.along, flow.across, viscosity, per_along, per_across)
     hoop = 0.0
     if axis == 0 and metric.widening > 0.0:
@@ -108,68 +90,34 @@ def find_imbalance(
 
 @kernel()
 def add_body_force(
-    cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
-    axis: Axis,
-    geometry: Geometry,
-    density: Single,
-    acceleration: Field,
-    imbalance: Out[Single],
+    cell: Cell, axis: Axis, site: Site, density: Single, acceleration: Field, imbalance: Out[Single]
 ) -> None:
-    imbalance[cell] += (
-        face_radius(metric_at(geometry, block, column, row), axis) * density[cell] * acceleration[cell]
-    )
+    imbalance[cell] += face_radius(metric_at(site), axis) * density[cell] * acceleration[cell]
 
 
 @kernel(vector=False)
 def resist_backflow(
-    cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
-    axis: Axis,
-    geometry: Geometry,
-    density: Single,
-    velocity: Field,
-    imbalance: Out[Single],
-    edge: int,
+    cell: Cell, axis: Axis, site: Site, density: Single, velocity: Field, imbalance: Out[Single], edge: int
 ) -> None:
     """Fluid that enters by an outflow starts from rest outside: its pressure is lower by rho u^2 / 2."""
     outward = 1.0 if edge else -1.0
-    if (row if axis else column) == edge and outward * velocity[cell] < 0.0:
-        metric = metric_at(geometry, block, column, row)
+    if (site.row if axis else site.column) == edge and outward * velocity[cell] < 0.0:
+        metric = metric_at(site)
         push = density[cell] * velocity[cell] * velocity[cell] / spacing(metric, axis)
         imbalance[cell] += outward * face_radius(metric, axis) * push
 
 
 @kernel()
 def accelerate(
-    cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
-    axis: Axis,
-    geometry: Geometry,
-    change: Single,
-    rate: Out[Field],
-    flux: Out[Field],
-    dt: float,
+    cell: Cell, axis: Axis, site: Site, change: Single, rate: Out[Field], flux: Out[Field], dt: float
 ) -> None:
-    rate[cell] += face_radius(metric_at(geometry, block, column, row), axis) * change[cell]
+    rate[cell] += face_radius(metric_at(site), axis) * change[cell]
     flux[cell] += dt * rate[cell]
 
 
 class Momentum:
     def __init__(
-        self,
-        grid: Grid,
-        case: Case,
-        velocity: Velocity,
-        mixture: Mixture,
-        interface: Interface,
-        pressure: Array,
+        self, grid: Grid, case: Case, velocity: Velocity, mixture: Mixture, interface: Interface, pressure: Array
     ) -> None:
         backend = grid.backend
         self._grid, self._velocity, self._mixture, self._interface = grid, velocity, mixture, interface
@@ -184,14 +132,7 @@ class Momentum:
         }
         tension = case.interface.surface_tension / mixture.unit
         self._forces = [
-            (
-                pressure,
-                interface.tension_phase,
-                interface.curvature,
-                tension,
-                gravity,
-                float(case.flow.convection),
-            )
+            (pressure, interface.tension_phase, interface.curvature, tension, gravity, float(case.flow.convection))
             for gravity in self._uniform_gravity
         ]
         self._outlets = [Side(grid, index) for index, is_open in enumerate(open_sides(case)) if is_open]
@@ -217,11 +158,7 @@ class Momentum:
             )
         for axis, formula in self._body_forces.items():
             add_body_force(
-                grid.faces[axis],
-                grid.geometry,
-                mixture.density[axis],
-                formula.values,
-                viscous.imbalance[axis],
+                grid.faces[axis], grid.geometry, mixture.density[axis], formula.values, viscous.imbalance[axis]
             )
         for side in self._outlets:
             axis = side.normal
@@ -234,12 +171,7 @@ class Momentum:
         grid, velocity = self._grid, self._velocity
         for axis in AXES:
             accelerate(
-                grid.faces[axis],
-                grid.geometry,
-                change[axis],
-                velocity.rate[axis],
-                velocity.flux[axis],
-                self._dt,
+                grid.faces[axis], grid.geometry, change[axis], velocity.rate[axis], velocity.flux[axis], self._dt
             )
         velocity.settle(driven)
 
@@ -252,8 +184,6 @@ class Momentum:
                 self._body_forces[axis].set_time(time)
             else:
                 value = formula.constant
-                self._uniform_gravity[axis].value = (
-                    float(formula(t=np.float64(time))) if value is None else value
-                )
+                self._uniform_gravity[axis].value = float(formula(t=np.float64(time))) if value is None else value
         self._balance()
         self._accelerate(self.viscous.solve(weight), not starting)

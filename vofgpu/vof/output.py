@@ -31,9 +31,7 @@ def _auxiliary(grid: Grid, interface: Interface) -> dict[str, Floats]:
     }
 
 
-def snapshot(
-    grid: Grid, interface: Interface, velocity: Velocity, pressure: Floats, auxiliary: bool
-) -> Snapshot:
+def snapshot(grid: Grid, interface: Interface, velocity: Velocity, pressure: Floats, auxiliary: bool) -> Snapshot:
     tree, box = grid.tree, grid.box
     ticks = np.arange(BLOCK + 1)
     i, j = ((BLOCK * index[:, None] + ticks) * tree.span[:, None] for index in (tree.i, tree.j))
@@ -44,23 +42,18 @@ def snapshot(
     shared, rim_numbers = np.unique(keys[:, rim], return_inverse=True)
     numbers = np.empty(keys.shape, np.int32)
     numbers[:, rim] = rim_numbers.reshape(len(tree), -1)
-    numbers[:, 1:-1, 1:-1] = shared.size + np.arange(len(tree) * (BLOCK - 1) ** 2).reshape(
-        -1, BLOCK - 1, BLOCK - 1
-    )
+    numbers[:, 1:-1, 1:-1] = shared.size + np.arange(len(tree) * (BLOCK - 1) ** 2).reshape(-1, BLOCK - 1, BLOCK - 1)
     merged = np.concatenate((shared, keys[:, 1:-1, 1:-1].ravel()))
     points = np.stack((merged & 0xFFFFFFFF, merged >> 32), axis=1) * box.finest + box.lower
     corners = (numbers[:, :-1, :-1], numbers[:, :-1, 1:], numbers[:, 1:, 1:], numbers[:, 1:, :-1])
 
     phase = grid.download(interface.phase, RIMMED)
     point_phase = np.empty(merged.size)
-    point_phase[numbers] = 0.25 * (
-        phase[:, 1:, 1:] + phase[:, 1:, :-1] + phase[:, :-1, 1:] + phase[:, :-1, :-1]
-    )
+    point_phase[numbers] = 0.25 * (phase[:, 1:, 1:] + phase[:, 1:, :-1] + phase[:, :-1, 1:] + phase[:, :-1, :-1])
     u, v = (grid.download(velocity.present[axis], FACES[axis]) for axis in AXES)
     data = {
         "phase": phase[:, 1:-1, 1:-1].ravel(),
-        "velocity": 0.5
-        * np.stack((u[:, :, 1:] + u[:, :, :-1], v[:, 1:] + v[:, :-1]), axis=-1).reshape(-1, 2),
+        "velocity": 0.5 * np.stack((u[:, :, 1:] + u[:, :, :-1], v[:, 1:] + v[:, :-1]), axis=-1).reshape(-1, 2),
         "pressure": pressure.ravel(),
         "level": np.repeat(box.base_level + tree.depth, BLOCK**2).astype(np.int8),
         **(_auxiliary(grid, interface) if auxiliary else {}),

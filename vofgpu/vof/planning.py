@@ -80,9 +80,7 @@ def _tree_around(box: Box, shape: Expression, margin: float) -> Tree:
             break
         samples = BLOCK
         if depth == box.min_depth:
-            samples = max(
-                BLOCK, min(int((SEARCH_POINTS / len(part)) ** 0.5), BLOCK << forest.max_depth - depth)
-            )
+            samples = max(BLOCK, min(int((SEARCH_POINTS / len(part)) ** 0.5), BLOCK << forest.max_depth - depth))
         boxes = _interface_boxes(box, part, shape, samples)
         # Each level doubles the blocks along the interface, and a block that splits makes four.
         crossed = np.isfinite(boxes.lower[0]).sum()
@@ -125,8 +123,5 @@ def estimate(case: Case) -> Estimate:
     cells = len(first_tree(case)) * BLOCK**2
     limits = StepLimits(case, box)
     return Estimate(
-        cells,
-        BASE_BYTES + cells * BYTES_PER_CELL,
-        limits.at(0.0, Motion.initial(case, box)),
-        _level_notices(case, box),
+        cells, BASE_BYTES + cells * BYTES_PER_CELL, limits.at(0.0, Motion.initial(case, box)), _level_notices(case, box)
     )

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 from numpy import float32
 
-from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Out, Row, Single, kernel
+from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Out, Single, kernel
 from vofgpu.backend.layout import STRIDE
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Geometry, block_metric, cell_radius, metric_at, spacing
+from vofgpu.grid.geometry import Geometry, Site, block_metric, cell_radius, metric_at, spacing
 from vofgpu.grid.grid import AXES, Grid
 from vofgpu.grid.poisson import Poisson
 from vofgpu.vof.mixture import Mixture
@@ -34,19 +34,11 @@ class Fluxes(NamedTuple):
 
 @kernel()
 def find_conductance(
-    cell: Cell,
-    block: Block,
-    column: Column,
-    axis: Axis,
-    geometry: Geometry,
-    density: Single,
-    conductance: Out[Single],
+    cell: Cell, block: Block, column: Column, axis: Axis, geometry: Geometry, density: Single, conductance: Out[Single]
 ) -> None:
     metric = block_metric(geometry, block)
     dx, dy = float32(metric.dx), float32(metric.dy)
-    radius = float32(metric.radius) + (float32(column) + float32(0.5) * float32(axis)) * float32(
-        metric.widening
-    )
+    radius = float32(metric.radius) + (float32(column) + float32(0.5) * float32(axis)) * float32(metric.widening)
     conductance[cell] = radius * (dx / dy if axis else dy / dx) / density[cell]
 
 
@@ -55,9 +47,7 @@ def find_source(
     cell: Cell, block: Block, geometry: Geometry, flux: Fluxes, source: Out[Single], scale: float
 ) -> tuple[float, float]:
     metric = block_metric(geometry, block)
-    inflow = (flux.x[cell] - flux.x[cell + 1]) * metric.dy + (
-        flux.y[cell] - flux.y[cell + STRIDE]
-    ) * metric.dx
+    inflow = (flux.x[cell] - flux.x[cell + 1]) * metric.dy + (flux.y[cell] - flux.y[cell + STRIDE]) * metric.dx
     source[cell] = scale * inflow
     carried = max(
         max(abs(flux.x[cell]), abs(flux.x[cell + 1])) * metric.dy,
@@ -69,10 +59,7 @@ def find_source(
 @kernel()
 def correct_pressure(
     cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
-    geometry: Geometry,
+    site: Site,
     flux: Fluxes,
     viscosity: Single,
     potential: Field,
@@ -80,10 +67,8 @@ def correct_pressure(
     scale: float,
     dt: float,
 ) -> None:
-    metric = metric_at(geometry, block, column, row)
-    outflow = (flux.x[cell + 1] - flux.x[cell]) / metric.dx + (
-        flux.y[cell + STRIDE] - flux.y[cell]
-    ) / metric.dy
+    metric = metric_at(site)
+    outflow = (flux.x[cell + 1] - flux.x[cell]) / metric.dx + (flux.y[cell + STRIDE] - flux.y[cell]) / metric.dy
     radius = cell_radius(metric)
     pressure[cell] += potential[cell] / (scale * dt) - viscosity[cell] * outflow / (radius * radius)
 
@@ -116,17 +101,12 @@ class Projection:
         # In units of the mixture's density.
         self.pressure = grid.field()
         self._dt, self._scale = backend.scalars(2)
-        self._begin, self._correct = (
-            backend.graph(self._launch_beginning),
-            backend.graph(self._launch_correction),
-        )
+        self._begin, self._correct = (backend.graph(self._launch_beginning), backend.graph(self._launch_correction))
 
     def _launch_beginning(self) -> None:
         grid, poisson = self._grid, self.poisson
         for axis in AXES:
-            find_conductance(
-                grid.faces[axis], grid.geometry, self._mixture.density[axis], poisson.conductance[axis]
-            )
+            find_conductance(grid.faces[axis], grid.geometry, self._mixture.density[axis], poisson.conductance[axis])
         sums = [poisson.total, poisson.scale]
         find_source(grid.cells, grid.geometry, self._velocity.flux, poisson.source, self._scale, into=sums)
         poisson.prepare()
@@ -136,20 +116,10 @@ class Projection:
         grid, poisson, velocity, steps = self._grid, self.poisson, self._velocity, (self._scale, self._dt)
         grid.fill(poisson.solution, poisson.ghosts)
         viscosity = self._mixture.viscosity.centre
-        correct_pressure(
-            grid.cells,
-            grid.geometry,
-            velocity.flux,
-            viscosity,
-            poisson.solution,
-            self.pressure,
-            steps,
-        )
+        correct_pressure(grid.cells, grid.geometry, velocity.flux, viscosity, poisson.solution, self.pressure, steps)
         for axis in AXES:
             faces = velocity.flux[axis], velocity.rate[axis]
-            correct_flux(
-                grid.faces[axis], grid.geometry, poisson.conductance[axis], poisson.solution, faces, steps
-            )
+            correct_flux(grid.faces[axis], grid.geometry, poisson.conductance[axis], poisson.solution, faces, steps)
         self.fill_ghosts()
 
     def fill_ghosts(self) -> None:

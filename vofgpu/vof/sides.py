@@ -44,9 +44,5 @@ def inward_speeds(case: Case, time: float) -> Iterator[tuple[Floats, Floats]]:
         normal = index // 2
         if side.velocity[normal].constant != 0:
             x, y = side_points(case, index, (np.arange(_FLUX_SAMPLES) + 0.5) / _FLUX_SAMPLES)
-            area = (
-                case.domain.size[1 - normal]
-                / _FLUX_SAMPLES
-                * (2 * np.pi * x if case.domain.axisymmetric else 1)
-            )
+            area = case.domain.size[1 - normal] / _FLUX_SAMPLES * (2 * np.pi * x if case.domain.axisymmetric else 1)
             yield side.velocity[normal](x, y, time) * (-1 if index % 2 else 1), area + 0 * x

@@ -55,10 +55,7 @@ class VofSolver:
         self._diagnostics = Diagnostics(grid, case, self.phase, self.velocity)
         self._limits = StepLimits(case, box)
         self._fields = {"phase": (self.phase.phase, None), **self.flow.fields}
-        self._carried = (
-            Carried(self.phase.phase, Interior(jump="constant"), content=True),
-            *self.flow.carried,
-        )
+        self._carried = (Carried(self.phase.phase, Interior(jump="constant"), content=True), *self.flow.carried)
         self._mix = backend.graph(self._launch_mixing)
         self._restore_fields = backend.graph(self._launch_restoring)
         self._diagnose = backend.graph(self._diagnostics.launch)
@@ -226,9 +223,7 @@ class VofSolver:
         return {**self._diagnostics.totals(), "sharpening_threshold": self.phase.threshold}
 
     def snapshot(self) -> Snapshot:
-        return output.snapshot(
-            self.grid, self.phase, self.velocity, self.flow.pressure(), self.case.output.auxiliary
-        )
+        return output.snapshot(self.grid, self.phase, self.velocity, self.flow.pressure(), self.case.output.auxiliary)
 
     def interface(self) -> list[NDArray[Any]]:
         return output.polylines(self.grid, self.phase)

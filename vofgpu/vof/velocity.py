@@ -7,10 +7,10 @@ its `rate` of change over the last step it gives the velocity at any nearby time
 """
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Axis, Block, Cell, Column, Field, Out, Row, kernel
+from vofgpu.backend.kernel import Axis, Cell, Field, Out, kernel
 from vofgpu.backend.layout import GHOSTS
 from vofgpu.case import Case, Expression
-from vofgpu.grid.geometry import Geometry, face_radius, metric_at, per_radius
+from vofgpu.grid.geometry import Site, face_radius, metric_at, per_radius
 from vofgpu.grid.grid import AXES, Grid
 from vofgpu.vof.boundary import ADD, SET, Profile, Side, SideValues
 from vofgpu.vof.sides import velocity_ghosts, velocity_seams
@@ -18,18 +18,9 @@ from vofgpu.vof.sides import velocity_ghosts, velocity_seams
 
 @kernel()
 def extrapolate_velocity(
-    cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
-    axis: Axis,
-    geometry: Geometry,
-    flux: Field,
-    rate: Field,
-    present: Out[Field],
-    lead: float,
+    cell: Cell, axis: Axis, site: Site, flux: Field, rate: Field, present: Out[Field], lead: float
 ) -> None:
-    radius = face_radius(metric_at(geometry, block, column, row), axis)
+    radius = face_radius(metric_at(site), axis)
     present[cell] = per_radius(flux[cell] + lead * rate[cell], radius)
 
 
@@ -58,9 +49,7 @@ class Velocity:
             self._through.append((axis, SideValues(side, speed, varies)))
         else:
             # The mirror image is odd about zero, so twice the wall's speed makes it odd about that.
-            self._along.append(
-                (axis, SideValues(side, lambda x, y, t: 2 * speed(x, y, t), varies, at_corners=True))
-            )
+            self._along.append((axis, SideValues(side, lambda x, y, t: 2 * speed(x, y, t), varies, at_corners=True)))
 
     def set_flux_time(self, time: float) -> None:
         for _, values in self._fluxes:

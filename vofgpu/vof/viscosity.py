@@ -58,14 +58,10 @@ def stress_divergence(
     cell: int, along: int, across: int, u: Real, v: Real, mu: Viscosity, per_along: Any, per_across: Any
 ) -> float:
     """Radius times the viscous force on a face, but for the hoop stress."""
-    normal = mu.centre[cell] * (u[cell + along] - u[cell]) - mu.centre[cell - along] * (
-        u[cell] - u[cell - along]
-    )
+    normal = mu.centre[cell] * (u[cell + along] - u[cell]) - mu.centre[cell - along] * (u[cell] - u[cell - along])
     above = cell + across
     upper = mu.corner[above] * ((u[above] - u[cell]) * per_across + (v[above] - v[above - along]) * per_along)
-    lower = mu.corner[cell] * (
-        (u[cell] - u[cell - across]) * per_across + (v[cell] - v[cell - along]) * per_along
-    )
+    lower = mu.corner[cell] * ((u[cell] - u[cell - across]) * per_across + (v[cell] - v[cell - along]) * per_along)
     return (normal + normal) * (per_along * per_along) + (upper - lower) * per_across
 
 
@@ -83,29 +79,19 @@ def _inverse_diagonal(
     normal = (mu.centre[cell] + mu.centre[cell - along]) * (per_along * per_along)
     shear = (mu.corner[cell] + mu.corner[cell + across]) * (per_across * per_across)
     inertia = system.inertia[cell]
-    viscous = max(
-        float32(4.0) * float32(system.weight) * (normal + shear), float32(system.stiffness) * inertia
-    )
+    viscous = max(float32(4.0) * float32(system.weight) * (normal + shear), float32(system.stiffness) * inertia)
     # Written without a branch, so that its loads stay plain vector loads.
     return float32(inertia > float32(0.0)) / max(inertia + viscous, float32(TINY))
 
 
 @helper
 def _residual(
-    cell: int,
-    along: int,
-    across: int,
-    system: System,
-    change: Vector,
-    per_along: float32,
-    per_across: float32,
+    cell: int, along: int, across: int, system: System, change: Vector, per_along: float32, per_across: float32
 ) -> float32:
     stress = stress_divergence(
         cell, along, across, change.along, change.across, system.viscosity, per_along, per_across
     )
-    return (
-        system.imbalance[cell] - system.inertia[cell] * change.along[cell] + float32(system.weight) * stress
-    )
+    return system.imbalance[cell] - system.inertia[cell] * change.along[cell] + float32(system.weight) * stress
 
 
 @kernel(reduce=("sum",))
@@ -144,24 +130,13 @@ def sweep_viscous(
 ) -> None:
     per_along, per_across = _inverse_spacings(geometry, block, axis)
     residual = _residual(cell, along, across, system, now, per_along, per_across)
-    step = (
-        weights[2 * sweep + 1]
-        * residual
-        * _inverse_diagonal(cell, along, across, system, per_along, per_across)
-    )
+    step = weights[2 * sweep + 1] * residual * _inverse_diagonal(cell, along, across, system, per_along, per_across)
     before[cell] = now.along[cell] + weights[2 * sweep] * (now.along[cell] - before[cell]) + step
 
 
 @kernel(reduce=("sum",))
 def measure_viscous(
-    cell: Cell,
-    block: Block,
-    axis: Axis,
-    along: Along,
-    across: Across,
-    geometry: Geometry,
-    system: System,
-    now: Vector,
+    cell: Cell, block: Block, axis: Axis, along: Along, across: Across, geometry: Geometry, system: System, now: Vector
 ) -> tuple[float]:
     per_along, per_across = _inverse_spacings(geometry, block, axis)
     residual = _residual(cell, along, across, system, now, per_along, per_across)
@@ -179,17 +154,14 @@ class ViscousSolver:
         self.imbalance, self.inertia, *self._buffers = ((fields[at], fields[at + 1]) for at in range(0, 8, 2))
         self.weight, self._stiffness = backend.scalars(2)
         self._systems = [
-            (mixture.viscosity, self.inertia[axis], self.imbalance[axis], self.weight, self._stiffness)
-            for axis in AXES
+            (mixture.viscosity, self.inertia[axis], self.imbalance[axis], self.weight, self._stiffness) for axis in AXES
         ]
         closed = velocity_seams(case, 0).closed
         self._known = [Seams(axis, closed, "zero") for axis in AXES]
         # The change is of the order of the step, so first order at level jumps is enough for it.
         self._seams = [Seams(axis, jump="constant") for axis in AXES]
         self._ghosts = [replace(velocity_ghosts(case, axis, depth=1), jump="constant") for axis in AXES]
-        diffusivity = max(
-            mu / rho for mu, rho in zip(mixture.pure_viscosity, mixture.pure_density, strict=True)
-        )
+        diffusivity = max(mu / rho for mu, rho in zip(mixture.pure_viscosity, mixture.pure_density, strict=True))
         self._unit_stiffness = 8 * diffusivity * sum(side**-2 for side in grid.box.finest)
         self._weights = backend.array(2 * LONGEST_ROUND, float32)
         self._planned, self._degree = -1.0, 0
@@ -203,9 +175,7 @@ class ViscousSolver:
         if stiffness > 0:
             stiffness = RUNG ** math.ceil(math.log(stiffness, RUNG))
         if stiffness != self._planned:
-            weights = rooted_weights(
-                1 / (1 + stiffness), HIGHEST, self._settings.viscous_tolerance, LONGEST_ROUND
-            )
+            weights = rooted_weights(1 / (1 + stiffness), HIGHEST, self._settings.viscous_tolerance, LONGEST_ROUND)
             self._weights.upload(weights)
             self._stiffness.value = self._planned = stiffness
             self._degree = len(weights)
@@ -220,21 +190,13 @@ class ViscousSolver:
                 grid.fill(self.inertia[axis], self._known[axis])
             for axis in AXES:
                 system, into = self._systems[axis], self._initial[axis : axis + 1]
-                begin_viscous(
-                    grid.faces[axis], geometry, system, now[axis], before[axis], self._weights, into=into
-                )
+                begin_viscous(grid.faces[axis], geometry, system, now[axis], before[axis], self._weights, into=into)
         for sweep in range(start is None, degree):
             self._fill(now)
             for axis in AXES:
                 system = self._systems[axis]
                 sweep_viscous(
-                    grid.faces[axis],
-                    geometry,
-                    system,
-                    oriented(now, axis),
-                    before[axis],
-                    self._weights,
-                    sweep,
+                    grid.faces[axis], geometry, system, oriented(now, axis), before[axis], self._weights, sweep
                 )
             now, before = before, now
         self._fill(now)

@@ -42,9 +42,7 @@ def wrong_smoother(monkeypatch):
     compile_source = Toolchain.source_ptx
 
     def faulty(self, source, name):
-        return compile_source(
-            self, source.replace("(source[cell] - centre)", "(centre - source[cell])"), name
-        )
+        return compile_source(self, source.replace("(source[cell] - centre)", "(centre - source[cell])"), name)
 
     monkeypatch.setattr(Toolchain, "source_ptx", faulty)
 

@@ -48,11 +48,7 @@ def members(namespace, prefix=""):
 STAND_INS = (
     dict(members(HostCupy()))
     | PROBES
-    | {
-        f"{path}.{name}": getattr(owner, name)
-        for path, (owner, methods, _) in CLASSES.items()
-        for name in methods
-    }
+    | {f"{path}.{name}": getattr(owner, name) for path, (owner, methods, _) in CLASSES.items() for name in methods}
 )
 
 

@@ -137,9 +137,7 @@ def test_a_step_function_becomes_a_continuous_shape(prm):
 
 
 def test_a_test_that_is_undefined_in_places_is_false_there(prm):
-    shape = prm.case(
-        "initial conditions/VOF/Function expression = if(y < sqrt(0.5 - x^2), 1, 0)"
-    ).interface.shape
+    shape = prm.case("initial conditions/VOF/Function expression = if(y < sqrt(0.5 - x^2), 1, 0)").interface.shape
     assert list(shape(x=[0.1, 0.1, 1.5], y=[0.1, 0.9, 0.1]) > 0) == [True, False, False]
 
 
@@ -204,9 +202,7 @@ def test_output_by_step_or_by_time(prm, settings, expected):
 
 
 def test_without_fluid_dynamics_the_velocity_is_prescribed(prm):
-    case = prm.case(
-        "multiphysics/fluid dynamics = false", "initial conditions/uvwp/Function expression = y*t; 0; 0"
-    )
+    case = prm.case("multiphysics/fluid dynamics = false", "initial conditions/uvwp/Function expression = y*t; 0; 0")
     assert case.flow.velocity[0](y=2, t=3) == 6
 
 

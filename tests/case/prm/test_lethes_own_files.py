@@ -46,9 +46,7 @@ def test_a_runnable_file_takes_its_first_20_steps(tmp_path, name):
 def test_the_rising_bubble_of_2023_meets_hysings_values(tmp_path):
     case = vofgpu.load_case(FOLDER / "2023-rising-bubble.prm", {"output.fields": False})
     vofgpu.run(case, output=tmp_path, report=False)
-    time, _, height, _, speed = np.loadtxt(
-        tmp_path / "vof_barycenter_information.dat", skiprows=1, unpack=True
-    )
+    time, _, height, _, speed = np.loadtxt(tmp_path / "vof_barycenter_information.dat", skiprows=1, unpack=True)
     assert time[-1] == 3
     # Hysing et al. 2009, case 1, MooNMD
     assert (height[-1], speed.max()) == pytest.approx((1.0817, 0.2417), rel=0.004)

@@ -92,9 +92,7 @@ def random_region(rng, depth):
         return f"{side} {rng.choice(['<', '<=', '>', '>='])} {rng.choice(['0.5', '-0.2', 'y/3'])}"
     parts = [random_region(rng, rng.randrange(depth)) for _ in range(3)]
     values = [rng.choice(["0", "1", "0.2", "-1", part]) for part in parts[1:]]
-    joined = (
-        f"{parts[0]} {rng.choice(['&', '|', '&&'])} {parts[1]} {rng.choice(['&', '|', '||'])} ({parts[2]})"
-    )
+    joined = f"{parts[0]} {rng.choice(['&', '|', '&&'])} {parts[1]} {rng.choice(['&', '|', '||'])} ({parts[2]})"
     return rng.choice([joined, f"if({parts[0]}, {values[0]}, {values[1]})"])
 
 

@@ -52,9 +52,7 @@ def test_the_converted_toml_gives_the_same_curves(prm, falling_drop, command):
 
 
 def test_a_fixed_step_that_is_too_long_is_split_without_more_output(prm, falling_drop, command):
-    path = falling_drop(
-        f"{CONTROL}/time step = 0.5", f"{CONTROL}/time end = 1", f"{CONTROL}/output frequency = 1"
-    )
+    path = falling_drop(f"{CONTROL}/time step = 0.5", f"{CONTROL}/time end = 1", f"{CONTROL}/output frequency = 1")
     status, output, notices = command(path, "-o", "out", *QUICK)
     assert status == 0 and (output + notices).count("sub-steps") == 1
     times = open_result(prm.folder / "out").series["time"]

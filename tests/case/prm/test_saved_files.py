@@ -52,9 +52,7 @@ SAVED = {
     "true minus signs": lambda text: text.replace(" - ", " \u2212 ").encode(),
     "no last newline": lambda text: text.rstrip().encode(),
     "4.0 for 4": lambda text: text.replace("= 4\n", "= 4.0\n").encode(),
-    "other letter case": lambda text: re.sub(
-        "bdf2|true|filtered|slip", lambda m: m[0].upper(), text
-    ).encode(),
+    "other letter case": lambda text: re.sub("bdf2|true|filtered|slip", lambda m: m[0].upper(), text).encode(),
 }
 
 

@@ -12,9 +12,7 @@ from vofgpu.backend.host import HostBackend
 
 
 class CpuBackend(HostBackend):
-    def __init__(
-        self, threads: int | None = None, notify: Callable[[str], None] = lambda message: None
-    ) -> None:
+    def __init__(self, threads: int | None = None, notify: Callable[[str], None] = lambda message: None) -> None:
         super().__init__()
         self._notify = notify
         self._announced = False

@@ -96,9 +96,7 @@ def _block_function(module: ir.Module, kernel: Kernel, shape: Shape, cell_symbol
     start, stop = shape.start, shape.start + shape.width
     split = min(stop, start + BLOCK) if kernel.vector else stop
     with _Loop(builder, _word(start), _word(start + shape.height), rolled) as row:
-        with _Loop(
-            builder, _word(start), _word(split), rolled, vector if shape.width > 1 else scalar
-        ) as column:
+        with _Loop(builder, _word(start), _word(split), rolled, vector if shape.width > 1 else scalar) as column:
             visit(column, row)
         if split < stop:
             with _Loop(builder, _word(split), _word(stop), rolled) as column:

@@ -46,9 +46,7 @@ def _toolchain() -> str:
     return digest(version("numba"), llvm.llvm_version_info, processor, hashlib.sha256(sources).digest())
 
 
-def _load(
-    symbol: str, build: Callable[[llvm.TargetMachine], llvm.ModuleRef], on_miss: Callable[[], None]
-) -> int:
+def _load(symbol: str, build: Callable[[llvm.TargetMachine], llvm.ModuleRef], on_miss: Callable[[], None]) -> int:
     def object_code() -> bytes:
         on_miss()
         machine = target_machine()

@@ -48,9 +48,7 @@ def group_launches(launches: Sequence[Launch]) -> list[list[Launch]]:
     for launch in launches:
         accesses = list(_accesses(launch))
         joins = bool(groups) and groups[-1][0].extent.blocks is launch.extent.blocks
-        if not joins or any(
-            _conflict(how, earlier) for what, how in accesses for earlier in touched.get(what, ())
-        ):
+        if not joins or any(_conflict(how, earlier) for what, how in accesses for earlier in touched.get(what, ())):
             groups.append([])
             touched = {}
         groups[-1].append(launch)
@@ -60,9 +58,7 @@ def group_launches(launches: Sequence[Launch]) -> list[list[Launch]]:
 
 
 class Program:
-    def __init__(
-        self, launches: Sequence[Launch], pool: NDArray[Any], function: Callable[[Launch], int]
-    ) -> None:
+    def __init__(self, launches: Sequence[Launch], pool: NDArray[Any], function: Callable[[Launch], int]) -> None:
         self._pool = pool.ctypes.data
         self._function = function
         # The table holds bare addresses, so this keeps what they point to alive.

@@ -34,9 +34,7 @@ def _yield_function() -> int:
     return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
-def _serve(
-    work: Callable[[int, int], None], shared: NDArray[Any], thread: int, wake: threading.Event
-) -> None:
+def _serve(work: Callable[[int, int], None], shared: NDArray[Any], thread: int, wake: threading.Event) -> None:
     while wake.wait() and not shared[TEAM_STOP]:
         work(shared.ctypes.data, thread)
         wake.clear()
@@ -64,9 +62,7 @@ class Team:
         self._workers: list[threading.Thread] = []
         for thread, wake in enumerate(self._wakes, 1):
             work = _Native(executor_address("work_until_idle", on_compile))
-            self._workers.append(
-                threading.Thread(target=_serve, args=(work, self._shared, thread, wake), daemon=True)
-            )
+            self._workers.append(threading.Thread(target=_serve, args=(work, self._shared, thread, wake), daemon=True))
             self._workers[-1].start()
         self.close = weakref.finalize(self, _dismiss, self._shared, self._wakes, self._workers)
 

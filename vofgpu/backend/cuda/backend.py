@@ -48,9 +48,7 @@ class CudaBackend(Backend):
             with self._stream:
                 yield
         except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
-            raise RunError(
-                f"{self.gpu.name} reported an error ({error}). `vofgpu doctor` checks it."
-            ) from error
+            raise RunError(f"{self.gpu.name} reported an error ({error}). `vofgpu doctor` checks it.") from error
 
     def allocate(self, size: int, dtype: np.dtype[Any], old: Any = None) -> Any:
         with self._on_stream():

@@ -66,9 +66,7 @@ REPLACEMENTS = (
         Replacement(("exchange_edges",), "halo.cu", f"exchange_{precision}", (BLOCK, 8), precision=precision)
         for precision in ("float64", "float32")
     ),
-    Replacement(
-        ("prepare_coarsest",), "coarsest.cu", "prepare_coarsest_together", (256,), visits_blocks=False
-    ),
+    Replacement(("prepare_coarsest",), "coarsest.cu", "prepare_coarsest_together", (256,), visits_blocks=False),
     Replacement(
         ("solve_coarsest",),
         "coarsest.cu",

@@ -86,9 +86,7 @@ def find_gpu() -> Device:
     oldest = OLDEST_ARCHITECTURE.get(built_for, PTX_ARCHITECTURE)
     if architecture < oldest:
         remedy = _install(12000) if architecture >= OLDEST_ARCHITECTURE[12] else "Use --device cpu."
-        raise InputError(
-            f"{name} is sm_{architecture}; with CUDA {built_for} the least is sm_{oldest}.\n{remedy}"
-        )
+        raise InputError(f"{name} is sm_{architecture}; with CUDA {built_for} the least is sm_{oldest}.\n{remedy}")
     _require_compilers(driver)
     return Device(cupy, "cuda", name, architecture, memory_bytes, driver)
 

@@ -68,9 +68,7 @@ def _combine(first: float, second: float, is_maximum: int) -> float:
     return first + second
 
 
-def _fold(
-    shared: Any, rank: int, count: int, first: int, last: int, columns: int, maxima: int, results: Any
-) -> None:
+def _fold(shared: Any, rank: int, count: int, first: int, last: int, columns: int, maxima: int, results: Any) -> None:
     """Each whole warp folds a share of the columns from `first` to `last`, in a fixed order."""
     cuda.syncthreads()  # type: ignore[call-arg]
     whole_warps, lane, column = cuda.blockDim.x * cuda.blockDim.y // WARP, rank % WARP, first + rank // WARP
@@ -113,24 +111,16 @@ def _reducing(kernel: Kernel, call: str) -> str:
     columns, rounds = len(kernel.reduce), []
     for first in range(0, columns, _COLUMNS_AT_ONCE):
         last = min(first + _COLUMNS_AT_ONCE, columns)
-        stores = "; ".join(
-            _STORE.format(column=c, offset=(c - first) * MOST_THREADS) for c in range(first, last)
-        )
-        rounds.append(
-            _ROUND.format(stores=stores, first=first, last=last, columns=columns, maxima=maxima(kernel))
-        )
+        stores = "; ".join(_STORE.format(column=c, offset=(c - first) * MOST_THREADS) for c in range(first, last))
+        rounds.append(_ROUND.format(stores=stores, first=first, last=last, columns=columns, maxima=maxima(kernel)))
     room = min(columns, _COLUMNS_AT_ONCE) * MOST_THREADS
-    return _REDUCE.format(room=room, zeros=(0.0,) * columns, call=call) + "    cuda.syncthreads()".join(
-        rounds
-    )
+    return _REDUCE.format(room=room, zeros=(0.0,) * columns, call=call) + "    cuda.syncthreads()".join(rounds)
 
 
 def _entry(kernel: Kernel) -> Callable[..., None]:
     names = [f"a{index}" for index in range(len(kernel.parameters))]
     passed = {"float": "{}[0]", "int": "int64({})"}
-    arguments = ", ".join(
-        passed.get(p.kind, "{}").format(n) for p, n in zip(kernel.parameters, names, strict=True)
-    )
+    arguments = ", ".join(passed.get(p.kind, "{}").format(n) for p, n in zip(kernel.parameters, names, strict=True))
     column, lane, lanes = ("0", "x", "width") if kernel.is_team else ("x + start", "0", "1")
     work = _CALL.format(column=column, lane=f"int64({lane})", lanes=f"int64({lanes})", arguments=arguments)
     if kernel.reduce:

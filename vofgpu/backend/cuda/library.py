@@ -25,9 +25,7 @@ class Library:
         self._folder = tempfile.TemporaryDirectory(prefix="vofgpu-", ignore_cleanup_errors=True)
 
     def kernel(self, kernel: Kernel, precision: str) -> Any:
-        return self._function(
-            (kernel, precision), kernel.name, lambda: self._toolchain.kernel_ptx(kernel, precision)
-        )
+        return self._function((kernel, precision), kernel.name, lambda: self._toolchain.kernel_ptx(kernel, precision))
 
     def cuda_c(self, file: str, name: str) -> Any:
         return self._function((file, name), name, lambda: self._toolchain.file_ptx(file))

@@ -61,9 +61,7 @@ class Recorder(CpuBackend):
         first = launches[0]
         blocks, shape = first.extent
         # Tables choose what a kernel does, as numbers and shapes do: each halo rule has its own.
-        choices = tuple(
-            a for a in first.arguments if isinstance(a, int) or getattr(a, "dtype", None) == np.int32
-        )
+        choices = tuple(a for a in first.arguments if isinstance(a, int) or getattr(a, "dtype", None) == np.int32)
         kind = (
             replacement,
             first.kernel,
@@ -74,9 +72,7 @@ class Recorder(CpuBackend):
             blocks,
         )
         if blocks.size and kind not in self.samples:
-            visited = (
-                np.arange(blocks.size) if blocks.indices is None else blocks.indices.download(blocks.size)
-            )
+            visited = np.arange(blocks.size) if blocks.indices is None else blocks.indices.download(blocks.size)
             operands = (operand for launch in launches for operand in _operands(launch))
             contents = {item: item.download() if isinstance(item, Array) else item.value for item in operands}
             self.samples[kind] = Sample(launches, replacement, visited, contents)
@@ -127,18 +123,12 @@ class Stage:
         blocks = self._blocks(sample)
         launches = []
         for launch in sample.launches:
-            into = (
-                copies[launch.into]
-                if isinstance(launch.into, Array)
-                else [copies[s] for s in launch.into or ()]
-            )
+            into = copies[launch.into] if isinstance(launch.into, Array) else [copies[s] for s in launch.into or ()]
             arguments = tuple(a if isinstance(a, int) else copies[a] for a in launch.arguments)
             extent = Extent(blocks, launch.extent.shape)
             launches.append(Launch(launch.kernel, extent, arguments, launch.precision, into))
         backend.prepare(launches)()
-        return {
-            item: c.download() if isinstance(c, Array) else np.array([c.value]) for item, c in copies.items()
-        }
+        return {item: c.download() if isinstance(c, Array) else np.array([c.value]) for item, c in copies.items()}
 
     def _blocks(self, sample: Sample) -> Blocks:
         original = sample.launches[0].extent.blocks

@@ -33,16 +33,12 @@ class Assembled:
 def package_versions() -> dict[str, str]:
     """The installed packages that take part in compiling and launching kernels."""
     found = ((str(package.name).lower().replace("_", "-"), package) for package in distributions())
-    return dict(
-        sorted((name, package.version) for name, package in found if name.startswith(_PACKAGE_PREFIXES))
-    )
+    return dict(sorted((name, package.version) for name, package in found if name.startswith(_PACKAGE_PREFIXES)))
 
 
 @cache
 def toolchain_digest() -> str:
-    sources = [
-        Path(__file__).with_name(name).read_bytes() for name in ("entry.py", "threads.py", "toolchain.py")
-    ]
+    sources = [Path(__file__).with_name(name).read_bytes() for name in ("entry.py", "threads.py", "toolchain.py")]
     return digest(package_versions(), hashlib.sha256(b"".join(sources)).digest())
 
 
@@ -83,9 +79,7 @@ class Toolchain:
         return self._cached(f"{name}.ptx", (source, headers, options), build).decode()
 
     def assemble(self, ptx: str) -> Assembled:
-        entry = self._cached(
-            "assembled", (ptx, self._architecture), lambda: _nvjitlink(ptx, self._architecture)
-        )
+        entry = self._cached("assembled", (ptx, self._architecture), lambda: _nvjitlink(ptx, self._architecture))
         log, _, cubin = entry.partition(b"\0")
         return Assembled(cubin, log.decode())
 
@@ -155,8 +149,6 @@ def _nvjitlink(ptx: str, architecture: int) -> bytes:
         return log + b"\0" + fetch(nvjitlink.get_linked_cubin_size, nvjitlink.get_linked_cubin)
     except nvjitlink.nvJitLinkError as error:
         log = fetch(nvjitlink.get_error_log_size, nvjitlink.get_error_log).rstrip(b"\0")
-        raise RuntimeError(
-            f"nvJitLink cannot assemble for sm_{architecture}: {error}\n{log.decode()}"
-        ) from None
+        raise RuntimeError(f"nvJitLink cannot assemble for sm_{architecture}: {error}\n{log.decode()}") from None
     finally:
         nvjitlink.destroy(handle)

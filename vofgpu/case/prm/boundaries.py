@@ -30,8 +30,7 @@ class Boundaries:
     def table(self, initial_phase: Term, prescribed: list[Term] | None) -> dict[str, Any]:
         """`prescribed` is the velocity of a case that only advects; Lethe then applies no flow conditions."""
         sides = [
-            self._flow_side(side) if prescribed is None else self._advected_side(side, prescribed)
-            for side in range(4)
+            self._flow_side(side) if prescribed is None else self._advected_side(side, prescribed) for side in range(4)
         ]
         for side, entry in enumerate(sides):
             if entry["type"] == "inflow":
@@ -39,9 +38,7 @@ class Boundaries:
         self._notify_of_unset_phase([side for side, entry in enumerate(sides) if "phase" not in entry])
         if prescribed is None:
             self._notify_of_open_sides()
-        return {
-            name: entry if len(entry) > 1 else entry["type"] for name, entry in zip(SIDES, sides, strict=True)
-        }
+        return {name: entry if len(entry) > 1 else entry["type"] for name, entry in zip(SIDES, sides, strict=True)}
 
     def _notify_of_unset_phase(self, without_inflow: list[int]) -> None:
         if names := [SIDES[side] for side in without_inflow if self._type(self._phase, side) == "dirichlet"]:
@@ -102,14 +99,10 @@ class Boundaries:
         for index in self._indices(section):
             block = f"{section}/bc {index}"
             for boundary_id in settings[f"{block}/id"] or (index,):
-                for side in self._sides_with(
-                    boundary_id, f"{block}/id" if f"{block}/id" in settings else block
-                ):
+                for side in self._sides_with(boundary_id, f"{block}/id" if f"{block}/id" in settings else block):
                     if side in blocks:
                         earlier = blocks[side].rpartition("/")[2]
-                        settings.fail(
-                            block, f"id {boundary_id} is given twice, here and in `{earlier}`. Keep one."
-                        )
+                        settings.fail(block, f"id {boundary_id} is given twice, here and in `{earlier}`. Keep one.")
                     blocks[side] = block
         for side, block in list(blocks.items()):
             if settings[f"{block}/type"] == "periodic":
@@ -141,9 +134,7 @@ class Boundaries:
         if self._colorized and boundary_id < 4:
             return [boundary_id]
         if self._colorized:
-            self._settings.fail(
-                path, f"no side has id {boundary_id}; they are 0 left, 1 right, 2 bottom, 3 top."
-            )
+            self._settings.fail(path, f"no side has id {boundary_id}; they are 0 left, 1 right, 2 bottom, 3 top.")
         if boundary_id != 0:
             self._settings.fail(
                 path,
@@ -155,9 +146,7 @@ class Boundaries:
     def _pair(self, blocks: dict[int, str], side: int) -> None:
         settings, block, opposite = self._settings, blocks[side], side ^ 1
         if not self._colorized:
-            settings.fail(
-                block, "periodic sides need ids of their own. End `grid arguments` with `: true` (colorize)."
-            )
+            settings.fail(block, "periodic sides need ids of their own. End `grid arguments` with `: true` (colorize).")
         if settings[f"{block}/periodic id"] != opposite:
             settings.fail(
                 f"{block}/periodic id" if f"{block}/periodic id" in settings else block,

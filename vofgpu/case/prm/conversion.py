@@ -49,9 +49,7 @@ def _convert(settings: Settings) -> dict[str, Any]:
     raw: dict[str, Any] = {
         "domain": {"lower": list(box.lower), "upper": list(box.upper)},
         "interface": {"shape": physics.shape(settings, functions, phase, box)},
-        "boundary": Boundaries(settings, functions, box.colorized).table(
-            phase, None if solves_flow else velocity
-        ),
+        "boundary": Boundaries(settings, functions, box.colorized).table(phase, None if solves_flow else velocity),
         "mesh": mesh,
         **physics.fluid_tables(settings, solves_flow),
     }

@@ -40,9 +40,7 @@ class Functions:
         texts = settings[path].removesuffix(";").split(";")
         if len(texts) != wanted:
             settings.fail(path, f"expected {wanted} component(s), separated by `;`, but found {len(texts)}.")
-        names = self._constants(f"{section}/function constants") | self._variables(
-            f"{section}/variable names"
-        )
+        names = self._constants(f"{section}/function constants") | self._variables(f"{section}/variable names")
         try:
             terms = [translate(text, names) for text in texts]
         except ValueError as error:

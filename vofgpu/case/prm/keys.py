@@ -107,9 +107,7 @@ _REGULARISATION = {
         "threshold": Key(positive, 0.5),
         "interface sharpness": Key(positive, 2.0),
         # Our adaptive threshold keeps the volume of both fluids, to its own tolerance.
-        **unused(
-            Fate.NUMERICS, "threshold max deviation, max iterations, tolerance, monitored fluid, monitoring"
-        ),
+        **unused(Fate.NUMERICS, "threshold max deviation, max iterations, tolerance, monitored fluid, monitoring"),
     },
     PDE: unused(
         Fate.REPLACED,
@@ -152,9 +150,7 @@ _PHYSICAL_PROPERTIES = {
     "fluid N": {
         "density": Key(positive, 1.0),
         "kinematic viscosity": Key(not_negative, 1.0),
-        "density model": only(
-            choice("constant", "isothermal_ideal_gas"), "constant", otherwise="a compressible fluid"
-        ),
+        "density model": only(choice("constant", "isothermal_ideal_gas"), "constant", otherwise="a compressible fluid"),
         "rheological model": only(
             choice("newtonian", "power-law", "carreau", "phase_change"),
             "newtonian",
@@ -262,9 +258,7 @@ _FLOW_CONDITION = {
 }
 _PHASE_TYPES = ("none", "dirichlet", "periodic")
 _PHASE_CONDITION = {
-    "type": only(
-        choice(*_PHASE_TYPES, "peeling/wetting"), *_PHASE_TYPES, otherwise="the peeling/wetting model"
-    ),
+    "type": only(choice(*_PHASE_TYPES, "peeling/wetting"), *_PHASE_TYPES, otherwise="the peeling/wetting model"),
     "dirichlet": _FUNCTION,
 }
 
@@ -301,9 +295,7 @@ KEYS: dict[str, Any] = {
         **OTHER_FIELDS,
     },
     "restart": {
-        "restart": switch_for(
-            "a restart from Lethe's checkpoint (set it to false; --resume continues our runs)"
-        ),
+        "restart": switch_for("a restart from Lethe's checkpoint (set it to false; --resume continues our runs)"),
         **unused(Fate.NUMERICS, "checkpoint, filename, frequency"),
     },
     "forces": unused_keys.FORCES,

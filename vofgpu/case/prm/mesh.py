@@ -68,9 +68,7 @@ def _arguments(settings: Settings, generator: str) -> tuple[tuple[int, int], Pai
     if length == 2 and all(len(items) == 3 for items in lists):
         settings.refuse(_ARGUMENTS, "three dimensions (3D)")
     if any(len(items) != length for items in lists):
-        raise ValueError(
-            f"each argument has {length} number(s). If one has a decimal comma, write a decimal point."
-        )
+        raise ValueError(f"each argument has {length} number(s). If one has a decimal comma, write a decimal point.")
     *counts, first, second = lists
     across = counts[0] if counts else ["1"]
     roots = values.positive_count(across[0]), values.positive_count(across[-1])

@@ -34,9 +34,7 @@ def _by_step(settings: Settings, time: Mapping[str, Any]) -> dict[str, Any]:
 
 def _by_time(settings: Settings) -> dict[str, Any]:
     """Newer files mark the form that is not in use with -1."""
-    interval = settings.get(
-        f"{CONTROL}/output time frequency", 1.0 if settings.era < Era.MASS_TABLE else -1.0
-    )
+    interval = settings.get(f"{CONTROL}/output time frequency", 1.0 if settings.era < Era.MASS_TABLE else -1.0)
     if interval > 0:
         return {"interval": interval}
     return {"times": sorted(time for time in settings[f"{CONTROL}/output times"] if time >= 0)}
@@ -51,11 +49,7 @@ def _barycenter(settings: Settings) -> dict[str, Any]:
     switch = f"{_POST}/calculate barycenter"
     if not settings[switch]:
         return {}
-    default = (
-        "vof_barycenter_information"
-        if "vof" in settings.spelling(switch).lower()
-        else "barycenter_information"
-    )
+    default = "vof_barycenter_information" if "vof" in settings.spelling(switch).lower() else "barycenter_information"
     return {
         "barycenter": settings.take(f"{_POST}/barycenter name", "lethe.barycenter") or default,
         "barycenter_label": "cls" if settings.era == Era.CLS else "vof",
@@ -75,9 +69,7 @@ def _mass(settings: Settings) -> dict[str, Any]:
 def _errors(settings: Settings, functions: Functions) -> dict[str, Any]:
     if not settings["analytical solution/enable"]:
         return {}
-    exact = functions.components(
-        "analytical solution/uvwp", 3, "lethe.exact_velocity", "lethe.exact_pressure"
-    )
+    exact = functions.components("analytical solution/uvwp", 3, "lethe.exact_velocity", "lethe.exact_pressure")
     *velocity, pressure = map(formula, exact)
     name = settings.take("analytical solution/filename", "lethe.errors")
     return {"errors": name, "exact_velocity": velocity, "exact_pressure": pressure}

@@ -45,9 +45,7 @@ def gravity(settings: Settings, functions: Functions) -> list[float | str]:
     *acceleration, mass_source = functions.components(section, 3, "domain.gravity")
     if not settings.get(switch, settings.era > Era.FIRST):
         if not all(map(functions.is_zero, acceleration)):
-            settings.notify(
-                section, "there is no gravity: this source term acts only with `set enable = true`."
-            )
+            settings.notify(section, "there is no gravity: this source term acts only with `set enable = true`.")
         return [0.0, 0.0]
     if not functions.is_zero(mass_source):
         settings.refuse(f"{section}/function expression", "a source of mass (the third component)")
@@ -70,9 +68,7 @@ def _interaction(settings: Settings) -> str | None:
     for index in settings.indices(f"{_PROPERTIES}/material interaction"):
         block = f"{_PROPERTIES}/material interaction {index}"
         if index >= number:
-            settings.fail(
-                block, f"Lethe would not read this. Set `number of material interactions = {index + 1}`."
-            )
+            settings.fail(block, f"Lethe would not read this. Set `number of material interactions = {index + 1}`.")
         if settings[f"{block}/type"] == "fluid-fluid":
             pair = f"{block}/fluid-fluid interaction"
             if {settings[f"{pair}/first fluid id"], settings[f"{pair}/second fluid id"]} != {0, 1}:
@@ -92,9 +88,7 @@ def shape(settings: Settings, functions: Functions, phase: Term, box: Box) -> fl
     # `y < sqrt(1 - x^2)` is simply false where the root is undefined, but `sqrt(1 - x^2) - y` has no value.
     if phase.inside and (inside := functions.expression(phase.inside)):
         shares = np.linspace(-0.1, 1.1, 241)  # ghost cells lie outside the box
-        x, y = (
-            lower * (1 - shares) + upper * shares for lower, upper in zip(box.lower, box.upper, strict=True)
-        )
+        x, y = (lower * (1 - shares) + upper * shares for lower, upper in zip(box.lower, box.upper, strict=True))
         if np.isfinite(inside(x, y[:, None])).all():
             return phase.inside
     return f"{phase.at_least(Rank.SUM)} - 0.5"
@@ -107,9 +101,7 @@ def filtered_table(settings: Settings, has_tension: bool) -> dict[str, Any]:
         "sharpening": _sharpening(settings),
     }
     if has_tension:
-        table["gradient"] = _diffusion(
-            settings, f"{TENSION}/phase fraction gradient diffusion factor", "gradient"
-        )
+        table["gradient"] = _diffusion(settings, f"{TENSION}/phase fraction gradient diffusion factor", "gradient")
         table["curvature"] = _diffusion(settings, f"{TENSION}/curvature diffusion factor", "curvature")
     return table
 
@@ -123,9 +115,7 @@ def _smoothing(settings: Settings) -> dict[str, Any]:
     path = f"{section}/smoothing type"
     if settings.peek(path) == "geometric":
         return {}
-    enabled = (
-        settings[path] == "diffusive" if path in settings else settings[f"{section}/projection step/enable"]
-    )
+    enabled = settings[path] == "diffusive" if path in settings else settings[f"{section}/projection step/enable"]
     return _diffusion(settings, f"{section}/diffusion factor", "smoothing") if enabled else {"enabled": False}
 
 
@@ -145,7 +135,5 @@ def _sharpening(settings: Settings) -> dict[str, Any]:
     return {
         "sharpness": settings.take(f"{SHARPENING}/interface sharpness", f"{case_key}.sharpness"),
         "frequency": settings[f"{REGULARISATION}/frequency"],
-        "threshold": "volume"
-        if is_adaptive
-        else settings.take(f"{SHARPENING}/threshold", f"{case_key}.threshold"),
+        "threshold": "volume" if is_adaptive else settings.take(f"{SHARPENING}/threshold", f"{case_key}.threshold"),
     }

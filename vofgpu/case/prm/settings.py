@@ -139,9 +139,7 @@ class Settings:
 
     def _refusal(self, path: str, feature: str) -> str:
         entry = self._entries.get(path)
-        subject = (
-            f"`{shorten(entry.statement.value or '')}`" if entry else "Lethe's default, as this is not set,"
-        )
+        subject = f"`{shorten(entry.statement.value or '')}`" if entry else "Lethe's default, as this is not set,"
         return f"{self.place(path)}: {subject} asks for {feature}, which vofgpu does not offer."
 
 

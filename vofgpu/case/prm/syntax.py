@@ -72,8 +72,7 @@ class _Parser:
             if word == "subsection" and rest:
                 if len(inside) >= MAX_SUBSECTION_DEPTH:
                     raise InputError(
-                        f"{place}: subsections nest beyond the limit of {MAX_SUBSECTION_DEPTH}. "
-                        "Is an `end` missing?"
+                        f"{place}: subsections nest beyond the limit of {MAX_SUBSECTION_DEPTH}. Is an `end` missing?"
                     )
                 opened.append(self._add(Statement((*inside, rest), None, str(path), number)))
             elif word == "set":
@@ -83,9 +82,7 @@ class _Parser:
                 self._add(Statement((*inside, key.strip()), value.strip(), str(path), number))
             elif word == "end":
                 if rest:
-                    raise InputError(
-                        f"{place}: `{shorten(rest)}` follows `end`. Put it on a line of its own."
-                    )
+                    raise InputError(f"{place}: `{shorten(rest)}` follows `end`. Put it on a line of its own.")
                 if not opened:
                     raise InputError(f"{place}: this `end` closes no subsection. Delete it.")
                 opened.pop()
@@ -101,9 +98,7 @@ class _Parser:
 
     def _add(self, statement: Statement) -> Statement:
         if len(self.document.statements) >= MAX_STATEMENTS:
-            raise InputError(
-                f"{statement.place}: the file passes the limit of {MAX_STATEMENTS:,} statements."
-            )
+            raise InputError(f"{statement.place}: the file passes the limit of {MAX_STATEMENTS:,} statements.")
         self.document.statements.append(statement)
         return statement
 

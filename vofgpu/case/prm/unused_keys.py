@@ -39,11 +39,7 @@ _LINEAR_SOLVER = unused(
 _SOLVED_EQUATIONS = (
     *("fluid dynamics", "vof", "cls", "heat transfer", "tracer", "cahn hilliard", "void fraction"),
     *("electromagnetics", "continuum solid dynamics", "qmom"),
-    *(
-        f"{phase} {kind} interface reinitialization"
-        for phase in ("vof", "cls")
-        for kind in ("algebraic", "pde-based")
-    ),
+    *(f"{phase} {kind} interface reinitialization" for phase in ("vof", "cls") for kind in ("algebraic", "pde-based")),
 )
 _INTERPOLATED_FIELDS = (
     *("velocity", "pressure", "vof", "cls", "temperature", "tracer", "void fraction"),
@@ -74,9 +70,7 @@ NUMERICS: dict[str, Any] = {
 FORCES = (
     VERBOSITY
     | unwritten("calculate force, calculate torque")
-    | unused(
-        Fate.OUTPUT, "force name, torque name, output precision, calculation frequency, output frequency"
-    )
+    | unused(Fate.OUTPUT, "force name, torque name, output precision, calculation frequency, output frequency")
 )
 
 OTHER_POST_PROCESSING: dict[str, Any] = {
@@ -127,9 +121,7 @@ OTHER_FLUID_PROPERTIES: dict[str, Any] = {
 }
 
 # Subsections of the initial conditions, the source term and the analytical solution.
-OTHER_FIELDS = dict.fromkeys(
-    ("temperature", "heat transfer", "tracer", "cahn hilliard", "electromagnetics"), ANYTHING
-)
+OTHER_FIELDS = dict.fromkeys(("temperature", "heat transfer", "tracer", "cahn hilliard", "electromagnetics"), ANYTHING)
 
 _ROTATING_FRAME = only(choice("none", "srf"), "none", otherwise="a rotating frame")
 _POROUS_DRAG = only(str.lower, "none", otherwise="the porous drag of a phase change")

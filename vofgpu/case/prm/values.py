@@ -31,9 +31,7 @@ def number(value: str) -> float:
     if not value:
         raise ValueError("a number is missing.")
     if not _NUMBER.fullmatch(value):
-        raise ValueError(
-            f"`{shorten(value)}` is not a number. {hint(value) or 'Write one like 0.25 or 1e-3.'}"
-        )
+        raise ValueError(f"`{shorten(value)}` is not a number. {hint(value) or 'Write one like 0.25 or 1e-3.'}")
     if not math.isfinite(float(value)):
         raise ValueError(f"`{shorten(value)}` is too large a number.")
     return float(value)

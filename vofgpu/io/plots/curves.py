@@ -29,9 +29,7 @@ def telling_columns(case: Case, series: Series) -> list[str]:
     heights = [column for column in series if column.startswith("height_")]
     wanted = [*heights[:2], *case.reference, f"centroid_{axis}", f"velocity_{axis}", "bubble_pressure"]
     wanted += ["perimeter" if heights else "circularity", "volume", "max_speed", "dt", "cells"]
-    return [name for name in dict.fromkeys(wanted) if name in series and np.isfinite(series[name]).any()][
-        :PANELS
-    ]
+    return [name for name in dict.fromkeys(wanted) if name in series and np.isfinite(series[name]).any()][:PANELS]
 
 
 def draw_column(axes: Axes, runs: Mapping[str, Series], column: str, case: Case) -> None:
@@ -64,9 +62,7 @@ def add_legend(axes: Axes) -> None:
         axes.legend(fontsize=FONT_SIZE, framealpha=0.8, facecolor="0.95")
 
 
-def comparison_figure(
-    results: Mapping[str, Result], columns: Sequence[str] = (), spare_rows: int = 0
-) -> Figure:
+def comparison_figure(results: Mapping[str, Result], columns: Sequence[str] = (), spare_rows: int = 0) -> Figure:
     """Several runs on one set of axes, with `spare_rows` of empty panels below."""
     first = next(iter(results.values()))
     columns = columns or telling_columns(first.case, first.series)
@@ -85,7 +81,5 @@ def comparison_figure(
     entries = {line.get_label(): line for axes in figure.axes for line in axes.lines}
     if len(entries) <= 2 * _MOST_IN_LEGEND:
         legend = entries.values(), map(str, entries)
-        figure.legend(
-            *map(list, legend), loc="outside upper center", ncols=across, fontsize=FONT_SIZE, frameon=False
-        )
+        figure.legend(*map(list, legend), loc="outside upper center", ncols=across, fontsize=FONT_SIZE, frameon=False)
     return figure

@@ -66,9 +66,7 @@ def draw_field(
         per_cell = values if on_cells else values[fields.cells].mean(axis=1)
         image = per_cell[QuadSampler(fields.snapshot).locate(pixels.reshape(-1, 2))].reshape(pixels.shape[:2])
         extent = (domain.lower[0], domain.upper[0], domain.lower[1], domain.upper[1])
-        painted: ScalarMappable = axes.imshow(
-            image, extent=extent, origin="lower", interpolation="nearest", **colours
-        )
+        painted: ScalarMappable = axes.imshow(image, extent=extent, origin="lower", interpolation="nearest", **colours)
     else:
         triangles = Triangulation(
             fields.points[:, 0], fields.points[:, 1], fields.cells[:, _SUBTRIANGLES].reshape(-1, 3)

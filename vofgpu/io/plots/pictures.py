@@ -56,9 +56,7 @@ def write_animation(result: Result, view: View, path: Path, frames_per_second: f
         view = View(view.field, view.mesh, view.streamlines, (min(lows), max(highs)))
     frames = (render(field_figure(result.fields(number), result.case.domain, view)) for number in numbers)
     content = io.BytesIO()
-    next(frames).save(
-        content, "GIF", save_all=True, append_images=frames, duration=1000 / frames_per_second, loop=0
-    )
+    next(frames).save(content, "GIF", save_all=True, append_images=frames, duration=1000 / frames_per_second, loop=0)
     write_whole(path, content.getbuffer())
 
 

@@ -28,9 +28,7 @@ def report_figure(result: Result, fields: Fields | None, theory: Mapping[str, Cu
     figure, (outlines, mesh, flow), panels = _layout(case.domain)
     method = case.interface.method if summary["solver"] == "vof" else "moving mesh"
     facts = f"{method}, {summary['steps']} steps to t = {summary['time']:.4g}, {summary['status']}"
-    figure.suptitle(
-        literal(f"{case.description or summary['name']}\n{facts}"), fontsize=FONT_SIZE + 3, y=0.99
-    )
+    figure.suptitle(literal(f"{case.description or summary['name']}\n{facts}"), fontsize=FONT_SIZE + 3, y=0.99)
     _draw_outlines(outlines, result)
     if fields is None:
         mesh.remove()
@@ -61,9 +59,7 @@ def _layout(domain: Domain) -> tuple[Figure, list[Axes], list[Axes]]:
     else:
         figure = new_figure(11, 10)
         boxes = figure.add_gridspec(1, 3, left=0.06, right=0.92, top=0.87, bottom=0.51, wspace=0.25)
-        curves = figure.add_gridspec(
-            2, 3, left=0.07, right=0.98, top=0.45, bottom=0.05, wspace=0.27, hspace=0.38
-        )
+        curves = figure.add_gridspec(2, 3, left=0.07, right=0.98, top=0.45, bottom=0.05, wspace=0.27, hspace=0.38)
     return figure, [*boxes.subplots(squeeze=False).flat], [*curves.subplots(squeeze=False).flat]
 
 

@@ -30,11 +30,7 @@ class FilteredInterface(Interface):
         (self._smoothed,) = grid.scratch(np.float32, 3)
         self._smoothing, self._gradient_filter, self._curvature_filter = (
             HelmholtzFilter(grid.band, part.factor if part.enabled else 0.0, buffers, reduction)
-            for part, reduction in (
-                (settings.smoothing, 1e-6),
-                (settings.gradient, 1e-3),
-                (settings.curvature, 1e-2),
-            )
+            for part, reduction in ((settings.smoothing, 1e-6), (settings.gradient, 1e-3), (settings.curvature, 1e-2))
         )
         self._sharpening = Sharpening(grid, self.phase, settings.sharpening.sharpness)
         self._fill = grid.backend.graph(self.fill_ghosts)
@@ -60,9 +56,7 @@ class FilteredInterface(Interface):
 
     def launch_phase_flux(self, axis: int, dt: Scalar) -> None:
         grid, order = self._grid, float(self._settings.advection.scheme == "quickest")
-        quickest_flux(
-            grid.faces[axis], grid.geometry, self.phase, self._flux[axis], self.phase_flux[axis], dt, order
-        )
+        quickest_flux(grid.faces[axis], grid.geometry, self.phase, self._flux[axis], self.phase_flux[axis], dt, order)
 
     def launch_filtration(self, region: Region) -> None:
         filter_phase(region.over(PADDED), self.phase, self.filtered, self._beta)

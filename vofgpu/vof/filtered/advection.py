@@ -1,18 +1,15 @@
 """The phase on a face, by QUICKEST under the universal limiter (Leonard 1991): third order, and bounded."""
 
-from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Out, Row, kernel
-from vofgpu.grid.geometry import Geometry, face_radius, metric_at, per_radius, spacing
+from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, kernel
+from vofgpu.grid.geometry import Site, face_radius, metric_at, per_radius, spacing
 
 
 @kernel()
 def quickest_flux(
     cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
     axis: Axis,
     along: Along,
-    geometry: Geometry,
+    site: Site,
     phase: Field,
     flux: Field,
     phase_flux: Out[Field],
@@ -20,7 +17,7 @@ def quickest_flux(
     order: float,
 ) -> None:
     """`order` is 1, or 0 for plain upwinding."""
-    metric = metric_at(geometry, block, column, row)
+    metric = metric_at(site)
     courant = per_radius(abs(flux[cell]) * (dt / spacing(metric, axis)), face_radius(metric, axis))
     far_below, below, above, far_above = (
         phase[cell - 2 * along],
@@ -32,9 +29,7 @@ def quickest_flux(
     donor = below if forward else above
     ahead = (above if forward else below) - donor
     behind = donor - (far_below if forward else far_above)
-    third_order = (
-        (1.0 - courant) * (abs(ahead) * (2.0 - courant) + abs(behind) * (1.0 + courant)) * (1.0 / 6.0)
-    )
+    third_order = (1.0 - courant) * (abs(ahead) * (2.0 - courant) + abs(behind) * (1.0 + courant)) * (1.0 / 6.0)
     # The face stays between its two cells, and the donor between its old value and the cell behind.
     limited = min(min(third_order, abs(ahead)), abs(behind) * (1.0 - courant) / max(courant, 1e-12))
     correction = (limited if ahead > 0.0 else -limited) if ahead * behind > 0.0 else 0.0

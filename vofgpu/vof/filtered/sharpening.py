@@ -9,8 +9,8 @@ import math
 from collections.abc import Callable
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Block, Cell, Column, Field, Out, Row, helper, kernel
-from vofgpu.grid.geometry import Geometry, cell_radius, metric_at
+from vofgpu.backend.kernel import Cell, Field, Out, helper, kernel
+from vofgpu.grid.geometry import Site, cell_radius, metric_at
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.interface import return_excess
 
@@ -30,17 +30,8 @@ def _sharpened(phase: float, threshold: float, sharpness: float) -> tuple[float,
 
 
 @kernel(reduce=("sum", "sum"), vector=False)
-def try_sharpening(
-    cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
-    geometry: Geometry,
-    phase: Field,
-    threshold: float,
-    sharpness: float,
-) -> tuple[float, float]:
-    radius = cell_radius(metric_at(geometry, block, column, row))
+def try_sharpening(cell: Cell, site: Site, phase: Field, threshold: float, sharpness: float) -> tuple[float, float]:
+    radius = cell_radius(metric_at(site))
     sharpened, slope = _sharpened(phase[cell], threshold, sharpness)
     return (sharpened - phase[cell]) * radius, slope * radius
 
@@ -51,10 +42,8 @@ def sharpen(cell: Cell, phase: Out[Field], threshold: float, sharpness: float) -
 
 
 @kernel(reduce=("sum", "sum"))
-def weigh_phase(
-    cell: Cell, block: Block, column: Column, row: Row, geometry: Geometry, phase: Field
-) -> tuple[float, float]:
-    content = phase[cell] * cell_radius(metric_at(geometry, block, column, row))
+def weigh_phase(cell: Cell, site: Site, phase: Field) -> tuple[float, float]:
+    content = phase[cell] * cell_radius(metric_at(site))
     return content, content * (1.0 - phase[cell])
 
 
@@ -64,9 +53,7 @@ class Sharpening:
         self._grid, self._phase = grid, phase
         self._threshold, *self._sums = backend.scalars(3)
         self._try = backend.graph(
-            lambda: try_sharpening(
-                band.cells, grid.geometry, phase, self._threshold, sharpness, into=self._sums
-            )
+            lambda: try_sharpening(band.cells, grid.geometry, phase, self._threshold, sharpness, into=self._sums)
         )
         self._apply = backend.graph(lambda: sharpen(band.cells, phase, self._threshold, sharpness))
 

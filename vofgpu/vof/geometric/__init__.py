@@ -37,9 +37,7 @@ class GeometricInterface(Interface):
 
     def launch_phase_flux(self, axis: int, dt: Scalar) -> None:
         grid = self._grid
-        line_flux(
-            grid.band.faces[axis], grid.geometry, self.phase, self._flux[axis], self.phase_flux[axis], dt
-        )
+        line_flux(grid.band.faces[axis], grid.geometry, self.phase, self._flux[axis], self.phase_flux[axis], dt)
 
     def launch_filtration(self, region: Region) -> None:
         copy_field(region.over(PADDED), self.phase, self.filtered)

@@ -7,9 +7,9 @@ cell bends quite otherwise, as the nose of a film does. No radius may be smaller
 
 import math
 
-from vofgpu.backend.kernel import Block, Cell, Column, Field, Out, Row, helper, kernel
+from vofgpu.backend.kernel import Cell, Field, Out, helper, kernel
 from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Geometry, Metric, cell_radius, metric_at
+from vofgpu.grid.geometry import Metric, Site, cell_radius, metric_at
 from vofgpu.vof.geometric.heights import touches_interface
 from vofgpu.vof.geometric.lines import is_mixed, normal_of, offset_of
 from vofgpu.vof.interface import NO_CURVATURE
@@ -85,27 +85,16 @@ def _mean_around(curvature: Field, cell: int) -> float:
 
 
 @kernel(vector=False)
-def complete_curvature(
-    cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
-    geometry: Geometry,
-    phase: Field,
-    first: Field,
-    curvature: Out[Field],
-) -> None:
+def complete_curvature(cell: Cell, site: Site, phase: Field, first: Field, curvature: Out[Field]) -> None:
     value = first[cell]
     if value != NO_CURVATURE or touches_interface(phase, cell):
-        metric = metric_at(geometry, block, column, row)
+        metric = metric_at(site)
         sharpest = 1.0 / min(metric.dx, metric.dy)
         if value == NO_CURVATURE:
             value, mean = _fitted_curvature(phase, cell, metric), _mean_around(first, cell)
             # A cell that the interface barely cuts has too short a line to be believed.
             belief = 4.0 * phase[cell] * (1.0 - phase[cell])
-            if value == NO_CURVATURE or (
-                mean != NO_CURVATURE and belief * abs(value - mean) < FIT_NOISE * sharpest
-            ):
+            if value == NO_CURVATURE or (mean != NO_CURVATURE and belief * abs(value - mean) < FIT_NOISE * sharpest):
                 value = mean
         if value != NO_CURVATURE:
             value = max(-sharpest, min(sharpest, value))

@@ -13,9 +13,9 @@ to give the contact angle (Afkhami and Bussmann 2008).
 import math
 from typing import NamedTuple
 
-from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Out, Row, helper, kernel
+from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, helper, kernel
 from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Geometry, Metric, cell_radius, metric_at, spacing
+from vofgpu.grid.geometry import Metric, Site, cell_radius, metric_at, spacing
 from vofgpu.grid.patterns import Ghosts
 from vofgpu.vof.interface import NO_CURVATURE
 
@@ -67,27 +67,15 @@ def _stored(total: float, moment: float, half: float, orientation: float, axis: 
 @helper
 def _sum_of_five(phase: Field, cell: int, along: int) -> float:
     return (
-        (phase[cell - 2 * along] + phase[cell + 2 * along])
-        + (phase[cell - along] + phase[cell + along])
-        + phase[cell]
+        (phase[cell - 2 * along] + phase[cell + 2 * along]) + (phase[cell - along] + phase[cell + along]) + phase[cell]
     )
 
 
 @kernel()
-def find_heights(
-    cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
-    axis: Axis,
-    along: Along,
-    geometry: Geometry,
-    phase: Field,
-    height: Out[Field],
-) -> None:
+def find_heights(cell: Cell, axis: Axis, along: Along, site: Site, phase: Field, height: Out[Field]) -> None:
     low, high = phase[cell - 2 * along], phase[cell + 2 * along]
     moment = 2.0 * (high - low) + (phase[cell + along] - phase[cell - along])
-    metric = metric_at(geometry, block, column, row)
+    metric = metric_at(site)
     stored = _stored(_sum_of_five(phase, cell, along), moment, 2.5, 1.0 if low > high else -1.0, axis, metric)
     height[cell] = stored if abs(low - high) > 1.0 - NEARLY_PURE else 0.0
 
@@ -99,16 +87,7 @@ def sum_columns(cell: Cell, along: Along, phase: Field, sums: Out[Field]) -> Non
 
 @kernel(vector=False)
 def lengthen_columns(
-    cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
-    axis: Axis,
-    along: Along,
-    geometry: Geometry,
-    phase: Field,
-    sums: Field,
-    height: Out[Field],
+    cell: Cell, axis: Axis, along: Along, site: Site, phase: Field, sums: Field, height: Out[Field]
 ) -> None:
     """Try seven and nine cells where five gave no height, as along a wall that is met at a shallow angle.
 
@@ -122,7 +101,7 @@ def lengthen_columns(
         high = sums[cell + far] - sums[cell + near] + phase[cell - dropped]
         total, moment = total + (low + high), moment + (2 + reach) * (high - low)
         if height[cell] == 0.0 and abs(low - high) > 1.0 - NEARLY_PURE:
-            metric = metric_at(geometry, block, column, row)
+            metric = metric_at(site)
             height[cell] = _stored(total, moment, 2.5 + reach, 1.0 if low > high else -1.0, axis, metric)
 
 
@@ -165,20 +144,12 @@ def _curvature_along(height: Field, cell: int, axis: int, orientation: int, metr
 
 @kernel(vector=False)
 def height_curvature(
-    cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
-    geometry: Geometry,
-    phase: Field,
-    heights: Heights,
-    curvature: Out[Field],
-    enabled: int,
+    cell: Cell, site: Site, phase: Field, heights: Heights, curvature: Out[Field], enabled: int
 ) -> None:
     curvature[cell] = NO_CURVATURE
     if not (enabled and touches_interface(phase, cell)):
         return
-    metric = metric_at(geometry, block, column, row)
+    metric = metric_at(site)
     rising = phase[cell - 1 - STRIDE] - phase[cell + 1 + STRIDE]
     falling = phase[cell - 1 + STRIDE] - phase[cell + 1 - STRIDE]
     x = (rising + falling) + 2.0 * (phase[cell - 1] - phase[cell + 1])

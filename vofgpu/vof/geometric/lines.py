@@ -7,9 +7,9 @@ share of area would misplace lines by h^2 / r, which is an error of order one in
 
 import math
 
-from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Out, Row, helper, kernel
+from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, helper, kernel
 from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Geometry, Metric, cell_radius, face_radius, metric_at, per_radius, spacing
+from vofgpu.grid.geometry import Metric, Site, cell_radius, face_radius, metric_at, per_radius, spacing
 
 # Passes that turn a share of volume into one of area. Each gains a factor of about r / h.
 TAPER_PASSES = 4
@@ -25,10 +25,7 @@ def normal_of(phase: Field, cell: int) -> tuple[float, float]:
     """The normal out of fluid 1, scaled so that |a| + |b| = 1."""
     rising = phase[cell - 1 - STRIDE] - phase[cell + 1 + STRIDE]
     falling = phase[cell - 1 + STRIDE] - phase[cell + 1 - STRIDE]
-    middle_a, middle_b = (
-        phase[cell - 1] - phase[cell + 1],
-        phase[cell - STRIDE] - phase[cell + STRIDE],
-    )
+    middle_a, middle_b = (phase[cell - 1] - phase[cell + 1], phase[cell - STRIDE] - phase[cell + STRIDE])
     columns_a, columns_b = (rising + falling) + middle_a, (rising - falling) + middle_b
     a, b = columns_a + middle_a, columns_b + middle_b
     # Columns give the exact slope while they hold the line, and too little when they do not: then Youngs' is steeper.
@@ -45,9 +42,7 @@ def normal_of(phase: Field, cell: int) -> tuple[float, float]:
 def offset_of(phase: float, a: float, b: float) -> float:
     small, large = min(abs(a), abs(b)), max(abs(a), abs(b))
     least = min(phase, 1.0 - phase)
-    from_corner = (
-        math.sqrt(2.0 * least * small * large) if 2.0 * least * large < small else least * large + 0.5 * small
-    )
+    from_corner = math.sqrt(2.0 * least * small * large) if 2.0 * least * large < small else least * large + 0.5 * small
     return from_corner - 0.5 if phase < 0.5 else 0.5 - from_corner
 
 
@@ -102,23 +97,13 @@ def taper_of(metric: Metric, columns: int) -> float:
 
 @kernel(vector=False)
 def line_flux(
-    cell: Cell,
-    block: Block,
-    column: Column,
-    row: Row,
-    axis: Axis,
-    along: Along,
-    geometry: Geometry,
-    phase: Field,
-    flux: Field,
-    phase_flux: Out[Field],
-    dt: float,
+    cell: Cell, axis: Axis, along: Along, site: Site, phase: Field, flux: Field, phase_flux: Out[Field], dt: float
 ) -> None:
     forward = flux[cell] > 0.0
     donor = cell - along * forward
     fraction = phase[donor]
     if is_mixed(fraction) and flux[cell] != 0.0:
-        metric = metric_at(geometry, block, column, row)
+        metric = metric_at(site)
         width = per_radius(abs(flux[cell]) * dt / spacing(metric, axis), face_radius(metric, axis))
         side = 1.0 if forward else -1.0
         if axis == 0 and metric.widening > 0.0:
@@ -141,9 +126,7 @@ def line_flux(
 
 
 @kernel(vector=False)
-def distance_to_lines(
-    cell: Cell, block: Block, column: Column, row: Row, geometry: Geometry, phase: Field, level: Out[Field]
-) -> None:
+def distance_to_lines(cell: Cell, site: Site, phase: Field, level: Out[Field]) -> None:
     """1/2 plus the distance into fluid 1, from the cell's own line or else from those of its four neighbours.
 
     A contour through this converges on the perimeter; one through the fractions does not.
@@ -164,12 +147,10 @@ def distance_to_lines(
         if is_mixed(phase[other]):
             a, b = normal_of(phase, other)
             weight = phase[other] * (1.0 - phase[other])
-            offset = tapered_offset(phase[other], a, b, taper_of(metric_at(geometry, block, column, row), x))
+            offset = tapered_offset(phase[other], a, b, taper_of(metric_at(site), x))
             total += weight * (offset + a * x + b * y) / math.sqrt(a * a + b * b)
             weights += weight
     if weights > 0.0:
         # The interface is at least half a cell from the centre of a pure cell.
         distance = total / weights
-        level[cell] = 0.5 + (
-            max(distance, 0.5) if own >= 1.0 else min(distance, -0.5) if own <= 0.0 else distance
-        )
+        level[cell] = 0.5 + (max(distance, 0.5) if own >= 1.0 else min(distance, -0.5) if own <= 0.0 else distance)
