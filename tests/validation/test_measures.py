@@ -7,9 +7,7 @@ from vofgpu.validation import measures
 
 
 def first_fields(keys, sides="slip"):
-    with vofgpu.Simulation(
-        box(sides, {"interface.method": "geometric"} | keys), device="cpu", threads=1
-    ) as run:
+    with vofgpu.Simulation(box(sides, {"interface.method": "geometric"} | keys), device="cpu", threads=1) as run:
         return run.fields()
 
 
@@ -21,9 +19,7 @@ def test_the_fit_finds_the_frequency_and_the_decay(frequency, decay):
 
 
 def test_noise_has_no_frequency():
-    assert np.isnan(
-        measures.ringing(np.linspace(0, 1, 500), np.random.default_rng(0).uniform(1, 2, 500))
-    ).all()
+    assert np.isnan(measures.ringing(np.linspace(0, 1, 500), np.random.default_rng(0).uniform(1, 2, 500))).all()
 
 
 def test_distances_are_to_segments_and_not_across_breaks():

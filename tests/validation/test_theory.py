@@ -22,9 +22,7 @@ def test_prosperettis_solution_matches_the_spectrum_of_deep_layers(densities):
     times, sigma = np.linspace(0, 2, 41), sum(densities) / 2
     layers = (ale.Layer(density, 0.02 * density, depth=3) for density in densities)
     expected = ale.amplitude(times, 2 * np.pi, *layers, sigma, 0)
-    assert prosperetti_amplitude(times, 2 * np.pi, densities, 0.02, sigma) == pytest.approx(
-        expected, abs=1e-6
-    )
+    assert prosperetti_amplitude(times, 2 * np.pi, densities, 0.02, sigma) == pytest.approx(expected, abs=1e-6)
 
 
 def test_lambs_frequencies_have_rayleighs_limits():

@@ -66,9 +66,7 @@ BENCHMARKS = {
         Benchmark(waves.sloshing, VOF, "A viscous gravity wave, beside Wu et al. (2001)"),
         Benchmark(waves.two_layer_axisym, METHODS, "A wave in a cylinder, beside pyoomph and linear theory"),
         Benchmark(transport.reversed_vortex, VOF, "A disc wound up and back on 128² cells"),
-        Benchmark(
-            transport.dense_drop, VOF, "A drop 1e6 times denser, once round a periodic box", (FILTERED,)
-        ),
+        Benchmark(transport.dense_drop, VOF, "A drop 1e6 times denser, once round a periodic box", (FILTERED,)),
         Benchmark(transport.small_drops, VOF, "Three discs carried twice along a periodic box's diagonal"),
         Benchmark(falling.dam_break, VOF, "Water and air, beside Martin and Moyce (1952)"),
         Benchmark(falling.rayleigh_taylor, VOF, "Atwood number 0.5, beside He et al. (1999)"),
