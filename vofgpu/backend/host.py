@@ -7,16 +7,31 @@ from numpy.typing import NDArray
 
 from vofgpu.backend.base import SCALAR_SLOTS, Backend
 
+# NumPy asks for huge pages only for arrays of this size. Smaller fields are cut from slabs that get them, since a
+# kernel touches a new small page of every field for each block.
+HUGE_PAGES_FROM = 4 << 20
+SLAB = 16 << 20
+PAGE, LINE = 4096, 64
+
 
 class HostBackend(Backend):
     device = "cpu"
 
     def __init__(self) -> None:
         self.pool = np.zeros(SCALAR_SLOTS)
+        self._slab = np.zeros(0, np.uint8)
         super().__init__()
 
+    def _carve(self, size: int) -> NDArray[np.uint8]:
+        if not PAGE <= size < HUGE_PAGES_FROM:
+            return np.zeros(size, np.uint8)
+        if size > self._slab.size:
+            self._slab = np.zeros(SLAB, np.uint8)
+        piece, self._slab = self._slab[:size], self._slab[-(-size // LINE) * LINE :]
+        return piece
+
     def allocate(self, size: int, dtype: np.dtype[Any], old: Any = None) -> NDArray[Any]:
-        storage = np.zeros(size, dtype)
+        storage = self._carve(size * dtype.itemsize).view(dtype)
         if old is not None:
             storage[: old.size] = old
         return storage

@@ -38,10 +38,10 @@ from vofgpu.backend.cpu.program import (
 )
 from vofgpu.backend.kernel import helper
 
-# Blocks in a chunk: few enough to stay in the first-level cache through a group's kernels.
-CHUNK = 2
+# Blocks in a chunk: enough for the prefetcher to get going, and few enough to stay in cache through a group's kernels.
+CHUNK = 8
 # Below this many blocks, meeting costs more than sharing saves.
-LEAST_SHARED = 12
+LEAST_SHARED = 2 * CHUNK
 # A waiting thread spins this often, then yields between spins; a worker then sleeps after some milliseconds.
 SPINS = 200
 IDLE_SPINS = 20_000
