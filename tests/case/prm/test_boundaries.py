@@ -19,7 +19,7 @@ def test_ids_are_left_right_bottom_top_even_with_reversed_corners(prm):
         f"{FLOW}/bc 2/id = 1",
     )
     assert types(case) == ["slip", "outflow", "slip", "no-slip"]
-    assert not any("open" in notice for notice in case.notices)
+    assert not any("not a wall" in notice for notice in case.notices)
 
 
 def test_without_colorize_one_condition_covers_all_sides(prm):
