@@ -1,34 +1,42 @@
 """Time vofgpu and its peers in turn on Hysing's bubbles, and print time, error and ratio.
 
-    python tools/benchmark.py --peer "Basilisk:1:128=./case1 128" --peer "Basilisk:2:128=./case2 128" --gerris
+    python tools/benchmark.py --peer "Basilisk:1:128=./case1 128" --gerris --interfoam
 
 A peer is NAME:CASE:CELLS=COMMAND, with CELLS across the box. Its command runs the whole box to t = 3 and prints
 a row for each step: time, the centroid's height, the rise velocity, and the number of cells. The first peer with
-128 cells is the yardstick for its case. If a GPU is usable, it is timed too. Run nothing else meanwhile.
+128 cells is the yardstick for its case. Gerris and interFoam (Debian's gerris and openfoam) run case 1.
+If a GPU is usable, it is timed too. Run nothing else meanwhile.
 """
 
 import argparse
 import json
-import os
 import re
-import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from peer_runs import command, gerris, interfoam
+from peer_runs.process import Failure, Rise, launch
 
 TOOLS = Path(__file__).parent
 # Final centroid, first peak of the velocity and least circularity, by MooNMD (Hysing et al. 2009). The groups
 # disagree on case 2's circularity.
 PUBLISHED = {1: (1.0817, 0.2417, 0.9013), 2: (1.1377, 0.2502)}
 CASES = {1: "rising_bubble", 2: "rising_bubble_2"}
+END = 3
+# Case 2's velocity has a second peak, after this time.
 PEAK_BEFORE = 1.3
-PARTS = ("accuracy", "default", "scaling", "start-up")
+PARTS = ("peers", "accuracy", "default", "scaling", "start-up")
 SCALING_STEPS = 40
+YARDSTICK_GRID = "1/128"
+# Cells across the box for Gerris and interFoam. The next grid would take each more than ten times as long.
+PEER_CELLS = (32, 64)
 
 
 @dataclass
@@ -54,47 +62,18 @@ def errors_of(
     return [value / published - 1 for value, published in zip(found, PUBLISHED[case], strict=False)]
 
 
-def launch(command: list[str], folder: str, **variables: str) -> tuple[int, float, int, str]:
-    """Exit status, wall seconds, peak bytes and output."""
-    environment = {**os.environ, "OMP_NUM_THREADS": "1", "VOFGPU_CUDA_RUNNER": "", **variables}
-    with tempfile.TemporaryFile("w+") as output:
-        start = time.perf_counter()
-        process = subprocess.Popen(command, cwd=folder, env=environment, stdout=output, stderr=output)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(status)
-        output.seek(0)
-        return (
-            process.returncode,
-            seconds,
-            usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024),
-            output.read(),
-        )
-
-
 def ours(case: int, keys: dict, *flags: str, device: str = "cpu", **variables: str) -> dict:
     """A run's summary, with its series, its wall time from outside and its peak memory."""
     settings = [word for key, value in keys.items() for word in ("--set", f"{key}={value}")]
+    words = [sys.executable, "-m", "vofgpu", CASES[case], "-o", "out", "--device", device, *settings, *flags]
     with tempfile.TemporaryDirectory() as folder:
-        command = [
-            sys.executable,
-            "-m",
-            "vofgpu",
-            CASES[case],
-            "-o",
-            "out",
-            "--device",
-            device,
-            *settings,
-            *flags,
-        ]
-        status, seconds, peak, output = launch(command, folder, **variables)
-        if status:
-            raise RuntimeError(output)
+        # The PTX runner must never be timed in place of a GPU.
+        process = launch(words, folder, VOFGPU_CUDA_RUNNER="", **variables)
         series = np.genfromtxt(Path(folder, "out/series.csv"), delimiter=",", names=True)
         summary = json.loads(Path(folder, "out/summary.json").read_text())
     errors = errors_of(case, *(series[name] for name in ("time", "centroid_y", "velocity_y", "circularity")))
-    return {**summary, "series": series, "errors": errors, "outside_seconds": seconds, "peak": peak}
+    outside = {"outside_seconds": process.seconds, "peak": process.peak_bytes}
+    return {**summary, "series": series, "errors": errors, **outside}
 
 
 def bare(case: int, method: str, levels: tuple[int, int], device: str = "cpu", **keys: object) -> dict:
@@ -103,23 +82,42 @@ def bare(case: int, method: str, levels: tuple[int, int], device: str = "cpu", *
     return ours(case, {**grid, "output.fields": "false", **keys}, "--threads", "1", "--no-report", device=device)
 
 
-def peer(specification: str) -> Timing:
-    name, case, cells, command = re.split("[:=]", specification, maxsplit=3)
-    status, seconds, _, output = launch(shlex.split(command), ".")
-    if status:
-        raise RuntimeError(output)
-    rows = np.array([line.split() for line in output.splitlines() if re.fullmatch(r"[-+.\de\s]+", line)], float)
-    return Timing(name, int(case), f"1/{cells}", seconds, rows[:, 3].sum(), errors_of(int(case), *rows.T[:3]))
+@dataclass(frozen=True)
+class Peer:
+    name: str
+    case: int
+    cells: int
+    run: Callable[[], Rise]
+
+    def time(self) -> Timing:
+        rise = self.run()
+        if not np.isclose(rise.times[-1], END, rtol=1e-4):
+            raise Failure(f"{self.name} stopped at t = {rise.times[-1]:g}, not at {END}")
+        errors = errors_of(self.case, rise.times, rise.height, rise.velocity)
+        return Timing(self.name, self.case, f"1/{self.cells}", rise.seconds, rise.cell_steps, errors)
 
 
-def gerris() -> Timing:
-    with tempfile.TemporaryDirectory() as folder:
-        status, seconds, _, output = launch(["gerris2D", str(TOOLS.resolve() / "rising_bubble.gfs")], folder)
-        if status:
-            raise RuntimeError(output)
-        volume, height, rise = (np.loadtxt(Path(folder, name), usecols=(2, 4)) for name in ("volume", "height", "rise"))
-    errors = errors_of(1, volume[:, 0], height[:, 1] / volume[:, 1], rise[:, 1] / volume[:, 1])
-    return Timing("Gerris", 1, "1/64", seconds, len(volume) * 2 * 64**2, errors)
+def command_peer(specification: str) -> Peer:
+    if not (match := re.fullmatch(r"([^:]+):([12]):(\d+)=(.*\S.*)", specification)):
+        raise argparse.ArgumentTypeError(f"{specification!r} is not NAME:CASE:CELLS=COMMAND, with CASE 1 or 2")
+    return Peer(match[1], int(match[2]), int(match[3]), partial(command.run, match[4]))
+
+
+def power_of_two(text: str) -> int:
+    if (cells := int(text)) < 8 or cells.bit_count() != 1:
+        raise argparse.ArgumentTypeError(f"{text} is not a power of two from 8 up")
+    return cells
+
+
+def debian_peers(arguments: argparse.Namespace) -> list[Peer]:
+    peers = []
+    for name, module, asked in (("Gerris", gerris, arguments.gerris), ("interFoam", interfoam, arguments.interfoam)):
+        if asked is None:
+            continue
+        if not shutil.which(module.PROGRAM):
+            raise Failure(f"{module.PROGRAM} is not on the path; Debian has it in the package {module.PACKAGE}")
+        peers += [Peer(name, 1, cells, partial(module.run, cells)) for cells in asked or PEER_CELLS]
+    return peers
 
 
 def usable_devices() -> list[str]:
@@ -131,7 +129,7 @@ def usable_devices() -> list[str]:
                 for method in ("geometric", "filtered"):
                     bare(case, method, (5, 6), device, **{"time.max_steps": 100})
             devices.append(device)
-        except RuntimeError as error:
+        except Failure as error:
             if device == "cpu":
                 raise
             print(f"No GPU is timed. {str(error).strip()}")
@@ -140,9 +138,8 @@ def usable_devices() -> list[str]:
 
 def accuracy(timings: list[Timing], yardsticks: dict[int, Timing], devices: list[str]) -> None:
     ladder = [(1, "geometric", levels) for levels in ((5, 5), (5, 6), (5, 7), (7, 7))]
-    ladder += [(1, "filtered", (5, level)) for level in (6, 7, 8)] + [
-        (2, "geometric", (5, level)) for level in (5, 6, 7)
-    ]
+    ladder += [(1, "filtered", (5, level)) for level in (6, 7, 8)]
+    ladder += [(2, "geometric", (5, level)) for level in (5, 6, 7)]
     for device in devices:
         for case, method, levels in ladder:
             run = bare(case, method, levels, device)
@@ -203,27 +200,30 @@ def plot(timings: list[Timing], path: Path) -> None:
     figure.savefig(path, dpi=90)
 
 
-def main() -> None:
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--peer", action="append", default=[], metavar="NAME:CASE:CELLS=COMMAND")
-    parser.add_argument("--gerris", action="store_true", help="also run case 1 by Debian's gerris2D")
+    parser.add_argument("--peer", action="append", default=[], type=command_peer, metavar="NAME:CASE:CELLS=COMMAND")
+    for flag in ("--gerris", "--interfoam"):
+        grids = f"run it with this many cells across (default: {' '.join(map(str, PEER_CELLS))})"
+        parser.add_argument(flag, nargs="*", type=power_of_two, metavar="CELLS", help=grids)
     parser.add_argument("--pyoomph", metavar="PYTHON", help="also time the moving mesh beside this Python's pyoomph")
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--plot", type=Path, default=Path("benchmark.png"))
-    arguments = parser.parse_args()
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="peers that are named always run")
+    parser.add_argument("--plot", type=Path, default=Path("benchmark.png"), help="of error against time")
+    return parser.parse_args()
 
-    devices = usable_devices()
+
+def main() -> None:
+    arguments = parse_arguments()
+    peers = arguments.peer + debian_peers(arguments)
+    devices = usable_devices() if set(arguments.only) - {"peers"} else []
     print("solver            case      grid  seconds  Mcells/s   errors, %                sooner")
     timings: list[Timing] = []
     yardsticks: dict[int, Timing] = {}
-    for specification in arguments.peer:
-        timings.append(timing := peer(specification))
-        if timing.grid == "1/128":
+    for peer in peers:
+        timings.append(timing := peer.time())
+        if timing.grid == YARDSTICK_GRID:
             yardsticks.setdefault(timing.case, timing)
-        print(timing.line(None), flush=True)
-    if arguments.gerris:
-        timings.append(gerris())
-        print(timings[-1].line(None), flush=True)
+        print(timing.line(yardsticks.get(timing.case)), flush=True)
     if "accuracy" in arguments.only:
         accuracy(timings, yardsticks, devices)
         plot(timings, arguments.plot)
@@ -239,4 +239,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except Failure as failure:
+        sys.exit(str(failure))
