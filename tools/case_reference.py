@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from vofgpu.case import Expression
-from vofgpu.case.messages import known_keys, table_of
 from vofgpu.case.physics import SIDES
+from vofgpu.case.schema import known_keys, table_of
 from vofgpu.case.writer import toml_value
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "case-reference.md"

@@ -13,7 +13,7 @@ from vofgpu import InputError, load_case
 from vofgpu.case import builtin_cases
 from vofgpu.case.comparison import differences, unused_setting_notices
 from vofgpu.case.formulas import check_formulas
-from vofgpu.case.messages import known_keys
+from vofgpu.case.schema import known_keys
 from vofgpu.case.writer import case_text
 
 LEAST = {

@@ -8,10 +8,10 @@ import codecs
 import re
 import stat
 import tomllib
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from vofgpu.case.typos import hint
 from vofgpu.errors import InputError
 
 MAX_FILE_BYTES = 1_000_000  # real case files have a few thousand
@@ -44,15 +44,8 @@ _STRING_OR_COMMENT = re.compile(
     r"|(?P<comment>#.*)"
 )
 
-_ENDS_IN_WHOLE_NUMBER = re.compile(r"(?<![\w.])(?<![\d.][eE][-+])\d+$")
 _LETHE_STATEMENT = re.compile(r"\s*(subsection|set) +\w")
 _LETHE_HINT = "If this is a Lethe file, give it the extension .prm."
-_HINTS = (
-    (re.compile("[“”‘’„«»]"), 'It has curly quotes: use straight ones (").'),
-    (re.compile("[–—]"), "It has a dash where a minus sign (-) may be meant."),
-    (re.compile(r'"[^"]*\\[^"]*"'), "A backslash inside double quotes is an escape: write a path with /."),
-    (re.compile(r"\d,\d"), "If that is a decimal comma, write a decimal point (0.5, not 0,5)."),
-)
 
 
 def read_text(path: Path, *, has_strings: bool = True) -> str:
@@ -112,23 +105,6 @@ def decode(data: bytes, name: str, *, has_strings: bool = True) -> str:
     if found := _CONTROL.search(text):
         raise InputError(f"{name}, line {_line_of(found)}: delete the control character 0x{ord(found[0]):02X}.")
     return text
-
-
-def hint(line: str) -> str:
-    """A sentence naming the habit of typing that may have made `line` unreadable, or ""."""
-    line = line.partition("#")[0][:1000]
-    return next((sentence for pattern, sentence in _HINTS if pattern.search(line)), "")
-
-
-def hides_decimal_comma(text: str, commas: Sequence[int]) -> bool:
-    """Whether a call whose commas stand at these places in `text` may have one inside a number.
-
-    A function of any number of arguments would take `max(x, 0,5)` without complaint. The sign is a comma that
-    lies tight between digits, beside another that has a space after it.
-    """
-    return any(text[at + 1 : at + 2].isspace() for at in commas) and any(
-        text[at + 1 : at + 2].isdigit() and _ENDS_IN_WHOLE_NUMBER.search(text, max(0, at - 20), at) for at in commas
-    )
 
 
 def _read_bytes(path: Path) -> bytes:

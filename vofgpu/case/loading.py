@@ -103,4 +103,4 @@ def _is_overridden(key: str, overrides: Mapping[str, Any]) -> bool:
 def _place(draft: Draft, key: str, overrides: Mapping[str, Any]) -> str:
     if _is_overridden(key, overrides):
         return f"{draft.origin}, as overridden"
-    return draft.place_of(key) or draft.origin
+    return draft.place_of(key)

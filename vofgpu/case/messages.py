@@ -1,14 +1,13 @@
 """One sentence for the user from pydantic's list of errors: the key, the cause and the fix."""
 
-import difflib
-from collections.abc import Iterator, Mapping
-from typing import Any, get_args, get_origin
+from collections.abc import Mapping
+from typing import Any
 
 from pydantic import ValidationError
 
-from vofgpu.case.parser import suggestion
-from vofgpu.case.schema import Case
-from vofgpu.case.values import KeyedError, Table
+from vofgpu.case.schema import known_keys, table_of
+from vofgpu.case.typos import ALIKE, VERY_ALIKE, nearest
+from vofgpu.case.values import KeyedError
 
 _BOUNDS = {
     "greater_than": "more than {gt}",
@@ -36,26 +35,10 @@ def first_fault(error: ValidationError, given: Mapping[str, Any]) -> KeyedError:
     return KeyedError(".".join(path), str(raised or _cause(fault, path, given)))
 
 
-def table_of(annotation: Any) -> type[Table] | None:
-    """The kind of table that a key holds, through `| None` and `dict[str, ...]`."""
-    if isinstance(annotation, type) and get_origin(annotation) is None and issubclass(annotation, Table):
-        return annotation
-    return next(filter(None, map(table_of, get_args(annotation))), None)
-
-
-def known_keys(table: type[Table] = Case, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Every dotted key with its pydantic field; NAME stands for a name of the user's choosing."""
-    for name, field in table.model_fields.items():
-        yield prefix + name, field
-        if inner := table_of(field.annotation):
-            named = "NAME." if get_origin(field.annotation) is dict else ""
-            yield from known_keys(inner, f"{prefix}{name}.{named}")
-
-
 def _cause(fault: Any, path: list[str], given: Mapping[str, Any]) -> str:
     kind, context, found = fault["type"], fault.get("ctx", {}), _shown(fault["input"])
     if kind == "extra_forbidden":
-        return _unknown(path, fault["input"], given)
+        return _unknown(path, given)
     if isinstance(fault["input"], str) and fault["input"].startswith(("[", "{")):
         return f"""{found} is not TOML; quote the words and expressions inside it, as in 'KEY=[0, "-g"]'"""
     if kind == "missing" and isinstance(fault["loc"][-1], int):
@@ -93,17 +76,16 @@ def _missing(path: list[str]) -> str:
     return f"missing; add [{'.'.join(path)}] with {', '.join(required)}"
 
 
-def _unknown(path: list[str], value: Any, given: Mapping[str, Any]) -> str:
+def _unknown(path: list[str], given: Mapping[str, Any]) -> str:
     keys = [key for key, _ in known_keys()]
     if isinstance(parameters := given.get("parameters"), Mapping):
         keys += [f"parameters.{name}" for name in parameters]
     parent = _generic(path).rpartition(".")[0]
     siblings = [key.rpartition(".")[2] for key in keys if key.rpartition(".")[0] == parent]
     elsewhere = [key for key in keys if key.rpartition(".")[2] == path[-1]]
-    if nearest := suggestion(path[-1], siblings):
-        close = difflib.get_close_matches(path[-1].lower(), siblings, cutoff=0.8)
-        if close or not elsewhere:
-            return f"unknown key{nearest}"
+    # A right name in the wrong table is likelier than a badly misspelt one.
+    if meant := nearest(path[-1], siblings, VERY_ALIKE if elsewhere else ALIKE):
+        return f"unknown key; did you mean '{meant}'?"
     if elsewhere:
         return f"unknown key; did you mean {' or '.join(map(repr, elsewhere[:4]))}?"
     return f"unknown key; the keys here are {', '.join(siblings) or 'none'}"

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
-from vofgpu.case.parser import names_in, suggestion
+from vofgpu.case.decoding import MAX_TOML_NESTING
+from vofgpu.case.parser import names_in
+from vofgpu.case.typos import suggestion
 from vofgpu.case.values import KeyedError, Table
 from vofgpu.errors import InputError
-
-_DEEPEST = 32
 
 # Setting one of a pair removes the other.
 _ALTERNATIVES = (
@@ -39,8 +39,8 @@ def split_assignment(assignment: str, flag: str = "--set") -> tuple[str, str]:
 
 def plain_copy(value: Any, depth: int = 0) -> Any:
     """A deep copy in dictionaries and lists, whatever mappings, tuples and arrays were given."""
-    if depth > _DEEPEST:
-        raise InputError(f"the case has lists or tables nested more than {_DEEPEST} deep")
+    if depth > MAX_TOML_NESTING:
+        raise InputError(f"the case has lists or tables nested more than {MAX_TOML_NESTING} deep")
     if isinstance(value, Mapping):
         return {str(key): plain_copy(entry, depth + 1) for key, entry in value.items() if entry is not None}
     if isinstance(value, list | tuple):

@@ -3,7 +3,6 @@
 From loosest to tightest: or, and, not, comparisons, + -, * /, unary minus, ^ (to the right).
 """
 
-import difflib
 import math
 import re
 from collections import ChainMap
@@ -11,8 +10,8 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import NamedTuple, NoReturn
 
-from vofgpu.case.decoding import hides_decimal_comma
 from vofgpu.case.operations import CONSTANTS, FUNCTIONS, OPERATORS, VARIABLES, Operation
+from vofgpu.case.typos import hides_decimal_comma, suggestion
 from vofgpu.errors import InputError
 
 MAX_LENGTH = 100_000
@@ -111,11 +110,10 @@ class _Parser:
 
     def call(self, depth: int) -> None:
         name = self.tokens.pop()
-        if name.text in self.values or name.text in VARIABLES:
-            if name.text not in FUNCTIONS:
+        if name.text not in FUNCTIONS:
+            if name.text in self.values or name.text in VARIABLES:
                 self.fail(name, f"'{name.text}' is not a function; write {name.text}*(...) for a product")
-        elif name.text not in FUNCTIONS:
-            self.fail(name, f"unknown function '{name.text}'{suggestion(name.text, list(FUNCTIONS))}")
+            self.fail(name, f"unknown function '{name.text}'{suggestion(name.text, FUNCTIONS)}")
         self.expect("(")
         self.expression(0, depth + 1)
         commas = []
@@ -162,10 +160,3 @@ class _Parser:
         start, stop = max(0, token.column - 50), token.column + 30
         excerpt = "…" * (start > 0) + " ".join(self.text[start:stop].split()) + "…" * (stop < len(self.text))
         raise InputError(f'in "{excerpt}" at character {token.column}: {cause}')
-
-
-def suggestion(word: str, known: list[str]) -> str:
-    """The tail of a message that names the nearest of `known`, or nothing if none is near."""
-    by_lower_case = {name.lower(): name for name in known}
-    nearest = difflib.get_close_matches(word[:80].lower(), by_lower_case, n=1)
-    return f"; did you mean '{by_lower_case[nearest[0]]}'?" if nearest else ""

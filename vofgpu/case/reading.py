@@ -2,14 +2,12 @@
 
 import os
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from vofgpu.case.decoding import read_toml
-from vofgpu.case.parser import suggestion
+from vofgpu.case.typos import suggestion
 from vofgpu.errors import InputError
 from vofgpu.resources import data_folder
 
@@ -20,7 +18,13 @@ class Draft:
     name: str = "case"
     origin: str = "the case"
     notices: list[str] = field(default_factory=list)
-    place_of: Callable[[str], str | None] = lambda key: None
+    places: dict[str, str] = field(default_factory=dict)  # the file and line behind a dotted key
+
+    def place_of(self, key: str) -> str:
+        """Where `key` is set, or else the nearest table around it."""
+        while key and key not in self.places:
+            key = key.rpartition(".")[0]
+        return self.places.get(key, self.origin)
 
 
 def builtin_cases() -> dict[str, Path]:
@@ -33,9 +37,10 @@ def read_draft(source: str) -> Draft:
         from vofgpu.case.prm import read_prm
 
         converted = read_prm(path)
-        return Draft(converted.raw, path.stem, source, list(converted.notices), converted.origin_of)
+        return Draft(converted.raw, path.stem, source, list(converted.notices), converted.origins)
     given, text = read_toml(path)
-    return Draft(given, path.stem, source, place_of=partial(_place_of, text, source))
+    places = {key: f"{source}, line {line}" for key, line in _lines_of_keys(text).items()}
+    return Draft(given, path.stem, source, places=places)
 
 
 def _find(source: str) -> Path:
@@ -46,18 +51,16 @@ def _find(source: str) -> Path:
         raise InputError(f"{source} is a folder; its case is {inside}")
     if os.path.exists(source):
         return Path(source)
-    nearest = suggestion(Path(source).stem, list(builtin)) or "; `vofgpu list` names the built-in cases"
+    nearest = suggestion(Path(source).stem, builtin) or "; `vofgpu list` names the built-in cases"
     raise InputError(f"{source}: no such file or built-in case{nearest}")
 
 
-def _place_of(text: str, origin: str, key: str) -> str | None:
-    """The line that sets `key`, or else that of the nearest table around it."""
+def _lines_of_keys(text: str) -> dict[str, int]:
+    """tomllib keeps no line numbers. This finds those of plain headers and keys, which is enough for messages."""
     table, numbers = "", {}
     for number, line in enumerate(text.split("\n"), start=1):
         if header := re.match(r"\s*\[([\w.]+)\]\s*(#|$)", line):
             numbers[header[1]], table = number, f"{header[1]}."
         elif assignment := re.match(r"\s*([\w.-]+)\s*=", line):
             numbers[table + assignment[1]] = number
-    while key and key not in numbers:
-        key = key.rpartition(".")[0]
-    return f"{origin}, line {numbers[key]}" if key else None
+    return numbers

@@ -1,7 +1,7 @@
 """The whole case, and the rules that tie its tables together."""
 
-from collections.abc import Mapping
-from typing import Any, Literal, Self
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, Self, get_args, get_origin
 
 from pydantic import PrivateAttr, ValidationInfo, field_validator, model_validator
 
@@ -140,3 +140,19 @@ class Case(Table):
             if not left <= x <= right:
                 raise KeyedError("output.height_probes", f"x = {x:g} is outside the box, {left:g} to {right:g}")
         return self
+
+
+def table_of(annotation: Any) -> type[Table] | None:
+    """The kind of table that a key holds, through `| None` and `dict[str, ...]`."""
+    if isinstance(annotation, type) and get_origin(annotation) is None and issubclass(annotation, Table):
+        return annotation
+    return next(filter(None, map(table_of, get_args(annotation))), None)
+
+
+def known_keys(table: type[Table] = Case, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Every dotted key with its pydantic field; NAME stands for a name of the user's choosing."""
+    for name, field in table.model_fields.items():
+        yield prefix + name, field
+        if inner := table_of(field.annotation):
+            named = "NAME." if get_origin(field.annotation) is dict else ""
+            yield from known_keys(inner, f"{prefix}{name}.{named}")

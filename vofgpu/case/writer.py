@@ -6,9 +6,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Literal, get_args, get_origin
 
 from vofgpu.case.expression import Expression
-from vofgpu.case.messages import table_of
 from vofgpu.case.physics import Side
-from vofgpu.case.schema import Case
+from vofgpu.case.schema import Case, table_of
 from vofgpu.case.values import Table
 from vofgpu.errors import InputError
 

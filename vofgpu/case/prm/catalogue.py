@@ -1,6 +1,5 @@
 """Find a statement's key among Lethe's, under whichever of its names the file uses."""
 
-import difflib
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -9,9 +8,12 @@ from vofgpu.case.prm.fates import Key
 from vofgpu.case.prm.keys import KEYS
 from vofgpu.case.prm.renamed import RENAMED, SINCE, Era
 from vofgpu.case.prm.syntax import Statement, shorten
+from vofgpu.case.typos import VERY_ALIKE, nearest
 from vofgpu.errors import InputError
 
 _INDEX = re.compile(r"(?<= )[0-9]{1,6}(?=/|$)")
+# Lethe's names have several words, of which a user may have only some right.
+_HALF_ALIKE = 0.5
 
 
 class Found(NamedTuple):
@@ -71,10 +73,9 @@ def _unknown(name: str, parent: str, is_key: bool) -> str:
     splits = [path.rpartition("/") for path in (*_KNOWN, *RENAMED)]
     siblings = [last for first, slash, last in splits if first + slash == parent]
     homes = [first or "the top of the file" for first, _, last in splits if last == _generic(name)]
-    nearest = difflib.get_close_matches(name, siblings, n=1, cutoff=0.8 if homes else 0.5)
-    nearest = nearest or [sibling for sibling in siblings if sibling.endswith(f" {name}")]
-    if nearest:
-        return f"{cause} Did you mean `{nearest[0]}`?"
+    longer = (sibling for sibling in siblings if sibling.endswith(f" {name}"))
+    if meant := nearest(name, siblings, VERY_ALIKE if homes else _HALF_ALIKE) or next(longer, None):
+        return f"{cause} Did you mean `{meant}`?"
     if homes:
         places = " or ".join(f"`{home}`" for home in homes[:3])
         return f"{cause} It belongs in {places}; is an `end` out of place?"

@@ -22,12 +22,6 @@ class Converted:
     notices: tuple[str, ...]
     origins: dict[str, str]  # the file, line and key behind a dotted key of the case
 
-    def origin_of(self, key: str) -> str | None:
-        """Where to mend a fault that validation finds in the case's `key`."""
-        while key and key not in self.origins:
-            key = key.rpartition(".")[0]
-        return self.origins.get(key)
-
 
 def read_prm(path: Path) -> Converted:
     """Raises InputError for broken syntax, an unknown key, or a feature that we lack."""

@@ -3,7 +3,6 @@
 import re
 from itertools import count
 
-from vofgpu.case.decoding import hint
 from vofgpu.case.expression import Expression
 from vofgpu.case.operations import FUNCTIONS
 from vofgpu.case.parser import RESERVED_NAMES, names_in
@@ -12,6 +11,7 @@ from vofgpu.case.prm.settings import Settings
 from vofgpu.case.prm.syntax import shorten
 from vofgpu.case.prm.terms import Term
 from vofgpu.case.prm.values import number
+from vofgpu.case.typos import hint
 from vofgpu.errors import InputError
 
 MAX_CONSTANTS = 1000

@@ -3,17 +3,16 @@
 From loosest to tightest: ?:, || and |, && and &, comparisons, + -, * /, a sign, ^ (to the right).
 """
 
-import difflib
 import re
 from collections import deque
 from collections.abc import Mapping
 from typing import NoReturn
 
-from vofgpu.case.decoding import hides_decimal_comma, hint
 from vofgpu.case.prm import terms
 from vofgpu.case.prm.syntax import shorten
 from vofgpu.case.prm.terms import FUNCTIONS, Rank, Term
-from vofgpu.case.prm.values import UNSIGNED_NUMBER, number
+from vofgpu.case.prm.values import UNSIGNED_NUMBER, guess, number
+from vofgpu.case.typos import hides_decimal_comma, hint
 
 MAX_LENGTH = 20_000  # muParser's own limit
 MAX_NESTING = 100
@@ -80,7 +79,7 @@ class _Parser:
         if self.take("("):
             return self.call(token[0], depth)
         if token[0] not in self.names:
-            fix = _nearest(token[0], self.names) or "Define it in `Function constants`."
+            fix = guess(token[0], self.names) or "Define it in `Function constants`."
             raise ValueError(f"`{shorten(token[0])}` is not a variable or a constant. {fix}")
         return self.names[token[0]]
 
@@ -88,7 +87,7 @@ class _Parser:
         if name in ("rand", "rand_seed"):
             raise ValueError(f"vofgpu has no `{name}`, as every run must repeat. Use a sum of sines instead.")
         if name not in FUNCTIONS:
-            fix = f"Write `{name}*(...)` for a product." if name in self.names else _nearest(name, FUNCTIONS)
+            fix = f"Write `{name}*(...)` for a product." if name in self.names else guess(name, FUNCTIONS)
             raise ValueError(f"`{shorten(name)}` is not a function. {fix}".strip())
         arguments, commas = [self.expression(Rank.CONDITIONAL, depth + 1)], []
         while self.peek() == ",":
@@ -123,9 +122,3 @@ class _Parser:
         where = f" in `{near}`" if near else ""
         fix = "Compare with ==." if self.peek() == "=" else hint(self.text[max(0, at - 1) : at + 2])
         raise ValueError(f"expected {wanted} but found {found}{where}. {fix}".strip())
-
-
-def _nearest(name: str, known: Mapping[str, object]) -> str:
-    by_lower_case = {option.lower(): option for option in known}
-    nearest = difflib.get_close_matches(shorten(name).lower(), by_lower_case, n=1)
-    return f"Did you mean `{by_lower_case[nearest[0]]}`?" if nearest else ""

@@ -98,11 +98,10 @@ class Settings:
                 # The solvers repeat their keys for each equation; once is enough.
                 parent = "/".join(parents[:1] if "solver" in path.partition("/")[0] else parents)
                 groups[key.fate].setdefault(parent or "top level", {})[name] = None
-        lines = [
-            f"  {fate.value}: {'; '.join(f'{parent} ({_listed(names)})' for parent, names in group.items())}."
-            for fate, group in groups.items()
-            if group
-        ]
+        lines = []
+        for fate, group in groups.items():
+            if listed := "; ".join(f"{parent} ({', '.join(names)})" for parent, names in group.items()):
+                lines.append(f"  {fate.value}: {listed}.")
         return "\n".join([f"{self.file}: these keys are not used.", *lines]) if lines else None
 
     def _add(self, statement: Statement) -> None:
@@ -141,7 +140,3 @@ class Settings:
         entry = self._entries.get(path)
         subject = f"`{shorten(entry.statement.value or '')}`" if entry else "Lethe's default, as this is not set,"
         return f"{self.place(path)}: {subject} asks for {feature}, which vofgpu does not offer."
-
-
-def _listed(names: dict[str, None]) -> str:
-    return ", ".join(names)

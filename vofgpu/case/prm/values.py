@@ -1,19 +1,23 @@
 """The kinds of value that a key takes. Each reads text, or raises ValueError with the cause and the fix."""
 
-import difflib
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from vofgpu.case.decoding import hint
 from vofgpu.case.prm.syntax import shorten
+from vofgpu.case.typos import hint, nearest
 
 Kind = Callable[[str], Any]
 
 UNSIGNED_NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _NUMBER = re.compile(f"[-+]?{UNSIGNED_NUMBER}")
 _LARGEST_WHOLE = 2**32  # Lethe's counts are C integers
+
+
+def guess(word: str, known: Iterable[str]) -> str:
+    """A sentence that names the nearest of `known`, or nothing if none is near."""
+    return f"Did you mean `{name}`?" if (name := nearest(word, known)) else ""
 
 
 def text(value: str) -> str:
@@ -78,9 +82,7 @@ def choice(*options: str, aliases: Mapping[str, Any] | None = None) -> Kind:
     def read(value: str) -> Any:
         if _fold(value) in known:
             return known[_fold(value)]
-        nearest = difflib.get_close_matches(shorten(value).lower(), options, n=1)
-        guess = f" Did you mean `{nearest[0]}`?" if nearest else ""
-        raise ValueError(f"`{shorten(value)}` is not one of: {', '.join(options)}.{guess}")
+        raise ValueError(f"`{shorten(value)}` is not one of: {', '.join(options)}. {guess(value, options)}".strip())
 
     return read
 
