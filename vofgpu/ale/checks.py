@@ -10,8 +10,13 @@ from vofgpu.mesh.quadratic import Array, length
 
 # A bubble that meets a wall within this many degrees of a right angle is half a bubble, and meant so.
 RIGHT_ANGLE_SLACK = 5
+# The sides' formulas are sampled at this many points and times.
 SIDE_POINTS = 2000
 TIME_SAMPLES = 17
+# So many of those points may be on the wrong side of an interface that ends there.
+STRAY_POINTS = 2
+# A net inflow below this part of the gross is an error of that sampling.
+FLUX_IMBALANCE = 1e-3
 
 
 def _along(problem: Problem, side: BoxSide) -> Array:
@@ -63,9 +68,8 @@ def _check_crosses_no_wall(problem: Problem) -> None:
 
 
 def _check_periodic(problem: Problem) -> None:
-    for axis in np.flatnonzero(problem.periodic):
-        sides = problem.sides[2 * axis : 2 * axis + 2]
-        low, high = ([end[1 - axis] for end in ends_on(problem.outlines, side)] for side in sides)
+    for sides in problem.periodic_pairs:
+        low, high = ([end[1 - side.axis] for end in ends_on(problem.outlines, side)] for side in sides)
         if len(low) != len(high) or not np.allclose(low, high, rtol=0, atol=problem.sizes.smallest):
             raise InputError(
                 f"interface.shape: it meets the periodic sides {sides[0].name} and {sides[1].name} at "
@@ -90,13 +94,13 @@ def _check_inflow(problem: Problem) -> None:
         phases = (problem.shape(x, y) > 0).astype(int)
         inward = -side.outward * side.condition.velocity[side.axis](x, y, times)
         other = (inward > 0) & (np.abs(side.condition.phase(x, y, times) - phases) > 0.5)
-        if side.type == "inflow" and other.sum(axis=1).max() > 2:
+        if side.type == "inflow" and other.sum(axis=1).max() > STRAY_POINTS:
             raise InputError(
                 f"boundary.{side.name}.phase: the fluid that enters is not the one that interface.shape "
                 "puts there, and the moving mesh cannot start a new interface; "
                 'make them agree, or use solver = "vof"'
             )
-        if (inward != 0)[:, problem.is_void[phases]].sum(axis=1).max() > 2 and not has_open_void(problem):
+        if (inward != 0)[:, problem.is_void[phases]].sum(axis=1).max() > STRAY_POINTS and not has_open_void(problem):
             raise InputError(
                 f"boundary.{side.name}.velocity: it blows into a closed void, whose volume is fixed; "
                 "give that fluid a small viscosity"
@@ -106,8 +110,8 @@ def _check_inflow(problem: Problem) -> None:
         net += fluxes.sum(axis=1)
         gross += np.abs(fluxes).sum(axis=1)
     worst = np.abs(net).argmax()
-    is_open = any(side.type == "outflow" for side in problem.sides) or has_open_void(problem)
-    if abs(net[worst]) > 1e-3 * gross.max() and not is_open:
+    is_open = problem.has_outflow or has_open_void(problem)
+    if abs(net[worst]) > FLUX_IMBALANCE * gross.max() and not is_open:
         raise InputError(
             f"boundary: a net flux of {net[worst]:.4g} enters a closed box at t = {times[worst, 0]:.4g}; "
             'make one side "outflow", or balance the inflows'

@@ -10,6 +10,7 @@ import numpy as np
 
 from vofgpu.mesh.quadratic import Array
 
+# The diagonal is the pivot unless it is below this part of its column's largest entry.
 PIVOT_THRESHOLD = 0.01
 
 

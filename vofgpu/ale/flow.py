@@ -6,32 +6,26 @@ import numpy as np
 
 from vofgpu.ale.discretisation import Discretisation
 from vofgpu.ale.equations import Step
-from vofgpu.ale.gaps import find_gaps, imminent_contact
 from vofgpu.ale.history import DEPTH, History, Level
 from vofgpu.ale.newton import Linearisation, Newton, StepFailure
 from vofgpu.ale.problem import Problem
 from vofgpu.ale.remeshing import WORST_RADIUS_RATIO, Plan, is_stretched, is_valid, nodes_ahead, spoilt_cells
 from vofgpu.ale.stages import Stages
+from vofgpu.ale.stops import give_up_if_hopeless, require_clearance
 from vofgpu.ale.transfer import transfer
-from vofgpu.errors import RunError
 from vofgpu.mesh import Curve, Triangulation
 from vofgpu.mesh.quadratic import LINEAR_SHAPES, Array, length
 
-# A step that fails even at this part of the longest so far will not be saved by a shorter one.
-SHORTEST_STEP = 1e-4
-SHORTEST_STEP_AT_CUSP = 2e-2
 # Mending never moves a vertex, so a fresh mesh is better after this many, or if one lasts so few steps.
 MOST_MENDINGS = 3
 LEAST_LIFE_OF_MENDING = 4
 # A new mesh has to pay for itself before it is given up for a coarser one.
 CHECKS_BEFORE_COARSENING = 2
-CUSP_BULGE = 0.1
-USE_VOF = 'the moving mesh cannot let an interface merge, break or leave; the VOF solver (solver = "vof") can'
 
 
 @dataclass
 class Tally:
-    """What the flow remembers besides its fields."""
+    """What the flow remembers besides its fields. The names are keys of the checkpoint."""
 
     steps: int = 0
     steps_on_mesh: int = 0
@@ -73,48 +67,43 @@ class Flow:
         return [Curve(self.now.nodes[chain]) for chain in self.mesh.chain_nodes]
 
     def advance(self, time: float, dt: float, still: bool = False, hold_time: bool = False) -> float:
-        """Take a step from `time`, shorter than `dt` if need be, and return its length."""
-        self._keep_clear(time)
-        fresh = self._maintain_mesh(dt)
-        longest = self.tally.longest_step or dt
-        while True:
-            try:
-                step = Step(self.history, time if hold_time else time + dt, dt, self.void_volumes, still)
-                self.history = (self.solve(step), *self.history[: DEPTH - 1])
-                self.tally.steps += 1
-                self.tally.steps_on_mesh += 1
-                self.tally.longest_step = max(self.tally.longest_step, dt)
-                return dt
-            except StepFailure as failure:
-                if fresh:
-                    self._give_up_if_hopeless(time, dt, dt / longest, str(failure))
-            if fresh or not self.regenerate(self.plan()):
-                dt /= 2
-            fresh = True
+        """Take a step from `time`, shorter than `dt` if need be, and return its length.
 
-    def _give_up_if_hopeless(self, time: float, dt: float, share: float, reason: str) -> None:
-        """Raise RunError if a step that is this `share` of the longest so far should not have failed."""
-        failure = f"at t = {time:.6g} {reason}, even with a step of {dt:.3g}"
-        if share < SHORTEST_STEP and not self.problem.settings.remesh:
-            raise RunError(f"{failure}; set ale.remesh = true")
-        for curve in self.curves:
-            sharp = (curve.bulges > CUSP_BULGE) | (curve.lengths < self.problem.sizes.smallest / 4)
-            if share < SHORTEST_STEP_AT_CUSP and sharp.any():
-                x, y = curve.midpoints[sharp.argmax()]
-                raise RunError(f"{failure}: the interface forms a cusp near ({x:.4g}, {y:.4g}); {USE_VOF}")
-        if share < SHORTEST_STEP:
-            raise RunError(f'{failure}; check that the formulas stay finite, or try solver = "vof"')
+        With `still` the sides are at rest, and with `hold_time` they and gravity stay as they are at `time`.
+        """
+        self._stop_before_contact(time)
+        may_regenerate = self._maintain_mesh(dt)
+        level = self._solve_with_retries(time, dt, may_regenerate, still, hold_time)
+        self._accept(level)
+        return level.dt
 
-    def _keep_clear(self, time: float) -> None:
-        """Stop before the interface touches anything. It is looked at once it could have come near."""
+    def _stop_before_contact(self, time: float) -> None:
+        """The gaps are measured only once the interface could have used up its clearance."""
         if len(self.history) > 1:
             moves = (self.now.nodes - self.history[1].nodes)[self.space.chains.nodes]
             self.tally.clearance -= 2 * float(length(moves).max(initial=0))
         if self.tally.clearance <= 0:
-            gaps, sizes = find_gaps(self.problem, self.curves), self.problem.sizes
-            if contact := imminent_contact(self.problem, gaps):
-                raise RunError(f"at t = {time:.6g} the interface is about to touch {contact}: {USE_VOF}")
-            self.tally.clearance = float(gaps.widths.min(initial=sizes.interface) - max(sizes.interface / 2, sizes.gap))
+            self.tally.clearance = require_clearance(self.problem, self.curves, time)
+
+    def _solve_with_retries(self, time: float, dt: float, may_regenerate: bool, still: bool, hold_time: bool) -> Level:
+        """A step that fails is tried once on a new mesh, and then halved again and again."""
+        longest = self.tally.longest_step or dt
+        while True:
+            try:
+                return self.solve(Step(self.history, time if hold_time else time + dt, dt, self.void_volumes, still))
+            except StepFailure as reason:
+                if not may_regenerate:
+                    failure = f"at t = {time:.6g} {reason}, even with a step of {dt:.3g}"
+                    give_up_if_hopeless(self.problem, self.curves, failure, dt / longest)
+            if not (may_regenerate and self.regenerate(self.plan())):
+                dt /= 2
+            may_regenerate = False
+
+    def _accept(self, level: Level) -> None:
+        self.history = (level, *self.history[: DEPTH - 1])
+        self.tally.steps += 1
+        self.tally.steps_on_mesh += 1
+        self.tally.longest_step = max(self.tally.longest_step, level.dt)
 
     def solve(self, step: Step) -> Level:
         with np.errstate(all="ignore"):
@@ -137,21 +126,22 @@ class Flow:
         return plan
 
     def _maintain_mesh(self, dt: float) -> bool:
-        """Make the cells fit for a step of `dt`; True if they have just been regenerated."""
+        """Make the cells fit for a step of `dt`. True if a new mesh is still worth trying, should it fail."""
         settings, tally = self.problem.settings, self.tally
         if not settings.remesh:
-            return True
+            return False
         spoilt = spoilt_cells(self.mesh, nodes_ahead(self.history, dt), self.space.first_radius_ratios).any()
         if not spoilt and (tally.steps + 1) % settings.check_every:
-            return False
+            return True
         plan = self.plan()
         wasteful = tally.steps_on_mesh >= CHECKS_BEFORE_COARSENING * settings.check_every and plan.is_too_fine()
         resize = wasteful or plan.is_too_coarse() or is_stretched(self.mesh, self.now.nodes)
         if resize or (spoilt and not self._mend(plan, dt)):
-            return self.regenerate(plan)
-        return False
+            return not self.regenerate(plan)
+        return True
 
     def _mend(self, plan: Plan, dt: float) -> bool:
+        """Change the spoilt cells alone; False if that does not do, and the old mesh stays."""
         in_a_row, age = self.tally.mendings_in_a_row, self.tally.steps_on_mesh
         if in_a_row >= MOST_MENDINGS or (in_a_row and age < LEAST_LIFE_OF_MENDING):
             return False

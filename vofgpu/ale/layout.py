@@ -48,7 +48,7 @@ class Layout:
         self.interface_nodes = np.unique(self.interface_edges)
         self.contacts = self._find_contacts()
         self.closed_voids, self.open_void = self._sort_voids()
-        self.has_pressure_level = self.open_void.any() or any(s.type == "outflow" for s in problem.sides)
+        self.has_pressure_level = self.open_void.any() or problem.has_outflow
 
         velocities, pressures = len(mesh.nodes) * problem.components, 2 * len(mesh.points)
         self.velocity_slots = np.arange(velocities).reshape(-1, problem.components)
@@ -61,9 +61,9 @@ class Layout:
     def _periodic_twins(self) -> Array:
         """For each node, the one that stands for it: itself, or its image on the lower periodic side."""
         twin = np.arange(len(self.mesh.nodes))
-        for axis in np.flatnonzero(self.problem.periodic):
-            pair = (self.side_nodes[side.name] for side in self.problem.sides[2 * axis : 2 * axis + 2])
-            low, high = (nodes[np.argsort(self.mesh.nodes[nodes, 1 - axis])] for nodes in pair)
+        for sides in self.problem.periodic_pairs:
+            pair = (self.side_nodes[side.name] for side in sides)
+            low, high = (nodes[np.argsort(self.mesh.nodes[nodes, 1 - sides[0].axis])] for nodes in pair)
             twin[high] = twin[low]
         return twin
 

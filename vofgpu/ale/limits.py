@@ -27,7 +27,7 @@ def _root_mean_square(values: Array) -> float:
     return math.sqrt(np.square(values).sum() / max(len(values), 1))
 
 
-def watch(flow: Flow) -> None:
+def estimate_accurate_step(flow: Flow) -> None:
     """Note the peak speeds and the accurate step. Levels carried over from another mesh differ from new ones
     by that mesh's error, which a shorter step would not cure, so the estimate waits until they are gone."""
     if flow.problem.fixed_steps:

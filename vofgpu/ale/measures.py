@@ -8,6 +8,7 @@ from vofgpu.mesh import Curve
 from vofgpu.mesh.quadratic import CELL_SHAPES, EDGE_WEIGHTS, Array, edge_shapes, gather
 from vofgpu.solver import VTK_QUADRATIC_TRIANGLE, Snapshot
 
+# From a straight line's answer, these find a point on half a segment far more exactly than the mesh holds it.
 NEWTON_STEPS = 3
 
 
@@ -27,7 +28,7 @@ def _height(curves: list[Curve], x: float, bottom: float) -> float:
     return max(heights)
 
 
-def _fluid1(flow: Flow) -> dict[str, float]:
+def _moments_of_fluid1(flow: Flow) -> dict[str, float]:
     problem, now, cells = flow.problem, flow.now, flow.mesh.phase == 1
     axisymmetric, edges = problem.axisymmetric, flow.space.layout.interface_edges
     turn = 2 * np.pi if axisymmetric else 1.0
@@ -61,7 +62,7 @@ def _fluid1(flow: Flow) -> dict[str, float]:
 def measure(flow: Flow) -> dict[str, float]:
     problem, layout, now, mesh = flow.problem, flow.space.layout, flow.now, flow.mesh
     speed = np.sqrt(np.square(now.velocity[layout.wet_nodes]).sum(axis=1).max())
-    row = {"max_speed": speed} | _fluid1(flow)
+    row = {"max_speed": speed} | _moments_of_fluid1(flow)
     for number, x in enumerate(problem.case.output.height_probes):
         row[f"height_{number}"] = _height(flow.curves, x, problem.box[0, 1])
     for number, (cell, *_) in enumerate(layout.closed_voids):

@@ -18,12 +18,15 @@ from vofgpu.mesh.quadratic import Array
 
 # A factorisation costs about this many iterations.
 FACTOR_COST = 25
+# A step fails after so many iterations with each of so many new factors.
 ITERATIONS_PER_FACTOR = 16
 MOST_FACTORS = 3
+# An iteration whose error is this many times the least so far is diverging.
+DIVERGENCE = 10
 # Factors made for a step this much longer or shorter are of little use.
 STEP_RATIO = 1.4
-# Changes below this part of the box per step, or of the speed that the forces could drive, are round-off.
-ROUND_OFF = 1e-13
+# Changes below this part of the box per step, or of so many times the speed that the forces could drive, are round-off.
+ROUND_OFF, DRIVEN_ROUND_OFF = 1e-13, 100
 # The interface's last correction, as a part of a segment, is below this times the tolerance, for volume.
 SHIFT_ACCURACY = 1e-2
 
@@ -66,7 +69,7 @@ class Newton:
         assert self._factors is not None
         layout, problem, dt = self.space.layout, self.space.problem, equations.step.dt
         tolerance = problem.settings.tolerance
-        noise = ROUND_OFF * (np.abs(problem.box).max() / dt + 100 * problem.driven_speed)
+        noise = ROUND_OFF * (np.abs(problem.box).max() / dt + DRIVEN_ROUND_OFF * problem.driven_speed)
         shift_limit = SHIFT_ACCURACY * tolerance * problem.sizes.interface + noise * dt
         best, least = unknowns, np.inf
         targets: list[Array] = []
@@ -82,7 +85,7 @@ class Newton:
                     weights = layout.is_velocity / (tolerance * speed + noise) + layout.is_shift / shift_limit
                 errors.append(weights * change)
                 error = np.abs(errors[-1]).max()
-                if not error < 10 * least:
+                if not error < DIVERGENCE * least:
                     break
                 mixed = _anderson(targets, errors)
                 if error < 1:

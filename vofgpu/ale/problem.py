@@ -31,7 +31,10 @@ class BoxSide:
 
 @dataclass(frozen=True)
 class Sizes:
-    """The lengths of the case's `ale` table, with their defaults worked out."""
+    """The lengths of the case's `ale` table, with their defaults worked out.
+
+    In order: `max_size`, `interface_size`, `min_size` for the interface and for the error estimate, and `min_gap`.
+    """
 
     largest: float
     interface: float
@@ -56,6 +59,8 @@ class Problem:
             BoxSide(name, number // 2, float(self.box[number % 2, number // 2]), 2 * (number % 2) - 1, side)
             for number, (name, side) in enumerate(case.boundary.sides.items())
         ]
+        self.periodic_pairs = [self.sides[2 * axis : 2 * axis + 2] for axis in (0, 1) if self.periodic[axis]]
+        self.has_outflow = any(side.type == "outflow" for side in self.sides)
 
     def shape(self, x: Array, y: Array) -> Array:
         return self.case.interface.shape(x=x, y=y)
@@ -114,6 +119,11 @@ class Problem:
         return limits
 
     @property
+    def shortest_time(self) -> float:
+        """The least of `first_step_limits`, or a stand-in where nothing sets a scale of time."""
+        return min(self.first_step_limits.values(), default=self.case.time.step or 1.0)
+
+    @property
     def fixed_steps(self) -> bool:
         """Whether the case itself chooses the length of its steps."""
         time = self.case.time
@@ -127,10 +137,9 @@ class Problem:
             contour.divide(self.shape, outline, self.box, sizes.interface, sizes.smallest, tolerance)
             for outline in self.outlines
         ]
-        for axis in np.flatnonzero(self.periodic):
-            low, high = (ends_on(curves, side) for side in self.sides[2 * axis : 2 * axis + 2])
-            for end, twin in zip(high, low, strict=True):
-                end[1 - axis] = twin[1 - axis]
+        for low, high in self.periodic_pairs:
+            for end, twin in zip(ends_on(curves, high), ends_on(curves, low), strict=True):
+                end[1 - low.axis] = twin[1 - low.axis]
         return [
             curve.with_volume(outline.volume(self.axisymmetric), self.axisymmetric)
             for curve, outline in zip(curves, self.outlines, strict=True)

@@ -11,10 +11,12 @@ from vofgpu.case import Case
 from vofgpu.errors import InputError
 from vofgpu.mesh.quadratic import Array
 
+# The first interface is split into this many cosine or Bessel modes.
 MODES = 24
 # Linear theory is offered while the slope stays below this, and the modes miss less than this of the shape.
 STEEPEST = 1.5
 MISFIT = 0.02
+# The plain decays that `measured_rate` fits beside the wave.
 DECAYS = 8
 CURVES = ("bubble_in_channel", "two_layer_eps0.1", "two_layer_linear")
 

@@ -26,6 +26,8 @@ LEAST_JACOBIAN = 0.2
 MOST_STRETCH = 2.0
 # Mending leaves edges between these multiples of the size asked for.
 SHORTEST_EDGE, LONGEST_EDGE = 0.45, 1.9
+# A cell with too large an error is worth a new mesh if it is this many times the size asked for.
+OVERSIZE = 1.25
 # The mesh is regenerated when it has this many times the cells that it needs.
 SURPLUS = 1.8
 # Or when its interface could do with this part of its segments.
@@ -93,7 +95,7 @@ class Plan:
 
     def is_too_coarse(self) -> bool:
         problem, rules = self.problem, self.problem.rules
-        rough = (self.errors > problem.settings.max_error) & (self.present > 1.25 * self.wanted)
+        rough = (self.errors > problem.settings.max_error) & (self.present > OVERSIZE * self.wanted)
         coarse = rules.refine and any(
             too_coarse(curve, rules.refinement_tolerance, self.film_size, rules.min_size).any()
             for curve in self.mesh.curves

@@ -59,7 +59,7 @@ class MovingMeshSolver:
             if state is None:
                 check(problem)
                 self.flow = start(problem)
-                limits.watch(self.flow)
+                limits.estimate_accurate_step(self.flow)
             else:
                 self.flow = stored.restore(problem, state)
 
@@ -77,7 +77,7 @@ class MovingMeshSolver:
     def step(self, time: float, dt: float) -> float:
         with self._one_thread():
             taken = self.flow.advance(time, dt)
-            limits.watch(self.flow)
+            limits.estimate_accurate_step(self.flow)
         return taken
 
     def measure(self) -> dict[str, float]:

@@ -17,9 +17,12 @@ from vofgpu.mesh.quadratic import Array
 
 # A step this much shorter than any time of the problem finds the accelerations and moves nothing.
 INSTANT = 1e-6
+# Each round may shrink cells by `remeshing.MOST_SHRINKING`, so these span a factor of about 16.
 ADAPTATION_ROUNDS = 3
 MOST_STEADY_STEPS = 400
+# Each step of the steady solve is this much longer than the last, up to so many times the box's crossing time.
 STEADY_GROWTH = 3
+LONGEST_STEADY_STEP = 1e6
 # Steady means that the velocity's change in a long step, and the interface's speed, are this small.
 STEADY_TOLERANCE = 1e-6
 
@@ -55,8 +58,7 @@ def _make_consistent(flow: Flow) -> None:
     The first instant makes the velocity fit the sides and continuity; in Stokes flow it finds all of it.
     The second finds the pressure, and the acceleration by which the velocity is taken back to t = 0.
     """
-    given, problem = flow.now, flow.problem
-    instant = INSTANT * min(problem.first_step_limits.values(), default=problem.case.time.step or 1.0)
+    given, instant = flow.now, INSTANT * flow.problem.shortest_time
     try:
         first = flow.solve(Step((given,), instant, instant, flow.space.void_volumes(given.nodes)))
         first = replace(given, velocity=first.velocity)
@@ -66,14 +68,13 @@ def _make_consistent(flow: Flow) -> None:
     flow.history = (Level(0.0, given.nodes, 2 * first.velocity - second.velocity, second.pressure),)
 
 
-def solve_steady(flow: Flow, still: bool) -> None:
+def _solve_steady(flow: Flow, still: bool) -> None:
     """Find the steady flow and interface under the conditions of t = 0, or with the sides `still`.
 
     Backward-Euler steps of growing length become Newton's method for the steady equations. Unlike that, they
     converge from far away, remesh on the way, and do not mind that a free bubble could sit anywhere.
     """
-    problem = flow.problem
-    dt = min(problem.first_step_limits.values(), default=problem.case.time.step or 1.0)
+    problem, dt = flow.problem, flow.problem.shortest_time
     for _ in range(MOST_STEADY_STEPS):
         flow.history, flow.tally.clearance = flow.history[:1], 0.0
         taken = flow.advance(0.0, dt, still=still, hold_time=True)
@@ -85,21 +86,17 @@ def solve_steady(flow: Flow, still: bool) -> None:
             flow.history = (replace(now, dt=0.0),)
             return
         dt = taken if taken < dt else STEADY_GROWTH * dt
-        dt = min(dt, problem.sizes.interface / (drift or np.finfo(float).tiny), 1e6 * problem.extent / scale)
+        one_segment = problem.sizes.interface / (drift or np.finfo(float).tiny)
+        dt = min(dt, one_segment, LONGEST_STEADY_STEP * problem.extent / scale)
     raise RunError(f"no steady state was found in {MOST_STEADY_STEPS} steps")
 
 
-def start(problem: Problem) -> Flow:
-    mesh, how = _first_mesh(problem), problem.settings.start
-    flow = Flow(problem, mesh, (_given_level(problem, mesh, mesh.nodes),))
-    if how != "given":
-        try:
-            solve_steady(flow, still=how == "settled")
-        except RunError as error:
-            raise RunError(f'ale.start = "{how}" failed, so use "given": {error}') from None
+def _fit_mesh_to_flow(flow: Flow, keep_velocity: bool) -> None:
+    """Refine where the first velocity asks for it, and leave that velocity consistent on the last mesh."""
+    problem = flow.problem
     stokes = not problem.density.any()
     for remaining in reversed(range(ADAPTATION_ROUNDS + 1)):
-        if how != "steady":
+        if not keep_velocity:
             flow.history = (_given_level(problem, flow.mesh, flow.now.nodes),)
         # With inertia, a sudden start has boundary layers of no thickness, which no mesh should chase.
         if stokes:
@@ -109,6 +106,17 @@ def start(problem: Problem) -> Flow:
             break
     if not stokes:
         _make_consistent(flow)
+
+
+def start(problem: Problem) -> Flow:
+    mesh, how = _first_mesh(problem), problem.settings.start
+    flow = Flow(problem, mesh, (_given_level(problem, mesh, mesh.nodes),))
+    if how != "given":
+        try:
+            _solve_steady(flow, still=how == "settled")
+        except RunError as error:
+            raise RunError(f'ale.start = "{how}" failed, so use "given": {error}') from None
+    _fit_mesh_to_flow(flow, keep_velocity=how == "steady")
     flow.tally = Tally()
     flow.stages.seconds.update(dict.fromkeys(flow.stages.seconds, 0.0))
     return flow

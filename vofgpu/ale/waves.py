@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from vofgpu.errors import InputError
 from vofgpu.mesh.quadratic import Array
 
+# In a layer. Thinner boundary layers ask for more, and the dense eigenproblem costs their cube.
 MOST_POLYNOMIALS = 300
 # Modes that relax this much faster than the wave turns follow it at once.
 INSTANTANEOUS = 1e-9
@@ -73,7 +74,7 @@ def _modes(k: float, lower: Layer, upper: Layer, stiffness: float) -> tuple[Arra
     return masses, 1 - rate * masses, vectors[0], rate
 
 
-def spectrum(k: float, lower: Layer, upper: Layer, surface_tension: float, gravity: float) -> tuple[Array, Array]:
+def _spectrum(k: float, lower: Layer, upper: Layer, surface_tension: float, gravity: float) -> tuple[Array, Array]:
     """Rates λ and weights c such that a wave released from rest has the height Σ c exp(λt), at first 1."""
     values = [k, surface_tension, *(v for layer in (lower, upper) for v in (layer.density, layer.viscosity))]
     if not (min(values) >= 0 and min(k, lower.depth, upper.depth, sum(values[2:])) > 0):
@@ -102,7 +103,7 @@ def dispersion_relation(k: float, lower: Layer, upper: Layer, surface_tension: f
     Gravity is positive downwards. Of the roots, this is the unstable one if there is one, then the ringing
     one, and otherwise the one that carries most of a wave released from rest.
     """
-    rates, weights = spectrum(k, lower, upper, surface_tension, gravity)
+    rates, weights = _spectrum(k, lower, upper, surface_tension, gravity)
     shares = np.abs(weights)
     matters = shares > 1e-6
     growing, ringing = rates.real > 1e-9 * np.abs(rates), rates.imag > 1e-9 * np.abs(rates)
@@ -111,5 +112,5 @@ def dispersion_relation(k: float, lower: Layer, upper: Layer, surface_tension: f
 
 def amplitude(times: ArrayLike, k: float, lower: Layer, upper: Layer, surface_tension: float, gravity: float) -> Array:
     """The height of a wave released from rest, over its first height."""
-    rates, weights = spectrum(k, lower, upper, surface_tension, gravity)
+    rates, weights = _spectrum(k, lower, upper, surface_tension, gravity)
     return (np.exp(np.multiply.outer(times, rates)) @ weights).real
