@@ -105,6 +105,24 @@ def test_unused_settings_get_a_notice_unless_they_are_defaults():
 
 
 @pytest.mark.parametrize(
+    ("overrides", "unused"),
+    [
+        ({"mesh.min_level": 5, "mesh.max_level": 5, "mesh.adapt.frequency": 3}, "uniform: mesh.adapt.frequency."),
+        ({"output.window": [0.2, 0.4]}, "is set: output.window."),
+        ({"output.times": [0.5, 1, 2]}, "ends at 1: 2 in output.times."),
+        ({"lethe.mass": "mass", "lethe.exact_pressure": "x"}, "no file name: lethe.exact_pressure."),
+    ],
+)
+def test_a_setting_that_another_makes_idle_gets_a_notice(overrides, unused):
+    (notice,) = unused_setting_notices(load_case(LEAST, overrides), "vof")
+    assert notice.endswith(unused)
+
+
+def test_restoring_a_default_that_was_never_changed_changes_nothing():
+    assert load_case(LEAST, {"lethe.mass": None, "mesh.adapt.frequency": None}) == load_case(LEAST)
+
+
+@pytest.mark.parametrize(
     ("overrides", "message"),
     [
         ({"fluid0.density": -1}, "fluid0.density: must be 0 or more, not -1"),
@@ -115,6 +133,8 @@ def test_unused_settings_get_a_notice_unless_they_are_defaults():
         ({"fluid1": None}, "fluid1: missing"),
         ({"time": None}, "time: missing; add [time] with end"),
         ({"time.end": None, "time.edn": 1}, "time.edn: unknown key; did you mean 'end'?"),
+        ({"time.max_stp": None}, "time.max_stp: unknown key; did you mean 'max_step'?"),
+        ({"ael.remesh": None}, "ael: unknown key; did you mean 'ale'?"),
         ({"max_level": 1}, "did you mean 'mesh.max_level'?"),
         ({"time.end.x": 1}, "time.end is not a table"),
         ({"mesh.max_level": 6.5}, "mesh.max_level: expected a whole number"),

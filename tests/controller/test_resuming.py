@@ -6,7 +6,7 @@ import pytest
 
 from tests import carried_disc
 from tests.kills import assert_same_output, interrupt, kill_at_step
-from vofgpu import InputError, load_case, open_result, run
+from vofgpu import InputError, RunError, load_case, open_result, run
 
 
 @pytest.fixture
@@ -79,11 +79,19 @@ def test_a_change_of_physics_or_grid_is_refused_by_key_and_touches_nothing(disc,
     assert {path: path.read_bytes() for path in Path("out").rglob("*.*")} == before
 
 
+def test_a_setting_that_nothing_reads_does_not_hinder_resuming(disc):
+    case = load_case(disc, {"lethe.barycenter": "centre", "lethe.exact_pressure": "x"})
+    interrupt(case, "out", steps=3)
+    assert run(case, "out", resume=True, report=False).status == "completed"
+
+
 def test_a_failed_run_can_go_on_with_smaller_steps(disc):
-    interrupt(disc, "out", steps=3)
+    with pytest.raises(RunError, match="step 4"):
+        run(load_case(disc, {"parameters.fail_at": 0.04, "output.checkpoint_seconds": 0}), "out", report=False)
     notices = []
     result = run(load_case(disc, {"time.max_step": 0.005}), "out", resume=True, report=False, notify=notices.append)
     assert "From here on, time.max_step is 0.005 but was not set." in notices
+    assert result.series["dt"][:4] == pytest.approx([0, 0.01, 0.011, 0.0121])
     assert result.series["dt"][4:].max() < 0.005001
 
 

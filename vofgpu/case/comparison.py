@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from vofgpu.case.lethe_settings import LetheTables
 from vofgpu.case.loading import is_under, load_case
 from vofgpu.case.schema import Case
 from vofgpu.case.values import Table
@@ -21,13 +22,7 @@ _OF_OTHER_METHOD = {
 }
 _FLOW_SOLVE_ONLY = (
     *("fluid0", "fluid1", "initial", "domain.gravity", "interface.surface_tension", "flow.convection"),
-    *(
-        "flow.momentum",
-        "flow.viscosity_mean",
-        "flow.tolerance",
-        "flow.viscous_tolerance",
-        "flow.max_iterations",
-    ),
+    *("flow.momentum", "flow.viscosity_mean", "flow.tolerance", "flow.viscous_tolerance", "flow.max_iterations"),
 )
 
 
@@ -51,12 +46,20 @@ def differences(old: Case, new: Case) -> dict[str, tuple[Any, Any]]:
 
 def unused_tables(case: Case, solver: str) -> dict[str, tuple[str, ...]]:
     """The keys and tables that `solver` will not read, by the reason why."""
-    unused: dict[str, tuple[str, ...]] = {"the step is fixed": () if case.time.adaptive else ("time.growth",)}
+    output, lethe = case.output, case.lethe or LetheTables()
+    unused: dict[str, tuple[str, ...]] = {
+        "the step is fixed": () if case.time.adaptive else ("time.growth",),
+        "neither output.interval nor output.every is set": ()
+        if output.interval or output.every
+        else ("output.window",),
+        "their table is given no file name": tuple(f"lethe.{key}" for key in sorted(lethe.unused_keys())),
+    }
     if solver == "ale":
         return unused | {"the moving-mesh solver is in use": _VOF_ONLY}
     return unused | {
         "the VOF solver is in use": ("ale",),
         f"the {case.interface.method} method is in use": _OF_OTHER_METHOD[case.interface.method],
+        "the grid is uniform": ("mesh.adapt",) if case.mesh.min_level == case.mesh.max_level else (),
         "the flow is prescribed": _FLOW_SOLVE_ONLY if case.flow.prescribed else (),
     }
 
@@ -71,4 +74,6 @@ def unused_setting_notices(case: Case, solver: str) -> list[str]:
         plain = load_case(case, {table: None for table in tables})
         if keys := [key for key in differences(case, plain) if key in given]:
             notices.append(f"Not used, since {reason}: {', '.join(keys)}.")
+    if late := [f"{time:g}" for time in case.output.times if time > case.time.end]:
+        notices.append(f"Not used, since the run ends at {case.time.end:g}: {', '.join(late)} in output.times.")
     return notices

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from vofgpu.case.messages import first_fault
+from vofgpu.case.messages import first_fault, refuse_unknown_key
 from vofgpu.case.overrides import apply_overrides, plain_copy, refuse_idle_parameters
 from vofgpu.case.reading import Draft, read_draft
 from vofgpu.case.schema import Case
@@ -61,6 +61,9 @@ def _validate_with(draft: Draft, overrides: Mapping[str, Any]) -> Case:
     original = plain_copy(draft.given)
     if not overrides:
         return _validate(original)
+    for key, value in overrides.items():
+        if value is None:
+            refuse_unknown_key(key, original)
     apply_overrides(draft.given, overrides)
     _keep_levels_in_order(draft, overrides)
     case = _validate(draft.given)

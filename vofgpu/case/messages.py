@@ -35,6 +35,14 @@ def first_fault(error: ValidationError, given: Mapping[str, Any]) -> KeyedError:
     return KeyedError(".".join(path), str(raised or _cause(fault, path, given)))
 
 
+def refuse_unknown_key(key: str, given: Mapping[str, Any]) -> None:
+    """For a key that validation will not see."""
+    names, known = key.split("."), {"reference.NAME", *dict(known_keys())}
+    for depth in range(1, len(names) + 1):
+        if names[0] != "parameters" and _generic(names[:depth]) not in known:
+            raise KeyedError(".".join(names[:depth]), _unknown(names[:depth], given))
+
+
 def _cause(fault: Any, path: list[str], given: Mapping[str, Any]) -> str:
     kind, context, found = fault["type"], fault.get("ctx", {}), _shown(fault["input"])
     if kind == "extra_forbidden":

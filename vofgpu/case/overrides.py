@@ -57,13 +57,13 @@ def apply_overrides(given: dict[str, Any], overrides: Mapping[str, Any]) -> None
     """Change `given` in place. A value of None restores the key's default."""
     for key, value in overrides.items():
         *path, last = key.split(".")
-        table = _table_at(given, path, key)
-        if key in _REPLACES and _REPLACES[key] not in overrides and value is not None:
-            table.pop(_REPLACES[key].rpartition(".")[2], None)
-        if value is None:
-            table.pop(last, None)
-        else:
+        if value is not None:
+            table = _table_at(given, path, key)
+            if key in _REPLACES and _REPLACES[key] not in overrides:
+                table.pop(_REPLACES[key].rpartition(".")[2], None)
             table[last] = plain_copy(value)
+        elif not path or path[0] in given:  # An optional table must not come into being for this.
+            _table_at(given, path, key).pop(last, None)
 
 
 def refuse_idle_parameters(

@@ -51,8 +51,9 @@ def _find(source: str) -> Path:
         raise InputError(f"{source} is a folder; its case is {inside}")
     if os.path.exists(source):
         return Path(source)
-    nearest = suggestion(Path(source).stem, builtin) or "; `vofgpu list` names the built-in cases"
-    raise InputError(f"{source}: no such file or built-in case{nearest}")
+    files = [source + extension for extension in (".toml", ".prm") if os.path.isfile(source + extension)]
+    nearest = f"; did you mean '{files[0]}'?" if files else suggestion(Path(source).stem, builtin)
+    raise InputError(f"{source}: no such file or built-in case{nearest or '; `vofgpu list` names the built-in cases'}")
 
 
 def _lines_of_keys(text: str) -> dict[str, int]:
