@@ -51,9 +51,15 @@ def test_a_fixed_step_leaves_no_sliver():
 
 
 @pytest.mark.parametrize("limit", [0, math.nan, 1e-20])
-def test_a_collapsed_limit_stops_the_run_and_is_named(limit):
+@pytest.mark.parametrize("max_steps", [None, 100])
+def test_a_collapsed_limit_stops_the_run_and_is_named(limit, max_steps):
     with pytest.raises(RunError, match="capillary"):
-        next_step(Time(end=1), {"cfl": 1, "capillary": limit}, 0.5, 0.1)
+        next_step(Time(end=1, max_steps=max_steps), {"cfl": 1, "capillary": limit}, 0.5, 0.1)
+
+
+@pytest.mark.parametrize(("time", "last"), [(0, None), (1e-3, 1e-5)])
+def test_a_short_step_is_no_collapse_in_a_run_that_ends_by_its_count_of_steps(time, last):
+    assert next_step(Time(end=2e8, max_steps=200), {"capillary": 1e-5}, time, last).dt == 1e-5
 
 
 @pytest.mark.parametrize(

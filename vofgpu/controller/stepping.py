@@ -28,8 +28,10 @@ class Step(NamedTuple):
 
 
 def next_step(settings: Time, limits: Mapping[str, float], time: float, last: float | None) -> Step:
+    # Beside max_steps, the end may be a mere "never".
+    length_of_run = time if settings.max_steps else settings.end
     for name, limit in limits.items():
-        if not limit > COLLAPSE * settings.end:
+        if not limit > COLLAPSE * length_of_run:
             raise RunError(f"the {name} limit on the time step has collapsed to {limit:.3g}")
     return (_adaptive if settings.adaptive else _fixed)(settings, limits, time, last)
 
