@@ -1,10 +1,11 @@
 import errno
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 
-from vofgpu import InputError, load_case, run
+from vofgpu import InputError, load_case, open_result, run
 from vofgpu.io import lock
 
 
@@ -18,6 +19,24 @@ def test_default_folders_are_numbered_and_resume_takes_the_newest(short):
     assert paths == [Path("output/disc"), Path("output/disc-2"), Path("output/disc-3")]
     os.utime("output/disc-2/case.toml", (2**32, 2**32))
     assert run(short, resume=True, report=False).path == Path("output/disc-2")
+
+
+@pytest.mark.parametrize("flag", ["overwrite", "resume"])
+@pytest.mark.parametrize(
+    ("earlier", "name", "folder"),
+    [(["disc", "disc-2"], "disc", "output/disc"), (["disc", "disc"], "disc-2", "output/disc-2-2")],
+)
+def test_a_case_never_takes_the_folder_of_one_whose_name_only_looks_numbered(disc, flag, earlier, name, folder):
+    shutil.copy(disc, "disc-2.toml")
+    for other in earlier:
+        run(load_case(f"{other}.toml", {"time.max_steps": 1}), report=False)
+    assert run(load_case(f"{name}.toml", {"time.max_steps": 2}), report=False, **{flag: True}).path == Path(folder)
+    assert open_result("output/disc-2").summary["steps"] == 1
+
+
+def test_a_copy_of_a_case_resumes_in_the_directory_that_it_names(short):
+    run(load_case(short, {"output.directory": "results"}), report=False)
+    assert run("results/case.toml", resume=True, report=False).path == Path("results")
 
 
 @pytest.mark.parametrize(("directory", "second"), [("./results/", "results-2"), (".", "disc-2")])

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from vofgpu.case import Case
 from vofgpu.errors import InputError
@@ -59,9 +60,16 @@ def clear(folder: Path) -> None:
 
 
 def _tables_written(folder: Path) -> list[str]:
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        return [Path(name).name for name in json.loads((folder / SUMMARY).read_bytes())["tables"]]
+    with suppress(TypeError):
+        return [Path(name).name for name in _from_summary(folder, "tables")]
     return []
+
+
+def _from_summary(folder: Path, key: str) -> Any:
+    """None if the summary is missing or damaged."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return json.loads((folder / SUMMARY).read_bytes())[key]
+    return None
 
 
 def _foreign_file(folder: Path, tables: Iterable[str]) -> Path | None:
@@ -90,18 +98,25 @@ def claim(folder: Path, reuse: bool, tables: Iterable[str] = ()) -> FolderLock:
 def claim_default(case: Case, reuse: bool, tables: Iterable[str] = ()) -> tuple[Path, FolderLock]:
     """With `reuse` the case's newest folder, if it has one; else its first free one."""
     first, stem = _default_names(case)
-    if reuse:
-        numbered = re.compile(re.escape(stem.name) + r"-\d+")
-        later = [path for path in stem.parent.glob("*") if numbered.fullmatch(path.name)]
-        if runs := [path for path in (first, *later) if holds_run(path)]:
-            newest = max(runs, key=_started)
-            return newest, claim(newest, reuse, tables)
+    if reuse and (runs := _earlier_runs(case, first, stem)):
+        newest = max(runs, key=_started)
+        return newest, claim(newest, reuse, tables)
     candidates = _candidates(first, stem)
     while True:
         folder = next(candidates)
         if not (holds_run(folder) or os.path.isfile(folder) or _foreign_file(folder, tables)):
             with suppress(FolderInUseError):
                 return folder, claim(folder, reuse, tables)
+
+
+def _earlier_runs(case: Case, first: Path, stem: Path) -> list[Path]:
+    """`output/drop-2` may be the second folder of `drop.toml` or the first of `drop-2.toml`; its summary tells."""
+    numbered = re.compile(re.escape(stem.name) + r"-\d+")
+    later = [path for path in stem.parent.glob("*") if numbered.fullmatch(path.name)]
+    runs = [path for path in (first, *later) if holds_run(path)]
+    own = [path for path in runs if _from_summary(path, "name") in (case.name, None)]
+    # A case that names its directory may have been copied or renamed since it ran there.
+    return own if own or case.output.directory is None else runs
 
 
 def _default_names(case: Case) -> tuple[Path, Path]:
