@@ -60,8 +60,49 @@ def test_bad_input_gets_one_line_and_status_2_and_nothing_is_written(command, di
     assert os.listdir() == [disc]
 
 
-def test_a_misspelt_case_is_given_the_nearest_name(command):
-    assert "did you mean 'rising_bubble'" in command("rising-buble")[2]
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("rising-buble", "did you mean 'rising_bubble'"),
+        ("disc", "did you mean 'disc.toml'"),
+        ("run disc.toml", "write `vofgpu disc.toml`"),
+        ("chek disc.toml", "`vofgpu check`"),
+        ("--set time.end=2 check disc.toml", "`vofgpu check`? It comes before any option"),
+        ("disc.toml --set time.end=2 time.step=1", "needs a --set of its own"),
+        ("list --all=yes", "unrecognized arguments: --all=yes; see"),
+    ],
+)
+def test_a_slip_on_the_command_line_gets_its_fix(command, disc, line, advice):
+    status, _, errors = command(*line.split())
+    assert (status, advice in errors) == (2, True)
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+@pytest.mark.parametrize(
+    ("words", "status", "message"),
+    [
+        (["--no-report"], 0, ""),
+        (["--no-report", "--set", "parameters.fail_at=0.1"], 1, "vofgpu: failed: step 8"),
+        (["show"], 1, "vofgpu: failed: cannot write to standard output"),
+    ],
+)
+def test_a_full_log_fails_only_a_command_whose_result_is_its_text(disc, monkeypatch, words, status, message):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    with open("/dev/full", "w") as log:
+        ended = subprocess.run([*carried_disc.PROGRAM, *words, disc], stdout=log, stderr=subprocess.PIPE, text=True)
+    assert ended.returncode == status
+    assert ended.stderr.startswith(message) and "Error" not in ended.stderr
+
+
+def test_a_run_outlives_its_terminal(disc, monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    window, terminal = pytest.importorskip("pty").openpty()
+    words = [*carried_disc.PROGRAM, disc, "-o", "out", "--no-report", "--set", "parameters.pause=0.03"]
+    with subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=terminal, stderr=terminal) as process:
+        os.close(terminal)
+        wait_for_step(process, "out", 1)
+        os.close(window)
+    assert (process.returncode, open_result("out").status) == (0, "completed")
 
 
 def test_a_pipe_gets_plain_lines_and_quiet_gets_none(command, disc):
@@ -93,7 +134,8 @@ def test_one_case_under_mpiexec_is_turned_towards_sweep(command, disc, monkeypat
     assert (status, "4 MPI ranks" in errors, os.listdir()) == (2, True, [disc])
 
 
-def test_sigterm_gives_status_130_and_a_checkpoint_even_if_no_one_reads_the_output(disc):
+def test_sigterm_gives_status_130_and_a_checkpoint_even_if_no_one_reads_the_output(disc, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     words = [*carried_disc.PROGRAM, disc, "-o", "out", "--no-report", "--set", "parameters.pause=0.1"]
     with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         process.stdout.close()

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from vofgpu._version import __version__
+from vofgpu.cli.printing import notify
 from vofgpu.errors import InputError, RunError
 
 # A command's module has its name, and is imported only when that command is given.
@@ -33,9 +34,20 @@ class _Parser(argparse.ArgumentParser):
 
 def program() -> NoReturn:
     """`vofgpu` and `python -m vofgpu`."""
-    status = main()
-    gc.freeze()  # Else Python's last collections walk all of Numba and matplotlib, for nothing.
-    sys.exit(status)
+    try:
+        sys.exit(main())
+    finally:
+        _drop_unwritable_text()
+        gc.freeze()  # Else Python's last collections walk all of Numba and matplotlib, for nothing.
+
+
+def _drop_unwritable_text() -> None:
+    """After `| head` or with a full log, Python would complain as it exits and replace our status with 120."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -43,9 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        status = _dispatch(sys.argv[1:] if argv is None else argv)
-        sys.stdout.flush()
-        return status
+        return _dispatch(sys.argv[1:] if argv is None else argv)
     except InputError as error:
         return _end(f"error: {error}", BAD_INPUT)
     except RunError as error:
@@ -54,10 +64,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _end(f"failed: out of memory. {error}", FAILED)
     except KeyboardInterrupt as interruption:
         return _end(f"interrupted {interruption}", INTERRUPTED)
-    except BrokenPipeError:
-        # The reader has had enough, as with `| head`; keep Python from complaining as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
 
 
 def _dispatch(words: Sequence[str]) -> int:
@@ -71,7 +77,24 @@ def _dispatch(words: Sequence[str]) -> int:
     if command == "run" and not words:
         parser.print_help(sys.stderr)
         return BAD_INPUT
-    return int(module.main(parser.parse_intermixed_args(words)))
+    arguments, spare = parser.parse_known_intermixed_args(words)
+    if spare:
+        parser.error(_why_spare(spare, arguments.case if command == "run" else None))
+    return int(module.main(arguments))
+
+
+def _why_spare(spare: Sequence[str], case: str | None) -> str:
+    """`case` is the word that was taken for the case to run, which may have been meant as a command."""
+    from vofgpu.case.typos import VERY_ALIKE, nearest
+
+    if case == "run":
+        return f"running needs no command: write `vofgpu {spare[0]}`"
+    if case and (command := nearest(case, COMMANDS, VERY_ALIKE)):
+        return f"did you mean the command `vofgpu {command}`? It comes before any option"
+    cause = f"unrecognized arguments: {' '.join(spare)}"
+    if "=" in spare[0] and not spare[0].startswith("-"):
+        return f"{cause}; each KEY=VALUE needs a --set of its own, and has no spaces"
+    return cause
 
 
 def _run_parser() -> _Parser:
@@ -88,5 +111,5 @@ def _run_parser() -> _Parser:
 
 
 def _end(message: str, status: int) -> int:
-    print(f"vofgpu: {message.strip()}", file=sys.stderr)
+    notify(f"vofgpu: {message.strip()}")
     return status

@@ -1,9 +1,7 @@
 """The arguments that several commands share."""
 
 import argparse
-import sys
-from contextlib import suppress
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from vofgpu.case import Case
@@ -16,12 +14,18 @@ def add_case(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_device_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--device", choices=("auto", "cpu", "cuda"), default="auto", type=str.lower, help="auto takes a usable GPU"
+    )
+    parser.add_argument("--threads", type=count, metavar="N", help="CPU threads for each run")
+
+
 def add_run_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--device", choices=("auto", "cpu", "cuda"), default="auto", type=str.lower)
-    parser.add_argument("--threads", type=count, metavar="N", help="CPU threads for a run")
+    add_device_options(parser)
     earlier = parser.add_mutually_exclusive_group()
     earlier.add_argument("--resume", action="store_true", help="go on from the folder's checkpoint")
-    earlier.add_argument("--overwrite", action="store_true", help="replace what vofgpu wrote in the folder")
+    earlier.add_argument("--overwrite", action="store_true", help="replace what an earlier run wrote in the folder")
     parser.add_argument("--no-report", action="store_true", help="leave report.png to a later `vofgpu plot`")
     parser.add_argument("-q", "--quiet", action="store_true", help="print notices and errors only")
 
@@ -42,13 +46,3 @@ def case_from(arguments: argparse.Namespace) -> "Case":
     from vofgpu.case import load_case
 
     return load_case(arguments.case, overrides_from(arguments))
-
-
-def say(message: str, stream: TextIO | None = None) -> None:
-    """Print at once. A closed pipe or a full log is no reason to lose a run."""
-    with suppress(OSError):
-        print(message, file=stream or sys.stdout, flush=True)
-
-
-def notify(message: str) -> None:
-    say(message, sys.stderr)

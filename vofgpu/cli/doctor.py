@@ -11,7 +11,7 @@ from vofgpu._version import __version__
 from vofgpu.backend.cache import cache_folder
 from vofgpu.backend.cuda.device import Device, driver_version, find_device, version_text
 from vofgpu.backend.cuda.toolchain import package_versions
-from vofgpu.cli.arguments import notify, say
+from vofgpu.cli.printing import notify, say
 from vofgpu.controller.memory import available_memory, in_bytes
 from vofgpu.errors import InputError
 

@@ -4,6 +4,7 @@ import argparse
 import tomllib
 
 from vofgpu.case import builtin_cases
+from vofgpu.cli.printing import answer
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,5 +15,5 @@ def main(arguments: argparse.Namespace) -> int:
     cases = builtin_cases()
     width = max(map(len, cases))
     for name, path in cases.items():
-        print(f"{name:<{width}}  {tomllib.loads(path.read_text(encoding='utf-8'))['description']}")
+        answer(f"{name:<{width}}  {tomllib.loads(path.read_text(encoding='utf-8'))['description']}")
     return 0

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from vofgpu.cli.arguments import count, say
+from vofgpu.cli.arguments import count
+from vofgpu.cli.printing import say
 from vofgpu.controller.report import write_report
 from vofgpu.errors import InputError
 from vofgpu.io.files import writing
@@ -17,6 +18,7 @@ from vofgpu.io.result import Result
 from vofgpu.sweep.table import SWEEP_TABLE, redraw_sweep
 
 _STILL_FORMATS = (".png", ".pdf", ".svg")
+_FRAMES_PER_SECOND = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,10 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     moment = field.add_mutually_exclusive_group()
     moment.add_argument("--time", type=_finite, metavar="T", help="use the nearest field file (default: the last)")
     moment.add_argument("--animate", "--gif", action="store_true", help="a GIF over all field files")
-    field.add_argument("--fps", type=count, metavar="N", help="frames a second in the GIF (default: 10)")
+    field.add_argument(
+        "--fps", type=count, metavar="N", help=f"frames a second in the GIF (default: {_FRAMES_PER_SECOND})"
+    )
     field.add_argument("--range", type=_finite, nargs=2, metavar=("LOW", "HIGH"), help="of the colour scale")
     field.add_argument("--mesh", action=argparse.BooleanOptionalAction, help="draw the mesh (the default)")
-    field.add_argument("--streamlines", action="store_true", default=None)
+    field.add_argument("--streamlines", action="store_true", default=None, help="draw streamlines")
 
 
 def _finite(text: str) -> float:
@@ -44,7 +48,7 @@ def _finite(text: str) -> float:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    output = arguments.output
+    first, output = arguments.folders[0], arguments.output
     animate = arguments.animate or arguments.fps or (output is not None and output.suffix.lower() == ".gif")
     of_field = (arguments.field, arguments.time, arguments.range, arguments.mesh, arguments.streamlines)
     wants_curves = len(arguments.folders) > 1 or arguments.column
@@ -53,15 +57,14 @@ def main(arguments: argparse.Namespace) -> int:
     if animate or any(option is not None for option in of_field):
         if wants_curves:
             raise InputError("a field is drawn for one run at a time, and without --column")
-        written = [_draw_field(Result(arguments.folders[0]), arguments, bool(animate))]
-    elif len(arguments.folders) == 1 and (arguments.folders[0] / SWEEP_TABLE).exists():
-        written = [redraw_sweep(arguments.folders[0], arguments.column, output and _with_folder(output))]
+        path = _draw_field(Result(first), arguments, bool(animate))
+    elif len(arguments.folders) == 1 and (first / SWEEP_TABLE).exists():
+        path = redraw_sweep(first, arguments.column, output and _with_folder(output))
     elif wants_curves:
-        written = [_draw_curves(arguments.folders, arguments.column, output)]
+        path = _draw_curves(arguments.folders, arguments.column, output)
     else:
-        written = [write_report(Result(arguments.folders[0]), path=output and _with_folder(output))]
-    for path in written:
-        say(f"Wrote {path}")
+        path = write_report(Result(first), path=output and _with_folder(output))
+    say(f"Wrote {path}")
     return 0
 
 
@@ -83,7 +86,7 @@ def _draw_field(result: Result, arguments: argparse.Namespace, animate: bool) ->
         number = int(np.abs(result.times - arguments.time).argmin())
     if animate:
         path = arguments.output or result.path / f"{name}.gif"
-        write_animation(result, view, _with_folder(path), arguments.fps or 10)
+        write_animation(result, view, _with_folder(path), arguments.fps or _FRAMES_PER_SECOND)
     else:
         path = arguments.output or result.path / f"{name}-{number:06d}.png"
         save(field_figure(result.fields(number), result.case.domain, view), _with_folder(path))

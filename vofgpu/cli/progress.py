@@ -1,11 +1,13 @@
 """Progress: a bar on a terminal, a plain line now and then in a pipe or a batch log."""
 
+import math
 import sys
 from collections import deque
+from contextlib import suppress
 from time import monotonic
 from typing import TYPE_CHECKING
 
-from vofgpu.cli.arguments import say
+from vofgpu.cli.printing import say
 
 if TYPE_CHECKING:
     from vofgpu.controller.simulation import Simulation
@@ -43,7 +45,7 @@ class Lines(Silence):
             return
         self._due = now + self._pause(now - self._started)
         settings = simulation.case.time
-        done = max(simulation.time / settings.end, simulation.steps / (settings.max_steps or float("inf")))
+        done = max(simulation.time / settings.end, simulation.steps / (settings.max_steps or math.inf))
         text = f"t = {simulation.time:.4g} of {settings.end:g}, step {simulation.steps}"
         text += f", {int(simulation.clock.row['cells']):,} cells"
         self._history.append((simulation.working_seconds(), done))
@@ -73,12 +75,16 @@ class Bar(Lines):
 
     def _show(self, done: float, text: str) -> None:
         self._bar.update(self._task, completed=done, description=text)
-        self._bar.start()
-        self._bar.refresh()
+        try:
+            self._bar.start()
+            self._bar.refresh()
+        except OSError:  # The terminal was closed on a run in the background.
+            self._due = math.inf
 
     def close(self) -> None:
-        self._bar.stop()
+        with suppress(OSError):
+            self._bar.stop()
 
 
 def progress_display(quiet: bool) -> Silence:
-    return Silence() if quiet else Bar() if sys.stdout.isatty() else Lines()
+    return Silence() if quiet else Bar() if sys.stdout and sys.stdout.isatty() else Lines()

@@ -4,6 +4,7 @@ import argparse
 from contextlib import closing
 
 from vofgpu.cli import arguments as shared
+from vofgpu.cli.printing import notify, say
 from vofgpu.errors import InputError
 from vofgpu.sweep.launcher import launched_copies, stop_if_sweep_is_gone
 
@@ -39,12 +40,12 @@ def main(arguments: argparse.Namespace) -> int:
             resume=arguments.resume,
             overwrite=arguments.overwrite,
             report=not arguments.no_report,
-            notify=shared.notify,
+            notify=notify,
             on_step=on_step,
         )
     if not arguments.quiet:
         summary = result.summary
-        shared.say(
+        say(
             f"Reached t = {summary['time']:g} in {summary['steps']} steps "
             f"and {duration(summary['wall_seconds'])} ({summary['solver']} on {summary['device']}). "
             f"Output is in {result.path}"

@@ -6,6 +6,7 @@ import sys
 
 from vofgpu.case.writer import case_text
 from vofgpu.cli import arguments as shared
+from vofgpu.cli.printing import answer, notify
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,8 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     case = shared.case_from(arguments)
     for notice in case.notices:
-        shared.notify(notice)
+        notify(notice)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # As TOML must be, whatever the locale.
-    print(case_text(case), end="")
+    answer(case_text(case).rstrip())
     return 0

@@ -4,11 +4,13 @@ import argparse
 from pathlib import Path
 
 from vofgpu.cli import arguments as shared
+from vofgpu.cli.printing import notify, say
 from vofgpu.errors import InputError, RunError
 from vofgpu.sweep.crews import Crew, LocalCrew
 from vofgpu.sweep.jobs import Settings
 from vofgpu.sweep.launcher import launched_copies
 from vofgpu.sweep.study import Study, run_sweep
+from vofgpu.sweep.table import SWEEP_TABLE
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,8 +38,8 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _lead(arguments: argparse.Namespace, crew: Crew) -> int:
     study = Study(arguments.case, shared.overrides_from(arguments), arguments.vary, arguments.output)
-    report = (lambda message: None) if arguments.quiet else shared.say
-    rows = run_sweep(study, crew, arguments.resume, arguments.overwrite, report, shared.notify)
+    report = (lambda message: None) if arguments.quiet else say
+    rows = run_sweep(study, crew, arguments.resume, arguments.overwrite, report, notify)
     if failed := [row["run"] for row in rows if row["status"] != "completed"]:
-        raise RunError(f"{len(failed)} of {len(rows)} runs did not complete; see {arguments.output / 'sweep.csv'}")
+        raise RunError(f"{len(failed)} of {len(rows)} runs did not complete; see {arguments.output / SWEEP_TABLE}")
     return 0

@@ -3,7 +3,8 @@
 import argparse
 from functools import cache
 
-from vofgpu.cli.arguments import count, notify, say
+from vofgpu.cli.arguments import add_device_options
+from vofgpu.cli.printing import notify, say
 from vofgpu.controller.simulation import make_options
 from vofgpu.validation import BENCHMARKS, METHODS, Outcome, as_text, select
 
@@ -14,8 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help="the benchmarks to run (default: all)")
     parser.add_argument("--list", action="store_true", help="name the benchmarks and run none")
     parser.add_argument("--method", choices=METHODS, type=str.lower, help="run by this method only")
-    parser.add_argument("--device", choices=("auto", "cpu", "cuda"), default="auto", type=str.lower)
-    parser.add_argument("--threads", type=count, metavar="N", help="CPU threads for each run")
+    add_device_options(parser)
 
 
 def main(arguments: argparse.Namespace) -> int:
