@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from vofgpu import load_case, run
+from vofgpu import load_case, open_result, run
 from vofgpu.io.plots.curves import comparison_figure
 from vofgpu.io.plots.pictures import View, field_figure
 from vofgpu.io.plots.report import report_figure
@@ -23,6 +23,17 @@ def test_the_report_shows_outlines_mesh_and_curves_beside_their_reference(result
     assert "416 cells, t = 1" in panels
     computed, exact = (line.get_xydata() for line in panels["centroid_y"].lines)
     assert np.interp(computed[:, 0], *exact.T) == pytest.approx(computed[:, 1], abs=1e-5)
+
+
+def test_the_report_of_a_run_that_is_still_going_says_how_far_it_has_come(disc):
+    titles = []
+
+    def look(simulation):
+        if simulation.steps == 2:
+            titles.append(report_figure(open_result("out"), None, {}).get_suptitle())
+
+    run(disc, "out", report=False, on_step=look)
+    assert titles == ["disc\nfiltered, 2 steps to t = 0.021, running"]
 
 
 def test_a_field_is_painted_where_it_is_and_every_cell_side_is_drawn(result):

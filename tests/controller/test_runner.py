@@ -123,7 +123,7 @@ def test_a_batch_jobs_memory_limit_counts(tmp_path, monkeypatch):
 
 def test_a_full_disk_at_any_write_leaves_output_that_resumes(disc, monkeypatch):
     case = load_case(disc, {"output.checkpoint_seconds": 0, "output.every": 2, "time.max_steps": 3})
-    sync, room = os.fsync, [10**6]
+    room = [10**6]
 
     def sync_while_there_is_room(descriptor):
         room[0] -= 1
@@ -141,7 +141,6 @@ def test_a_full_disk_at_any_write_leaves_output_that_resumes(disc, monkeypatch):
         resumed = run(case, folder, resume=True, report=False)
         assert (folder / "series.csv").read_bytes() == Path("straight/series.csv").read_bytes()
         assert [resumed.fields(n).time for n in range(len(resumed.times))] == straight.times.tolist()
-    monkeypatch.setattr(os, "fsync", sync)
 
 
 def test_a_row_that_does_not_fit_is_not_half_written(disc):

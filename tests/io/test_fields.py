@@ -48,6 +48,8 @@ def test_sampling_keeps_shapes_bounds_and_whole_numbers(quads):
     assert np.isnan(quads.sample("plane", [ORIGIN - SCALE / 100, [np.nan, 0]])).all()
     with pytest.raises(KeyError, match="there are jump, nodal"):
         quads.sample("presure", ORIGIN)
+    with pytest.raises(KeyError, match="there are jump, nodal"):
+        quads.positions("presure")
     with pytest.raises(InputError, match="pairs"):
         quads.sample("plane", [1, 2, 3])
 

@@ -11,7 +11,7 @@ _MEMBERSHIP = Path("/proc/self/cgroup")
 
 def available_memory() -> int:
     """What the machine has free, or the limit of the batch job or container if that is less."""
-    return min(psutil.virtual_memory().available, *_control_group_limits(), 2**63)
+    return min([int(psutil.virtual_memory().available), *_control_group_limits()])
 
 
 def _control_group_limits() -> list[int]:

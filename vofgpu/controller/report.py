@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from vofgpu.controller.plan import solver_package
+from vofgpu.errors import InputError
 from vofgpu.io import folder
 from vofgpu.io.fields import Fields
 from vofgpu.io.result import Result
@@ -17,11 +18,13 @@ def write_report(result: Result, fields: Fields | None = None, path: Path | None
     from vofgpu.io.plots.canvas import save
     from vofgpu.io.plots.report import report_figure
 
+    if not len(result.series["time"]):
+        raise InputError(f"the run in {result.path} has recorded nothing yet")
     if fields is None and len(result.times):
         fields = result.fields(-1)
-    theory = {}
-    if result.case.output.height_probes and result.summary["time"] > 0:
-        times = np.linspace(0, result.summary["time"], _THEORY_POINTS)
+    theory, reached = {}, result.series["time"][-1]
+    if result.case.output.height_probes and reached > 0:
+        times = np.linspace(0, reached, _THEORY_POINTS)
         curves = solver_package("ale").theory(result.case, times)
         theory = {column: (times, values) for column, values in curves.items()}
     path = path or result.path / folder.REPORT

@@ -99,7 +99,7 @@ def _run_and_record(
             # A file written after the checkpoint shows where the run stopped; resuming removes it.
             recorder.record_shapes()
         if report:
-            importlib.import_module("vofgpu.io.plots.report")  # A second, while the last files are written.
+            importlib.import_module("vofgpu.io.plots.report")  # Slow, so done while the last files are written.
         recorder.flush()
     except BaseException as error:
         recorder.close()

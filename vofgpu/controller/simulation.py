@@ -79,7 +79,7 @@ class Simulation:
         self.solver: Solver = solver_package(plan.solver).create(plan.case, options, state)
         if state is None:
             clock.row = {"time": 0.0, "dt": 0.0, **self.solver.measure()}
-        for name in self.case.reference.keys() - {*clock.row, "interface"}:
+        for name in sorted(self.case.reference.keys() - {*clock.row, "interface"}):
             self._notify(f"reference.{name} is not drawn: the series has no such column.")
 
     @property

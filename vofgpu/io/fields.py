@@ -29,9 +29,12 @@ class Fields:
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         """A row per cell if the field has cell values, else a row per point."""
+        self._check_name(name)
+        return self._arrays[name]
+
+    def _check_name(self, name: str) -> None:
         if name not in self._arrays:
             raise KeyError(f"no field '{name}'; there are {', '.join(self)}")
-        return self._arrays[name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(sorted(self._arrays))
@@ -47,6 +50,7 @@ class Fields:
 
     def positions(self, name: str) -> NDArray[Any]:
         """The (x, y) of each row of `self[name]`."""
+        self._check_name(name)
         return self.points[self.cells].mean(axis=1) if name in self.snapshot.cell_data else self.points
 
     def sample(self, name: str, points: ArrayLike) -> NDArray[np.float64]:

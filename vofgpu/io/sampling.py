@@ -13,6 +13,8 @@ Array = NDArray[Any]
 _ON_EDGE = 1e-9
 # Keeps the temporary arrays of a grid of millions small.
 _CELLS_AT_ONCE = 2**16
+# In sides from a cell's centre: just across its edge, so inside the neighbour whether that is finer or not.
+_INTO_NEIGHBOUR = 0.6
 
 
 def _blank_outside(values: Array, cells: Array) -> Array:
@@ -80,7 +82,7 @@ class QuadSampler:
     def _linear(self, data: Array, cells: Array, offsets: Array) -> Array:
         """The least-squares plane through the four neighbours, kept within their range in the interior."""
         centres, sizes = self._boxes(cells[:, None])
-        beyond = centres + 0.6 * sizes * np.array([[-1, 0], [1, 0], [0, -1], [0, 1]])
+        beyond = centres + _INTO_NEIGHBOUR * sizes * np.array([[-1, 0], [1, 0], [0, -1], [0, 1]])
         neighbours = self.locate(beyond.reshape(-1, 2)).reshape(-1, 4)
         interior = (neighbours >= 0).all(axis=1, keepdims=True)
         neighbours = np.where(neighbours < 0, cells[:, None], neighbours)
@@ -94,8 +96,10 @@ class QuadSampler:
 class TriangleSampler:
     """Six-node triangles with curved sides, in VTK's order: the corners, then the sides 01, 12 and 20."""
 
+    # Triangles tried in each round, by the nearness of their centres: most points are found in the first.
     _CANDIDATES = (1, 6, 48, 400)
-    _NEWTON_STEPS = 5
+    # Newton's method converges quadratically, so after a correction this small the error is about 1e-8.
+    _NEWTON_STEPS, _LAST_CORRECTION = 5, 1e-4
 
     def __init__(self, snapshot: Snapshot) -> None:
         from scipy.spatial import KDTree
@@ -140,7 +144,7 @@ class TriangleSampler:
                 x, y = position(local)
                 correction = np.column_stack([d * x - b * y, a * y - c * x]) / (a * d - b * c)[:, None]
                 local -= correction
-        converged = np.abs(correction).max(axis=1) < 1e-4
+        converged = np.abs(correction).max(axis=1) < self._LAST_CORRECTION
         return local, converged & (local.min(axis=1) >= -_ON_EDGE) & (local.sum(axis=1) <= 1 + _ON_EDGE)
 
 

@@ -82,7 +82,10 @@ def run_sweep(
             rows[name] = _row(study, jobs[job], outcome)
             table.write_table(study.folder / table.SWEEP_TABLE, list(rows.values()))
             line = f"[{done}/{len(jobs)}] {name} {outcome.status}"
-            notify(f"{line}: {outcome.message}") if outcome.status == "failed" else report(line)
+            if outcome.status == "failed":
+                notify(f"{line}: {outcome.message}")
+            else:
+                report(line)
         if stop.made:
             raise KeyboardInterrupt(f"with each run at a checkpoint; the sweep in {study.folder} goes on with --resume")
         _sum_up(study, list(rows.values()), report)
@@ -115,10 +118,8 @@ def _prepare_folder(study: Study, resume: bool, overwrite: bool) -> None:
         raise InputError(
             f"{study.folder} already holds a sweep; add --resume to finish it or --overwrite to replace it"
         )
-    manifest = {
-        "format_version": FORMAT_VERSION,
-        "runs": sorted({*names, *(earlier or [] if resume else [])}),
-    }
+    kept = earlier if earlier and resume else []
+    manifest = {"format_version": FORMAT_VERSION, "runs": sorted({*names, *kept})}
     write_whole(study.folder / _MANIFEST, json.dumps(manifest, indent=1).encode())
     with writing(study.folder):
         for name in _SUMMARIES:

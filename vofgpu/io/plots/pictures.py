@@ -1,7 +1,7 @@
 """One field with the interface and the mesh, at one time or as an animation."""
 
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -53,7 +53,7 @@ def write_animation(result: Result, view: View, path: Path, frames_per_second: f
     if view.limits is None:
         every = (maps.scalar(result.fields(number), view.field)[0] for number in numbers)
         lows, highs = zip(*((values.min(), values.max()) for values in every), strict=True)
-        view = View(view.field, view.mesh, view.streamlines, (min(lows), max(highs)))
+        view = replace(view, limits=(min(lows), max(highs)))
     frames = (render(field_figure(result.fields(number), result.case.domain, view)) for number in numbers)
     content = io.BytesIO()
     next(frames).save(content, "GIF", save_all=True, append_images=frames, duration=1000 / frames_per_second, loop=0)

@@ -27,7 +27,9 @@ def report_figure(result: Result, fields: Fields | None, theory: Mapping[str, Cu
     case, summary = result.case, result.summary
     figure, (outlines, mesh, flow), panels = _layout(case.domain)
     method = case.interface.method if summary["solver"] == "vof" else "moving mesh"
-    facts = f"{method}, {summary['steps']} steps to t = {summary['time']:.4g}, {summary['status']}"
+    # While a run goes on, its summary stands at the last checkpoint.
+    times = result.series["time"]
+    facts = f"{method}, {len(times) - 1} steps to t = {times[-1]:.4g}, {summary['status']}"
     figure.suptitle(literal(f"{case.description or summary['name']}\n{facts}"), fontsize=FONT_SIZE + 3, y=0.99)
     _draw_outlines(outlines, result)
     if fields is None:
