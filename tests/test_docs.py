@@ -40,13 +40,13 @@ def test_the_case_references_examples_are_valid():
         vofgpu.load_case("rising_bubble", tomllib.loads(block))
 
 
-@pytest.mark.parametrize("name", ["run", "plot", "sweep"])
+@pytest.mark.parametrize("name", ["run", *COMMANDS])
 def test_every_option_is_documented(name):
     parser = argparse.ArgumentParser(add_help=False)
     importlib.import_module(f"vofgpu.cli.{name}").add_arguments(parser)
     text = page("long-runs.md" if name == "sweep" else "command-line.md")
     options = [option for action in parser._actions for option in action.option_strings]
-    assert [option for option in options if not re.search(rf"`{option}[` ]", text)] == []
+    assert [option for option in options if not re.search(rf"`({name} )?{option}[` ]", text)] == []
 
 
 def test_every_command_and_public_name_is_documented():

@@ -3,6 +3,8 @@
 import ast
 from pathlib import Path
 
+import pytest
+
 import vofgpu
 
 PACKAGE = Path(vofgpu.__file__).parent
@@ -22,27 +24,44 @@ LAYERS = [
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 
 
-def parts_imported(path):
-    """Wherever in the file the import stands, and whether it is relative or not."""
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def modules_imported(source, path):
+    """Wherever in the file the import stands, whether it is relative or not, and by `import_module` too."""
+    for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
-            modules = [alias.name for alias in node.names]
+            yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            above = path.relative_to(PACKAGE.parent).parts[: -node.level] if node.level else ()
-            modules = [".".join(filter(None, (*above, node.module, alias.name))) for alias in node.names]
-        else:
-            continue
-        for top, part, *_ in (f"{module}.".split(".") for module in modules):
-            if top == "vofgpu":
-                yield part if part in DEPTH else "__init__"
+            above = ("vofgpu", *path.parts)[: -node.level] if node.level else ()
+            yield from (".".join(filter(None, (*above, node.module, alias.name))) for alias in node.names)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
+            yield from (argument.value for argument in node.args[:1] if isinstance(argument, ast.Constant))
+
+
+def upward_imports(source, path):
+    """The parts that the file at `path`, within the package, imports but may not."""
+    own = path.parts[0].removesuffix(".py")
+    assert own in DEPTH, f"give {own} its place in LAYERS"
+    names = (f"{module}.".split(".") for module in modules_imported(source, path))
+    parts = {part if part in DEPTH else "__init__" for top, part, *_ in names if top == "vofgpu"}
+    return sorted(part for part in parts - {own} if DEPTH[part] <= DEPTH[own])
 
 
 def test_imports_point_one_way():
-    upward = []
-    for path in sorted(PACKAGE.rglob("*.py")):
-        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        assert part in DEPTH, f"give {part} its place in LAYERS"
-        for imported in set(parts_imported(path)) - {part}:
-            if DEPTH[imported] <= DEPTH[part]:
-                upward.append(f"{path.relative_to(PACKAGE)} imports {imported}")
-    assert not upward
+    paths = [path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py")]
+    found = {path: upward_imports((PACKAGE / path).read_text(encoding="utf-8"), path) for path in paths}
+    assert {str(path): parts for path, parts in found.items() if parts} == {}
+
+
+@pytest.mark.parametrize(
+    ("source", "parts"),
+    [
+        ("from vofgpu.case import Case\nfrom . import lines\nfrom ..flow import Flow\nimport numpy", []),
+        ("import vofgpu.cli.run", ["cli"]),
+        ("def late():\n    from vofgpu.controller.plan import Plan", ["controller"]),
+        ("if TYPE_CHECKING:\n    from vofgpu import ale", ["ale"]),
+        ("from ...sweep import jobs", ["sweep"]),
+        ("from vofgpu import run", ["__init__"]),
+        ("importlib.import_module('vofgpu.validation')", ["validation"]),
+    ],
+)
+def test_an_upward_or_sideways_import_is_seen_however_it_is_written(source, parts):
+    assert upward_imports(source, Path("vof/geometric/heights.py")) == parts
