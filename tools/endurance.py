@@ -32,11 +32,7 @@ class Watch:
                 f"{1e3 * seconds / steps:10.2f} {1e6 * seconds / cell_steps:15.3f}"
             )
         self.part += 1
-        self.seconds, self.steps, self.cell_steps = (
-            process_time(),
-            simulation.steps,
-            simulation.clock.cell_steps,
-        )
+        self.seconds, self.steps, self.cell_steps = (process_time(), simulation.steps, simulation.clock.cell_steps)
 
 
 def main() -> None:

@@ -18,11 +18,8 @@ def straight(disc):
 def test_a_signal_stops_the_run_cleanly_and_it_resumes_to_the_same_bits(disc, straight, number):
     handler = signal.getsignal(number)
     stopped = interrupt(disc, "out", steps=10, number=number)
-    assert (stopped.status, stopped.summary["steps"], stopped.times[-1]) == (
-        "interrupted",
-        10,
-        stopped.series["time"][10],
-    )
+    assert (stopped.status, stopped.summary["steps"]) == ("interrupted", 10)
+    assert stopped.times[-1] == stopped.series["time"][10]
     assert signal.getsignal(number) is handler
     assert_same_output(run(disc, "out", resume=True, report=False), straight)
 

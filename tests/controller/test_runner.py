@@ -97,10 +97,7 @@ def test_a_step_by_hand_can_be_shortened_but_not_lengthened(disc):
     [
         ({"fluid1.density": 0, "fluid1.viscosity": 0}, "fluid 1 is a void"),
         ({"fluid0.density": 0}, "fluid 0 has no density"),
-        (
-            {"domain.geometry": "axisymmetric", "boundary.left": "axis", "initial.velocity": [0, 0, "x"]},
-            "swirls",
-        ),
+        ({"domain.geometry": "axisymmetric", "boundary.left": "axis", "initial.velocity": [0, 0, "x"]}, "swirls"),
     ],
 )
 def test_the_moving_mesh_takes_what_vof_cannot_and_says_why(disc, overrides, reason):
@@ -151,16 +148,7 @@ def test_a_row_that_does_not_fit_is_not_half_written(disc):
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
 
-    words = [
-        *carried_disc.PROGRAM,
-        disc,
-        "-o",
-        "out",
-        "--set",
-        "time.max_step=0.002",
-        "--set",
-        "output.fields=false",
-    ]
+    words = [*carried_disc.PROGRAM, disc, "-o", "out", "--set", "time.max_step=0.002", "--set", "output.fields=false"]
     ended = subprocess.run(words, preexec_fn=small_files, capture_output=True, text=True)
     assert ended.returncode == 1
     assert ended.stderr.startswith("vofgpu: failed: cannot write out/series.csv: File too large")

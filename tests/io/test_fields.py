@@ -84,11 +84,7 @@ def test_a_field_file_reads_back_exactly(quads, tmp_path, monkeypatch, rows):
     back = read_fields(tmp_path / "f.hdf")
     for name in quads:
         np.testing.assert_array_equal(back[name], quads[name], strict=True)
-    assert (back.time, back.cells.tolist(), back.points.tolist()) == (
-        0.1,
-        quads.cells.tolist(),
-        quads.points.tolist(),
-    )
+    assert (back.time, back.cells.tolist(), back.points.tolist()) == (0.1, quads.cells.tolist(), quads.points.tolist())
     assert [line.tolist() for line in back.interface] == [line.tolist() for line in quads.interface]
 
 

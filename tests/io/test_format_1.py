@@ -18,11 +18,7 @@ KEPT = Path(__file__).with_name("format_1")
 
 def test_a_version_1_result_opens(name):
     result = open_result(KEPT / name)
-    assert (result.summary["format_version"], result.status, result.case.fluid1.density) == (
-        1,
-        "completed",
-        100,
-    )
+    assert (result.summary["format_version"], result.status, result.case.fluid1.density) == (1, "completed", 100)
     assert result.series["volume"] == pytest.approx([np.pi / 16] * 5, rel=1e-3)
     assert result.times.tolist() == list(result.interfaces) == result.series["time"][[0, 4]].tolist()
     assert result.fields(-1).sample("phase", [(0.5, 0.5), (0.5, 1.5)]) == pytest.approx([1, 0], abs=0.1)

@@ -39,13 +39,7 @@ def written(settings, solver=SOLVER, row=ROW):
 def test_the_barycentre_has_five_columns():
     name, values = written({"barycenter": "centre", "barycenter_label": "cls"})
     assert name == "centre.dat"
-    assert list(values.items()) == [
-        ("time", 0.5),
-        ("x_cls", 1),
-        ("y_cls", 0.125),
-        ("vx_cls", 4),
-        ("vy_cls", -2),
-    ]
+    assert list(values.items()) == [("time", 0.5), ("x_cls", 1), ("y_cls", 0.125), ("vx_cls", 4), ("vy_cls", -2)]
 
 
 def test_the_short_mass_table():

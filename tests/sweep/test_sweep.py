@@ -99,11 +99,9 @@ def test_a_crash_or_a_bad_value_fails_alone_and_overwrite_spares_the_users_files
     words = ["sweep", disc, "-o", "out", "--no-report", "--vary"]
     assert command(*words, "parameters.kill_at=0.1,1/0,9")[0] == 1
     killed, refused, completed = rows_of("out/sweep.csv")
-    assert ("signal 9" in killed["message"], "finite" in refused["message"], completed["status"]) == (
-        True,
-        True,
-        "completed",
-    )
+    assert "signal 9" in killed["message"]
+    assert "finite" in refused["message"]
+    assert completed["status"] == "completed"
     Path("out/kill_at=9/notes.txt").write_text("mine")
     assert command(*words, "time.end=0.1", "--overwrite")[0] == 0
     assert os.listdir("out/kill_at=9") == ["notes.txt"]

@@ -53,7 +53,8 @@ def _find(source: str) -> Path:
         return Path(source)
     files = [source + extension for extension in (".toml", ".prm") if os.path.isfile(source + extension)]
     nearest = f"; did you mean '{files[0]}'?" if files else suggestion(Path(source).stem, builtin)
-    raise InputError(f"{source}: no such file or built-in case{nearest or '; `vofgpu list` names the built-in cases'}")
+    advice = nearest or "; `vofgpu list` names the built-in cases"
+    raise InputError(f"{source}: no such file or built-in case{advice}")
 
 
 def _lines_of_keys(text: str) -> dict[str, int]:

@@ -20,9 +20,11 @@ _REMEMBERED = 40
 
 
 def duration(seconds: float) -> str:
+    """To two digits or so."""
     if seconds < 99.5:
         return f"{seconds:.{int(seconds < 9.95)}f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5970 else f"{seconds / 3600:.1f} h"
+    minutes = seconds / 60
+    return f"{minutes:.0f} min" if minutes < 99.5 else f"{minutes / 60:.1f} h"
 
 
 class Silence:

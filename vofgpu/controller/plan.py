@@ -36,12 +36,7 @@ def make_plan(case: Case) -> Plan:
         _check_memory(estimate, solver)
     except InputError as error:
         raise InputError(f"{case.origin}: {error}") from None
-    notices = [
-        *case.notices,
-        *formula_notices(case),
-        *unused_setting_notices(case, solver),
-        *estimate.notices,
-    ]
+    notices = [*case.notices, *formula_notices(case), *unused_setting_notices(case, solver), *estimate.notices]
     if case.solver == "auto" and solver == "ale":
         notices.insert(0, f"Using the moving-mesh solver, on the CPU, since {_beyond_vof(case)}.")
     return Plan(case, solver, estimate, tuple(notices))

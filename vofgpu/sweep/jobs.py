@@ -9,6 +9,7 @@ from typing import NamedTuple
 from vofgpu.sweep.launcher import environment_of_run
 
 PROGRAM = (sys.executable, "-m", "vofgpu")
+# Its own exit status after a checkpoint, or the signal itself while it was starting up.
 _INTERRUPTED = (130, -signal.SIGINT, -signal.SIGTERM)
 
 
@@ -33,13 +34,7 @@ class Slot:
     """Room for one run at a time, on so many threads and, if there is one, on its own GPU."""
 
     def __init__(self, settings: Settings, cores: int, gpu: str | None) -> None:
-        self._flags = [
-            "--resume",
-            "--device",
-            settings.device,
-            "--threads",
-            str(settings.threads or max(cores, 1)),
-        ]
+        self._flags = ["--resume", "--device", settings.device, "--threads", str(settings.threads or max(cores, 1))]
         self._flags += [] if settings.report else ["--no-report"]
         self._environment = environment_of_run(gpu)
         self.job: Job | None = None

@@ -11,6 +11,7 @@ from vofgpu.case.overrides import split_assignment
 from vofgpu.errors import InputError
 
 MOST_RUNS = 100_000
+# File systems allow 255 bytes; this leaves room for a digest and an extension.
 _LONGEST_NAME = 120
 
 

@@ -34,12 +34,7 @@ def test_a_side_that_is_not_listed_is_open_and_a_notice_says_so(prm):
 
 def test_one_entry_makes_a_pair_periodic(prm):
     pair = f"{FLOW}/bc 2/periodic_id = 3", f"{FLOW}/bc 2/periodic direction = 1"
-    assert types(prm.case(*prm.sides("slip", "slip", "periodic"), *pair)) == [
-        "slip",
-        "slip",
-        "periodic",
-        "periodic",
-    ]
+    assert types(prm.case(*prm.sides("slip", "slip", "periodic"), *pair)) == ["slip", "slip", "periodic", "periodic"]
 
 
 def test_a_function_is_a_moving_wall_unless_it_crosses_the_side(prm):

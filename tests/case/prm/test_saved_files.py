@@ -103,20 +103,7 @@ def test_a_decimal_comma_in_the_grid_arguments_is_named(prm):
 
 PIECES = (
     *"\n \t\\#=,;:.()[]{}\"'^&|?-+*/0é\x00",
-    *(
-        "end\n",
-        "subsection ",
-        "set ",
-        "include ",
-        "if(",
-        "1e308",
-        "1e-320",
-        "-1",
-        "9" * 400,
-        "nan",
-        "inf",
-        "true",
-    ),
+    *("end\n", "subsection ", "set ", "include ", "if(", "1e308", "1e-320", "-1", "9" * 400, "nan", "inf", "true"),
 )
 
 

@@ -15,10 +15,7 @@ def test_comments_tabs_upper_case_keywords_and_the_first_equals_sign(prm):
 
 
 def test_a_backslash_joins_trimmed_lines_without_a_space(prm):
-    assert settings_in(prm.write("\nset a = 1\\  \n   2 + \\\n 3\nset b = 4\\")) == [
-        ("a", "12 + 3", 2),
-        ("b", "4", 5),
-    ]
+    assert settings_in(prm.write("\nset a = 1\\  \n   2 + \\\n 3\nset b = 4\\")) == [("a", "12 + 3", 2), ("b", "4", 5)]
 
 
 def test_a_backslash_in_a_comment_swallows_the_next_line_and_says_so(prm):

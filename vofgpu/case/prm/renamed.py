@@ -38,19 +38,10 @@ RENAMED: dict[str, tuple[str, Era]] = {
     f"{SHARPENING}/frequency": (f"/{REGULARISATION}/frequency", Era.FIRST),
     f"{SHARPENING}/verbosity": (f"/{REGULARISATION}/verbosity", Era.FIRST),
     f"{REGULARISATION}/algebraic interface reinitialization": (PDE, Era.MASS_TABLE),
-    f"{TENSION}/phase fraction gradient filter factor": (
-        "phase fraction gradient diffusion factor",
-        Era.FIRST,
-    ),
-    f"{TENSION}/phase indicator gradient diffusion factor": (
-        "phase fraction gradient diffusion factor",
-        Era.CLS,
-    ),
+    f"{TENSION}/phase fraction gradient filter factor": ("phase fraction gradient diffusion factor", Era.FIRST),
+    f"{TENSION}/phase indicator gradient diffusion factor": ("phase fraction gradient diffusion factor", Era.CLS),
     f"{TENSION}/curvature filter factor": ("curvature diffusion factor", Era.FIRST),
-    "initial conditions/vof/projection step/diffusion factor": (
-        "/initial conditions/vof/diffusion factor",
-        Era.FIRST,
-    ),
+    "initial conditions/vof/projection step/diffusion factor": ("/initial conditions/vof/diffusion factor", Era.FIRST),
     "source term/xyz": ("fluid dynamics", Era.FIRST),
     "source term/navier stokes": ("fluid dynamics", Era.DIMENSION),
     "post-processing/calculate vof barycenter": ("calculate barycenter", Era.FIRST),

@@ -22,10 +22,8 @@ def capillary_step(cell_area: float, density_sum: float, surface_tension: float)
 def time_table(settings: Settings, capillary: float) -> dict[str, Any]:
     step = settings.take(f"{CONTROL}/time step", "time.step")
     table = {"step": step, "scheme": "bdf1" if settings[f"{CONTROL}/method"] == "bdf1" else "second-order"}
-    by_cfl, by_capillarity = (
-        settings[f"{CONTROL}/adapt"],
-        settings[f"{CONTROL}/adapt time step to respect ctr"],
-    )
+    by_cfl = settings[f"{CONTROL}/adapt"]
+    by_capillarity = settings[f"{CONTROL}/adapt time step to respect ctr"]
     table["adaptive"] = by_cfl or by_capillarity
     if by_cfl:
         table["max_cfl"] = settings[f"{CONTROL}/max cfl"]
