@@ -1,6 +1,9 @@
+"""Whole cases. tests/validation runs the rising bubbles on the moving mesh."""
+
 import numpy as np
 import pytest
 
+import vofgpu
 from vofgpu.ale import reference_curve
 
 
@@ -25,6 +28,12 @@ def test_a_soft_bubble_deforms_and_is_refined_where_it_curves(simulate):
     assert series["volume"] == pytest.approx(np.pi / 16, rel=1e-8)
 
 
+@pytest.mark.slow
+def test_a_very_soft_bubble_forms_a_cusp_that_stops_the_run(simulate):
+    with pytest.raises(vofgpu.RunError, match=r'forms a cusp near .*solver = "vof"'):
+        simulate("bubble_in_channel", {"parameters.Ca": 10, "parameters.length": 8, "time.end": 10})
+
+
 @pytest.mark.parametrize(
     ("epsilon", "end"),
     [(0.1, 0.25), *(pytest.param(size, 1.2, marks=pytest.mark.slow) for size in (0.1, 0.01))],
@@ -39,20 +48,3 @@ def test_two_layers_follow_the_reference(simulate, epsilon, end):
     errors = (np.interp(times, series["time"], series["height_0"]) - heights)[times <= end]
     assert np.abs(errors).max() < limit
     assert series["volume"] == pytest.approx(np.pi, rel=1e-8)
-
-
-@pytest.mark.slow
-def test_the_rising_bubble_agrees_with_hysing_et_al(simulate):
-    series, _ = simulate("rising_bubble", {"solver": "ale"})
-    measured = series["centroid_y"][-1], series["velocity_y"].max(), series["circularity"].min()
-    assert measured == pytest.approx((1.0817, 0.2417, 0.9013), rel=1e-3)
-
-
-@pytest.mark.slow
-def test_a_bubble_on_the_axis_rises_as_in_basilisk(simulate):
-    keys = {"domain.geometry": "axisymmetric", "domain.upper": [0.5, 2], "boundary.left": "axis"}
-    keys |= {"solver": "ale", "interface.shape": "radius - hypot(x, y - 0.5)"}
-    (outline,) = simulate("rising_bubble", keys)[1].interface()
-    assert [outline[:, 1].min(), outline[:, 1].max(), outline[:, 0].max()] == pytest.approx(
-        [1.324, 1.676, 0.296], abs=0.004
-    )

@@ -28,6 +28,34 @@ def test_still_water_stays_still_under_hydrostatic_pressure(box, simulate):
     assert "bubble_pressure" not in series
 
 
+def test_still_water_needs_no_finer_cells_under_gravity_that_grows_from_nothing(box, simulate):
+    keys = {"domain.gravity": [0, "-9.8*t"], "time.max_steps": 12}
+    series, _ = simulate(box("y - 0.503", (1000, 1), VOID, keys=keys | COARSE))
+    assert series["regenerations"][-1] == 0
+    assert series["time"][-1] > 0.1
+
+
+def test_a_drop_follows_sides_that_start_from_rest(box, simulate):
+    wall = {"type": "no-slip", "velocity": ["0.3*sin(pi*t)", 0]}
+    sides = [wall | {"type": "inflow"}, "outflow", wall, wall]
+    series, _ = simulate(box("0.15 - hypot(x - 0.35, y - 0.5)", (0, 1), (0, 1), sides, COARSE))
+    assert series["centroid_x"] == pytest.approx(0.35 + 0.3 * (1 - np.cos(np.pi * series["time"])) / np.pi, abs=2e-4)
+
+
+def test_a_layer_falls_freely_under_gravity_that_grows_from_nothing(box, simulate):
+    keys = {"domain.gravity": [0, "t"]} | COARSE
+    series, _ = simulate(box("0.1 - abs(y - 0.4)", VOID, (1, 0), "slip", keys))
+    assert series["centroid_y"] == pytest.approx(0.4 + series["time"] ** 3 / 6, abs=2e-4)
+
+
+def test_an_open_voids_pressure_drives_a_column_out_by_newtons_law(box, simulate):
+    keys = {"ale.void_pressure": 0.01} | COARSE
+    series, _ = simulate(box("y - 0.5", (1, 0), VOID, ["slip", "slip", "outflow", "slip"], keys))
+    # h h'' = −0.01 from h = 1/2 at rest, so h = 1/2 − 0.01 t² − t⁴/30000 + ... The first step, by backward Euler,
+    # is about 0.22 long and errs by h'' dt²/2.
+    assert series["volume"][-1] == pytest.approx(0.5 + 0.01 + 1 / 30000, abs=5e-4)
+
+
 @pytest.mark.parametrize(("keys", "left", "curvature"), [({}, "slip", 4), (AXISYMMETRIC, "axis", 8)])
 def test_a_settled_void_has_laplaces_pressure(box, keys, left, curvature):
     keys = keys | {"interface.surface_tension": 3, "ale.start": "settled"}

@@ -17,6 +17,7 @@ def test_a_state_continues_bit_for_bit_from_any_step():
         "boundary.left.velocity": ["4*y*(1 - y)*(1 + sin(9*t)/2)", 0],
         "parameters.Re": 2,
         "time.max_step": 1,
+        "time.end": 5,
     }
     case = vofgpu.load_case("bubble_in_channel", keys | COARSE | {"ale.time_tolerance": 0.02})
 
@@ -93,9 +94,22 @@ def test_what_cannot_run_is_refused_with_the_reason(name, keys, reason):
         ale.estimate(vofgpu.load_case(name, keys))
 
 
-def test_a_void_pressure_with_no_open_void_is_reported_as_unused():
-    for name, count in (("bubble_in_channel", 1), ("single_layer", 0)):
-        assert len(ale.estimate(vofgpu.load_case(name, {"ale.void_pressure": 1})).notices) == count
+@pytest.mark.parametrize(
+    ("name", "keys", "unused"),
+    [
+        ("bubble_in_channel", {}, None),
+        ("bubble_in_channel", {"ale.void_pressure": 1}, "no void is open: ale.void_pressure"),
+        ("single_layer", {"ale.void_pressure": 1}, None),
+        ("bubble_in_channel", {"ale.time_tolerance": 0.1}, "the case fixes the step: ale.time_tolerance"),
+        ("bubble_in_channel", {"initial.velocity": [1, 0]}, "Stokes flow has no inertia: initial.velocity"),
+        ("rising_bubble", {"ale.time_tolerance": 0.1, "initial.velocity": [0, "x"], "ale.max_error": 0.1}, None),
+        ("rising_bubble", {"ale.remesh": False}, None),
+        ("rising_bubble", {"ale.remesh": False, "ale.max_error": 0.1}, "ale.remesh is false: ale.max_error"),
+    ],
+)
+def test_a_setting_that_will_not_be_read_is_reported(name, keys, unused):
+    notices = ale.estimate(vofgpu.load_case(name, keys)).notices
+    assert notices == ((f"Not used, since {unused}.",) if unused else ())
 
 
 def test_the_estimate_is_near_the_first_mesh():

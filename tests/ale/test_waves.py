@@ -42,6 +42,7 @@ def test_theory_is_offered_for_waves_on_layers_only():
     assert heights == pytest.approx(1 + 0.1 * exact["amplitude_ratio"], abs=2e-6)
     assert theory(vofgpu.load_case("rising_bubble", {"output.height_probes": [0.5]}), exact["time"]) == {}
     assert theory(vofgpu.load_case("two_layer_planar", {"initial.velocity": [1, 0]}), exact["time"]) == {}
+    assert theory(vofgpu.load_case("two_layer_planar", {"ale.start": "settled"}), exact["time"]) == {}
 
 
 def test_the_measured_rate_is_not_misled_by_the_slow_mode():

@@ -15,6 +15,9 @@ MOST_GROWTH = 2
 ERROR_CONSTANT = 2 / 9
 # Until the error can be estimated, the fastest fluid travels this part of a segment in a step.
 FIRST_TRAVEL = 0.1
+# A flow at rest does not show what its sides or gravity will do next, so if they change with time the run takes
+# at least this many steps.
+LEAST_STEPS = 100
 
 
 def normal_speeds(flow: Flow, velocity: Array) -> Array:
@@ -62,11 +65,10 @@ def step_limits(flow: Flow) -> dict[str, float]:
         limits["BDF2"] = MOST_GROWTH * flow.now.dt
     if problem.fixed_steps:
         return limits
+    if problem.data_change_with_time:
+        limits["changing data"] = problem.case.time.end / LEAST_STEPS
     if flow.tally.accurate_step:
         return limits | {"ale.time_tolerance": flow.tally.accurate_step}
     fastest = float(np.abs(flow.now.velocity).max())
-    return (
-        limits
-        | problem.first_step_limits
-        | {"start": FIRST_TRAVEL * problem.sizes.interface / fastest if fastest else math.inf}
-    )
+    start = FIRST_TRAVEL * problem.sizes.interface / fastest if fastest else math.inf
+    return limits | problem.first_step_limits | {"start": start}

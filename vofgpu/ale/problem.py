@@ -10,6 +10,10 @@ from vofgpu.case.physics import Side
 from vofgpu.mesh import Curve, InterfaceRules, contour
 from vofgpu.mesh.quadratic import Array
 
+# Gravity is sampled at this many points along x and y, and at this many times. A prime count of intervals keeps
+# the times off the zeros of a sine.
+GRAVITY_POINTS, GRAVITY_TIMES = 9, 98
+
 
 @dataclass(frozen=True)
 class BoxSide:
@@ -54,6 +58,7 @@ class Problem:
         self.density = np.array([fluid.density for fluid in case.fluids])
         self.viscosity = np.array([fluid.viscosity for fluid in case.fluids])
         self.is_void = np.array([fluid.is_void for fluid in case.fluids])
+        self.is_stokes = not self.density.any()
         self.surface_tension = case.interface.surface_tension
         self.sides = [
             BoxSide(name, number // 2, float(self.box[number % 2, number // 2]), 2 * (number % 2) - 1, side)
@@ -93,8 +98,17 @@ class Problem:
 
     @cached_property
     def greatest_gravity(self) -> float:
-        x, y, time = np.meshgrid(*np.linspace(self.box[0], self.box[1], 9).T, np.array([0.0]))
-        return float(np.nanmax(np.hypot(*(g(x, y, time) for g in self.case.domain.gravity)), initial=0))
+        """Over the box and the whole run."""
+        times = np.linspace(0, self.case.time.end, GRAVITY_TIMES)
+        x, y, time = np.meshgrid(*np.linspace(self.box[0], self.box[1], GRAVITY_POINTS).T, times)
+        sizes = np.hypot(*(g(x, y, time) for g in self.case.domain.gravity))
+        return float(sizes[np.isfinite(sizes)].max(initial=0))
+
+    @cached_property
+    def data_change_with_time(self) -> bool:
+        conditions = [side.condition for side in self.sides]
+        on_sides = [formula for side in conditions for formula in (*side.velocity, side.contact_angle)]
+        return any(formula.uses("t") for formula in (*self.case.domain.gravity, *on_sides))
 
     @cached_property
     def driven_speed(self) -> float:
@@ -109,6 +123,8 @@ class Problem:
         which momentum diffuses across one. They hold until there is a history to judge steps by."""
         size, density, viscosity = self.sizes.interface, self.density.sum(), self.viscosity.sum()
         forces = {"capillary": self.surface_tension, "gravity": density * self.greatest_gravity * size**2}
+        if self.has_outflow and self.is_void.any():
+            forces["ale.void_pressure"] = abs(self.settings.void_pressure) * size
         limits = {
             name: float(0.25 * max(np.sqrt(density * size**3 / force), viscosity * size / force))
             for name, force in forces.items()

@@ -59,6 +59,7 @@ def _is_free_wave(case: Case) -> bool:
     left, right = case.boundary.left, case.boundary.right
     return (
         not case.flow.prescribed
+        and case.ale.start == "given"
         and all(formula.constant == 0 for formula in zeros)
         and gravity[1].constant is not None
         and all(side.contact_angle.constant == 90 and side.type != "inflow" for side in sides)

@@ -8,7 +8,8 @@ import numpy as np
 
 from vofgpu.ale import limits, measures
 from vofgpu.ale import state as stored
-from vofgpu.ale.checks import check, has_open_void
+from vofgpu.ale.checks import check
+from vofgpu.ale.notices import unused_setting_notices
 from vofgpu.ale.problem import Problem
 from vofgpu.ale.start import start
 from vofgpu.case import Case
@@ -39,9 +40,7 @@ def estimate(case: Case) -> Estimate:
     squares += 2 * outline / GRADING * (1 / sizes.interface - 1 / sizes.largest)
     cells = int(4 / np.sqrt(3) * squares)
     first = {} if problem.fixed_steps else problem.first_step_limits
-    unused = case.ale.void_pressure != 0 and not has_open_void(problem)
-    notices = ("Not used, since no void is open: ale.void_pressure.",) if unused else ()
-    return Estimate(cells, BYTES_PER_CELL * cells, first, notices)
+    return Estimate(cells, BYTES_PER_CELL * cells, first, unused_setting_notices(problem))
 
 
 class MovingMeshSolver:

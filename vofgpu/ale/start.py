@@ -94,17 +94,16 @@ def _solve_steady(flow: Flow, still: bool) -> None:
 def _fit_mesh_to_flow(flow: Flow, keep_velocity: bool) -> None:
     """Refine where the first velocity asks for it, and leave that velocity consistent on the last mesh."""
     problem = flow.problem
-    stokes = not problem.density.any()
     for remaining in reversed(range(ADAPTATION_ROUNDS + 1)):
         if not keep_velocity:
             flow.history = (_given_level(problem, flow.mesh, flow.now.nodes),)
         # With inertia, a sudden start has boundary layers of no thickness, which no mesh should chase.
-        if stokes:
+        if problem.is_stokes:
             _make_consistent(flow)
         plan = flow.plan()
         if not (remaining and plan.is_too_coarse() and flow.regenerate(plan)):
             break
-    if not stokes:
+    if not problem.is_stokes:
         _make_consistent(flow)
 
 
