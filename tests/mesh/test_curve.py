@@ -35,6 +35,18 @@ def test_sizes_bound_both_operations():
     assert refine(even(6), tolerance=1e-9, min_size=0.2).lengths.min() > 0.2
 
 
+def test_refinement_that_would_never_end_is_refused():
+    for endless in ({"tolerance": 0}, {"size": lambda at: np.zeros(len(at))}):
+        with pytest.raises(ValueError, match="must be positive"):
+            refine(even(6), **endless)
+
+
+def test_a_curve_given_in_whole_numbers_is_split_on_its_parabola():
+    x, y = refine(Curve(np.array([(-1, 1), (0, 0), (1, 1)]))).nodes.T
+    assert len(x) > 3
+    assert y == pytest.approx(x**2)
+
+
 def test_redistribution_evens_out_polylines_whose_ends_are_then_kept():
     angles = np.r_[np.linspace(0, np.pi / 2, 61)[:-1], np.linspace(np.pi / 2, 2 * np.pi, 61)]
     curve = redistribute(circle(angles, joints=(60,)))

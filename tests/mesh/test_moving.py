@@ -116,6 +116,21 @@ def test_refinement_bisects_the_longest_edge_and_removal_undoes_it():
         moving.remove_vertex(0)
 
 
+def test_marks_made_by_hand_outlast_marking_by_shape():
+    moving = MovingMesh(FIRST["disc"])
+    moving.mark([], COARSEN)
+    moving.mark([5], REFINE)
+    moving.interface_marks[3] = REFINE
+    moving.mark_by_shape()
+    assert (np.flatnonzero(moving.cell_marks).tolist(), np.flatnonzero(moving.interface_marks).tolist()) == ([5], [3])
+
+
+def test_a_mesh_given_in_whole_numbers_moves_by_fractions():
+    moving = MovingMesh(Triangulation(np.array([(0, 0), (1, 0), (0, 1)]), np.array([(0, 1, 2)]), np.zeros(1, int)))
+    moving.move_vertices((0.25, 0.5))
+    assert moving.mesh.points.tolist() == [[0.25, 0.5], [1.25, 0.5], [0.25, 1.5]]
+
+
 def test_changes_far_apart_are_separate_components():
     moving = MovingMesh(FIRST["disc"])
     centroids = moving.mesh.corners.mean(axis=1)
@@ -158,6 +173,14 @@ def test_bad_input_is_named():
         moving.split_edge(0, 0)
     with pytest.raises(ValueError, match="clockwise"):
         MovingMesh(replace(moving.mesh, triangles=moving.mesh.triangles[:, ::-1]))
+    with pytest.raises(ValueError, match="a chain goes from vertex"):
+        MovingMesh(replace(moving.mesh, chains=(moving.mesh.chains[0][::3],)))
+    with pytest.raises(ValueError, match="3 phases"):
+        MovingMesh(replace(moving.mesh, phase=np.zeros(3, dtype=int)))
+    with pytest.raises(ValueError, match="cells are numbers below"):
+        moving.mark([10**6], REFINE)
+    with pytest.raises(ValueError, match="upper the greater"):
+        MovingMesh.from_shape(SHAPES["disc"], (1, 0), (0, 1), 0.2)
     moving.cell_data["short"] = np.ones(3)
     with pytest.raises(ValueError, match="'short' has 3 rows"):
         moving.adapt()

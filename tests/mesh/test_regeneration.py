@@ -43,6 +43,12 @@ def test_curves_that_cross_or_dangle_are_refused():
         generate((0, 0), (1, 1), [Curve.through([(0, 0.5), (0.5, 0.5)])], 0.3)
 
 
+@pytest.mark.parametrize("size", [0, -1, np.nan, lambda at: at[:, 0] - 0.5])
+def test_a_size_that_cannot_be_reached_is_refused(size):
+    with pytest.raises(ValueError, match="sizes must be positive"):
+        generate((0, 0), (1, 1), [], size)
+
+
 def test_the_estimate_is_near_the_true_error_and_ignores_a_kink_at_the_interface():
     mesh = generate((0, 0), (1, 1), [Curve.through(np.linspace((0, 0.5), (1, 0.5), 13))], 0.08)
     x, y = mesh.nodes.T

@@ -19,6 +19,7 @@ CORNER_ROUNDS = 8
 OUTLINE_BULGE = 0.004
 # A first mesh leaves its segments room to bend before they must be split.
 FIRST_BULGE = REFINEMENT_TOLERANCE / 2
+# These narrow a crossing to round-off.
 BISECTIONS = 48
 
 

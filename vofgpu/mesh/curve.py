@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vofgpu.mesh.quadratic import EDGE_SHAPES, EDGE_WEIGHTS, Array, cross, edge_shapes, length
 
@@ -13,6 +14,7 @@ UNREFINEMENT_TOLERANCE = 0.04
 REFINEMENT_TOLERANCE = 0.08
 # A segment is split once it is this much longer than asked, which keeps its halves from being merged again.
 LONGEST_SEGMENT = 1.5
+# Fewer parabolas make no fair closed curve.
 FEWEST_SEGMENTS = 4
 
 
@@ -26,6 +28,10 @@ class Curve:
 
     nodes: Array
     joints: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        # New nodes would be rounded into an array of integers.
+        object.__setattr__(self, "nodes", np.asarray(self.nodes, dtype=float))
 
     @classmethod
     def through(cls, vertices: Array, midpoints: Array | None = None, joints: Sequence[int] = ()) -> "Curve":
@@ -89,6 +95,14 @@ class Curve:
         for _ in range(3):
             curve = replace(curve, nodes=curve.nodes + (volume - curve.volume(axisymmetric)) / slope * push)
         return curve
+
+
+def positive_sizes(sizes: ArrayLike) -> Array:
+    """Refuse sizes that no amount of splitting would reach."""
+    sizes = np.asarray(sizes, dtype=float)
+    if not (sizes > 0).all():
+        raise ValueError("sizes must be positive")
+    return sizes
 
 
 def arc_lengths(points: Array) -> Array:
@@ -171,5 +185,10 @@ def refine(
     Segments much longer than `size` are split too. None is made shorter than `min_size`.
     """
     while (chosen := too_coarse(curve, tolerance, size, min_size)).any():
+        if min_size <= 0:
+            if tolerance <= 0 and (curve.bulges > tolerance).any():
+                raise ValueError("the tolerance must be positive, unless min_size is")
+            if size is not None:
+                positive_sizes(size(curve.midpoints))
         curve = split(curve, chosen)
     return curve

@@ -15,6 +15,9 @@ Triangle = tuple[int, int, int]
 
 # A cell whose `Editor.quality` is below this counts as flat.
 FLAT = 1e-9
+# A flip must improve the worse cell by the first factor, so that flipping ends, and may lengthen the edge by the
+# second, so that it does not undo a refinement.
+LEAST_GAIN, MOST_LENGTHENING = 1.01, 1.2
 
 
 class Editor:
@@ -164,10 +167,10 @@ class Editor:
             if b not in self.fans[a] or a not in self.fans[b] or self.midpoints.keys() & {(a, b), (b, a)}:
                 continue
             (c, phase), (d, other_phase) = self.fans[a][b], self.fans[b][a]
-            if phase != other_phase or self.distance(c, d) > 1.2 * self.distance(a, b):
+            if phase != other_phase or self.distance(c, d) > MOST_LENGTHENING * self.distance(a, b):
                 continue
             worst = min(self.quality(a, b, c), self.quality(b, a, d))
-            if min(self.quality(a, d, c), self.quality(d, b, c)) > 1.01 * worst:
+            if min(self.quality(a, d, c), self.quality(d, b, c)) > LEAST_GAIN * worst:
                 self._drop(a, b)
                 self._drop(b, a)
                 self._add((a, d, c), phase)

@@ -12,7 +12,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vofgpu.mesh.curve import Curve, SizeFunction
+from vofgpu.mesh.curve import Curve, SizeFunction, positive_sizes
 from vofgpu.mesh.quadratic import Array, cross, length
 from vofgpu.mesh.triangulation import Triangulation, side_lengths, signed_areas
 
@@ -23,8 +23,23 @@ RADIUS_OVER_SIZE = 0.75
 RADIUS_OVER_SIDE = 1.3
 # New points keep this far from a fixed edge's middle, in units of its length.
 CLEARANCE = 0.6
+# A cell is left thin once its circumradius is below this part of the size, or a sharp corner would never end.
+SMALLEST_THIN_CELL = 0.2
+# Points of one batch keep this part of their cell's circumradius apart.
+BATCH_SPACING = 0.9
+# The row of points beside the interface, in segments: nearly equilateral cells, and room between their apexes.
+ROW_HEIGHT, ROW_SPACING = 0.85, 0.65
+# A batch about doubles the points where they are wanted, so this bound is only a guard.
 MOST_BATCHES = 60
 SMOOTHING_PASSES = 2
+
+
+def as_box(lower: ArrayLike, upper: ArrayLike) -> Array:
+    """The two corners as rows."""
+    box = np.array([lower, upper], dtype=float)
+    if box.shape != (2, 2) or not np.isfinite(box).all() or not (box[0] < box[1]).all():
+        raise ValueError("lower and upper must be finite points (x, y), with upper the greater in both")
+    return box
 
 
 def graded(points: Array, sizes: Array, max_size: float) -> SizeFunction:
@@ -124,12 +139,12 @@ class _Filler:
         inside = ((points > self.box[0]) & (points < self.box[1])).all(axis=1)
         return inside & (distances > CLEARANCE * self.lengths[edges]).all(axis=1)
 
-    def line(self, edges: Array) -> None:
+    def add_rows_beside(self, edges: Array) -> None:
         """Put a row of well-shaped cells on either side of these edges."""
         start, end = self.points[edges[:, 0]], self.points[edges[:, 1]]
-        height = (end - start)[:, ::-1] * [0.85, -0.85]
+        height = (end - start)[:, ::-1] * [ROW_HEIGHT, -ROW_HEIGHT]
         apexes = np.vstack([(start + end) / 2 + height, (start + end) / 2 - height])
-        spacing = np.tile(0.65 * length(end - start), 2)
+        spacing = np.tile(ROW_SPACING * length(end - start), 2)
         order = np.argsort(spacing, kind="stable")
         order = order[self.allowed(apexes[order])]
         self.points = np.vstack([self.points, _spread(apexes[order], spacing[order])])
@@ -138,11 +153,11 @@ class _Filler:
         corners = self.points[_delaunay(self.points, self.fixed)]
         centres, centroids = _circumcentres(corners), corners.mean(axis=1)
         radii, sizes = length(centres - corners[:, 0]), self.size(centroids)
-        thin = (radii > RADIUS_OVER_SIDE * side_lengths(corners).min(axis=1)) & (radii > 0.2 * sizes)
+        thin = (radii > RADIUS_OVER_SIDE * side_lengths(corners).min(axis=1)) & (radii > SMALLEST_THIN_CELL * sizes)
         poor = np.flatnonzero(thin | (radii > RADIUS_OVER_SIZE * sizes))
         poor = poor[np.argsort(-radii[poor], kind="stable")]
         poor = poor[self.allowed(centres[poor])]
-        self.points = np.vstack([self.points, _spread(centres[poor], 0.9 * radii[poor])])
+        self.points = np.vstack([self.points, _spread(centres[poor], BATCH_SPACING * radii[poor])])
         return len(poor) > 0
 
     def smooth(self) -> None:
@@ -168,13 +183,13 @@ def generate(
     Cells have about the given size, and shrink towards shorter segments. Opposite sides that are
     `periodic` get matching vertices.
     """
-    box = np.array([lower, upper], dtype=float)
+    box = as_box(lower, upper)
     nothing = np.empty((0, 2))
     midpoints = np.vstack([nothing, *(curve.midpoints for curve in curves)])
     segment_size = near_curves(curves)
 
     def cell_size(where: Array) -> Array:
-        return np.minimum(size(where) if callable(size) else size, segment_size(where))
+        return np.minimum(positive_sizes(size(where) if callable(size) else size), segment_size(where))
 
     ends = np.vstack([nothing, *(curve.nodes[[0, -1]] for curve in curves if not curve.closed)])
     inside = ((midpoints > box[0]) & (midpoints < box[1])).all()
@@ -187,7 +202,7 @@ def generate(
     fixed = np.vstack([np.stack([chain[:-1], chain[1:]], axis=1) for chain in chains])
 
     filler = _Filler(box, points, fixed, cell_size)
-    filler.line(fixed[: len(midpoints)])
+    filler.add_rows_beside(fixed[: len(midpoints)])
     for _ in range(MOST_BATCHES):
         if not filler.insert_batch():
             break

@@ -8,12 +8,17 @@ from numpy.typing import ArrayLike
 
 from vofgpu.mesh import adaptation, contour, regeneration
 from vofgpu.mesh.adaptation import COARSEN, KEEP, REFINE, ShapeLimits
-from vofgpu.mesh.curve import SizeFunction
+from vofgpu.mesh.curve import SizeFunction, positive_sizes
 from vofgpu.mesh.editing import Editor
-from vofgpu.mesh.generation import generate
+from vofgpu.mesh.generation import as_box, generate
 from vofgpu.mesh.projection import CutSet, project_interface
 from vofgpu.mesh.quadratic import Array, gather, least_determinants
 from vofgpu.mesh.triangulation import Triangulation
+
+
+def _joined(marks: Array, further: Array) -> Array:
+    """Either mark counts, and coarsening wins."""
+    return np.where((further == KEEP) | (marks == COARSEN), marks, further)
 
 
 class MovingMesh:
@@ -24,8 +29,7 @@ class MovingMesh:
     """
 
     def __init__(self, mesh: Triangulation, limits: ShapeLimits | None = None) -> None:
-        if (mesh.areas <= 0).any():
-            raise ValueError(f"cell {mesh.areas.argmin()} is flat or clockwise")
+        mesh.check()
         self.mesh = mesh
         self.limits = limits or ShapeLimits.of(mesh)
         self.cell_data: dict[str, Array] = {}
@@ -45,9 +49,8 @@ class MovingMesh:
     ) -> "MovingMesh":
         """A mesh of a box, with phase 1 where `shape(x, y)` is positive."""
         along = size if interface_size is None else interface_size
-        if not (size > 0 and along > 0):
-            raise ValueError("sizes must be positive")
-        box = np.array([lower, upper], dtype=float)
+        positive_sizes([size, along])
+        box = as_box(lower, upper)
         outlines = contour.trace(shape, lower, upper)
         mesh = generate(lower, upper, [contour.divide(shape, o, box, along, along / 4) for o in outlines], size)
         if not outlines and shape(*box.mean(axis=0)) > 0:
@@ -71,7 +74,7 @@ class MovingMesh:
     def _inverted(mesh: Triangulation) -> Array:
         return (mesh.areas <= 0) | (least_determinants(gather(mesh.nodes, mesh.cells)) <= 0)
 
-    def _ensure(self, moved: Triangulation) -> bool:
+    def _mark_inverted(self, moved: Triangulation) -> bool:
         inverted = self._inverted(moved)
         self.cell_marks[inverted] = COARSEN
         return bool(inverted.any())
@@ -83,11 +86,11 @@ class MovingMesh:
 
     def ensure_interface_move(self, shifts: ArrayLike) -> bool:
         """Mark for removal the cells that `move_interface` would invert; True if there are any."""
-        return self._ensure(self._moved(self.mesh.interface_vertices, shifts))
+        return self._mark_inverted(self._moved(self.mesh.interface_vertices, shifts))
 
     def ensure_vertex_move(self, shifts: ArrayLike) -> bool:
         """Mark for removal the cells that `move_vertices` would invert; True if there are any."""
-        return self._ensure(self._moved(np.arange(len(self.mesh.points)), shifts))
+        return self._mark_inverted(self._moved(np.arange(len(self.mesh.points)), shifts))
 
     def move_interface(self, shifts: ArrayLike) -> None:
         """Shift each of `mesh.interface_vertices`. Data stays with its cells."""
@@ -101,13 +104,15 @@ class MovingMesh:
         """Mark cells, given as numbers or a mask, with REFINE, KEEP or COARSEN."""
         if mark not in (REFINE, KEEP, COARSEN):
             raise ValueError(f"a mark is REFINE, KEEP or COARSEN, not {mark!r}")
-        self.cell_marks[np.asarray(cells)] = mark
+        try:
+            self.cell_marks[np.asarray(cells, dtype=None if np.size(cells) else int)] = mark
+        except IndexError:
+            raise ValueError(f"cells are numbers below {len(self.cell_marks)}, or a mask of that length") from None
 
     def mark_by_shape(self) -> bool:
         """Add the marks that `limits` asks for, on cells and interface edges; True if any is marked."""
-        marks = adaptation.mark_cells(self.mesh.corners, self.limits)
-        self.cell_marks = np.where((marks == KEEP) | (self.cell_marks == COARSEN), self.cell_marks, marks)
-        self.interface_marks = adaptation.mark_interface(self.mesh, self.limits)
+        self.cell_marks = _joined(self.cell_marks, adaptation.mark_cells(self.mesh.corners, self.limits))
+        self.interface_marks = _joined(self.interface_marks, adaptation.mark_interface(self.mesh, self.limits))
         return bool(self.cell_marks.any() or self.interface_marks.any())
 
     def _replace(self, new: Triangulation) -> CutSet:
@@ -162,9 +167,7 @@ class MovingMesh:
         if not np.isclose(self.mesh.areas.sum(), extent.prod(), rtol=1e-12, atol=0):
             raise ValueError("only a mesh that fills a rectangle can be regenerated")
         if not callable(size):
-            sizes = np.broadcast_to(size, len(self.mesh.triangles))
-            if not (sizes > 0).all():
-                raise ValueError("sizes must be positive")
+            sizes = np.broadcast_to(positive_sizes(size), len(self.mesh.triangles))
             size = regeneration.size_function(self.mesh, sizes)
         new = regeneration.regenerate(self.mesh, size, rules)
         if not new.chains:

@@ -78,6 +78,8 @@ def cell_sizes(mesh: Triangulation) -> Array:
 
 def sizes_for(mesh: Triangulation, errors: Array, target: float, min_size: float, max_size: float) -> Array:
     """The size that would bring each cell's error to `target`; that error goes as the cube of the size."""
+    if not (target > 0 and min_size <= max_size):
+        raise ValueError("the target must be positive, and min_size at most max_size")
     return np.clip(cell_sizes(mesh) * np.cbrt(target / np.maximum(errors, 1e-9 * target)), min_size, max_size)
 
 

@@ -49,6 +49,20 @@ class Triangulation:
     chains: tuple[Array, ...] = ()
     midpoints: Array | None = None
 
+    def __post_init__(self) -> None:
+        # Shifts would be rounded into an array of integers.
+        object.__setattr__(self, "points", np.asarray(self.points, dtype=float))
+
+    def check(self) -> None:
+        """Raise ValueError unless the arrays are as described above."""
+        if (self.areas <= 0).any():
+            raise ValueError(f"cell {self.areas.argmin()} is flat or clockwise")
+        if len(self.phase) != len(self.triangles):
+            raise ValueError(f"there are {len(self.phase)} phases for {len(self.triangles)} cells")
+        if not (is_edge := np.isin(self._keys(self.interface), self._edge_keys)).all():
+            a, b = self.interface[is_edge.argmin()]
+            raise ValueError(f"a chain goes from vertex {a} to {b}, which share no edge")
+
     @property
     def corners(self) -> Array:
         return self.points[self.triangles]
