@@ -27,7 +27,7 @@ PANEL_HEIGHT, LEAST_WIDTH = 2.6, 5.8
 
 def cell(score: Score) -> str:
     measured, reference, error, limit = as_text(score)
-    if score.limit == 0:
+    if score.is_at_least:
         remarks = [f"at least {reference}"]
     else:
         remarks = [error] * bool(reference and error) + [f"limit {limit}"] * bool(limit)
@@ -40,7 +40,7 @@ def table(outcomes: Sequence[Outcome]) -> str:
     references: dict[str, str] = {}
     for outcome in outcomes:
         for score in outcome.scores:
-            references.setdefault(score.quantity, as_text(score)[1] if score.limit != 0 else "")
+            references.setdefault(score.quantity, "" if score.is_at_least else as_text(score)[1])
     columns = [["Quantity", *references]]
     if any(references.values()):
         columns.append(["Reference", *references.values()])

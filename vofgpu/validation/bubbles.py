@@ -9,14 +9,13 @@ import numpy as np
 from vofgpu.validation.findings import Curve, Finding, Score
 from vofgpu.validation.measures import distances, outline
 from vofgpu.validation.published import BASILISK_EXTENT, HYSING, HYSING_OUTLINE
-from vofgpu.validation.trial import MOVING_MESH, Run, Trial
+from vofgpu.validation.trial import MOVING_MESH, VOLUME_LIMIT, Run, Trial
 
 QUANTITIES = {
     "centroid_y": "centroid at t = 3",
     "velocity_y": "peak rise velocity",
     "circularity": "least circularity",
 }
-VOLUME_LIMIT = 1e-6
 
 
 def _figures(run: Run) -> dict[str, float]:

@@ -7,7 +7,7 @@ import numpy as np
 from vofgpu.validation.findings import Curve, Finding, Score
 from vofgpu.validation.measures import front_on_floor, outline, root_mean_square
 from vofgpu.validation.published import DAM_FRONT, DAM_TIME_SHIFT, MARTIN_AND_MOYCE
-from vofgpu.validation.trial import Trial
+from vofgpu.validation.trial import VOLUME_LIMIT, Trial
 
 
 def dam_break(trial: Trial) -> Iterator[Finding]:
@@ -16,13 +16,13 @@ def dam_break(trial: Trial) -> Iterator[Finding]:
     at_wall = fronts >= case.domain.upper[0]
     impact = times[at_wall.argmax()] if at_wall.any() else np.inf
     yield Score.at_least("time reached, over the time of impact", times[-1] / impact, 2)
-    yield Score.small("volume drift", run.volume_drift, 1e-6)
+    yield Score.small("volume drift", run.volume_drift, VOLUME_LIMIT)
     width, before = case.parameters["width"], times <= impact
     times = times[before] * np.sqrt(-2 * float(case.domain.gravity[1]()) / width)
     fronts = fronts[before] / width
     for name, shift in (("as computed", 0), (f"time shifted by {DAM_TIME_SHIFT}", DAM_TIME_SHIFT)):
         errors = np.interp(DAM_FRONT[:, 0], times + shift, fronts) / DAM_FRONT[:, 1] - 1
-        yield Score.small(f"front, RMS relative error, {name}", root_mean_square(errors), None, True)
+        yield Score.small(f"front, RMS relative error, {name}", root_mean_square(errors), None, in_percent=True)
         panel, label = f"front over a, {name}", "t √(2g/a)"
         yield Curve(panel, times + shift, fronts, x_label=label)
         yield Curve(panel, DAM_FRONT[:, 0], DAM_FRONT[:, 1], MARTIN_AND_MOYCE, label, as_points=True)
@@ -35,7 +35,7 @@ def rayleigh_taylor(trial: Trial) -> Iterator[Finding]:
     for column, name in (("height_0", "bubble"), ("height_1", "spike")):
         times, heights = run.published(column)
         error = np.abs(run.at(times, column) - heights).max() / run.case.domain.size[0]
-        yield Score.small(f"{name}: greatest error of its height, over the width", error, None, True)
+        yield Score.small(f"{name}: greatest error of its height, over the width", error, None, in_percent=True)
         yield Curve("bubble and spike", run.series["time"], run.series[column])
         yield Curve("bubble and spike", times, heights, run.case.reference[column].label, as_points=True)
-    yield Score.small("volume drift", run.volume_drift, 1e-6)
+    yield Score.small("volume drift", run.volume_drift, VOLUME_LIMIT)

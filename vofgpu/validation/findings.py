@@ -36,6 +36,11 @@ class Score:
         return cls(quantity, measured, least, 0.0 if measured >= least else measured - least, 0.0)
 
     @property
+    def is_at_least(self) -> bool:
+        """Whether the reference is a lower bound."""
+        return self.limit == 0
+
+    @property
     def missed(self) -> bool:
         """An error that is not a number misses any limit."""
         return self.limit is not None and not abs(self.error) <= self.limit

@@ -7,7 +7,7 @@ import numpy as np
 from vofgpu.validation.findings import Array, Curve, Finding, Score
 from vofgpu.validation.measures import cell_corners, cell_volumes, outline
 from vofgpu.validation.theory import disc_fractions
-from vofgpu.validation.trial import Trial
+from vofgpu.validation.trial import VOLUME_LIMIT, Trial
 
 CELL = 1 / 128
 PERIODIC_BOX = {
@@ -57,7 +57,7 @@ def dense_drop(trial: Trial) -> Iterator[Finding]:
     points = outline(run.last)
     gap = np.nanmax(np.abs(np.hypot(*(points - 0.5).T) - 0.2)) / CELL
     yield Score.small("greatest distance from the circle, in cells", gap, trial.limit(geometric=0.5))
-    yield Score.small("volume drift", run.volume_drift, 1e-6)
+    yield Score.small("volume drift", run.volume_drift, VOLUME_LIMIT)
     yield Curve.outline("outline at t = 1", points)
     yield Curve.outline("outline at t = 1", _circle((0.5, 0.5), 0.2)[::4], "exact", as_points=True)
     yield Curve("speed less 1", run.series["time"], run.series["velocity_x"] - 1)

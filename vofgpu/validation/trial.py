@@ -18,6 +18,8 @@ from vofgpu.validation.findings import Array
 GEOMETRIC, FILTERED, MOVING_MESH = METHODS = ("geometric", "filtered", "moving-mesh")
 # Four times what the longest benchmark takes: an unstable flow can crawl on for ever.
 MOST_STEPS = 100_000
+# On `Run.volume_drift`, wherever a benchmark asks for no less.
+VOLUME_LIMIT = 1e-6
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ def sloshing(trial: Trial) -> Iterator[Finding]:
     case, size = run.case, run.case.parameters["amplitude"]
     published_times, published = run.published("height_0")
     error = np.abs(run.at(published_times, "height_0") - published).max() / size
-    yield Score.small("greatest error over the first amplitude, beside Wu et al.", error, None, True)
+    yield Score.small("greatest error over the first amplitude, beside Wu et al.", error, None, in_percent=True)
     (gas, liquid), times = case.fluids, run.series["time"]
     linear = ale.amplitude(
         times,
@@ -70,7 +70,8 @@ def sloshing(trial: Trial) -> Iterator[Finding]:
         -float(case.domain.gravity[1]()),
     )
     measured = run.series["height_0"] / size
-    yield Score.small("the same, beside linear theory for both fluids", np.abs(measured - linear).max(), None, True)
+    error = np.abs(measured - linear).max()
+    yield Score.small("the same, beside linear theory for both fluids", error, None, in_percent=True)
     panel, early = "height at x = 0 over the first amplitude", times < 12
     yield Curve(panel, times[early], measured[early])
     yield Curve(panel, times[early], linear[early], "linear theory")

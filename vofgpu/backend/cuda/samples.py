@@ -88,7 +88,8 @@ def randomised(sample: Sample, scalars_too: bool) -> Sample:
         if isinstance(item, Array) and item.dtype.kind == "f" and item not in weights:
             present = values[np.isfinite(values) & (values != 0)]
             low, high = (present.min(), present.max()) if present.size else (-1.0, 1.0)
-            low, high = min(low, high - 0.5 * abs(high)), high
+            # A uniform field gets a range too.
+            low = min(low, high - 0.5 * abs(high))
             contents[item] = random.uniform(low, high, values.size).astype(item.dtype)
         elif isinstance(item, Scalar) and scalars_too:
             contents[item] = random.uniform(0.3, 0.7)
