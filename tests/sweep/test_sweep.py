@@ -13,7 +13,7 @@ from tests import carried_disc
 from tests.kills import PATIENCE_SECONDS, wait_for_step
 from vofgpu import InputError, open_result
 from vofgpu.sweep import machine, table
-from vofgpu.sweep.convergence import extrapolate
+from vofgpu.sweep.convergence import convergence_rows, extrapolate
 from vofgpu.sweep.crews import LocalCrew
 from vofgpu.sweep.jobs import Settings
 from vofgpu.sweep.variations import split_values, variations
@@ -54,6 +54,15 @@ def test_richardson_finds_the_order_and_the_limit_or_declines():
     assert extrapolate(*(7 - 3 * h**1.5 for h in (1, 1 / 4, 1 / 16)), ratio=4) == pytest.approx((1.5, 7))
     for values in ((1, 2, 1.5), (1, 2, 4), (1, 1, 1), (1, math.nan, 2)):
         assert extrapolate(*values, ratio=2) is None
+
+
+@pytest.mark.parametrize("quantity", ["velocity_x", "centroid_x"])
+@pytest.mark.parametrize(("size", "order"), [(1e-11, ""), (1e-4, pytest.approx(2))])
+def test_what_symmetry_makes_zero_has_no_order(quantity, size, order):
+    common = {"status": "completed", "peak_speed": 0.2, "volume": 0.2, "perimeter": 1.6}
+    rows = [common | {"mesh.max_level": str(level), quantity: size * (1 + 4.0**-level)} for level in (1, 2, 3)]
+    (row,) = convergence_rows(rows, ["mesh.max_level"], [quantity])
+    assert row["observed_order"] == order
 
 
 def on_two_ranks(*words):

@@ -11,8 +11,10 @@ from typing import Any
 from vofgpu.case.overrides import read_value
 
 LEVEL = "mesh.max_level"
-# Differences below this share of a quantity's scale are round-off, and have no order.
+# Differences below this share of a quantity are round-off, and have no order.
 _NOISE = 1e-10
+# A component that symmetry makes zero is left at up to this share of its scale, by solves in single precision.
+_ZERO_BY_SYMMETRY = 1e-7
 
 
 def extrapolate(coarse: float, medium: float, fine: float, ratio: float) -> tuple[float, float] | None:
@@ -21,6 +23,13 @@ def extrapolate(coarse: float, medium: float, fine: float, ratio: float) -> tupl
     if not (abs(second) > _NOISE * abs(fine) and first / second > 1):
         return None
     return math.log(first / second, ratio), fine + second / (first / second - 1)
+
+
+def _is_zero_by_symmetry(quantity: str, row: Mapping[str, Any]) -> bool:
+    if "velocity" in quantity:
+        return bool(abs(row[quantity]) <= _ZERO_BY_SYMMETRY * row["peak_speed"])
+    # Volume over perimeter is a length, of the order of a bubble's radius.
+    return "centroid" in quantity and abs(row[quantity]) * row["perimeter"] <= _ZERO_BY_SYMMETRY * row["volume"]
 
 
 def convergence_rows(
@@ -38,7 +47,10 @@ def convergence_rows(
             continue
         for quantity in quantities:
             coarse, medium, fine = (by_level[level].get(quantity, math.nan) for level in levels)
-            order, limit = extrapolate(coarse, medium, fine, 2 ** (levels[2] - levels[1])) or ("", "")
+            estimate = extrapolate(coarse, medium, fine, 2 ** (levels[2] - levels[1]))
+            if estimate and _is_zero_by_symmetry(quantity, by_level[levels[2]]):
+                estimate = None
+            order, limit = estimate or ("", "")
             yield {
                 **dict(zip(others, values, strict=True)),
                 "quantity": quantity,
