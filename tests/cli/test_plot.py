@@ -36,6 +36,12 @@ def test_the_report_of_a_run_that_is_still_going_says_how_far_it_has_come(disc):
     assert titles == ["disc\nfiltered, 2 steps to t = 0.021, running"]
 
 
+def test_reference_points_after_the_end_are_not_drawn(disc):
+    case = load_case(disc, {"time.end": 0.5, "reference.centroid_y.points": [[0.5, 0.75], [1, 1.5]]})
+    (axes,) = comparison_figure({"out": run(case, "out", report=False)}, ["centroid_y"]).axes
+    assert axes.lines[1].get_xydata().tolist() == [[0.5, 0.75]]
+
+
 def test_a_field_is_painted_where_it_is_and_every_cell_side_is_drawn(result):
     axes = field_figure(result.fields(), result.case.domain, View("pressure")).axes[0]
     image = axes.images[0].get_array()

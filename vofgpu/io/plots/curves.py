@@ -43,11 +43,13 @@ def draw_column(axes: Axes, runs: Mapping[str, Series], column: str, case: Case)
         axes.plot(series["time"][rows], values[rows], dashes, linewidth=1.3, label=literal(name))
     if reference := case.reference.get(column):
         style: dict[str, Any] = {"color": "black", "label": literal(reference.label)}
+        reached = max(series["time"][-1] for series in runs.values())
         if reference.formula is not None:
-            times = np.linspace(0, max(series["time"][-1] for series in runs.values()), _FORMULA_POINTS)
+            times = np.linspace(0, reached, _FORMULA_POINTS)
             axes.plot(times, reference.formula(t=times), "--", linewidth=1, **style)
-        if reference.points:
-            axes.plot(*np.transpose(reference.points), "o", markersize=4, fillstyle="none", **style)
+        # Points after the end of a shortened case would squeeze its curve into a corner.
+        if points := [point for point in reference.points if point[0] <= max(reached, case.time.end)]:
+            axes.plot(*np.transpose(points), "o", markersize=4, fillstyle="none", **style)
     label(axes, "relative change of volume" if as_drift else column)
     axes.set_xlabel("time", fontsize=FONT_SIZE, labelpad=1)
     axes.grid(color="0.92")
