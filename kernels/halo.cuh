@@ -14,7 +14,7 @@
     const int *first, const int *links, const int *headers, const int *targets, const int *sources, const Real *weights
 #define LINKS first, links, headers, targets, sources, weights
 
-constexpr int HEADER = 5;
+constexpr int HEADER = 7;
 
 // Calls store(cell, value) for each ghost cell. `own_cells` is the block's part of `field`, or a copy of it.
 template <typename Real, typename Store>
@@ -26,7 +26,7 @@ __device__ __forceinline__ void follow_links(int block, LINK_TABLES(Real), const
         const Real *other = field + (long long)links[2 * link] * BLOCK_SIZE;
         const int *header = headers + links[2 * link + 1] * HEADER;
         const int first_target = header[0], entries = header[1], first_tap = header[2], taps = header[3];
-        const int own_taps = taps == 1 ? 0 : header[4];
+        const int own_taps = header[4];
 #pragma unroll 1
         for (int entry = threadIdx.x; entry < entries; entry += blockDim.x) {
             const int start = first_tap + entry * taps;

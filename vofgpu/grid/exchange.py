@@ -6,12 +6,13 @@ import numpy as np
 
 from vofgpu.backend.base import Array, Backend, Blocks
 from vofgpu.backend.kernel import Block, Far, Halo, Lane, Lanes, Out, Real, Table, helper, kernel
-from vofgpu.backend.layout import BLOCK_SIZE, WHOLE
+from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, STRIDE, WHOLE
 from vofgpu.grid.links import PLACE_COUNT, LinkList, decode
 from vofgpu.grid.patterns import Interior, Rule, pattern
 
-# A pattern's header: its first target, their number, its first tap, taps a target, and those in the own block.
-HEADER = 5
+# A pattern's header: its first target, their number, its first tap, taps a target, those in the own block,
+# and its `Pattern.lines`.
+HEADER = 7
 # A block has at most twelve links; each is a source block and a pattern.
 MOST_LINKS = 12
 
@@ -28,33 +29,71 @@ class PatternTables(NamedTuple):
     weights: Far[Real]
 
 
+class _Link(NamedTuple):
+    """Where the two blocks start, and where the pattern's targets and taps do."""
+
+    own: int
+    other: int
+    first: int
+    count: int
+    first_tap: int
+    own_taps: int
+
+
+@helper
+def _copy_lines(
+    link: _Link, lane: int, lanes: int, patterns: PatternTables, source: Real, target: Real, step: int, length: int
+) -> None:
+    weight, line = patterns.weights[link.first_tap], 0
+    while line < link.count:
+        to = link.own + patterns.targets[link.first + line]
+        start = link.other + patterns.sources[link.first_tap + line]
+        for entry in range(lane, BLOCK, lanes):
+            target[to + entry * step] = weight * source[start + entry * step]
+        if length > BLOCK and lane == 0:
+            target[to + BLOCK * step] = weight * source[start + BLOCK * step]
+        line += length
+
+
+@helper
+def _combine_taps(
+    link: _Link, lane: int, lanes: int, patterns: PatternTables, source: Real, target: Real, taps: int
+) -> None:
+    zero = patterns.weights[0]
+    for entry in range(lane, link.count, lanes):
+        value = zero
+        start = link.first_tap + entry * taps
+        for tap in range(taps):
+            base = link.own if tap < link.own_taps else link.other
+            value += patterns.weights[start + tap] * source[base + patterns.sources[start + tap]]
+        target[link.own + patterns.targets[link.first + entry]] = value
+
+
 @helper
 def _follow_links(
     block: int, lane: int, lanes: int, links: LinkTables, patterns: PatternTables, source: Real, target: Real
 ) -> None:
-    own = block * BLOCK_SIZE
-    for link in range(links.first[block], links.first[block + 1]):
-        other = links.links[2 * link] * BLOCK_SIZE
-        header = links.links[2 * link + 1] * HEADER
-        first, count = patterns.headers[header], patterns.headers[header + 1]
-        first_tap, taps = patterns.headers[header + 2], patterns.headers[header + 3]
-        own_taps = patterns.headers[header + 4]
-        if count == 0:
+    headers = patterns.headers
+    for index in range(links.first[block], links.first[block + 1]):
+        at = links.links[2 * index + 1] * HEADER
+        if headers[at + 1] == 0:
             continue
-        if taps == 1:
-            weight = patterns.weights[first_tap]
-            for entry in range(lane, count, lanes):
-                value = weight * source[other + patterns.sources[first_tap + entry]]
-                target[own + patterns.targets[first + entry]] = value
+        other = links.links[2 * index] * BLOCK_SIZE
+        link = _Link(block * BLOCK_SIZE, other, headers[at], headers[at + 1], headers[at + 2], headers[at + 4])
+        taps, step, length = headers[at + 3], headers[at + 5], headers[at + 6]
+        # Each common step or number of taps is spelled out, so that the compiler unrolls its loop.
+        if step == 1:
+            _copy_lines(link, lane, lanes, patterns, source, target, 1, length)
+        elif step == STRIDE:
+            _copy_lines(link, lane, lanes, patterns, source, target, STRIDE, length)
+        elif taps == 1:
+            _combine_taps(link, lane, lanes, patterns, source, target, 1)
+        elif taps == 2:
+            _combine_taps(link, lane, lanes, patterns, source, target, 2)
+        elif taps == 3:
+            _combine_taps(link, lane, lanes, patterns, source, target, 3)
         else:
-            zero = patterns.weights[0]
-            for entry in range(lane, count, lanes):
-                value = zero
-                start = first_tap + entry * taps
-                for tap in range(taps):
-                    base = own if tap < own_taps else other
-                    value += patterns.weights[start + tap] * source[base + patterns.sources[start + tap]]
-                target[own + patterns.targets[first + entry]] = value
+            _combine_taps(link, lane, lanes, patterns, source, target, taps)
 
 
 @kernel(vector=False)
@@ -112,7 +151,7 @@ class Catalogue:
         first, first_tap = 0, 1
         for code in self._codes:
             made = pattern(rule, decode(code))
-            headers.append((first, made.targets.size, first_tap, made.sources.shape[1], made.own))
+            headers.append((first, made.targets.size, first_tap, made.sources.shape[1], made.own, *made.lines()))
             first, first_tap = first + made.targets.size, first_tap + made.sources.size
             targets.append(made.targets)
             sources.append(made.sources.ravel())

@@ -86,6 +86,15 @@ class Pattern(NamedTuple):
     weights: NDArray[np.float64]
     own: int = 0
 
+    def lines(self) -> tuple[int, int]:
+        """For a plain copy of whole rows or columns, the step along one and its length; otherwise zeros."""
+        length = BLOCK + (self.targets.size % BLOCK > 0)
+        if self.sources.shape[1] == 1 and self.targets.size % length == 0 and np.ptp(self.weights) == 0:
+            steps = np.diff(np.append(self.targets, self.sources).reshape(-1, length))
+            if np.ptp(steps) == 0 and steps[0, 0] in (1, STRIDE):
+                return int(steps[0, 0]), length
+        return 0, 0
+
 
 _NOTHING = Pattern(np.zeros(0, np.int64), np.zeros((0, 0), np.int64), np.zeros((0, 0)))
 
@@ -132,10 +141,13 @@ def _line(targets: range, staggered: bool, relation: int, span: Span, smooth: bo
 
 
 def _product(x: Pattern, y: Pattern, factor: float = 1.0) -> Pattern:
-    targets = (ORIGIN + x.targets + STRIDE * y.targets[:, None]).ravel()
+    targets = ORIGIN + x.targets + STRIDE * y.targets[:, None]
     sources = ORIGIN + x.sources[None, :, None, :] + STRIDE * y.sources[:, None, :, None]
     weights = factor * x.weights[None, :, None, :] * y.weights[:, None, :, None]
-    return Pattern(targets, sources.reshape(targets.size, -1), weights.reshape(targets.size, -1))
+    if x.targets.size < y.targets.size:
+        # The longer side runs fastest, so that a strip is a few long lines.
+        targets, sources, weights = (part.swapaxes(0, 1) for part in (targets, sources, weights))
+    return Pattern(targets.ravel(), sources.reshape(targets.size, -1), weights.reshape(targets.size, -1))
 
 
 def _region(place: Place, staggered_axis: int | None, depth: int, smooth: bool, factor: float = 1.0) -> Pattern:

@@ -10,7 +10,7 @@ where the words hold the block list (or 0), the per-block results, and then the 
 
 from llvmlite import ir
 
-from vofgpu.backend.kernel import Kernel
+from vofgpu.backend.kernel import Kernel, Reduction
 from vofgpu.backend.layout import BLOCK, Shape
 
 HEADER_WORDS = 2
@@ -19,6 +19,7 @@ BLOCK_SYMBOL = "one_block"
 _WORD = ir.IntType(64)
 _DOUBLE = ir.DoubleType()
 _POINTER = ir.PointerType()
+_IDENTITY = {"sum": _DOUBLE(0.0), "max": _DOUBLE(-1e308)}
 
 
 def _word(value: int) -> ir.Constant:
@@ -53,6 +54,12 @@ class _Loop:
         builder.position_at_end(after)
 
 
+def _reduced(builder: ir.IRBuilder, how: Reduction, old: ir.Value, new: ir.Value) -> ir.Value:
+    if how == "sum":
+        return builder.fadd(old, new, flags=["reassoc", "nsz"])
+    return builder.select(builder.fcmp_ordered(">", old, new, flags=["fast"]), old, new, flags=["fast"])
+
+
 def _block_function(module: ir.Module, kernel: Kernel, shape: Shape, cell_symbol: str) -> ir.Function:
     flat = [_POINTER if p.is_pointer else _DOUBLE if p.kind == "float" else _WORD for p in kernel.parameters]
     # Numba's convention: a status is returned; the result and the exception go through two pointers.
@@ -69,40 +76,48 @@ def _block_function(module: ir.Module, kernel: Kernel, shape: Shape, cell_symbol
 
     builder = ir.IRBuilder(function.append_basic_block())
 
-    def element(array: ir.Value, index: int) -> ir.Value:
-        return builder.gep(array, [_word(index)], source_etype=_DOUBLE)
+    def element(array: ir.Value, index: ir.Value) -> ir.Value:
+        return builder.gep(array, [index], source_etype=_DOUBLE)
 
-    returned, totals = (builder.alloca(_DOUBLE, max(len(kernel.reduce), 1)) for _ in range(2))
-    returned.type = totals.type = _POINTER
-    for index, how in enumerate(kernel.reduce):
-        builder.store(ir.Constant(_DOUBLE, 0.0 if how == "sum" else -1e308), element(totals, index))
+    def doubles(count: int) -> ir.Value:
+        array = builder.alloca(_DOUBLE, max(count, 1))
+        array.type, array.align = _POINTER, 64
+        return array
 
-    def visit(column: ir.Value, row: ir.Value) -> None:
+    # Each column has totals of its own, so that a vector's lanes meet once a block rather than once a row.
+    lanes = min(shape.width, BLOCK) if kernel.vector else 1
+    returned, totals = doubles(len(kernel.reduce)), [doubles(lanes) for _ in kernel.reduce]
+    for how, columns in zip(kernel.reduce, totals, strict=True):
+        for column in range(lanes):
+            builder.store(_IDENTITY[how], element(columns, _word(column)))
+
+    def visit(column: ir.Value, row: ir.Value, lane: ir.Value) -> None:
         position = [block, column, row, *map(_word, (shape.axis, shape.along, shape.across, 0, 1))]
         builder.call(cell, [returned, ir.Constant(_POINTER, None), *position, *arguments])
         for index, how in enumerate(kernel.reduce):
-            old, new = (builder.load(element(array, index), typ=_DOUBLE) for array in (totals, returned))
-            if how == "sum":
-                total = builder.fadd(old, new, flags=["reassoc", "nsz"])
-            else:
-                larger = builder.fcmp_ordered(">", old, new, flags=["fast"])
-                total = builder.select(larger, old, new, flags=["fast"])
-            builder.store(total, element(totals, index))
+            total = element(totals[index], lane)
+            old, new = (builder.load(at, typ=_DOUBLE) for at in (total, element(returned, _word(index))))
+            builder.store(_reduced(builder, how, old, new), total)
 
     # Unrolled first, a row would no longer be a loop for the vectoriser.
     rolled = module.add_metadata(["llvm.loop.unroll.disable"])
-    vector = module.add_metadata(["llvm.loop.vectorize.enable", ir.Constant(ir.IntType(1), kernel.vector)])
-    scalar = module.add_metadata(["llvm.loop.vectorize.enable", ir.Constant(ir.IntType(1), False)])
+    vector = module.add_metadata(["llvm.loop.vectorize.enable", ir.IntType(1)(lanes > 1)])
+    # Unasked, one float64 among float32s would halve the width.
+    width = module.add_metadata(["llvm.loop.vectorize.width", ir.IntType(32)(lanes)])
     start, stop = shape.start, shape.start + shape.width
-    split = min(stop, start + BLOCK) if kernel.vector else stop
+    split = start + lanes if kernel.vector else stop
     with _Loop(builder, _word(start), _word(start + shape.height), rolled) as row:
-        with _Loop(builder, _word(start), _word(split), rolled, vector if shape.width > 1 else scalar) as column:
-            visit(column, row)
+        with _Loop(builder, _word(start), _word(split), rolled, vector, width) as column:
+            visit(column, row, builder.sub(column, _word(start)) if kernel.vector else _word(0))
         if split < stop:
             with _Loop(builder, _word(split), _word(stop), rolled) as column:
-                visit(column, row)
-    for index in range(len(kernel.reduce)):
-        builder.store(builder.load(element(totals, index), typ=_DOUBLE), element(results, index))
+                visit(column, row, _word(0))
+    for index, how in enumerate(kernel.reduce):
+        total = element(results, _word(index))
+        builder.store(_IDENTITY[how], total)
+        with _Loop(builder, _word(0), _word(lanes), rolled, vector, width) as column:
+            old, new = (builder.load(at, typ=_DOUBLE) for at in (total, element(totals[index], column)))
+            builder.store(_reduced(builder, how, old, new), total)
     builder.ret_void()
     return function
 
