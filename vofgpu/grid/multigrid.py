@@ -23,7 +23,7 @@ from vofgpu.grid.patterns import Ghosts, Interior, Seams
 
 # The eigenvalues, of the operator over its diagonal, of the errors that a coarser level cannot hold.
 ROUGH = (0.4, 2.05)
-SWEEPS = 2
+SWEEPS = 3
 HALF = BLOCK // 2
 
 
