@@ -74,6 +74,18 @@ def _density(phase: Field, cell: int, along: int, pure: Property) -> float:
     return mixed(pure, 0.5 * (phase[cell] + phase[cell - along]))
 
 
+@kernel()
+def find_steepness(cell: Cell, along: Along, across: Across, phase: Field, pure: Property, share: Out[Field]) -> None:
+    """The share of a face's convection that mass fluxes take over, by the densities that its stencil reaches."""
+    least = most = phase[cell]
+    for ahead in range(-2, 2):
+        for aside in range(-2, 3):
+            value = phase[cell + ahead * along + aside * across]
+            least, most = min(least, value), max(most, value)
+    low, high = mixed(pure, least), mixed(pure, most)
+    share[cell] = min(1.0, abs(high - low) / (STEEP_VARIATION * min(low, high)))
+
+
 @kernel(vector=False)
 def carry_with_mass(
     cell: Cell,
@@ -86,19 +98,12 @@ def carry_with_mass(
     velocity: Field,
     pure: Property,
     dt: float,
+    share: Field,
     change: Out[Field],
-    share: Out[Field],
 ) -> None:
-    least = most = phase[cell]
-    for ahead in range(-2, 2):
-        for aside in range(-2, 3):
-            value = phase[cell + ahead * along + aside * across]
-            least, most = min(least, value), max(most, value)
-    change[cell] = share[cell] = 0.0
-    if most == least:
+    change[cell] = 0.0
+    if share[cell] == 0.0:
         return
-    low, high = mixed(pure, least), mixed(pure, most)
-    share[cell] = min(1.0, abs(high - low) / (STEEP_VARIATION * min(low, high)))
     metric = metric_at(site)
     per_volume = per_radius(0.5 * dt, face_radius(metric, axis))
     held = _density(phase, cell, along, pure)
@@ -176,10 +181,10 @@ class MassTransport:
         for axis in AXES:
             band.fill(mass_flux[axis], Ghosts(axis, depth=1, corners=False))
         for axis in AXES:
+            faces, share = band.faces[axis], self.share[axis]
             sources = interface.filtered, oriented(mass_flux, axis), self._velocity.present[axis]
-            carry_with_mass(
-                band.faces[axis], grid.geometry, sources, pure, self._dt, self.change[axis], self.share[axis]
-            )
+            find_steepness(faces, interface.filtered, pure, share)
+            carry_with_mass(faces, grid.geometry, sources, pure, self._dt, share, self.change[axis])
 
     def replace_convection(self, imbalance: Pair, dt: Scalar) -> None:
         grid = self._grid
