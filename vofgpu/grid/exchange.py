@@ -151,7 +151,7 @@ class Catalogue:
         first, first_tap = 0, 1
         for code in self._codes:
             made = pattern(rule, decode(code))
-            headers.append((first, made.targets.size, first_tap, made.sources.shape[1], made.own, *made.lines()))
+            headers.append((first, made.targets.size, first_tap, made.sources.shape[1], made.own, *made.lines))
             first, first_tap = first + made.targets.size, first_tap + made.sources.size
             targets.append(made.targets)
             sources.append(made.sources.ravel())

@@ -6,7 +6,7 @@ cell or face, so averaging onto a coarser block is exact and interpolation onto 
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -78,7 +78,8 @@ class Interior:
 Rule = Ghosts | Seams | Interior
 
 
-class Pattern(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Pattern:
     """Row k of `sources` and `weights` makes target k. The first `own` columns read the target's own block."""
 
     targets: NDArray[np.int64]
@@ -86,6 +87,7 @@ class Pattern(NamedTuple):
     weights: NDArray[np.float64]
     own: int = 0
 
+    @cached_property
     def lines(self) -> tuple[int, int]:
         """For a plain copy of whole rows or columns, the step along one and its length; otherwise zeros."""
         length = BLOCK + (self.targets.size % BLOCK > 0)

@@ -63,6 +63,7 @@ class Program:
         self._function = function
         # The table holds bare addresses, so this keeps what they point to alive.
         self._referenced: list[NDArray[Any]] = []
+        self._addresses: dict[Array, int] = {}
         groups = [self._group(group) for group in group_launches(launches)]
         self.address = self._table([len(groups), *groups])
 
@@ -75,7 +76,9 @@ class Program:
 
     def _word(self, argument: Array | Scalar | int | None) -> int:
         if isinstance(argument, Array):
-            return self._keep(argument.storage)
+            if argument not in self._addresses:
+                self._addresses[argument] = self._keep(argument.storage)
+            return self._addresses[argument]
         if isinstance(argument, Scalar):
             return self._pool + 8 * argument.slot
         return argument or 0
