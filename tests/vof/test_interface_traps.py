@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import vofgpu
-from tests.flows import both_methods, levels, simulate
+from tests.flows import both_methods, fluids, levels, simulate
 from vofgpu.validation.measures import cell_volumes
 
 DISC = "0.15 - hypot(x - 0.25, y - 0.25)"
@@ -69,3 +69,11 @@ def test_a_prescribed_rotation_needs_no_fluids(method, flow):
     assert run.series["centroid_x"] == pytest.approx(0.5 + 0.15 * np.cos(turn), abs=0.1 / 64)
     assert run.series["centroid_y"] == pytest.approx(0.5 + 0.15 * np.sin(turn), abs=0.1 / 64)
     assert run.volume_drift < 1e-6
+
+
+def test_the_gas_in_a_bubble_in_syrup_moves_no_faster_than_its_surface():
+    """In Stokes flow a free surface moves at sigma / (2 mu) times the slope of its ripples, here well under 1."""
+    keys = fluids(1, 5, 1e-3, 5e-4) | {"interface.surface_tension": 1, "time.end": 2.5}
+    run = simulate("slip", keys | {"interface.shape": "0.2 - hypot(x - 0.45, 1.4*(y - 0.55))"})
+    assert run.series["max_speed"][run.series["time"] > 1].max() < 1 / (2 * 5)
+    assert run.series["circularity"][-1] > run.series["circularity"][0]

@@ -20,6 +20,9 @@ MOMENTUM_COURANT = {"second-order": 0.55, "bdf1": 0.37}
 GRAVITY_STEP = 0.5
 # A case whose data change with time takes at least this many steps, even from rest.
 LEAST_STEPS = 100
+# The thicker fluid's viscosity lengthens the capillary step only up to this many times the thinner's: it does not damp
+# the faces on the thin side of the interface, whose noise grows with the step.
+DAMPING_RATIO = 100.0
 _SAMPLES = np.linspace(0, 1, 33)
 
 
@@ -76,7 +79,8 @@ def capillary_units(case: Case, side: float) -> tuple[float, float]:
     """The inviscid and the viscous time of a capillary wave on cells of this side."""
     sigma = case.interface.surface_tension
     density = sum(fluid.density for fluid in case.fluids) / 2
-    viscosity = sum(fluid.viscosity for fluid in case.fluids) / 2
+    thinner, thicker = sorted(fluid.viscosity for fluid in case.fluids)
+    viscosity = (thinner + min(thicker, DAMPING_RATIO * thinner)) / 2
     return math.sqrt(density * side**3 / (math.pi * sigma)), viscosity * side / sigma
 
 
