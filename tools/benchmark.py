@@ -34,6 +34,8 @@ END = 3
 PEAK_BEFORE = 1.3
 PARTS = ("peers", "accuracy", "default", "scaling", "start-up")
 SCALING_STEPS = 40
+# Two threads and one take turns this often, since a shared machine's speed drifts.
+ROUNDS = 3
 YARDSTICK_GRID = "1/128"
 # Cells across the box for Gerris and interFoam. The next grid would take each more than ten times as long.
 PEER_CELLS = (32, 64)
@@ -149,16 +151,23 @@ def accuracy(timings: list[Timing], yardsticks: dict[int, Timing], devices: list
             print(timings[-1].line(yardsticks.get(case)), flush=True)
 
 
+def default_run(yardstick: Timing | None, device: str, threads: int) -> float:
+    run = ours(1, {}, "--threads", str(threads), device=device)
+    share = f", {run['outside_seconds'] / yardstick.seconds:.2f} of the yardstick" if yardstick else ""
+    print(
+        f"  {device}, {threads} threads: {run['outside_seconds']:.1f} s{share}; loop {run['loop_seconds']:.1f} s; "
+        f"{run['steps']} steps; {run['peak'] / 1e6:.0f} MB; errors {np.round(100 * np.array(run['errors']), 3)} %",
+        flush=True,
+    )
+    return run["outside_seconds"]
+
+
 def default_case(yardstick: Timing | None, devices: list[str]) -> None:
     print("\nThe default rising_bubble, with output and start-up")
-    for device, threads in [("cpu", 2), ("cpu", 1), *((device, 1) for device in devices[1:])]:
-        run = ours(1, {}, "--threads", str(threads), device=device)
-        share = f", {run['outside_seconds'] / yardstick.seconds:.2f} of the yardstick" if yardstick else ""
-        print(
-            f"  {device}, {threads} threads: {run['outside_seconds']:.1f} s{share}; loop {run['loop_seconds']:.1f} s; "
-            f"{run['steps']} steps; {run['peak'] / 1e6:.0f} MB; errors {np.round(100 * np.array(run['errors']), 3)} %",
-            flush=True,
-        )
+    rounds = [[default_run(yardstick, "cpu", threads) for threads in (2, 1)] for _ in range(ROUNDS)]
+    print(f"  Two threads against one: {', '.join(f'{one / two:.2f}' for two, one in rounds)} times as fast")
+    for device in devices[1:]:
+        default_run(yardstick, device, 1)
 
 
 def scaling() -> None:

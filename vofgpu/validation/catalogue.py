@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from difflib import get_close_matches
 
+from vofgpu.case.typos import nearest
 from vofgpu.errors import InputError, RunError
 from vofgpu.solver import Options
 from vofgpu.validation import bubbles, drops, falling, transport, voids, waves
@@ -85,7 +85,7 @@ def select(names: Iterable[str], method: str | None = None) -> list[tuple[Benchm
     names = list(dict.fromkeys(names))
     for name in names or BENCHMARKS:
         if name not in BENCHMARKS:
-            near = "".join(f"did you mean {match}? " for match in get_close_matches(name, BENCHMARKS, 1))
+            near = f"did you mean {match}? " if (match := nearest(name, BENCHMARKS)) else ""
             raise InputError(f"no benchmark is called '{name}'; {near}`vofgpu validate --list` names them all")
         benchmark = BENCHMARKS[name]
         if method is None or method in benchmark.methods:

@@ -71,7 +71,9 @@ def sloshing(trial: Trial) -> Iterator[Finding]:
     )
     measured = run.series["height_0"] / size
     error = np.abs(measured - linear).max()
-    yield Score.small("the same, beside linear theory for both fluids", error, None, in_percent=True)
+    yield Score.small(
+        "the same, beside linear theory for both fluids", error, trial.limit(geometric=0.01), in_percent=True
+    )
     panel, early = "height at x = 0 over the first amplitude", times < 12
     yield Curve(panel, times[early], measured[early])
     yield Curve(panel, times[early], linear[early], "linear theory")
