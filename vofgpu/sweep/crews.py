@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 from vofgpu.controller.signals import StopRequest
+from vofgpu.resources import usable_cores
 from vofgpu.sweep.jobs import Job, Outcome, Settings
-from vofgpu.sweep.machine import make_slot, usable_cores, visible_gpus
+from vofgpu.sweep.machine import make_slot, visible_gpus
 
 POLL_SECONDS = 0.05
 

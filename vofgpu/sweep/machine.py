@@ -8,10 +8,6 @@ from vofgpu.sweep.jobs import Settings, Slot
 _QUERY_SECONDS = 30
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def visible_gpus(device: str) -> list[str]:
     """Names for CUDA_VISIBLE_DEVICES. The sweep's own process never opens a GPU."""
     if device == "cpu":

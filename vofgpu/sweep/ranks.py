@@ -10,9 +10,10 @@ from typing import Any, Self
 
 from vofgpu.controller.signals import StopRequest
 from vofgpu.errors import InputError
+from vofgpu.resources import usable_cores
 from vofgpu.sweep.crews import POLL_SECONDS, Worker
 from vofgpu.sweep.jobs import Job, Outcome, Settings
-from vofgpu.sweep.machine import make_slot, usable_cores, visible_gpus
+from vofgpu.sweep.machine import make_slot, visible_gpus
 
 _STOP, _LEAVE = "stop", "leave"
 

@@ -1,7 +1,6 @@
 """The worker threads. They spin in native code while work keeps coming, and sleep when it stops."""
 
 import ctypes
-import os
 import sys
 import threading
 import weakref
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from vofgpu.backend.cpu.native import executor_address
 from vofgpu.backend.cpu.program import LINE, TEAM_STOP, TEAM_THREADS, TEAM_TICKETS, TEAM_YIELD
+from vofgpu.resources import usable_cores
 
 # Grids of a few hundred blocks gain nothing from more threads than this; --threads can ask for more.
 MOST_DEFAULT_THREADS = 8
@@ -22,7 +22,7 @@ _Native = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 
 
 def default_threads() -> int:
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    allowed = usable_cores()
     return min(allowed, psutil.cpu_count(logical=False) or allowed, MOST_DEFAULT_THREADS)
 
 
