@@ -6,6 +6,7 @@ import pytest
 import vofgpu
 from vofgpu.solver import Options
 from vofgpu.validation.trial import Trial
+from vofgpu.vof.planning import box_of
 
 SIDES = ("left", "right", "bottom", "top")
 AXISYMMETRIC = {"domain.geometry": "axisymmetric"}
@@ -44,3 +45,10 @@ def simulate(sides, keys, method="geometric", watch=None):
 def cells(run):
     """x, y, u and v of the cells at the end."""
     return np.hstack([run.last.positions("velocity"), run.last["velocity"][:, :2]]).T
+
+
+def quarter_refined(case):
+    box = box_of(case)
+    tree = box.forest.uniform(box.min_depth)
+    refine = np.maximum(tree.i, tree.j) < 2 ** (box.min_depth - 1)
+    return tree.adapted(refine, np.zeros_like(refine))

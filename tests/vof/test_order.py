@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.flows import box, fluids, levels
+from tests.flows import box, fluids, levels, quarter_refined
 from vofgpu.backend.cpu import CpuBackend
 from vofgpu.backend.layout import FACES
-from vofgpu.vof.planning import box_of
 from vofgpu.vof.solver import VofSolver
 
 VISCOSITY, END = 0.01, 0.125
@@ -39,13 +38,6 @@ def velocities(keys, steps, wobble=0.0):
 
 def orders(errors):
     return np.log2(np.divide(errors[:-1], errors[1:]))
-
-
-def quarter_refined(case):
-    box = box_of(case)
-    tree = box.forest.uniform(box.min_depth)
-    refine = np.maximum(tree.i, tree.j) < 2 ** (box.min_depth - 1)
-    return tree.adapted(refine, np.zeros_like(refine))
 
 
 def test_drifting_vortices_converge_at_second_order_across_level_jumps(monkeypatch):

@@ -34,7 +34,6 @@ class Shape(NamedTuple):
 CELLS = (Shape(BLOCK, BLOCK), Shape(BLOCK, BLOCK, axis=1))
 FACES = (Shape(BLOCK + 1, BLOCK), Shape(BLOCK, BLOCK + 1, axis=1))
 CORNERS = Shape(BLOCK + 1, BLOCK + 1)
-QUARTER = Shape(BLOCK // 2, BLOCK // 2)
 # Cells with their first ghost layer, and with both.
 RIMMED = Shape(BLOCK + 2, BLOCK + 2, start=-1)
 PADDED = Shape(BLOCK + 2 * GHOSTS, BLOCK + 2 * GHOSTS, start=-GHOSTS)

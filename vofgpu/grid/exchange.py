@@ -35,7 +35,7 @@ class _Link(NamedTuple):
     own: int
     other: int
     first: int
-    count: int
+    entries: int
     first_tap: int
     own_taps: int
 
@@ -45,7 +45,7 @@ def _copy_lines(
     link: _Link, lane: int, lanes: int, patterns: PatternTables, source: Real, target: Real, step: int, length: int
 ) -> None:
     weight, line = patterns.weights[link.first_tap], 0
-    while line < link.count:
+    while line < link.entries:
         to = link.own + patterns.targets[link.first + line]
         start = link.other + patterns.sources[link.first_tap + line]
         for entry in range(lane, BLOCK, lanes):
@@ -60,7 +60,7 @@ def _combine_taps(
     link: _Link, lane: int, lanes: int, patterns: PatternTables, source: Real, target: Real, taps: int
 ) -> None:
     zero = patterns.weights[0]
-    for entry in range(lane, link.count, lanes):
+    for entry in range(lane, link.entries, lanes):
         value = zero
         start = link.first_tap + entry * taps
         for tap in range(taps):

@@ -1,6 +1,7 @@
 """A tree's leaves on the device: the fields that live on them, and the extents that kernels run over."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,13 @@ from vofgpu.grid.tree import Flags, Tree
 EVERYTHING = Shape(STRIDE, STRIDE, start=-GHOSTS)
 AXES = (0, 1)
 Pair = tuple[Array, Array]
+
+
+class Components(NamedTuple):
+    """A `Pair`, as a kernel sees it."""
+
+    x: Field
+    y: Field
 
 
 @kernel()
@@ -69,9 +77,12 @@ class Region:
 class Layer(Region):
     """All the leaves of a tree, and pools of fields that grow with them."""
 
-    def __init__(self, catalogue: Catalogue) -> None:
+    def __init__(self, catalogue: Catalogue, box: Box) -> None:
         super().__init__(catalogue)
+        self.catalogue, self.box = catalogue, box
         self._pools: list[tuple[Array, int]] = []
+        self._listeners: list[Callable[[], None]] = []
+        self.geometry = self.field(width=GEOMETRY_WIDTH)
 
     def field(self, dtype: DTypeLike = np.float64, width: int = BLOCK_SIZE) -> Array:
         array = self.backend.array(self.blocks.capacity * width, dtype)
@@ -81,30 +92,60 @@ class Layer(Region):
     def pair(self, dtype: DTypeLike = np.float64) -> Pair:
         return self.field(dtype), self.field(dtype)
 
+    def on_change(self, listener: Callable[[], None]) -> None:
+        """Call `listener` now, and after each change of the tree."""
+        self._listeners.append(listener)
+        listener()
+
     def set_tree(self, tree: Tree) -> None:
+        """Change the tree, leaving every field's contents undefined."""
         self.tree = tree
         self.blocks.resize(len(tree))
         for array, width in self._pools:
             array.reserve(self.blocks.capacity * width)
         self.exchange.connect(neighbour_links(tree), len(tree))
+        self.geometry.upload(self.box.geometry(tree))
+        for listener in self._listeners:
+            listener()
+
+
+class Coarser(Layer):
+    """A level of multigrid: another layer's tree, clipped at `depth`, which it follows through every regrid."""
+
+    def __init__(self, finer: Layer, depth: int) -> None:
+        super().__init__(finer.catalogue, finer.box)
+        self.finer, self.depth = finer, depth
+        self.from_finer = Exchange(self.catalogue, self.blocks)
+        finer.on_change(self._follow)
+
+    def _follow(self) -> None:
+        clipped = self.finer.tree.clipped(self.depth)
+        if not self.blocks.size or not clipped.same_as(self.tree):
+            self.set_tree(clipped)
+        self.from_finer.connect(overlap_links(clipped, self.finer.tree), len(clipped))
 
 
 class Grid(Layer):
     """The grid of a simulation. `band` is the part of the finest level that lies around the interface."""
 
     def __init__(self, backend: Backend, box: Box, tree: Tree) -> None:
-        self.catalogue = Catalogue(backend)
-        super().__init__(self.catalogue)
-        self.box = box
-        self.geometry = self.field(width=GEOMETRY_WIDTH)
+        super().__init__(Catalogue(backend), box)
         self.band = Region(self.catalogue, listed=True)
         self._transfer = Exchange(self.catalogue, self.blocks)
         self._merging = Blocks(backend, listed=True)
-        self._listeners: list[Callable[[], None]] = []
         self._scratch: dict[tuple[str, int], Array] = {}
         self._move = backend.graph(self._move_fields)
         self._weigh = backend.graph(self._weigh_contents)
         self.set_tree(tree)
+        self.on_change(self._empty_band)
+
+    @cached_property
+    def coarser(self) -> list[Coarser]:
+        """The levels of multigrid below this one, down to the blocks of depth 0."""
+        layers: list[Coarser] = []
+        for depth in reversed(range(self.box.forest.max_depth)):
+            layers.append(Coarser(layers[-1] if layers else self, depth))
+        return layers
 
     def scratch(self, dtype: DTypeLike, *numbers: int) -> tuple[Array, ...]:
         """Fields that all stages share, and that hold nothing from one stage to the next."""
@@ -114,19 +155,9 @@ class Grid(Layer):
                 self._scratch[key] = self.field(dtype)
         return tuple(self._scratch[key] for key in keys)
 
-    def on_change(self, listener: Callable[[], None]) -> None:
-        """Call `listener` now, and after each change of the tree."""
-        self._listeners.append(listener)
-        listener()
-
-    def set_tree(self, tree: Tree) -> None:
-        """Change the tree, leaving every field's contents undefined and the band empty."""
-        super().set_tree(tree)
-        self.geometry.upload(self.box.geometry(tree))
-        self.in_band = np.zeros(len(tree), bool)
+    def _empty_band(self) -> None:
+        self.in_band = np.zeros(len(self.tree), bool)
         self.band.blocks.resize(0)
-        for listener in self._listeners:
-            listener()
 
     def set_band(self, members: Flags) -> None:
         self.in_band = members

@@ -6,6 +6,8 @@ Each level is the whole tree clipped at one depth, so every level covers the box
 jumps included. Residuals are summed, corrections are constant over a parent, and conductances are averaged.
 """
 
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +18,7 @@ from vofgpu.backend.kernel import Block, Cell, Far, Lane, Lanes, Out, Real, Sing
 from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, ORIGIN, STRIDE, WHOLE
 from vofgpu.grid.chebyshev import jacobi_gains
 from vofgpu.grid.coarsest import Coarsest
-from vofgpu.grid.exchange import Exchange
-from vofgpu.grid.grid import AXES, Grid, Layer, Pair
-from vofgpu.grid.links import overlap_links
+from vofgpu.grid.grid import AXES, Coarser, Grid, Layer, Pair
 from vofgpu.grid.patterns import Ghosts, Interior, Seams
 
 # The eigenvalues, of the operator over its diagonal, of the errors that a coarser level cannot hold.
@@ -94,13 +94,17 @@ def prolong(block: Block, lane: Lane, lanes: Lanes, parents: Table, coarse: Far[
 
 
 class _Level:
-    def __init__(self, layer: Layer, grid: Grid) -> None:
+    def __init__(self, layer: Layer, work: Sequence[Array]) -> None:
         self.layer = layer
         self.conductance = layer.pair(float32)
-        own = grid.scratch(float32, 0, 1, 2) if layer is grid else [layer.field(float32) for _ in range(3)]
-        self.source, self.solution, self.other = own
+        self.source, self.solution, self.other = work
         self.parents = layer.field(np.int32, width=2)
-        self.from_finer = Exchange(grid.catalogue, layer.blocks)
+
+    def find_parents(self, coarser: Coarser) -> None:
+        tree = self.layer.tree
+        merged = tree.depth > coarser.depth
+        start = coarser.tree.covering(tree) * BLOCK_SIZE + ORIGIN + merged * HALF * (tree.i % 2 + tree.j % 2 * STRIDE)
+        self.parents.upload(np.stack((start, merged), axis=1))
 
 
 class Multigrid:
@@ -113,36 +117,21 @@ class Multigrid:
         self._grid = grid
         self._closed = tuple(not side for side in fixed)
         self.ghosts = Ghosts(signs=tuple(-1 if side else 1 for side in fixed), depth=1, corners=False, jump="flux")
-        coarser = [Layer(grid.catalogue) for _ in range(grid.box.forest.max_depth)]
-        self._levels = [_Level(layer, grid) for layer in (grid, *coarser)]
-        top = self._levels[0]
+        top = _Level(grid, grid.scratch(float32, 0, 1, 2))
+        self._levels = [top, *(_Level(layer, [layer.field(float32) for _ in range(3)]) for layer in grid.coarser)]
+        for level, coarser in zip(self._levels, grid.coarser, strict=False):
+            level.layer.on_change(partial(level.find_parents, coarser))
         self.conductance: Pair = top.conductance
         self.source: Array = top.source
         self.solution: Array = top.solution
         self._gains = jacobi_gains(*ROUGH, SWEEPS)
-        grid.on_change(self._connect)
         self._coarsest = Coarsest(self._levels[-1].layer, fixed, jacobi_gains(*ROUGH, 2))
-
-    def _connect(self) -> None:
-        depth = self._grid.box.forest.max_depth
-        for fine, coarse in zip(self._levels, self._levels[1:], strict=False):
-            depth -= 1
-            tree, clipped = fine.layer.tree, fine.layer.tree.clipped(depth)
-            unchanged = coarse.layer.blocks.size and clipped.same_as(coarse.layer.tree)
-            if not unchanged:
-                coarse.layer.set_tree(clipped)
-            coarse.from_finer.connect(overlap_links(clipped, tree), len(clipped))
-            merged = tree.depth > depth
-            start = clipped.covering(tree) * BLOCK_SIZE + ORIGIN + merged * HALF * (tree.i % 2 + tree.j % 2 * STRIDE)
-            fine.parents.upload(np.stack((start, merged), axis=1))
-            if unchanged:
-                return
 
     def prepare(self) -> None:
         for index, level in enumerate(self._levels):
             for axis in AXES if index else ():
-                finer = self._levels[index - 1].conductance[axis]
-                level.from_finer.transfer(finer, level.conductance[axis], Interior(axis, "constant"))
+                finer, from_finer = self._levels[index - 1].conductance[axis], self._grid.coarser[index - 1].from_finer
+                from_finer.transfer(finer, level.conductance[axis], Interior(axis, "constant"))
             for axis in AXES:
                 level.layer.fill(level.conductance[axis], Seams(axis, self._closed, "constant", unify=True))
         self._coarsest.prepare(self._levels[-1].conductance)

@@ -148,7 +148,7 @@ def _product(x: Pattern, y: Pattern, factor: float = 1.0) -> Pattern:
     weights = factor * x.weights[None, :, None, :] * y.weights[:, None, :, None]
     if x.targets.size < y.targets.size:
         # The longer side runs fastest, so that a strip is a few long lines.
-        targets, sources, weights = (part.swapaxes(0, 1) for part in (targets, sources, weights))
+        targets, sources, weights = targets.T, sources.swapaxes(0, 1), weights.swapaxes(0, 1)
     return Pattern(targets.ravel(), sources.reshape(targets.size, -1), weights.reshape(targets.size, -1))
 
 

@@ -12,7 +12,6 @@ import math
 import numpy as np
 from numpy import float32
 
-from vofgpu.backend.base import Scalar
 from vofgpu.backend.kernel import Block, Cell, Field, Out, Single, Slot, helper, kernel
 from vofgpu.backend.layout import BLOCK
 from vofgpu.errors import RunError
@@ -142,12 +141,12 @@ class Poisson:
         set_goal(grid.backend.once, self._error, self.scale, self.tolerance, self._goal, self._count, self._curvature)
 
     def _iteration(self) -> None:
-        grid, correction, direction, image = (self._grid, self._multigrid.solution, self._direction, self._image)
+        grid, correction, direction, image = self._grid, self._multigrid.solution, self._direction, self._image
         self._multigrid.cycle()
         overlap_with_image(grid.cells, correction, image, into=[self._overlap])
         turn_direction(grid.cells, correction, direction, self._overlap, self._curvature)
         grid.fill(direction, self.ghosts)
-        products: list[Scalar] = [self._curvature, self._slope]
+        products = [self._curvature, self._slope]
         apply_operator(grid.cells, self.conductance, direction, self.source, image, into=products)
         choose_step(grid.backend.once, *products, self._error, self._goal, self._step, self._count)
         take_step(

@@ -40,7 +40,7 @@ def survey_phase(
         max(abs(phase[cell - STRIDE] - own), abs(phase[cell + STRIDE] - own)),
     )
     absent = 0.0 if max(step, min(own, 1.0 - own)) > visible else ABSENT
-    return (_squared_jumps(phase, cell), absent - column, absent - row, absent + column + 1.0, absent + row + 1.0)
+    return _squared_jumps(phase, cell), absent - column, absent - row, absent + column + 1.0, absent + row + 1.0
 
 
 @kernel(reduce=("sum", "max"))

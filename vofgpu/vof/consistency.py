@@ -75,11 +75,14 @@ _CARRIED: dict[str, Any] = {
     "initial.velocity": [0, 0],
     "flow.stream_function": f"y + 0.01 * sin(2 * pi * x) * sin(pi * y)^2 * ({_RIPPLE} + (y + t)^1.5)",
 }
+# Viscous enough for multigrid cycles, of which the default tolerance always takes two.
+_SYRUP: dict[str, Any] = {"fluid1.viscosity": 6000, "fluid0.viscosity": 6000, "flow.viscous_tolerance": 0.1}
 SCENARIOS: Mapping[str, Mapping[str, Any]] = {
     "filtered bubble": _BUBBLE,
     "filtered pipe": _BUBBLE | _OPEN_PIPE,
     "geometric pipe": _BUBBLE | _OPEN_PIPE | _CHURNING | {"interface.method": "geometric"},
     "prescribed flow": _BUBBLE | _CARRIED,
+    "syrup": _BUBBLE | _SYRUP,
 }
 
 

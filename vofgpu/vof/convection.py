@@ -36,7 +36,7 @@ class Flow(NamedTuple):
 
 @helper
 def _upwind(field: Field, cell: int, stride: int, speed: float) -> float:
-    near, far = (field[cell + stride] - field[cell - stride], field[cell + 2 * stride] - field[cell - 2 * stride])
+    near, far = field[cell + stride] - field[cell - stride], field[cell + 2 * stride] - field[cell - 2 * stride]
     fourth = (
         (field[cell + 2 * stride] + field[cell - 2 * stride])
         - 4.0 * (field[cell + stride] + field[cell - stride])

@@ -6,22 +6,16 @@ the surface's area and its sphericity.
 """
 
 import math
-from typing import NamedTuple
 
 from vofgpu.backend.kernel import Cell, Field, helper, kernel
 from vofgpu.backend.layout import BLOCK, CORNERS, STRIDE
 from vofgpu.case import Case
 from vofgpu.grid.geometry import Metric, Site, cell_radius, metric_at
-from vofgpu.grid.grid import Grid
+from vofgpu.grid.grid import Components, Grid
 from vofgpu.vof.interface import Interface
 from vofgpu.vof.limits import Motion
 from vofgpu.vof.probes import HeightProbes
 from vofgpu.vof.velocity import Velocity
-
-
-class Components(NamedTuple):
-    x: Field
-    y: Field
 
 
 @helper
@@ -36,7 +30,7 @@ def measure_cells(
     metric = metric_at(site)
     volume = metric.dx * metric.dy * cell_radius(metric)
     weight = volume * filtered[cell]
-    u, v = (0.5 * (velocity.x[cell] + velocity.x[cell + 1]), 0.5 * (velocity.y[cell] + velocity.y[cell + STRIDE]))
+    u, v = 0.5 * (velocity.x[cell] + velocity.x[cell + 1]), 0.5 * (velocity.y[cell] + velocity.y[cell + STRIDE])
     across, up = _larger(velocity.x, cell, 1) / metric.dx, _larger(velocity.y, cell, STRIDE) / metric.dy
     speeding = max(_larger(rate.x, cell, 1) / metric.dx, _larger(rate.y, cell, STRIDE) / metric.dy)
     return (
@@ -113,13 +107,10 @@ class Diagnostics:
     def __init__(self, grid: Grid, case: Case, interface: Interface, velocity: Velocity) -> None:
         backend = grid.backend
         self._grid, self._interface, self._velocity = grid, interface, velocity
-        self._cells, self._contour, self._busiest = (backend.scalars(12), backend.scalars(2), backend.scalars(1))
+        self._cells, self._contour, self._busiest = backend.scalars(12), backend.scalars(2), backend.scalars(1)
         self._probes = HeightProbes(grid, case)
         self._measure_flux = backend.graph(
-            lambda: measure_flux(grid.band.cells, grid.geometry, velocity.flux, into=self._busiest)
-        )
-        self._measure_all_flux = backend.graph(
-            lambda: measure_flux(grid.cells, grid.geometry, velocity.flux, into=self._busiest)
+            lambda: measure_flux(interface.region.cells, grid.geometry, velocity.flux, into=self._busiest)
         )
 
     def launch(self) -> None:
@@ -132,7 +123,7 @@ class Diagnostics:
 
     def courant_rate(self) -> float:
         """The Courant number of a unit step with the present flux, wherever the phase can change."""
-        (self._measure_all_flux if self._interface.region is self._grid else self._measure_flux)()
+        self._measure_flux()
         return max(self._busiest[0].value, 0.0)
 
     def max_speed(self) -> float:

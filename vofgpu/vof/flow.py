@@ -1,17 +1,14 @@
-"""The two ways in which the flux advances: by the Navier-Stokes equations, or as the case prescribes."""
+"""What advances the flux, and how the Navier-Stokes equations do."""
 
 from abc import ABC, abstractmethod
 
 import numpy as np
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Across, Axis, Cell, Field, Out, kernel
-from vofgpu.backend.layout import CORNERS, FACES
+from vofgpu.backend.layout import FACES
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, face_radius, metric_at, spacing
 from vofgpu.grid.grid import AXES, Carried, Grid, Region
 from vofgpu.grid.patterns import Interior
-from vofgpu.vof.formula import DeviceFormula
 from vofgpu.vof.initial import initial_flux
 from vofgpu.vof.interface import Interface
 from vofgpu.vof.mixture import Mixture
@@ -19,13 +16,19 @@ from vofgpu.vof.momentum import Momentum
 from vofgpu.vof.projection import Projection
 from vofgpu.vof.stopwatch import Stopwatch
 from vofgpu.vof.velocity import Velocity
+from vofgpu.vof.viscous import ViscousSolver
 
 # Each pass of a starting solve gains up to six digits, so two reach round-off.
 STARTING_PASSES = 2
 STARTING_TOLERANCE = 1e-12
+# A face is mixed if its density differs by this share from both fluids'.
+MIXED = 1e-3
 
 
 class Dynamics(ABC):
+    # None where the flux is prescribed. Its `widening` is the one number, beside the fields, that later steps need.
+    viscous: ViscousSolver | None = None
+
     def __init__(self, grid: Grid, velocity: Velocity) -> None:
         self._grid, self._velocity = grid, velocity
         # What a checkpoint holds, each with the faces that it lives on; `carried` also lives through a regrid.
@@ -33,8 +36,6 @@ class Dynamics(ABC):
         for axis, name in enumerate("xy"):
             self.fields[f"flux_{name}"] = (velocity.flux[axis], axis)
             self.fields[f"rate_{name}"] = (velocity.rate[axis], axis)
-        # The one number, beside the fields, that later steps depend on.
-        self.widening = 1.0
         self.carried = [Carried(field, Interior(axis)) for field, axis in self.fields.values()]
 
     @abstractmethod
@@ -68,6 +69,7 @@ class NavierStokes(Dynamics):
         self.mixture = Mixture(grid, case)
         self.projection = Projection(grid, case, velocity, self.mixture)
         self.momentum = Momentum(grid, case, velocity, self.mixture, interface, self.projection.pressure)
+        self.viscous = self.momentum.viscous
         self.fields["pressure"] = (self.projection.pressure, None)
         self.carried.append(Carried(self.projection.pressure, Interior()))
         if transport := self.momentum.transport:
@@ -76,20 +78,22 @@ class NavierStokes(Dynamics):
                 self.fields[f"carried_share_{name}"] = (transport.share[axis], axis)
 
     def advance(self, time: float, dt: float, last_dt: float, speed: float) -> None:
-        span = (last_dt + dt) / 2
-        forces_time = time
+        span, forces_time, flux_time = (last_dt + dt) / 2, time, time + dt / 2
         if self._case.time.scheme == "bdf1":
-            span, forces_time = dt, time + dt
+            span, forces_time, flux_time = dt, time + dt, time + dt
             self._velocity.extrapolate(dt, forces_time)
-        self._velocity.set_flux_time(time + (dt if self._case.time.scheme == "bdf1" else dt / 2))
+        self._velocity.set_flux_time(flux_time)
         with self._watch("curvature"):
             self._interface.find_curvature(time)
         with self._watch("momentum"):
-            self.momentum.viscous.widening = self.widening
             self.momentum.predict(forces_time, span)
-            self.widening = self.momentum.viscous.widening
         with self._watch("pressure"):
             self.projection.apply(span, self._case.flow.tolerance, speed)
+
+    def _mixed_faces(self, axis: int) -> np.ndarray:
+        density = self._grid.download(self.mixture.density[axis], FACES[axis])
+        lighter, heavier = sorted(self.mixture.pure_density)
+        return (density > (1 + MIXED) * lighter) & (density < (1 - MIXED) * heavier) & self._grid.in_band[:, None, None]
 
     def start(self) -> None:
         """Project the initial velocity, and find the pressure that goes with the initial forces."""
@@ -97,10 +101,7 @@ class NavierStokes(Dynamics):
         # The step only scales the solves.
         dt = self._case.time.end
         for axis in AXES:
-            mixed = None
-            if self.momentum.transport:
-                density, pure = (grid.download(self.mixture.density[axis], FACES[axis]), self.mixture.pure_density)
-                mixed = (density > 1.001 * min(pure)) & (density < 0.999) & grid.in_band[:, None, None]
+            mixed = self._mixed_faces(axis) if self.momentum.transport else None
             grid.upload(velocity.flux[axis], initial_flux(grid, self._case, axis, mixed), FACES[axis])
         for field in (*velocity.rate, *self.mixture.viscosity):
             grid.clear(field)
@@ -139,63 +140,3 @@ class NavierStokes(Dynamics):
         if any(side.type == "outflow" for side in self._case.boundary.sides.values()):
             return pressure
         return pressure - np.average(pressure.mean(axis=(1, 2)), weights=self._grid.tree.span**2)
-
-
-@kernel()
-def prescribe_flux(
-    cell: Cell,
-    axis: Axis,
-    across: Across,
-    site: Site,
-    values: Field,
-    flux: Out[Field],
-    rate: Out[Field],
-    stream_scale: float,
-    dt: float,
-) -> None:
-    """`values` is the velocity on faces or, given a `stream_scale`, the stream function at corners."""
-    metric = metric_at(site)
-    new = face_radius(metric, axis) * values[cell]
-    if stream_scale != 0.0:
-        new = (1 - 2 * axis) * stream_scale * (values[cell + across] - values[cell]) / spacing(metric, 1 - axis)
-    rate[cell] = (new - flux[cell]) / dt
-    flux[cell] = new
-
-
-class Prescribed(Dynamics):
-    def __init__(self, grid: Grid, case: Case, velocity: Velocity) -> None:
-        super().__init__(grid, velocity)
-        flow, self._end = case.flow, case.time.end
-        self._stream_scale = 0.0
-        if flow.stream_function is not None:
-            self._formulas = [DeviceFormula(grid, flow.stream_function, CORNERS)]
-            self._stream_scale = float(grid.box.radius(np.ones(())))
-        else:
-            assert flow.velocity is not None
-            self._formulas = [DeviceFormula(grid, flow.velocity[axis], FACES[axis]) for axis in AXES]
-        self._dt = grid.backend.scalar()
-        self._prescribe = grid.backend.graph(self._launch)
-
-    def _launch(self) -> None:
-        grid, velocity = self._grid, self._velocity
-        for formula in self._formulas:
-            formula.launch()
-        for axis in AXES:
-            fields = (self._formulas[axis % len(self._formulas)].values, velocity.flux[axis], velocity.rate[axis])
-            prescribe_flux(grid.faces[axis], grid.geometry, fields, self._stream_scale, self._dt)
-        velocity.settle()
-
-    def _move_to(self, time: float, span: float) -> None:
-        for formula in self._formulas:
-            formula.set_time(time)
-        self._dt.value = span
-        self._prescribe()
-
-    def start(self) -> None:
-        # Stepping back from just after the start gives the first acceleration.
-        moment = 1e-6 * self._end
-        self._move_to(moment, moment)
-        self._move_to(0.0, -moment)
-
-    def advance(self, time: float, dt: float, last_dt: float, speed: float) -> None:
-        self._move_to(time + dt / 2, (last_dt + dt) / 2)

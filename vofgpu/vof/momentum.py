@@ -25,7 +25,8 @@ from vofgpu.vof.interface import NO_CURVATURE, Interface
 from vofgpu.vof.mixture import Mixture, Viscosity
 from vofgpu.vof.sides import open_sides
 from vofgpu.vof.velocity import Velocity
-from vofgpu.vof.viscosity import ViscousSolver, stress_divergence
+from vofgpu.vof.viscous import ViscousSolver
+from vofgpu.vof.viscous.sweeps import stress_divergence
 
 # Stiff modes stay stable while the viscous solve overshoots by less than 2 theta - 1.
 THETA = {"second-order": 0.75, "bdf1": 1.0}

@@ -13,7 +13,7 @@ NOWHERE = -1e300
 @helper
 def _at_offset(phase: Field, cell: int, offset: float) -> float:
     """The parabola whose averages are three cells of a row, `offset` cells from the middle one's centre."""
-    slope, bend = (0.5 * (phase[cell + 1] - phase[cell - 1]), phase[cell + 1] + phase[cell - 1] - 2.0 * phase[cell])
+    slope, bend = 0.5 * (phase[cell + 1] - phase[cell - 1]), phase[cell + 1] + phase[cell - 1] - 2.0 * phase[cell]
     return phase[cell] + offset * slope + 0.5 * bend * (offset * offset - 1.0 / 12.0)
 
 

@@ -8,7 +8,6 @@ than that share of what the fastest face carries.
 """
 
 import math
-from typing import NamedTuple
 
 from numpy import float32
 
@@ -16,7 +15,7 @@ from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Out, 
 from vofgpu.backend.layout import STRIDE
 from vofgpu.case import Case
 from vofgpu.grid.geometry import Geometry, Site, block_metric, cell_radius, metric_at, spacing
-from vofgpu.grid.grid import AXES, Grid
+from vofgpu.grid.grid import AXES, Components, Grid
 from vofgpu.grid.poisson import Poisson
 from vofgpu.vof.mixture import Mixture
 from vofgpu.vof.sides import open_sides
@@ -25,11 +24,6 @@ from vofgpu.vof.velocity import Velocity
 # A flux within this factor of the expected one needs no second projection.
 SHRINKING = 4.0
 MOST_PASSES = 4
-
-
-class Fluxes(NamedTuple):
-    x: Field
-    y: Field
 
 
 @kernel()
@@ -44,7 +38,7 @@ def find_conductance(
 
 @kernel(reduce=("sum", "max"))
 def find_source(
-    cell: Cell, block: Block, geometry: Geometry, flux: Fluxes, source: Out[Single], scale: float
+    cell: Cell, block: Block, geometry: Geometry, flux: Components, source: Out[Single], scale: float
 ) -> tuple[float, float]:
     metric = block_metric(geometry, block)
     inflow = (flux.x[cell] - flux.x[cell + 1]) * metric.dy + (flux.y[cell] - flux.y[cell + STRIDE]) * metric.dx
@@ -60,7 +54,7 @@ def find_source(
 def correct_pressure(
     cell: Cell,
     site: Site,
-    flux: Fluxes,
+    flux: Components,
     viscosity: Single,
     potential: Field,
     pressure: Out[Field],
@@ -101,7 +95,7 @@ class Projection:
         # In units of the mixture's density.
         self.pressure = grid.field()
         self._dt, self._scale = backend.scalars(2)
-        self._begin, self._correct = (backend.graph(self._launch_beginning), backend.graph(self._launch_correction))
+        self._begin, self._correct = backend.graph(self._launch_beginning), backend.graph(self._launch_correction)
 
     def _launch_beginning(self) -> None:
         grid, poisson = self._grid, self.poisson

@@ -23,15 +23,17 @@ from vofgpu.vof import output
 from vofgpu.vof.adaptation import Adaptation
 from vofgpu.vof.diagnostics import Diagnostics
 from vofgpu.vof.filtered import FilteredInterface
-from vofgpu.vof.flow import Dynamics, NavierStokes, Prescribed
+from vofgpu.vof.flow import Dynamics, NavierStokes
 from vofgpu.vof.fractions import volume_fractions
 from vofgpu.vof.geometric import GeometricInterface
 from vofgpu.vof.interface import NO_CURVATURE, Interface
 from vofgpu.vof.limits import StepLimits
 from vofgpu.vof.planning import box_of, first_tree
+from vofgpu.vof.prescribed import Prescribed
 from vofgpu.vof.stopwatch import Stopwatch
 from vofgpu.vof.velocity import Velocity
 
+# Split advection stays within [0, 1] up to this Courant number.
 BOUNDED_COURANT = 0.5
 # A flux that has grown this far beyond what the step was chosen for has blown up.
 WILDEST_COURANT = 100.0
@@ -166,14 +168,10 @@ class VofSolver:
     def _resume(self, state: State) -> None:
         for name, (field, axis) in self._fields.items():
             self.grid.upload(field, state[name], CELLS[0] if axis is None else FACES[axis])
-        (
-            self._time,
-            self._last_dt,
-            self._adaptation.travelled,
-            self.phase.threshold,
-            self.flow.widening,
-            inlet_time,
-        ) = map(float, state["numbers"])
+        self._time, self._last_dt, travelled, threshold, widening, inlet_time = map(float, state["numbers"])
+        self._adaptation.travelled, self.phase.threshold = travelled, threshold
+        if self.flow.viscous:
+            self.flow.viscous.widening = widening
         self._steps, self._adaptation.steps, self.phase.sweeps = map(int, state["counts"])
         self.phase.set_time(inlet_time)
         self.grid.set_band(state["band"].astype(bool))
@@ -181,14 +179,8 @@ class VofSolver:
 
     def state(self) -> State:
         grid, tree, adaptation, phase = self.grid, self.grid.tree, self._adaptation, self.phase
-        numbers = [
-            self._time,
-            self._last_dt,
-            adaptation.travelled,
-            phase.threshold,
-            self.flow.widening,
-            phase.inlet_time,
-        ]
+        widening = self.flow.viscous.widening if self.flow.viscous else 1.0
+        numbers = [self._time, self._last_dt, adaptation.travelled, phase.threshold, widening, phase.inlet_time]
         return {
             "blocks": np.stack((tree.depth, tree.i, tree.j)),
             "band": grid.in_band.astype(np.uint8),

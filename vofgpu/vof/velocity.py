@@ -6,7 +6,6 @@ its `rate` of change over the last step it gives the velocity at any nearby time
     present = (flux + lead rate) / radius
 """
 
-from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Axis, Cell, Field, Out, kernel
 from vofgpu.backend.layout import GHOSTS
 from vofgpu.case import Case, Expression
@@ -71,8 +70,7 @@ class Velocity:
         self._extrapolate()
 
     def _launch_extrapolation(self) -> None:
-        grid = self._grid
-        present: tuple[Array, ...] = self.present
+        grid, present = self._grid, self.present
         for axis in AXES:
             extrapolate_velocity(
                 grid.faces[axis], grid.geometry, self.flux[axis], self.rate[axis], present[axis], self._lead

@@ -9,7 +9,7 @@ from vofgpu.backend.base import Blocks
 from vofgpu.backend.cuda.backend import CudaBackend
 from vofgpu.backend.cuda.device import host_runner
 from vofgpu.backend.kernel import Along, Cell, Field, Out, kernel
-from vofgpu.backend.layout import BLOCK_SIZE, FACES, GHOSTS, QUARTER, STRIDE, WHOLE, Shape
+from vofgpu.backend.layout import BLOCK_SIZE, FACES, GHOSTS, STRIDE, WHOLE, Shape
 from vofgpu.errors import RunError
 
 
@@ -50,7 +50,7 @@ def test_a_launch_visits_its_shape_in_its_listed_blocks_alone(backend):
     np.testing.assert_array_equal(target.download(), expected.ravel())
 
 
-@pytest.mark.parametrize("shape", [WHOLE, QUARTER, FACES[0], Shape(STRIDE, STRIDE, -GHOSTS)], ids=str)
+@pytest.mark.parametrize("shape", [WHOLE, Shape(8, 8), FACES[0], Shape(STRIDE, STRIDE, -GHOSTS)], ids=str)
 @pytest.mark.parametrize("count", [1, 33, 300])
 def test_reductions_count_each_cell_once(backend, shape, count):
     values, field = random_field(backend, count)

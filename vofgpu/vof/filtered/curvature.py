@@ -32,7 +32,7 @@ def normal_divergence(
     metric = block_metric(geometry, block)
     dx, dy, widening = float32(metric.dx), float32(metric.dy), float32(metric.widening)
     lower_left, lower_right = _normal(phase, cell, dx / dy), _normal(phase, cell + 1, dx / dy)
-    upper_left, upper_right = (_normal(phase, cell + STRIDE, dx / dy), _normal(phase, cell + STRIDE + 1, dx / dy))
+    upper_left, upper_right = _normal(phase, cell + STRIDE, dx / dy), _normal(phase, cell + STRIDE + 1, dx / dy)
     left, right = lower_left[0] + upper_left[0], lower_right[0] + upper_right[0]
     rise = (upper_left[1] + upper_right[1]) - (lower_left[1] + lower_right[1])
     radius = float32(metric.radius) + (float32(column) + float32(0.5)) * widening

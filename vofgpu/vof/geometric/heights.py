@@ -11,11 +11,11 @@ to give the contact angle (Afkhami and Bussmann 2008).
 """
 
 import math
-from typing import NamedTuple
 
 from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, helper, kernel
 from vofgpu.backend.layout import STRIDE
 from vofgpu.grid.geometry import Metric, Site, cell_radius, metric_at, spacing
+from vofgpu.grid.grid import Components
 from vofgpu.grid.patterns import Ghosts
 from vofgpu.vof.interface import NO_CURVATURE
 
@@ -27,11 +27,6 @@ NEARLY_PURE = 1e-6
 # From this slope to the diagonal, the other direction's curvature is blended in. A sudden switch between the two
 # feeds short capillary waves, which grow where there is no viscosity.
 BLENDED_SLOPE = 0.5
-
-
-class Heights(NamedTuple):
-    x: Field
-    y: Field
 
 
 def height_ghosts(axis: int) -> Ghosts:
@@ -144,7 +139,7 @@ def _curvature_along(height: Field, cell: int, axis: int, orientation: int, metr
 
 @kernel(vector=False)
 def height_curvature(
-    cell: Cell, site: Site, phase: Field, heights: Heights, curvature: Out[Field], enabled: int
+    cell: Cell, site: Site, phase: Field, heights: Components, curvature: Out[Field], enabled: int
 ) -> None:
     curvature[cell] = NO_CURVATURE
     if not (enabled and touches_interface(phase, cell)):

@@ -25,7 +25,7 @@ def normal_of(phase: Field, cell: int) -> tuple[float, float]:
     """The normal out of fluid 1, scaled so that |a| + |b| = 1."""
     rising = phase[cell - 1 - STRIDE] - phase[cell + 1 + STRIDE]
     falling = phase[cell - 1 + STRIDE] - phase[cell + 1 - STRIDE]
-    middle_a, middle_b = (phase[cell - 1] - phase[cell + 1], phase[cell - STRIDE] - phase[cell + STRIDE])
+    middle_a, middle_b = phase[cell - 1] - phase[cell + 1], phase[cell - STRIDE] - phase[cell + STRIDE]
     columns_a, columns_b = (rising + falling) + middle_a, (rising - falling) + middle_b
     a, b = columns_a + middle_a, columns_b + middle_b
     # Columns give the exact slope while they hold the line, and too little when they do not: then Youngs' is steeper.
