@@ -82,7 +82,7 @@ SCENARIOS: Mapping[str, Mapping[str, Any]] = {
     "filtered pipe": _BUBBLE | _OPEN_PIPE,
     "geometric pipe": _BUBBLE | _OPEN_PIPE | _CHURNING | {"interface.method": "geometric"},
     "prescribed flow": _BUBBLE | _CARRIED,
-    "syrup": _BUBBLE | _SYRUP,
+    "syrup": _BUBBLE | _SYRUP | _CHURNING,
 }
 
 

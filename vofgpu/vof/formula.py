@@ -4,118 +4,19 @@ The host evaluates what depends on time alone, each step, and what depends on pl
 operations that join the two run as kernels, so no field crosses to the device in the time loop.
 """
 
-import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from vofgpu.backend.base import Array, Scalar
-from vofgpu.backend.kernel import Cell, Field, Out, helper, kernel
 from vofgpu.backend.layout import BLOCK, Shape
 from vofgpu.case import Expression
 from vofgpu.case.operations import FUNCTIONS, OPERATORS
 from vofgpu.grid.grid import Grid
+from vofgpu.vof.operations import CODES, apply_operation
 
-_ARITHMETIC = ("+", "-", "*", "/", "min", "max", "<", "<=", ">", ">=", "==", "!=", "and", "or", "not", "negate", "abs")
-_OTHERS = (
-    *("if", "^", "pow", "hypot", "atan2", "mod", "sign", "floor", "ceil", "rint", "sqrt", "cbrt", "exp", "log", "ln"),
-    *("log2", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
-    *("erf", "erfc", "j0", "j1"),
-)
-CODES = {name: code for code, name in enumerate((*_ARITHMETIC, *_OTHERS))}
-FIRST_OTHER = len(_ARITHMETIC)
 _NAMES = {id(operation): name for name, operation in (FUNCTIONS | OPERATORS).items()}
 _FOLDED = ("min", "max", "hypot")
-
-
-@helper
-def _arithmetic(code: int, a: float, b: float) -> float:
-    if code < 6:
-        pair = (a + b, a - b) if code < 2 else (a * b, a / b) if code < 4 else (min(a, b), max(a, b))
-        return pair[1] if code & 1 else pair[0]
-    if code < 12:
-        order = (a < b, a <= b) if code < 8 else (a > b, a >= b) if code < 10 else (a == b, a != b)
-        return 1.0 if (order[1] if code & 1 else order[0]) else 0.0
-    if code < 15:
-        truth = (a != 0.0 and b != 0.0) if code == 12 else (a != 0.0 or b != 0.0) if code == 13 else a == 0.0
-        return 1.0 if truth else 0.0
-    return -a if code == 15 else abs(a)
-
-
-@helper
-def _bessel(order: int, a: float) -> float:
-    """Bessel's integral by the midpoint rule, which converges geometrically once it resolves the integrand."""
-    points = 24 + int(min(abs(a), 1e5))
-    total = 0.0
-    for point in range(points):
-        angle = math.pi * (point + 0.5) / points
-        total += math.cos(order * angle - a * math.sin(angle))
-    return total / points
-
-
-@helper
-def _floor(a: float) -> float:
-    return float(math.floor(a)) if abs(a) < 2.0**52 else a
-
-
-@helper
-def _other(code: int, a: float, b: float, c: float) -> float:
-    # In the order of _OTHERS.
-    if code == 0:
-        return b if a != 0.0 else c
-    if code <= 2:
-        return math.pow(a, b)
-    if code == 3:
-        return math.sqrt(a * a + b * b)
-    if code == 4:
-        return math.atan2(a, b)
-    if code == 5:
-        return a - b * _floor(a / b)
-    if code == 6:
-        return 1.0 if a > 0.0 else -1.0 if a < 0.0 else a
-    if code <= 8:
-        return _floor(a) if code == 7 else -_floor(-a)
-    if code == 9:
-        return math.copysign((abs(a) + 2.0**52) - 2.0**52, a) if abs(a) < 2.0**52 else a
-    if code <= 11:
-        return math.sqrt(a) if code == 10 else math.copysign(math.pow(abs(a), 1.0 / 3.0), a)
-    if code == 12:
-        return math.exp(a)
-    if code <= 16:
-        return math.log(a) / (1.0 if code < 15 else math.log(2.0) if code == 15 else math.log(10.0))
-    if code <= 19:
-        return math.sin(a) if code == 17 else math.cos(a) if code == 18 else math.tan(a)
-    if code <= 22:
-        return math.asin(a) if code == 20 else math.acos(a) if code == 21 else math.atan(a)
-    if code <= 25:
-        return math.sinh(a) if code == 23 else math.cosh(a) if code == 24 else math.tanh(a)
-    if code <= 28:
-        return math.asinh(a) if code == 26 else math.acosh(a) if code == 27 else math.atanh(a)
-    if code <= 30:
-        return math.erf(a) if code == 29 else math.erfc(a)
-    return _bessel(code - 31, a)
-
-
-class Operand(NamedTuple):
-    """The field's value if `varies`, else the number."""
-
-    field: Field
-    number: float
-    varies: int
-
-
-@helper
-def _read(operand: Operand, cell: int) -> float:
-    return operand.field[cell] if operand.varies else operand.number
-
-
-@kernel(vector=False)
-def apply_operation(cell: Cell, a: Operand, b: Operand, c: Operand, code: int, result: Out[Field]) -> None:
-    if code < FIRST_OTHER:
-        result[cell] = _arithmetic(code, _read(a, cell), _read(b, cell))
-    else:
-        result[cell] = _other(code - FIRST_OTHER, _read(a, cell), _read(b, cell), _read(c, cell))
-
 
 Program = tuple[Any, ...]
 
