@@ -8,6 +8,10 @@ from hypothesis import strategies as st
 
 from tests.flows import AXISYMMETRIC, box, fluids, levels
 from vofgpu.backend.cpu import CpuBackend
+from vofgpu.case import Expression
+from vofgpu.grid.geometry import Box
+from vofgpu.grid.tree import Forest
+from vofgpu.vof.fractions import volume_fractions
 from vofgpu.vof.geometric.lines import area_below, moment_below, offset_of, tapered_offset
 from vofgpu.vof.solver import VofSolver
 
@@ -87,3 +91,13 @@ def test_the_interface_is_one_closed_line_on_the_circle():
     (line,) = started("0.3 - hypot(x - 0.513, y - 0.47)", 6).interface()
     assert np.array_equal(line[0], line[-1])
     assert np.hypot(*(line - [0.513, 0.47]).T) == pytest.approx(0.3, abs=0.03 / 64)
+
+
+def test_fractions_kept_from_another_tree_are_those_that_sampling_gives():
+    forest, random = Forest((1, 2), (False, False), 3), np.random.default_rng(5)
+    domain, shape, tree = Box((0, 0), (1, 2), forest), Expression("0.4 - hypot(x - 0.45, y - 0.9)"), forest.uniform(1)
+    for _ in range(4):
+        earlier = tree, volume_fractions(domain, tree, shape)
+        tree = tree.adapted(random.random(len(tree)) < 0.15, random.random(len(tree)) < 0.9)
+        kept, sampled = volume_fractions(domain, tree, shape, earlier), volume_fractions(domain, tree, shape)
+        assert np.abs(kept - sampled).max() < 1e-14

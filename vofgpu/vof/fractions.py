@@ -6,6 +6,7 @@ Only signs are used, so a shape may have jumps and plateaus.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,29 +24,40 @@ INSET = 1e-9
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
-def _cut_fractions(
-    shape: Expression, x: Floats, y: Floats, dx: Floats, dy: Floats, upright: np.ndarray, taper: Floats
-) -> Floats:
-    def inside(base: Floats, height: Floats) -> np.ndarray:
-        return shape(x + dx * np.where(upright, base, height), y + dy * np.where(upright, height, base)) > 0
+class _Parts(NamedTuple):
+    """Rectangles from (x, y), in which heights run along y where `upright`, and else along x."""
 
-    def crossing(test: Callable[[Floats], np.ndarray], at_start: np.ndarray) -> Floats:
-        """Where `test` stops being as it is at 0, or 1 if it never does."""
-        position = np.full(at_start.shape, 0.5)
-        for halving in range(2, BISECTIONS + 2):
-            position += np.where(test(position) == at_start, 0.5**halving, -(0.5**halving))
-        return np.where(test(1 - INSET + 0 * position) == at_start, 1.0, position)
+    x: Floats
+    y: Floats
+    dx: Floats
+    dy: Floats
+    upright: np.ndarray
 
-    edges = np.array([[INSET], [1 - INSET]]) + 0 * x
-    exits = np.sort(crossing(lambda base: inside(base, edges), inside(INSET + 0 * edges, edges)), axis=0)
-    breaks = np.concatenate((0 * x[None], exits, 1 + 0 * x[None]))
+    def inside(self, shape: Expression, base: Floats, height: Floats) -> np.ndarray:
+        across, up = np.where(self.upright, base, height), np.where(self.upright, height, base)
+        return shape(self.x + self.dx * across, self.y + self.dy * up) > 0
+
+
+def _crossing(test: Callable[[Floats], np.ndarray], size: tuple[int, ...]) -> tuple[np.ndarray, Floats]:
+    """What `test` gives at 0, and where that stops being so, or 1 if it never does."""
+    at_start, position = test(np.full(size, INSET)), np.full(size, 0.5)
+    for halving in range(2, BISECTIONS + 2):
+        position += np.where(test(position) == at_start, 0.5**halving, -(0.5**halving))
+    return at_start, np.where(test(np.full(size, 1 - INSET)) == at_start, 1.0, position)
+
+
+def _cut_fractions(shape: Expression, parts: _Parts, taper: Floats) -> Floats:
+    edges = np.array([[INSET], [1 - INSET]])
+    _, exits = _crossing(lambda base: parts.inside(shape, base, edges), (2, taper.size))
+    breaks = np.pad(np.sort(exits, axis=0), ((1, 1), (0, 0)), constant_values=(0, 1))
     widths = np.diff(breaks, axis=0)
-    bases = breaks[:-1] + widths * (0.5 + 0.5 * _NODES[:, None, None])
-    at_bottom = inside(bases, INSET + 0 * bases)
-    heights = crossing(lambda height: inside(bases, height), at_bottom)
+    interval, owner = np.nonzero(widths)
+    strips, widths = _Parts(*(column[owner] for column in parts)), widths[interval, owner]
+    bases = breaks[interval, owner] + widths * (0.5 + 0.5 * _NODES[:, None])
+    at_bottom, heights = _crossing(lambda height: strips.inside(shape, bases, height), bases.shape)
     lengths, middles = np.where(at_bottom, heights, 1 - heights), (heights + ~at_bottom) / 2
-    volumes = lengths * (1 + taper * (np.where(upright, bases, middles) - 0.5))
-    return np.einsum("n,npc,pc->c", _WEIGHTS / 2, volumes, widths)
+    volumes = lengths * (1 + taper[owner] * (np.where(strips.upright, bases, middles) - 0.5))
+    return np.bincount(owner, (_WEIGHTS / 2) @ volumes * widths, taper.size).astype(float)
 
 
 def _divided_fractions(box: Box, shape: Expression, x: Floats, y: Floats, dx: Floats, dy: Floats) -> Floats:
@@ -62,7 +74,7 @@ def _divided_fractions(box: Box, shape: Expression, x: Floats, y: Floats, dx: Fl
     )
     radius = box.radius(x + dx / 2)
     taper = (box.radius(x + dx) - box.radius(x)) / radius
-    fractions[cut] = _cut_fractions(shape, *(part[cut] for part in (x, y, dx, dy, upright, taper)))
+    fractions[cut] = _cut_fractions(shape, _Parts(*(part[cut] for part in (x, y, dx, dy, upright))), taper[cut])
     return np.average(fractions.reshape(PARTS**2, -1), axis=0, weights=radius.reshape(PARTS**2, -1))
 
 
@@ -83,8 +95,14 @@ def _block_fractions(box: Box, tree: Tree, shape: Expression) -> Floats:
     return np.where(fractions > 1 - 1e-12, 1.0, np.where(fractions < 1e-12, 0.0, fractions))
 
 
-def volume_fractions(box: Box, tree: Tree, shape: Expression) -> Floats:
-    """As [block, row, column]."""
-    batches = (slice(start, start + BATCH) for start in range(0, len(tree), BATCH))
-    parts = (Tree(tree.forest, tree.depth[batch], tree.i[batch], tree.j[batch]) for batch in batches)
-    return np.concatenate([_block_fractions(box, part, shape) for part in parts])
+def volume_fractions(box: Box, tree: Tree, shape: Expression, earlier: tuple[Tree, Floats] | None = None) -> Floats:
+    """As [block, row, column]. Blocks that an `earlier` tree has too keep the fractions found for it."""
+    fractions, new = np.empty((len(tree), BLOCK, BLOCK)), np.arange(len(tree))
+    if earlier:
+        same = earlier[0].covering(tree)
+        fractions, new = earlier[1][same], np.flatnonzero(earlier[0].depth[same] != tree.depth)
+    for start in range(0, new.size, BATCH):
+        batch = new[start : start + BATCH]
+        part = Tree(tree.forest, tree.depth[batch], tree.i[batch], tree.j[batch])
+        fractions[batch] = _block_fractions(box, part, shape)
+    return fractions

@@ -144,8 +144,10 @@ class VofSolver:
         passes = case.mesh.adapt.initial_passes
         passes = grid.box.forest.max_depth - grid.box.min_depth if passes is None else passes
         by_velocity = "velocity" in case.mesh.adapt.variables
+        sampled = None
         while True:
-            grid.upload(self.phase.phase, volume_fractions(grid.box, grid.tree, case.interface.shape))
+            sampled = grid.tree, volume_fractions(grid.box, grid.tree, case.interface.shape, sampled)
+            grid.upload(self.phase.phase, sampled[1])
             self.phase.fill_ghosts()
             tree, needed = self._adaptation.survey(use_indicator=False)
             if tree is grid.tree:
