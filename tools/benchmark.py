@@ -36,6 +36,8 @@ PARTS = ("peers", "accuracy", "default", "scaling", "start-up")
 SCALING_STEPS = 40
 # Two threads and one take turns this often, since a shared machine's speed drifts.
 ROUNDS = 3
+# What any run must import, which sets a floor under the start-up.
+LIBRARIES = "numpy, h5py, pydantic.main, psutil, llvmlite.binding"
 YARDSTICK_GRID = "1/128"
 # Cells across the box for Gerris and interFoam. The next grid would take each more than ten times as long.
 PEER_CELLS = (32, 64)
@@ -186,6 +188,9 @@ def start_up() -> None:
     one_step = {"time.max_steps": 1}
     for name, flags in (("without the report", ["--no-report"]), ("with the report and checkpoint", [])):
         print(f"  {name}: {np.median([ours(1, one_step, *flags)['outside_seconds'] for _ in range(5)]):.2f} s")
+    for libraries in (LIBRARIES, f"{LIBRARIES}, matplotlib.figure"):
+        seconds = np.median([launch([sys.executable, "-c", f"import {libraries}"], ".").seconds for _ in range(5)])
+        print(f"  Python alone, importing {libraries}: {seconds:.2f} s")
     with tempfile.TemporaryDirectory() as cache:
         run = ours(1, {"time.max_steps": 60}, "--no-report", VOFGPU_CACHE=cache)
     print(

@@ -8,8 +8,11 @@ arrays do not overlap and fix the strides, which is what the vectoriser needs. T
 where the words hold the block list (or 0), the per-block results, and then the kernel's arguments.
 """
 
+from collections.abc import Sequence
+
 from llvmlite import ir
 
+from vofgpu.backend.host import LINE
 from vofgpu.backend.kernel import Kernel, Reduction
 from vofgpu.backend.layout import BLOCK, Shape
 
@@ -54,10 +57,59 @@ class _Loop:
         builder.position_at_end(after)
 
 
-def _reduced(builder: ir.IRBuilder, how: Reduction, old: ir.Value, new: ir.Value) -> ir.Value:
-    if how == "sum":
-        return builder.fadd(old, new, flags=["reassoc", "nsz"])
-    return builder.select(builder.fcmp_ordered(">", old, new, flags=["fast"]), old, new, flags=["fast"])
+def _hint(module: ir.Module, name: str, *values: ir.Constant) -> ir.MDValue:
+    return module.add_metadata([f"llvm.loop.{name}", *values])
+
+
+def _loop_hints(module: ir.Module, lanes: int) -> list[ir.MDValue]:
+    """Unrolled first, a row would be no loop for the vectoriser; unasked, one float64 would halve its width."""
+    return [
+        _hint(module, "unroll.disable"),
+        _hint(module, "vectorize.enable", ir.IntType(1)(lanes > 1)),
+        _hint(module, "vectorize.width", ir.IntType(32)(lanes)),
+    ]
+
+
+class _Totals:
+    """A kernel's sums and maxima. Each lane has its own, so that lanes meet once a block rather than once a row."""
+
+    def __init__(self, builder: ir.IRBuilder, reductions: Sequence[Reduction], lanes: int) -> None:
+        self._builder, self._reductions, self._lanes = builder, reductions, lanes
+        # Where the function of one cell leaves its results.
+        self.returned = self._doubles(len(reductions))
+        self._totals = [self._doubles(lanes) for _ in reductions]
+        for how, totals in zip(reductions, self._totals, strict=True):
+            for lane in range(lanes):
+                builder.store(_IDENTITY[how], self._at(totals, _word(lane)))
+
+    def _doubles(self, count: int) -> ir.Value:
+        array = self._builder.alloca(_DOUBLE, max(count, 1))
+        array.type, array.align = _POINTER, LINE
+        return array
+
+    def _at(self, array: ir.Value, index: ir.Value) -> ir.Value:
+        return self._builder.gep(array, [index], source_etype=_DOUBLE)
+
+    def _fold(self, how: Reduction, total: ir.Value, part: ir.Value) -> None:
+        builder = self._builder
+        old, new = builder.load(total, typ=_DOUBLE), builder.load(part, typ=_DOUBLE)
+        if how == "sum":
+            builder.store(builder.fadd(old, new, flags=["reassoc", "nsz"]), total)
+        else:
+            larger = builder.fcmp_ordered(">", old, new, flags=["fast"])
+            builder.store(builder.select(larger, old, new, flags=["fast"]), total)
+
+    def add_returned(self, lane: ir.Value) -> None:
+        for index, how in enumerate(self._reductions):
+            self._fold(how, self._at(self._totals[index], lane), self._at(self.returned, _word(index)))
+
+    def write(self, results: ir.Value) -> None:
+        builder = self._builder
+        for index, how in enumerate(self._reductions):
+            result = self._at(results, _word(index))
+            builder.store(_IDENTITY[how], result)
+            with _Loop(builder, _word(0), _word(self._lanes), *_loop_hints(builder.module, self._lanes)) as lane:
+                self._fold(how, result, self._at(self._totals[index], lane))
 
 
 def _block_function(module: ir.Module, kernel: Kernel, shape: Shape, cell_symbol: str) -> ir.Function:
@@ -75,49 +127,24 @@ def _block_function(module: ir.Module, kernel: Kernel, shape: Shape, cell_symbol
             argument.add_attribute("noalias")
 
     builder = ir.IRBuilder(function.append_basic_block())
-
-    def element(array: ir.Value, index: ir.Value) -> ir.Value:
-        return builder.gep(array, [index], source_etype=_DOUBLE)
-
-    def doubles(count: int) -> ir.Value:
-        array = builder.alloca(_DOUBLE, max(count, 1))
-        array.type, array.align = _POINTER, 64
-        return array
-
-    # Each column has totals of its own, so that a vector's lanes meet once a block rather than once a row.
     lanes = min(shape.width, BLOCK) if kernel.vector else 1
-    returned, totals = doubles(len(kernel.reduce)), [doubles(lanes) for _ in kernel.reduce]
-    for how, columns in zip(kernel.reduce, totals, strict=True):
-        for column in range(lanes):
-            builder.store(_IDENTITY[how], element(columns, _word(column)))
+    totals = _Totals(builder, kernel.reduce, lanes)
 
     def visit(column: ir.Value, row: ir.Value, lane: ir.Value) -> None:
         position = [block, column, row, *map(_word, (shape.axis, shape.along, shape.across, 0, 1))]
-        builder.call(cell, [returned, ir.Constant(_POINTER, None), *position, *arguments])
-        for index, how in enumerate(kernel.reduce):
-            total = element(totals[index], lane)
-            old, new = (builder.load(at, typ=_DOUBLE) for at in (total, element(returned, _word(index))))
-            builder.store(_reduced(builder, how, old, new), total)
+        builder.call(cell, [totals.returned, ir.Constant(_POINTER, None), *position, *arguments])
+        totals.add_returned(lane)
 
-    # Unrolled first, a row would no longer be a loop for the vectoriser.
-    rolled = module.add_metadata(["llvm.loop.unroll.disable"])
-    vector = module.add_metadata(["llvm.loop.vectorize.enable", ir.IntType(1)(lanes > 1)])
-    # Unasked, one float64 among float32s would halve the width.
-    width = module.add_metadata(["llvm.loop.vectorize.width", ir.IntType(32)(lanes)])
+    rolled = _hint(module, "unroll.disable")
     start, stop = shape.start, shape.start + shape.width
     split = start + lanes if kernel.vector else stop
     with _Loop(builder, _word(start), _word(start + shape.height), rolled) as row:
-        with _Loop(builder, _word(start), _word(split), rolled, vector, width) as column:
+        with _Loop(builder, _word(start), _word(split), *_loop_hints(module, lanes)) as column:
             visit(column, row, builder.sub(column, _word(start)) if kernel.vector else _word(0))
         if split < stop:
             with _Loop(builder, _word(split), _word(stop), rolled) as column:
                 visit(column, row, _word(0))
-    for index, how in enumerate(kernel.reduce):
-        total = element(results, _word(index))
-        builder.store(_IDENTITY[how], total)
-        with _Loop(builder, _word(0), _word(lanes), rolled, vector, width) as column:
-            old, new = (builder.load(at, typ=_DOUBLE) for at in (total, element(totals[index], column)))
-            builder.store(_reduced(builder, how, old, new), total)
+    totals.write(results)
     builder.ret_void()
     return function
 
@@ -138,7 +165,7 @@ def loop_source(kernel: Kernel, shape: Shape, cell_symbol: str, symbol: str) -> 
         value = load(index, _WORD if parameter.kind == "int" else _POINTER)
         arguments.append(builder.load(value, typ=_DOUBLE) if parameter.kind == "float" else value)
 
-    with _Loop(builder, first, last, module.add_metadata(["llvm.loop.unroll.disable"])) as item:
+    with _Loop(builder, first, last, _hint(module, "unroll.disable")) as item:
         unlisted = builder.block
         with builder.if_then(builder.icmp_unsigned("!=", listed, ir.Constant(_POINTER, None))):
             entry = builder.load(builder.gep(listed, [item], source_etype=ir.IntType(32)), typ=ir.IntType(32))

@@ -28,6 +28,17 @@ WORK_FIELDS = 8
 TINY = 1e-30
 
 
+class Face(NamedTuple):
+    """Where a kernel's face lies. A launch passes only the geometry."""
+
+    cell: Cell
+    block: Block
+    axis: Axis
+    along: Along
+    across: Across
+    geometry: Geometry
+
+
 class Vector(NamedTuple):
     """The components along and across a kernel's axis."""
 
@@ -57,90 +68,53 @@ def stress_divergence(
 
 
 @helper
-def _inverse_spacings(geometry: Geometry, block: int, axis: int) -> tuple[float32, float32]:
-    metric = block_metric(geometry, block)
-    return float32(1.0) / float32(spacing(metric, axis)), float32(1.0) / float32(spacing(metric, 1 - axis))
+def _inverse_spacings(face: Face) -> tuple[float32, float32]:
+    metric, one = block_metric(face.geometry, face.block), float32(1.0)
+    return one / float32(spacing(metric, face.axis)), one / float32(spacing(metric, 1 - face.axis))
 
 
 @helper
-def _inverse_diagonal(
-    cell: int, along: int, across: int, system: System, per_along: float32, per_across: float32
-) -> float32:
-    mu = system.viscosity
-    normal = (mu.centre[cell] + mu.centre[cell - along]) * (per_along * per_along)
-    shear = (mu.corner[cell] + mu.corner[cell + across]) * (per_across * per_across)
-    inertia = system.inertia[cell]
+def _inverse_diagonal(face: Face, system: System) -> float32:
+    cell, mu, inertia = face.cell, system.viscosity, system.inertia[face.cell]
+    per_along, per_across = _inverse_spacings(face)
+    normal = (mu.centre[cell] + mu.centre[cell - face.along]) * (per_along * per_along)
+    shear = (mu.corner[cell] + mu.corner[cell + face.across]) * (per_across * per_across)
     viscous = max(float32(4.0) * float32(system.weight) * (normal + shear), float32(system.stiffness) * inertia)
     # Written without a branch, so that its loads stay plain vector loads.
     return float32(inertia > float32(0.0)) / max(inertia + viscous, float32(TINY))
 
 
 @helper
-def _residual(
-    cell: int, along: int, across: int, system: System, change: Vector, per_along: float32, per_across: float32
-) -> float32:
-    stress = stress_divergence(
-        cell, along, across, change.along, change.across, system.viscosity, per_along, per_across
-    )
-    return system.imbalance[cell] - system.inertia[cell] * change.along[cell] + float32(system.weight) * stress
+def _residual(face: Face, system: System, change: Vector) -> float32:
+    cell, (u, v), (per_along, per_across) = face.cell, change, _inverse_spacings(face)
+    stress = stress_divergence(cell, face.along, face.across, u, v, system.viscosity, per_along, per_across)
+    return system.imbalance[cell] - system.inertia[cell] * u[cell] + float32(system.weight) * stress
 
 
 @kernel(reduce=("sum",))
 def begin_viscous(
-    cell: Cell,
-    block: Block,
-    axis: Axis,
-    along: Along,
-    across: Across,
-    geometry: Geometry,
-    system: System,
-    first: Out[Single],
-    zero: Out[Single],
-    weights: Far[Single],
+    face: Face, system: System, first: Out[Single], zero: Out[Single], weights: Far[Single]
 ) -> tuple[float]:
-    per_along, per_across = _inverse_spacings(geometry, block, axis)
-    scaled = system.imbalance[cell] * _inverse_diagonal(cell, along, across, system, per_along, per_across)
-    first[cell] = weights[1] * scaled
-    zero[cell] = float32(0.0)
-    return (np.float64(scaled) * system.imbalance[cell],)
+    scaled = system.imbalance[face.cell] * _inverse_diagonal(face, system)
+    first[face.cell] = weights[1] * scaled
+    zero[face.cell] = float32(0.0)
+    return (np.float64(scaled) * system.imbalance[face.cell],)
 
 
 @kernel()
 def sweep_viscous(
-    cell: Cell,
-    block: Block,
-    axis: Axis,
-    along: Along,
-    across: Across,
-    geometry: Geometry,
-    system: System,
-    now: Vector,
-    before: Out[Single],
-    weights: Far[Single],
-    sweep: int,
+    face: Face, system: System, now: Vector, before: Out[Single], weights: Far[Single], sweep: int
 ) -> None:
-    per_along, per_across = _inverse_spacings(geometry, block, axis)
-    residual = _residual(cell, along, across, system, now, per_along, per_across)
-    step = weights[2 * sweep + 1] * residual * _inverse_diagonal(cell, along, across, system, per_along, per_across)
-    before[cell] = now.along[cell] + weights[2 * sweep] * (now.along[cell] - before[cell]) + step
+    cell, momentum, gain = face.cell, weights[2 * sweep], weights[2 * sweep + 1]
+    step = gain * _residual(face, system, now) * _inverse_diagonal(face, system)
+    before[cell] = now.along[cell] + momentum * (now.along[cell] - before[cell]) + step
 
 
 @kernel(reduce=("sum",))
-def measure_viscous(
-    cell: Cell,
-    block: Block,
-    axis: Axis,
-    along: Along,
-    across: Across,
-    geometry: Geometry,
-    system: System,
-    now: Vector,
-    residual: Out[Single],
-) -> tuple[float]:
-    per_along, per_across = _inverse_spacings(geometry, block, axis)
-    left = _residual(cell, along, across, system, now, per_along, per_across)
-    residual[cell] = left * float32(system.inertia[cell] > float32(0.0))
-    return (np.float64(left * _inverse_diagonal(cell, along, across, system, per_along, per_across)) * left,)
+def measure_viscous(face: Face, system: System, now: Vector, residual: Out[Single]) -> tuple[float]:
+    left = _residual(face, system, now)
+    residual[face.cell] = left * float32(system.inertia[face.cell] > float32(0.0))
+    return (np.float64(left * _inverse_diagonal(face, system)) * left,)
 
 
 class Sweeps:
