@@ -209,8 +209,9 @@ def plot(timings: list[Timing], path: Path) -> None:
             points = sorted((run.seconds, 100 * np.abs(run.errors[:2]).max()) for run in runs)
             if points:
                 axes.loglog(*np.transpose(points), "o-", color=f"C{colour}", label=name)
-        axes.set(title=f"Case {case}", xlabel="seconds", ylabel="worse error of centroid and peak velocity, %")
-        axes.legend()
+        axes.set(title=f"Case {case}", xlabel="seconds", ylabel="error of centroid or peak velocity, %")
+    lines = {line.get_label(): line for axes in figure.axes for line in axes.lines}
+    figure.legend(lines.values(), lines, loc="outside upper center", ncols=len(lines), frameon=False)
     figure.savefig(path, dpi=90)
 
 

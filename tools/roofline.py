@@ -3,8 +3,8 @@
     python tools/roofline.py [CASE] [KEY=VALUE ...]
 
 Bytes are those of the fields that each pass over the blocks touches, a written field counting twice, with one rim of
-ghosts. The bandwidth to compare with is that of a triad over arrays far larger than the caches; a stage whose
-fields stay in cache can exceed it.
+ghosts. They are compared with the bandwidth of a triad over arrays far larger than the caches, and of one over
+three fields of the case's own grid, which may stay in the last cache.
 """
 
 import sys
@@ -26,7 +26,7 @@ from vofgpu.vof.solver import VofSolver
 
 WARM_UP, STEPS = 150, 150
 TOUCHED = (BLOCK + 1) * STRIDE
-TRIAD_BLOCKS = 60_000
+MEMORY_BLOCKS = 60_000
 
 
 @kernel()
@@ -34,17 +34,17 @@ def triad(cell: Cell, first: Field, second: Field, result: Out[Field]) -> None:
     result[cell] = first[cell] + 3.0 * second[cell]
 
 
-def bandwidth() -> float:
+def bandwidth(block_count: int) -> float:
     backend = CpuBackend(1)
     blocks = Blocks(backend)
-    blocks.resize(TRIAD_BLOCKS)
-    arrays = [backend.table(np.ones(TRIAD_BLOCKS * BLOCK_SIZE), float) for _ in range(3)]
+    blocks.resize(block_count)
+    arrays = [backend.table(np.ones(block_count * BLOCK_SIZE), float) for _ in range(3)]
     run, seconds = backend.graph(lambda: triad(blocks.over(EVERYTHING), *arrays)), []
-    for _ in range(6):
+    for _ in range(max(6, 6 * MEMORY_BLOCKS // block_count)):
         start = time.perf_counter()
         run()
         seconds.append(time.perf_counter() - start)
-    return 4 * 8 * TRIAD_BLOCKS * BLOCK_SIZE / min(seconds)
+    return 4 * 8 * block_count * BLOCK_SIZE / float(np.median(seconds))
 
 
 def bytes_a_block(group: list[Launch]) -> int:
@@ -103,14 +103,14 @@ def main() -> None:
         load_case(name, {key: read_value(text) for key, text in map(split_assignment, settings)}), backend
     )
     seconds, moved, cell_steps = profile(solver, backend)
-    peak = bandwidth()
-    print(f"Triad: {peak / 1e9:.1f} GB/s\n")
-    print("| Stage | Share of the step | ns a cell | Bytes a cell | Share of the triad's bandwidth |")
-    print("|---" * 5 + "|")
+    peaks = bandwidth(MEMORY_BLOCKS), bandwidth(len(solver.grid.tree))
+    print(f"Triad: {peaks[0] / 1e9:.1f} GB/s from memory, {peaks[1] / 1e9:.1f} GB/s on this grid\n")
+    print("| Stage | Share of the step | ns a cell | Bytes a cell | Of memory's bandwidth | Of that on this grid |")
+    print("|---" * 6 + "|")
     stages = [(stage, spent, moved[stage]) for stage, spent in seconds.most_common()]
     for stage, spent, size in [*stages, ("all", seconds.total(), moved.total())]:
-        share, rate = spent / seconds.total(), size / spent / peak
-        print(f"| {stage} | {share:.0%} | {1e9 * spent / cell_steps:.0f} | {size / cell_steps:.0f} | {rate:.2f} |")
+        costs = f"{spent / seconds.total():.0%} | {1e9 * spent / cell_steps:.0f} | {size / cell_steps:.0f}"
+        print(f"| {stage} | {costs} | {size / spent / peaks[0]:.2f} | {size / spent / peaks[1]:.2f} |")
 
 
 if __name__ == "__main__":
