@@ -25,6 +25,8 @@ COMMANDS = {
 }
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+# Imports make many lasting objects, and Python's default pace of collection adds a tenth to a short run.
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -34,6 +36,7 @@ class _Parser(argparse.ArgumentParser):
 
 def program() -> NoReturn:
     """`vofgpu` and `python -m vofgpu`."""
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     try:
         sys.exit(main())
     finally:

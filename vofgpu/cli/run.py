@@ -1,16 +1,12 @@
 """`vofgpu CASE`."""
 
 import argparse
-import gc
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 
 from vofgpu.cli import arguments as shared
 from vofgpu.cli.printing import notify, say
 from vofgpu.errors import InputError
 from vofgpu.sweep.launcher import launched_copies, stop_if_sweep_is_gone
-
-OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,18 +15,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_run_options(parser)
 
 
-@contextmanager
-def _few_collections() -> Iterator[None]:
-    """Imports make many lasting objects, and Python's default pace of collection adds a tenth to a short run."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
-
-
-@_few_collections()
 def main(arguments: argparse.Namespace) -> int:
     from vofgpu.cli.progress import duration, progress_display
     from vofgpu.controller.runner import run

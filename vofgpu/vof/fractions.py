@@ -5,7 +5,7 @@ shape changes less: Gauss's rule between the points where the interface leaves t
 Only signs are used, so a shape may have jumps and plateaus.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,28 +33,34 @@ class _Parts(NamedTuple):
     dy: Floats
     upright: np.ndarray
 
-    def inside(self, shape: Expression, base: Floats, height: Floats) -> np.ndarray:
+    def point(self, base: Floats | float, height: Floats | float) -> tuple[Floats, Floats]:
         across, up = np.where(self.upright, base, height), np.where(self.upright, height, base)
-        return shape(self.x + self.dx * across, self.y + self.dy * up) > 0
+        return self.x + self.dx * across, self.y + self.dy * up
 
 
-def _crossing(test: Callable[[Floats], np.ndarray], size: tuple[int, ...]) -> tuple[np.ndarray, Floats]:
-    """What `test` gives at 0, and where that stops being so, or 1 if it never does."""
-    at_start, position = test(np.full(size, INSET)), np.full(size, 0.5)
+def _crossing(shape: Expression, start: Sequence[Floats], end: Sequence[Floats]) -> tuple[np.ndarray, Floats]:
+    """Whether each segment starts inside the shape, and the share of it after which that changes, or 1 if never."""
+    origin, span = np.array(start), np.subtract(end, start)
+    at_start = shape(*(origin + INSET * span)) > 0
+    crosses = (shape(*(origin + (1 - INSET) * span)) > 0) != at_start
+    origin, span, before = origin[:, crosses].copy(), span[:, crosses].copy(), at_start[crosses]
+    position = np.full(before.size, 0.5)
     for halving in range(2, BISECTIONS + 2):
-        position += np.where(test(position) == at_start, 0.5**halving, -(0.5**halving))
-    return at_start, np.where(test(np.full(size, 1 - INSET)) == at_start, 1.0, position)
+        position += (((shape(*(origin + position * span)) > 0) == before) - 0.5) * 0.5 ** (halving - 1)
+    shares = np.ones(crosses.shape)
+    shares[crosses] = position
+    return at_start, shares
 
 
 def _cut_fractions(shape: Expression, parts: _Parts, taper: Floats) -> Floats:
     edges = np.array([[INSET], [1 - INSET]])
-    _, exits = _crossing(lambda base: parts.inside(shape, base, edges), (2, taper.size))
+    _, exits = _crossing(shape, parts.point(0.0, edges), parts.point(1.0, edges))
     breaks = np.pad(np.sort(exits, axis=0), ((1, 1), (0, 0)), constant_values=(0, 1))
     widths = np.diff(breaks, axis=0)
     interval, owner = np.nonzero(widths)
     strips, widths = _Parts(*(column[owner] for column in parts)), widths[interval, owner]
     bases = breaks[interval, owner] + widths * (0.5 + 0.5 * _NODES[:, None])
-    at_bottom, heights = _crossing(lambda height: strips.inside(shape, bases, height), bases.shape)
+    at_bottom, heights = _crossing(shape, strips.point(bases, 0.0), strips.point(bases, 1.0))
     lengths, middles = np.where(at_bottom, heights, 1 - heights), (heights + ~at_bottom) / 2
     volumes = lengths * (1 + taper[owner] * (np.where(strips.upright, bases, middles) - 0.5))
     return np.bincount(owner, (_WEIGHTS / 2) @ volumes * widths, taper.size).astype(float)

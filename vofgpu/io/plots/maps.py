@@ -1,5 +1,6 @@
 """Things drawn over the box: a field, the mesh, the interface and streamlines."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -17,7 +18,6 @@ from vofgpu.solver import VTK_QUAD
 
 Array = NDArray[Any]
 
-_PIXELS = 800
 # Beyond this the finest cells are below a pixel, and ordinary lines would run together.
 _MANY_CELLS = 40_000
 _STREAMLINE_SAMPLES = 80
@@ -62,7 +62,7 @@ def draw_field(
         "vmax": high,
     }
     if fields.snapshot.cell_type == VTK_QUAD:
-        pixels = _lattice(domain, _PIXELS)
+        pixels = _lattice(domain, _longest_in_pixels(axes, domain))
         per_cell = values if on_cells else values[fields.cells].mean(axis=1)
         image = per_cell[QuadSampler(fields.snapshot).locate(pixels.reshape(-1, 2))].reshape(pixels.shape[:2])
         extent = (domain.lower[0], domain.upper[0], domain.lower[1], domain.upper[1])
@@ -80,6 +80,11 @@ def draw_field(
     bar = axes.figure.colorbar(painted, cax=axes.inset_axes((1 + thickness, 0, thickness, 1)))
     label(bar.ax, "")
     bar.ax.yaxis.get_offset_text().set_horizontalalignment("left")
+
+
+def _longest_in_pixels(axes: Axes, domain: Domain) -> int:
+    """The box's longer side, once it is fitted into the axes."""
+    return math.ceil(max(domain.size) * min(np.divide(axes.bbox.size, domain.size)))
 
 
 def draw_lines(axes: Axes, lines: Iterable[Array], **style: Any) -> None:
