@@ -2,6 +2,7 @@
 
 A quarter of a drop of radius 20 cells is left at rest. A step counts as unstable if the speed at the end is
 more than the greatest speed of a run at a safe step. Steps are in units of sqrt(rho h^3 / (pi sigma)).
+Sharpening is off: it jolts the drop whatever the step, which would count as instability.
 """
 
 import itertools
@@ -29,11 +30,14 @@ def drop(method: str, ratio: float, viscous: float) -> Case:
         }
         for name, share in (("fluid0", ratio), ("fluid1", 1))
     }
+    interface = {"shape": "0.63 - hypot(x, y)", "surface_tension": 1, "method": method}
+    if method == "filtered":
+        interface["filtered"] = {"sharpening": {"enabled": False}}
     return load_case(
         {
             **fluids,
             "domain": {"lower": [0, 0], "upper": [1, 1]},
-            "interface": {"shape": "0.63 - hypot(x, y)", "surface_tension": 1, "method": method},
+            "interface": interface,
             "boundary": dict.fromkeys(("left", "right", "bottom", "top"), "slip"),
             "mesh": {"min_level": 5, "max_level": 5},
             "time": {"end": 1},
