@@ -19,7 +19,7 @@ FEATURES = {
     "marangoni": "Marangoni",
 }
 
-pytestmark = pytest.mark.skipif(not FILES, reason="Lethe's own parameter files are not in ../shared/prm")
+pytestmark = pytest.mark.skipif(not FILES, reason="Lethe's own parameter files are not beside the checkout")
 
 
 @pytest.mark.parametrize("name", [path.name for path in FILES if "refuse" in path.name])
