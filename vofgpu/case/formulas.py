@@ -31,6 +31,8 @@ def check_formulas(case: Case) -> None:
         _check(f"boundary.{name}.velocity", side.velocity, edge)
         _check(f"boundary.{name}.phase", [side.phase], edge, bounds=(0, 1))
         _check(f"boundary.{name}.contact_angle", [side.contact_angle], edge, bounds=(0, 180))
+        if isinstance(side.pressure, Expression):
+            _check(f"boundary.{name}.pressure", [side.pressure], edge)
 
 
 def formula_notices(case: Case) -> Iterator[str]:

@@ -1,13 +1,25 @@
 """The tables that say what flows: the box, the fluids, the interface and the sides."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import PlainSerializer, PlainValidator, model_validator
 
 from vofgpu.case.expression import Expression
-from vofgpu.case.values import Formula, KeyedError, NonNegative, Number, Table, Velocity, setting
+from vofgpu.case.typos import VERY_ALIKE, nearest
+from vofgpu.case.values import (
+    Formula,
+    KeyedError,
+    NonNegative,
+    Number,
+    Table,
+    Velocity,
+    setting,
+    to_choice,
+    to_expression,
+)
 from vofgpu.case.vof_settings import Filtered, Geometric
+from vofgpu.errors import InputError
 
 SIDES = ("left", "right", "bottom", "top")
 
@@ -78,25 +90,53 @@ class Initial(Table):
 
 
 _KEYS_OF_SIDE = {
-    "no-slip": {"velocity", "contact_angle"},
+    "no-slip": {"velocity", "contact_angle", "slip_length"},
     "slip": {"contact_angle"},
-    "inflow": {"velocity", "phase"},
+    "inflow": {"velocity", "phase", "contact_angle", "slip_length"},
+    "outflow": {"pressure"},
 }
 
 
-def _constants(value: Expression | tuple[Expression, ...]) -> Any:
-    return value.constant if isinstance(value, Expression) else tuple(map(_constants, value))
+def _constants(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_constants, value))
+    return value.constant if isinstance(value, Expression) else value
+
+
+def _to_pressure(value: Any) -> str | Expression:
+    if to_choice(value) == "hydrostatic":
+        return "hydrostatic"
+    try:
+        return to_expression(value)
+    except InputError:
+        if isinstance(value, str) and nearest(value, ["hydrostatic"], VERY_ALIKE):
+            raise InputError(f'expected a formula, or the word "hydrostatic" alone, not "{value}"') from None
+        raise
+
+
+Pressure = Annotated[
+    Literal["hydrostatic"] | Expression,
+    PlainValidator(_to_pressure),
+    PlainSerializer(lambda pressure: getattr(pressure, "text", pressure)),
+]
 
 
 class Side(Table):
     type: Literal["no-slip", "slip", "periodic", "inflow", "outflow", "axis"] = setting(..., "kind of side")
     velocity: Velocity = setting((0, 0), "of an inflow or a moving no-slip wall; a third component is swirl")
     phase: Formula = setting(0, "fraction of fluid 1 in an inflow")
-    contact_angle: Formula = setting(90, "at a wall, in degrees inside fluid 1")
+    contact_angle: Formula = setting(90, "at a wall or an inflow, in degrees inside fluid 1")
+    slip_length: NonNegative = setting(0, "of a no-slip wall or an inflow: the fluid slips by this times its shear")
+    pressure: Pressure = setting(0, 'at an outflow; "hydrostatic" is that of still fluid outside')
 
     @property
     def is_wall(self) -> bool:
         return self.type in ("no-slip", "slip")
+
+    @property
+    def is_wetted(self) -> bool:
+        """Whether an interface meets the side at its `contact_angle`."""
+        return "contact_angle" not in self.unused_keys()
 
     @model_validator(mode="before")
     @classmethod
@@ -115,7 +155,7 @@ class Side(Table):
         return self
 
     def unused_keys(self) -> set[str]:
-        return {"velocity", "phase", "contact_angle"} - _KEYS_OF_SIDE.get(self.type, set())
+        return Side.model_fields.keys() - {"type"} - _KEYS_OF_SIDE.get(self.type, set())
 
 
 class Boundary(Table):

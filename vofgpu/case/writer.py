@@ -54,10 +54,12 @@ def _evaluates_to(text: str, value: float, parameters: Mapping[str, float] | Non
 
 
 def _side(side: Side, given: Any, parameters: Mapping[str, float] | None) -> str:
+    # A pressure that is written out counts as meant, which would silence the notice about its default.
+    left_out = side.unused_keys() | ({"pressure"} - side.model_fields_set)
     entries = [
         f"{key} = {toml_value(getattr(side, key), _entry(given, key), parameters)}"
         for key in Side.model_fields
-        if key not in side.unused_keys()
+        if key not in left_out
     ]
     return toml_value(side.type) if len(entries) == 1 else f"{{ {', '.join(entries)} }}"
 
