@@ -75,8 +75,16 @@ _CARRIED: dict[str, Any] = {
     "initial.velocity": [0, 0],
     "flow.stream_function": f"y + 0.01 * sin(2 * pi * x) * sin(pi * y)^2 * ({_RIPPLE} + (y + t)^1.5)",
 }
-# Viscous enough for multigrid cycles, of which the default tolerance always takes two.
-_SYRUP: dict[str, Any] = {"fluid1.viscosity": 6000, "fluid0.viscosity": 6000, "flow.viscous_tolerance": 0.1}
+# Viscous enough for multigrid cycles, of which the default tolerance always takes two. The viscous solve is in float32
+# and leaves about 1e-7 viscosity speed / h in the pressure, whatever the tolerances. So a viscous scenario is driven
+# from rest by a force: a vortex that dies within a few steps leaves its rounding beside very little pressure.
+_SYRUP: dict[str, Any] = {
+    "fluid1.viscosity": 6000,
+    "fluid0.viscosity": 6000,
+    "flow.viscous_tolerance": 0.1,
+    "initial.velocity": [0, 0],
+    "domain.gravity": ["-50 * y^2", -100],
+}
 SCENARIOS: Mapping[str, Mapping[str, Any]] = {
     "filtered bubble": _BUBBLE,
     "filtered pipe": _BUBBLE | _OPEN_PIPE,
