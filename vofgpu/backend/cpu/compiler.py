@@ -7,6 +7,7 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 
+from vofgpu.backend.cpu.convention import check_convention, unfit_numba
 from vofgpu.backend.cpu.loops import BLOCK_SYMBOL, loop_source
 from vofgpu.backend.kernel import POSITION, Kernel, rebind
 from vofgpu.backend.layout import Shape
@@ -47,8 +48,9 @@ def _cell_function(kernel: Kernel, precision: str) -> tuple[str, str]:
     return compiled
 
 
-def _link(outer: str, inner: str, symbol: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
+def _link(outer: str, inner: str, inner_symbol: str, symbol: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
     module, library = llvm.parse_assembly(outer), llvm.parse_assembly(inner)
+    check_convention(module, library, inner_symbol)
     module.triple, module.data_layout = library.triple, library.data_layout
     module.link_in(library)
     for variable in module.global_variables:
@@ -70,14 +72,18 @@ def kernel_module(
     kernel: Kernel, precision: str, shape: Shape, symbol: str, machine: llvm.TargetMachine
 ) -> llvm.ModuleRef:
     cell_symbol, cell_source = _cell_function(kernel, precision)
-    return _link(loop_source(kernel, shape, cell_symbol, symbol), cell_source, symbol, machine)
+    return _link(loop_source(kernel, shape, cell_symbol, symbol), cell_source, cell_symbol, symbol, machine)
 
 
 def executor_module(name: str, symbol: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
     """A function of `executor`, as `void symbol(int64, int64)`."""
-    from vofgpu.backend.cpu import executor
+    try:
+        from vofgpu.backend.cpu import executor
 
-    inner_symbol, inner = _llvm_of(_compiled(getattr(executor, name)), [numba.int64] * 2)
+        inner_symbol, inner = _llvm_of(_compiled(getattr(executor, name)), [numba.int64] * 2)
+    # The executor is the first thing that a new Numba compiles, so a change in its private names shows here.
+    except (ImportError, AttributeError, LookupError, NameError, TypeError, numba.NumbaError) as error:
+        raise unfit_numba(f"{type(error).__name__}: {' '.join(str(error).splitlines()[:2])}") from error
     outer = f"""
         declare i32 @"{inner_symbol}"(ptr, ptr, i64, i64)
         define void @"{symbol}"(i64 %first, i64 %second) {{
@@ -85,4 +91,4 @@ def executor_module(name: str, symbol: str, machine: llvm.TargetMachine) -> llvm
             %status = call i32 @"{inner_symbol}"(ptr %result, ptr null, i64 %first, i64 %second)
             ret void
         }}"""
-    return _link(outer, inner, symbol, machine)
+    return _link(outer, inner, inner_symbol, symbol, machine)

@@ -114,7 +114,7 @@ class _Totals:
 
 def _block_function(module: ir.Module, kernel: Kernel, shape: Shape, cell_symbol: str) -> ir.Function:
     flat = [_POINTER if p.is_pointer else _DOUBLE if p.kind == "float" else _WORD for p in kernel.parameters]
-    # Numba's convention: a status is returned; the result and the exception go through two pointers.
+    # See `convention`.
     cell_type = ir.FunctionType(ir.IntType(32), [_POINTER, _POINTER, *[_WORD] * 8, *flat])
     cell = ir.Function(module, cell_type, cell_symbol)
     function = ir.Function(module, ir.FunctionType(ir.VoidType(), [_WORD, _POINTER, *flat]), BLOCK_SYMBOL)
