@@ -144,7 +144,7 @@ class Recorder:
         self._write_summary(self._summary(status) | ({"message": message} if message else {}))
 
     def _write_summary(self, summary: dict[str, Any]) -> None:
-        write_whole(self._path / folder.SUMMARY, (json.dumps(summary, indent=2) + "\n").encode())
+        write_whole(self._path / folder.SUMMARY, (json.dumps(summary, indent=2) + "\n").encode(), may_lag=True)
 
     def _summary(self, status: str) -> dict[str, Any]:
         """Times are totals over the first run and all its resumptions."""

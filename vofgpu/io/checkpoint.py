@@ -58,7 +58,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint, keep_old_as: Path | Non
             state[name] = array
     content = image.getbuffer()
     content[:_USER_BLOCK] = _header(FORMAT_VERSION, content[_USER_BLOCK:])
-    write_whole(path, content, keep_old_as)
+    write_whole(path, content, keep_old_as, may_lag=True)
 
 
 def read_checkpoint(path: Path) -> Checkpoint:

@@ -1,6 +1,12 @@
-"""Writes that a kill or a full disk cannot leave half done."""
+"""Writes that a kill or a full disk cannot leave half done.
 
+Windows refuses to replace a file that another program has open, be that a virus scanner for a moment or a viewer
+for hours.
+"""
+
+import logging
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,6 +15,10 @@ from vofgpu.errors import RunError
 
 FORMAT_VERSION = 1
 PARTIAL = ".partial"
+# The pauses, in seconds, between attempts to replace a file that is held open.
+PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0)
+# Files that were held open at the last attempt: they are not waited for, nor reported, again.
+_held: set[Path] = set()
 
 
 class WriteError(RunError):
@@ -23,9 +33,14 @@ def writing(path: Path) -> Iterator[None]:
         raise WriteError(f"cannot write {path}: {error.strerror or error}") from error
 
 
-def write_whole(path: Path, content: bytes | memoryview, keep_old_as: Path | None = None) -> None:
-    """Afterwards `path` holds all of `content`; until then it holds what it held."""
-    partial = path.with_name(path.name + PARTIAL)
+def write_whole(
+    path: Path, content: bytes | memoryview, keep_old_as: Path | None = None, may_lag: bool = False
+) -> None:
+    """Afterwards `path` holds all of `content`; until then it holds what it held.
+
+    With `may_lag`, a file that is held open stays as it is, and `content` is left beside it until the next write.
+    """
+    partial, is_left = path.with_name(path.name + PARTIAL), False
     try:
         with writing(path):
             with partial.open("wb") as file:
@@ -33,11 +48,40 @@ def write_whole(path: Path, content: bytes | memoryview, keep_old_as: Path | Non
                 file.flush()
                 os.fsync(file.fileno())
             if keep_old_as and path.exists():
-                path.replace(keep_old_as)
-            partial.replace(path)
+                # If that name is held open, the file under it is older still, but whole.
+                _replace(path, keep_old_as)
+            was_held = path in _held
+            if _replace(partial, path):
+                return
+        if not may_lag:
+            raise WriteError(f"cannot replace {path}: it is read-only, or open in another program")
+        is_left = True
+        if not was_held:
+            logging.getLogger("vofgpu").warning(
+                f"{path} is read-only or open in another program. Until it can be replaced, the newest is {partial}."
+            )
     finally:
-        with suppress(OSError):
-            partial.unlink()
+        if not is_left:
+            with suppress(OSError):
+                partial.unlink()
+
+
+def newest(path: Path) -> Path:
+    """Where this process has left what it last wrote to `path`."""
+    partial = path.with_name(path.name + PARTIAL)
+    return partial if path in _held and partial.exists() else path
+
+
+def _replace(source: Path, target: Path) -> bool:
+    """False if either is held open."""
+    for pause in (0, *(() if target in _held else PAUSES)):
+        time.sleep(pause)
+        with suppress(PermissionError):
+            source.replace(target)
+            _held.discard(target)
+            return True
+    _held.add(target)
+    return False
 
 
 class Log:

@@ -13,7 +13,7 @@ from vofgpu.case import Case, load_case
 from vofgpu.errors import InputError
 from vofgpu.io import folder
 from vofgpu.io.fields import Fields
-from vofgpu.io.files import FORMAT_VERSION
+from vofgpu.io.files import FORMAT_VERSION, newest
 from vofgpu.io.tables import Polylines, read_interfaces, read_table
 from vofgpu.io.vtkhdf import Entry, read_fields, read_index
 
@@ -28,7 +28,7 @@ class Result:
         self.path = Path(path)
         summary = self.path / folder.SUMMARY
         try:
-            self.summary: dict[str, Any] = json.loads(summary.read_bytes())
+            self.summary: dict[str, Any] = json.loads(newest(summary).read_bytes())
             self.status: str = self.summary["status"]
             is_newer = self.summary["format_version"] > FORMAT_VERSION
         except OSError as error:

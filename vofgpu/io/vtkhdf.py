@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from vofgpu.errors import InputError
 from vofgpu.io.fields import Fields, in_three_dimensions
-from vofgpu.io.files import FORMAT_VERSION, write_whole
+from vofgpu.io.files import FORMAT_VERSION, newest, write_whole
 from vofgpu.solver import Snapshot
 
 # Three columns of this many doubles fit in the 1 MB chunk cache that readers have by default.
@@ -97,11 +97,11 @@ def read_fields(path: Path) -> Fields:
 
 def write_index(path: Path, entries: list[Entry]) -> None:
     index = {"file-series-version": "1.0", "files": [entry._asdict() for entry in entries]}
-    write_whole(path, json.dumps(index, indent=1).encode())
+    write_whole(path, json.dumps(index, indent=1).encode(), may_lag=True)
 
 
 def read_index(path: Path) -> list[Entry]:
     try:
-        return [Entry(entry["name"], entry["time"]) for entry in json.loads(path.read_bytes())["files"]]
+        return [Entry(entry["name"], entry["time"]) for entry in json.loads(newest(path).read_bytes())["files"]]
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path}: damaged ({error})") from None

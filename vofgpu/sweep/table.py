@@ -12,7 +12,7 @@ import numpy as np
 
 from vofgpu.case.overrides import read_value
 from vofgpu.errors import InputError
-from vofgpu.io.files import write_whole
+from vofgpu.io.files import newest, write_whole
 from vofgpu.io.result import Result
 from vofgpu.sweep.jobs import Outcome
 from vofgpu.sweep.variations import Variation
@@ -58,7 +58,7 @@ def write_table(path: Path, rows: Sequence[Row]) -> None:
     writer = csv.DictWriter(text, _columns(rows), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
-    write_whole(path, text.getvalue().encode())
+    write_whole(path, text.getvalue().encode(), may_lag=True)
 
 
 def redraw_sweep(folder: Path, columns: Sequence[str] = (), path: Path | None = None) -> Path:
@@ -67,7 +67,7 @@ def redraw_sweep(folder: Path, columns: Sequence[str] = (), path: Path | None = 
     from vofgpu.io.plots.curves import comparison_figure, telling_columns
 
     try:
-        with (folder / SWEEP_TABLE).open(encoding="utf-8-sig", newline="") as file:
+        with newest(folder / SWEEP_TABLE).open(encoding="utf-8-sig", newline="") as file:
             rows = [row for row in csv.DictReader(file) if row["status"] == "completed"]
         results = {row["run"]: Result(folder / row["run"]) for row in rows}
     except (OSError, KeyError, UnicodeError, csv.Error) as error:

@@ -59,4 +59,4 @@ def save(figure: Figure, path: Path) -> None:
         render(figure).save(content, kind, compress_level=3)
     else:
         figure.savefig(content, format=kind)
-    write_whole(path, content.getbuffer())
+    write_whole(path, content.getbuffer(), may_lag=True)

@@ -57,7 +57,7 @@ def write_animation(result: Result, view: View, path: Path, frames_per_second: f
     frames = (render(field_figure(result.fields(number), result.case.domain, view)) for number in numbers)
     content = io.BytesIO()
     next(frames).save(content, "GIF", save_all=True, append_images=frames, duration=1000 / frames_per_second, loop=0)
-    write_whole(path, content.getbuffer())
+    write_whole(path, content.getbuffer(), may_lag=True)
 
 
 def _check_name(fields: Fields, name: str) -> None:
