@@ -66,16 +66,15 @@ FUNCTIONS = {
 
 
 class Bench:
-    def __init__(self, folder):
+    def __init__(self):
         self.cupy = HostCupy()
         self.stream = self.cupy.cuda.Stream(non_blocking=True)
-        self.folder = folder
         self.modules = {}
 
     def module(self, ptx):
-        path = self.folder / "module.ptx"
-        path.write_text(ptx)
-        return self.cupy.RawModule(path=str(path))
+        module = self.cupy.cuda.Module()
+        module.load(ptx.encode())
+        return module
 
     def launch(self, name, blocks, threads, *arguments, source=SOURCE):
         if source not in self.modules:
@@ -98,10 +97,49 @@ class Bench:
 
 
 @pytest.fixture
-def bench(tmp_path):
-    bench = Bench(tmp_path)
+def bench():
+    bench = Bench()
     with bench.stream:
         yield bench
+
+
+FUSABLE = """.version 8.0 .target sm_75 .address_size 64
+.visible .entry sums(.param .u64 values) {
+    .reg .b64 %rd<2>;
+    .reg .TYPE %a, %c, %p, %r;
+    ld.param.u64 %rd0, [values];
+    cvta.to.global.u64 %rd1, %rd0;
+    ld.global.TYPE %a, [%rd1];
+    ld.global.TYPE %c, [%rd1+SIZE];
+    BODY
+    st.global.TYPE [%rd1], %r;
+    ret;
+}"""
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(
+    ("body", "sign"),
+    [
+        ("mul.TYPE %p, %a, %a; sub.TYPE %r, %p, %c;", 1),
+        ("mul.TYPE %p, %a, %a; sub.TYPE %r, %c, %p;", -1),
+        ("mul.TYPE %p, %a, %a; neg.TYPE %c, %c; add.TYPE %r, %c, %p;", 1),
+        ("mul.TYPE %p, %a, %a; neg.TYPE %p, %p; add.TYPE %r, %p, %c;", -1),
+        ("mul.rn.TYPE %p, %a, %a; sub.TYPE %r, %p, %c;", 0),
+        ("mul.TYPE %p, %a, %a; sub.rn.TYPE %r, %p, %c;", 0),
+        ("mul.TYPE %p, %a, %a; mov.TYPE %a, %c; sub.TYPE %r, %p, %c;", 0),
+        ("mul.TYPE %a, %a, %a; sub.TYPE %r, %a, %c;", 0),
+        ("mul.TYPE %p, %a, %a; mov.TYPE %p, %c; sub.TYPE %r, %p, %c;", 0),
+    ],
+)
+def test_fusing_keeps_the_last_bits_of_a_product_where_ptx_allows_it(bench, dtype, body, sign):
+    # (1 + e)^2 - (1 + 2e) is e^2, which is lost if the square is rounded.
+    small, size = 2.0 ** -(np.finfo(dtype).nmant - 2), np.dtype(dtype).itemsize
+    ptx = FUSABLE.replace("BODY", body).replace("TYPE", f"f{8 * size}").replace("SIZE", str(size))
+    for bench.cupy.machine.fuse in (False, True):
+        values = bench.array(np.array([1 + small, 1 + 2 * small], dtype))
+        bench.module(ptx).get_function("sums")((1,), (1,), (values,))
+        assert values.get()[0] == (sign * small**2 if bench.cupy.machine.fuse else 0)
 
 
 def test_a_barrier_orders_shared_memory_in_both_directions(bench):

@@ -13,7 +13,7 @@ import numpy as np
 
 from .arrays import Allocation, DeviceArray, MemoryPointer, Stream
 from .errors import RunnerError
-from .kernels import RawModule
+from .kernels import LoadedModule
 from .machine import Counts, Machine, OutOfMemoryError
 
 __all__ = ["Counts", "HostCupy", "RunnerError"]
@@ -24,8 +24,8 @@ class HostCupy:
 
     def __init__(self) -> None:
         self.machine = Machine()
-        self.RawModule = partial(RawModule, self.machine)
         self.cuda = SimpleNamespace(
+            Module=partial(LoadedModule, self.machine),
             Stream=self._stream,
             memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
             runtime=SimpleNamespace(memGetInfo=self._memory_info, CUDARuntimeError=RunnerError),

@@ -130,6 +130,9 @@ def _floats() -> Entries:
             yield _uniform(name, type_, template)
         for test, template in {"finite": "__builtin_isfinite({0})", "notanumber": "{0} != {0}"}.items():
             yield f"testp.{test}.{type_}", Operation("pred", (type_,), template)
+        # Not PTX: `fusion` writes these, with the signs of the product and of the term that is added.
+        for product, term in ("++", "+-", "-+", "--"):
+            yield _uniform(f"fused{product}{term}", type_, f"__builtin_fma{suffix}({product}{{0}}, {{1}}, {term}{{2}})")
     for mode, direction in _DIRECTIONS.items():
         yield _uniform(f"add.{mode}", "f32", f"directed_f32((long double){{0}} + {{1}}, {direction})")
         yield _uniform(f"fma.{mode}", "f32", f"directed_f32((long double){{0}} * {{1}} + {{2}}, {direction})")

@@ -3,7 +3,6 @@
 import ctypes
 import math
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from . import native
 from .arrays import DeviceArray
 from .errors import RunnerError
+from .fusion import fused
 from .machine import Machine, Work
 from .parse import Function, Module, Variable, parse
 from .translate import parameter_offsets, translate
@@ -22,39 +22,47 @@ _MAX_GRID = (2**31 - 1, 65535, 65535)
 _SCALAR_KINDS = {"f": "f", "u": "iu", "s": "iu", "b": "iuf"}
 
 
-class RawModule:
-    """Runs a `.ptx` file; for a `.cubin`, the `.ptx` beside it from which it was assembled."""
+class LoadedModule:
+    """Runs an image of PTX; for a cubin, the PTX that `Machine.sources` gives for it."""
 
-    def __init__(self, machine: Machine, *, path: str) -> None:
+    def __init__(self, machine: Machine) -> None:
         self._machine = machine
+
+    def load(self, cubin: bytes) -> None:
+        machine = self._machine
         machine.forbid_during_capture("loading a module")
-        file = Path(path)
-        if file.suffix == ".cubin" and not file.read_bytes().startswith(b"\x7fELF"):
-            raise RunnerError(f"{path} is not a cubin")
-        self._ptx = file.with_suffix(".ptx").read_text()
-        self._module, self._library = _build(self._ptx)
+        if type(cubin) is not bytes:
+            raise RunnerError(f"a module is loaded from bytes, not from {type(cubin).__name__}")
+        if cubin.startswith(b"\x7fELF") and cubin not in machine.sources:
+            raise RunnerError("a cubin whose PTX is not known")
+        self._ptx = machine.sources[cubin] if cubin.startswith(b"\x7fELF") else cubin.decode()
+        self._module, self._library = _build(self._ptx, machine.fuse)
+        machine.modules.add(self)
 
     def get_function(self, name: str) -> "RawKernel":
         for number, function in enumerate(self._module.functions):
             if function.is_kernel and function.name == name:
                 address = ctypes.cast(self._library[f"block_{number}"], ctypes.c_void_p)
-                return RawKernel(self._machine, self._ptx, function, address)
+                return RawKernel(self._machine, self, self._ptx, function, address)
         raise RunnerError(f"the module has no kernel named {name}")
 
 
 @cache
-def _build(ptx: str) -> tuple[Module, ctypes.CDLL]:
+def _build(ptx: str, fuse: bool) -> tuple[Module, ctypes.CDLL]:
     module = parse(ptx)
     for function in module.functions:
         variables = [item for item in (*module.variables, *function.body) if isinstance(item, Variable)]
         if sum(item.size for item in variables if item.space == "shared") > MAX_SHARED_BYTES:
             raise RunnerError(f"{function.name} needs more than {MAX_SHARED_BYTES} bytes of shared memory")
-    return module, native.load_kernels(ptx, lambda: translate(module))
+    return module, native.load_kernels((ptx, fuse), lambda: translate(fused(module) if fuse else module))
 
 
 class RawKernel:
-    def __init__(self, machine: Machine, ptx: str, function: Function, address: ctypes.c_void_p) -> None:
+    def __init__(
+        self, machine: Machine, module: LoadedModule, ptx: str, function: Function, address: ctypes.c_void_p
+    ) -> None:
         self._machine = machine
+        self.module = module
         self.name = function.name
         self._ptx = ptx
         self._function = function

@@ -6,6 +6,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
+from weakref import WeakSet
 
 import numpy as np
 
@@ -64,12 +65,21 @@ class Batch:
         self.pointers = (ctypes.c_void_p * len(work))(*(ctypes.addressof(item.launch) for item in work))
 
 
+def _setting(variable: str, default: str, other: str) -> bool:
+    """Whether the variable asks for `other`."""
+    value = os.environ.get(variable, default)
+    if value not in (default, other):
+        raise InputError(f'{variable} must be "{default}" or "{other}", not "{value}".')
+    return value == other
+
+
 class Machine:
     def __init__(self) -> None:
-        order = os.environ.get("VOFGPU_CUDA_RUNNER_ORDER", "forward")
-        if order not in ("forward", "reverse"):
-            raise InputError(f'VOFGPU_CUDA_RUNNER_ORDER must be "forward" or "reverse", not "{order}".')
-        self.reverse = order == "reverse"
+        self.reverse = _setting("VOFGPU_CUDA_RUNNER_ORDER", "forward", "reverse")
+        self.fuse = _setting("VOFGPU_CUDA_RUNNER_ROUNDING", "written", "fused")
+        # The PTX from which each cubin was assembled.
+        self.sources: dict[bytes, str] = {}
+        self.modules: WeakSet[Any] = WeakSet()
         self.memory_bytes = MEMORY_BYTES
         self.used_bytes = 0
         self.counts = Counts()

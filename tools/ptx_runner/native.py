@@ -65,9 +65,9 @@ def scheduler() -> ctypes.CDLL:
     return library
 
 
-def load_kernels(ptx: str, translate: Callable[[], str]) -> ctypes.CDLL:
+def load_kernels(inputs: object, translate: Callable[[], str]) -> ctypes.CDLL:
     scheduler()
-    return _load(digest(ptx), translate, ctypes.RTLD_LOCAL)
+    return _load(digest(inputs), translate, ctypes.RTLD_LOCAL)
 
 
 def _load(key: str, source: Callable[[], str], mode: int) -> ctypes.CDLL:

@@ -14,7 +14,7 @@ def open_backend(options: Options, trial: Callable[[Backend], None] | None = Non
         from vofgpu.backend.cuda import open_cuda
 
         try:
-            return open_cuda(options.notify, trial, needed_bytes)
+            return open_cuda(options.notify, trial, needed_bytes, retry=options.device == "cuda")
         except InputError as reason:
             if options.device == "cuda":
                 raise

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import gc
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+from weakref import WeakSet
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from vofgpu.backend.kernel import Kernel
 from vofgpu.backend.layout import CELLS, WHOLE, Shape
+from vofgpu.errors import RunError
 
 SCALAR_SLOTS = 4096
 # Arrays grow by at least this factor, so that most regrids keep every address and every recorded graph.
@@ -25,12 +28,22 @@ class Array:
         self.backend = backend
         self.dtype = np.dtype(dtype)
         self.size = max(size, 1)
-        self.storage: Any = backend.allocate(self.size, self.dtype)
+        self._storage: Any = backend.allocate(self.size, self.dtype)
+        backend.holders.add(self)
+
+    @property
+    def storage(self) -> Any:
+        if self._storage is None:
+            raise RunError("the simulation has been closed")
+        return self._storage
+
+    def release(self) -> None:
+        self._storage = None
 
     def reserve(self, size: int) -> None:
         if size > self.size:
             self.size = max(size, int(self.size * GROWTH))
-            self.storage = self.backend.allocate(self.size, self.dtype, self.storage)
+            self._storage = self.backend.allocate(self.size, self.dtype, self.storage)
             self.backend.generation += 1
 
     def upload(self, values: ArrayLike) -> None:
@@ -121,6 +134,10 @@ class Graph:
         self._function = function
         self._launches: dict[Hashable, list[Launch]] = {}
         self._prepared: dict[Hashable, tuple[int, Callable[[], None]]] = {}
+        backend.holders.add(self)
+
+    def release(self) -> None:
+        self._prepared.clear()
 
     def __call__(self, *key: Hashable) -> None:
         backend = self._backend
@@ -144,7 +161,10 @@ class Backend(ABC):
     def __init__(self) -> None:
         self.generation = 0
         self.compile_seconds = 0.0
+        self.has_compiled = False
         self.recording: list[Launch] | None = None
+        # All that keeps memory alive. A solver's objects refer to one another, so dropping it frees nothing at once.
+        self.holders: WeakSet[Array | Graph] = WeakSet()
         self._slots_used = 0
         self._constants: dict[float, Scalar] = {}
         single = Blocks(self)
@@ -242,5 +262,9 @@ class Backend(ABC):
     def prepare(self, launches: Sequence[Launch]) -> Callable[[], None]:
         """Compile launches into a call that runs them in order, valid until `generation` changes."""
 
-    def close(self) -> None:  # noqa: B027
-        """Release threads and device memory."""
+    def close(self) -> None:
+        """Release threads and device memory. No array can be used afterwards."""
+        for holder in list(self.holders):
+            holder.release()
+        if self.has_compiled:
+            gc.collect()  # Numba leaves tracebacks in cycles, and through them its callers' frames and arrays.

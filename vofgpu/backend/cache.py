@@ -55,20 +55,35 @@ def kernel_digest(kernel: Kernel) -> str:
     return digest(signature, list(_code_parts(kernel.function)), hashlib.sha256(_language_source()).digest())
 
 
-def cached(name: str, build: Callable[[], bytes]) -> bytes:
-    """The entry called `name`, built and stored if it is absent or damaged."""
-    path = cache_folder() / name
+def stored(name: str) -> bytes | None:
+    """The entry called `name`, unless it is absent or damaged."""
     with contextlib.suppress(OSError):
-        stored = path.read_bytes()
-        if stored[:_CHECKSUM_BYTES] == hashlib.sha256(stored[_CHECKSUM_BYTES:]).digest():
-            return stored[_CHECKSUM_BYTES:]
-    content = build()
+        entry = (cache_folder() / name).read_bytes()
+        if entry[:_CHECKSUM_BYTES] == hashlib.sha256(entry[_CHECKSUM_BYTES:]).digest():
+            return entry[_CHECKSUM_BYTES:]
+    return None
+
+
+def store(name: str, content: bytes) -> None:
+    path = cache_folder() / name
     temporary = path.with_name(f"{name}.{uuid.uuid4().hex}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         temporary.write_bytes(hashlib.sha256(content).digest() + content)
         temporary.replace(path)
     except OSError:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
+        forget(temporary.name)
+
+
+def forget(name: str) -> None:
+    with contextlib.suppress(OSError):
+        (cache_folder() / name).unlink()
+
+
+def cached(name: str, build: Callable[[], bytes]) -> bytes:
+    """The entry called `name`, built and stored if it is absent or damaged."""
+    content = stored(name)
+    if content is None:
+        content = build()
+        store(name, content)
     return content

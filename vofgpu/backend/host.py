@@ -47,3 +47,7 @@ class HostBackend(Backend):
 
     def write_scalar(self, slot: int, value: float) -> None:
         self.pool[slot] = value
+
+    def close(self) -> None:
+        super().close()
+        self._slab = np.zeros(0, np.uint8)

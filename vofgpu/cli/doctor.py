@@ -10,6 +10,7 @@ from importlib.metadata import version
 from vofgpu._version import __version__
 from vofgpu.backend.cache import cache_folder
 from vofgpu.backend.cuda.device import Device, driver_version, find_device, version_text
+from vofgpu.backend.cuda.faults import describe
 from vofgpu.backend.cuda.toolchain import package_versions
 from vofgpu.cli.printing import notify, say
 from vofgpu.controller.memory import available_memory, in_bytes
@@ -35,7 +36,14 @@ def main(arguments: argparse.Namespace) -> int:
         say("Runs will use the CPU. The GPU-against-CPU check needs a GPU, or the PTX runner of docs/gpu.md.")
         return 0
     _line("GPU", f"{device.name}, sm_{device.architecture}, {in_bytes(device.memory_bytes)}")
-    return 0 if arguments.no_check or _check(device) else 1
+    try:
+        return 0 if arguments.no_check or _check(device) else 1
+    except InputError:
+        raise
+    # Finding faults is this command's job, and a compiler, CuPy or the driver may raise anything.
+    except Exception as error:
+        say(f"\n{device.name} CANNOT BE USED: {describe(error)}")
+        return 1
 
 
 def _installation() -> Iterator[tuple[str, str]]:
@@ -50,6 +58,7 @@ def _installation() -> Iterator[tuple[str, str]]:
 
 
 def _check(device: Device) -> bool:
+    from vofgpu.backend.cuda.first_run import forget_fault
     from vofgpu.vof import consistency
 
     notify_once = cache(notify)
@@ -63,6 +72,7 @@ def _check(device: Device) -> bool:
     runs = list(consistency.check_runs(device, notify_once))
     for run in runs:
         _line(run.name, f"{run.error:7.1e} in {run.quantity}  {'ok' if run.passed else 'DIFFERS'}")
+    forget_fault(device)
     passed = kernels.passed and all(run.passed for run in runs)
     say(f"\n{device.name} {'agrees with the CPU.' if passed else 'DISAGREES with the CPU: use --device cpu.'}")
     return passed

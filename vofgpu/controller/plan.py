@@ -1,5 +1,6 @@
 """All that can be decided, and refused, before anything is compiled or written."""
 
+import gc
 import importlib
 from dataclasses import dataclass
 from types import ModuleType
@@ -64,6 +65,8 @@ def _beyond_vof(case: Case) -> str | None:
 
 
 def _check_memory(estimate: Estimate, solver: str) -> None:
+    if estimate.memory_bytes > available_memory():
+        gc.collect()  # A simulation that was dropped without being closed holds its arrays until then.
     if estimate.memory_bytes > (available := available_memory()):
         fix = "lower mesh.max_level or mesh.min_level" if solver == "vof" else "ask for larger cells in [ale]"
         raise InputError(

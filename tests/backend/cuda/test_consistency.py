@@ -71,6 +71,14 @@ def test_a_short_run_agrees_with_the_cpu(backend, scenario):
 
 
 @pytest.mark.parametrize("scenario", consistency.SCENARIOS)
+def test_fused_multiply_adds_leave_a_margin_of_ten(scenario):
+    device = host_runner()
+    device.cupy.machine.fuse = True
+    with closing(CudaBackend(device)) as backend:
+        assert consistency.check_run(scenario, backend).error <= 1e-6
+
+
+@pytest.mark.parametrize("scenario", consistency.SCENARIOS)
 def test_reversing_threads_and_blocks_changes_no_bit(scenario):
     results = []
     for reverse in (False, True):

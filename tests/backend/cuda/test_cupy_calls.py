@@ -23,8 +23,7 @@ CLASSES = {
         ("__enter__", "__exit__"),
     ),
     "cuda.Graph": (arrays.Graph, ("launch",), ()),
-    "RawModule": (kernels.RawModule, ("get_function",), ()),
-    "RawKernel": (kernels.RawKernel, ("__call__",), ()),
+    "cuda.Module": (kernels.LoadedModule, ("load", "get_function"), ()),
     "cuda.MemoryPool": (HostCupy().get_default_memory_pool(), ("free_all_blocks", "used_bytes"), ()),
 }
 # What finding a GPU calls, which the runner does not stand in for.
@@ -86,3 +85,15 @@ def test_a_stand_in_has_the_signature_of_cupy(path):
 def test_cupy_has_the_attributes_of_a_stand_in(path):
     _, methods, attributes = CLASSES[path]
     assert [name for name in (*methods, *attributes) if not hasattr(in_cupy(path), name)] == []
+
+
+def test_a_function_of_a_module_takes_a_grid_a_block_and_arguments():
+    """Cython gives no signature for `__call__`, but checks the types before it reaches the driver."""
+    function = cupy.cuda.Function.__new__(cupy.cuda.Function)
+    ours = list(inspect.signature(kernels.RawKernel.__call__).parameters)[1:]
+    assert ours == ["grid", "block", "args"]
+    for wrong, arguments in (("grid", (1, (1,), ())), ("block", ((1,), 1, ()))):
+        with pytest.raises(TypeError, match=f"'{wrong}' has incorrect type"):
+            function(*arguments)
+    with pytest.raises(TypeError, match="at least 3 positional"):
+        function((1,), (1,))

@@ -87,6 +87,18 @@ def test_auto_says_in_one_line_why_it_uses_the_cpu(pretend):
     assert notices[0] == "Using the CPU: CuPy is not installed."
 
 
+@pytest.mark.parametrize(
+    "statement", ["raise ImportError('=====\\nFailed') from OSError(cause)", "raise ValueError(cause)"]
+)
+def test_the_first_line_says_why_cupy_cannot_be_imported(pretend, monkeypatch, tmp_path, statement):
+    pretend(13000, None)
+    monkeypatch.delitem(sys.modules, "cupy")
+    (tmp_path / "cupy.py").write_text(f"cause = 'libcudart is missing'\n{statement}")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(InputError, match=r"^CuPy cannot be imported \(\w+: libcudart is missing\)"):
+        device.find_device()
+
+
 def test_without_a_driver_nothing_heavy_is_imported():
     program = (
         "import sys; from vofgpu.backend.cuda import device\n"
@@ -97,7 +109,9 @@ def test_without_a_driver_nothing_heavy_is_imported():
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "[]\n"
 
 
-@pytest.mark.parametrize("variable", [device.RUNNER_VARIABLE, "VOFGPU_CUDA_RUNNER_ORDER"])
+@pytest.mark.parametrize(
+    "variable", [device.RUNNER_VARIABLE, "VOFGPU_CUDA_RUNNER_ORDER", "VOFGPU_CUDA_RUNNER_ROUNDING"]
+)
 def test_a_misspelt_runner_setting_is_refused(monkeypatch, variable):
     monkeypatch.setenv(device.RUNNER_VARIABLE, "host")
     monkeypatch.setenv(variable, "yes")
@@ -117,7 +131,7 @@ def test_the_first_run_is_checked_until_it_passes_and_then_no_more(runner):
         if error := outcomes.pop(0):
             raise error
 
-    for reason in ("the phase differs", "in a driver"):
+    for reason in ("the phase differs", "OSError: in a driver"):
         with pytest.raises(InputError, match=f"failed its check against the CPU: {reason}"):
             open_cuda(print, trial)
     for _ in range(2):

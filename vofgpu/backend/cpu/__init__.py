@@ -15,13 +15,12 @@ class CpuBackend(HostBackend):
     def __init__(self, threads: int | None = None, notify: Callable[[str], None] = lambda message: None) -> None:
         super().__init__()
         self._notify = notify
-        self._announced = False
         self._functions: dict[tuple[object, ...], int] = {}
         self._team = Team(threads or default_threads(), self._announce)
 
     def _announce(self) -> None:
-        if not self._announced:
-            self._announced = True
+        if not self.has_compiled:
+            self.has_compiled = True
             self._notify(
                 f"Compiling kernels for this processor. This takes up to a minute, once: "
                 f"they are kept in {cache_folder()}."
@@ -41,3 +40,4 @@ class CpuBackend(HostBackend):
 
     def close(self) -> None:
         self._team.close()
+        super().close()

@@ -8,11 +8,14 @@ from vofgpu.backend.cuda.device import find_device
 
 
 def open_cuda(
-    notify: Callable[[str], None], trial: Callable[[Backend], None] | None = None, needed_bytes: int = 0
+    notify: Callable[[str], None],
+    trial: Callable[[Backend], None] | None = None,
+    needed_bytes: int = 0,
+    retry: bool = True,
 ) -> Backend:
     """The back end on the first visible GPU. Raises InputError, whose first line says why there is none.
 
-    `trial` has to pass once on each GPU; see `first_run`.
+    `trial` has to pass once on each GPU; see `first_run` for that and for `retry`.
     """
     device = find_device()
 
@@ -24,5 +27,5 @@ def open_cuda(
     notify = cache(notify)
     require_room(device, needed_bytes)
     if trial is not None:
-        check_once(device, trial, notify)
+        check_once(device, trial, notify, retry)
     return CudaBackend(device, notify)

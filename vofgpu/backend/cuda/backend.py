@@ -90,10 +90,14 @@ class CudaBackend(Backend):
         return launch_all
 
     def close(self) -> None:
-        self._library.close()
         # A GPU that has failed fails again here, and that would hide the first error.
         with suppress(RunError), self._on_stream():
             self._stream.synchronize()
+        self._scalars.release()
+        self._library.close()
+        self.has_compiled = self._library.has_compiled
+        super().close()
+        with suppress(RunError), self._on_stream():
             self._cupy.get_default_memory_pool().free_all_blocks()
 
     def _plan(self, launches: Sequence[Launch]) -> Iterator[Call]:

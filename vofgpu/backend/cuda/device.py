@@ -4,9 +4,12 @@ import ctypes
 import importlib
 import os
 import sys
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
+from vofgpu.backend.cuda.faults import describe
+from vofgpu.backend.cuda.packages import install_advice, require_compilers
 from vofgpu.errors import InputError
 
 RUNNER_VARIABLE = "VOFGPU_CUDA_RUNNER"
@@ -28,6 +31,8 @@ class Device:
     architecture: int
     memory_bytes: int
     driver: int | None
+    # Given each module's image and its PTX, for the runner, which cannot execute machine code.
+    before_load: Callable[[bytes, str], None] = field(default=lambda image, ptx: None)
 
 
 def find_device() -> Device:
@@ -56,12 +61,12 @@ def find_gpu() -> Device:
     if driver is None:
         raise InputError(
             f"no NVIDIA driver was found ({_DRIVER_LIBRARY}).\n"
-            f"A GPU run needs an NVIDIA GPU and its driver. {_install(None)} Or use --device cpu."
+            f"A GPU run needs an NVIDIA GPU and its driver. {install_advice(None)} Or use --device cpu."
         )
     if driver < 12000:
         raise InputError(
             f"the NVIDIA driver supports only CUDA {version_text(driver)}.\n"
-            f"Update it to release 525 or newer. {_install(None)}"
+            f"Update it to release 525 or newer. {install_advice(None)}"
         )
     cupy = _import("cupy", "CuPy", driver)
     runtime = cupy.cuda.runtime
@@ -69,7 +74,7 @@ def find_gpu() -> Device:
     if built_for > driver // 1000:
         raise InputError(
             f"CuPy is built for CUDA {built_for}, but the driver supports only {version_text(driver)}.\n"
-            f"Update the driver, or start from a fresh environment. {_install(driver)}"
+            f"Update the driver, or start from a fresh environment. {install_advice(driver)}"
         )
     try:
         if runtime.getDeviceCount() == 0:
@@ -85,14 +90,14 @@ def find_gpu() -> Device:
     name, architecture = properties["name"].decode(), 10 * properties["major"] + properties["minor"]
     oldest = OLDEST_ARCHITECTURE.get(built_for, PTX_ARCHITECTURE)
     if architecture < oldest:
-        remedy = _install(12000) if architecture >= OLDEST_ARCHITECTURE[12] else "Use --device cpu."
+        remedy = install_advice(12000) if architecture >= OLDEST_ARCHITECTURE[12] else "Use --device cpu."
         raise InputError(f"{name} is sm_{architecture}; with CUDA {built_for} the least is sm_{oldest}.\n{remedy}")
-    _require_compilers(driver)
+    require_compilers(driver)
     return Device(cupy, "cuda", name, architecture, memory_bytes, driver)
 
 
 def host_runner() -> Device:
-    _require_compilers(None)
+    require_compilers(None)
     try:
         cupy = importlib.import_module("tools.ptx_runner").HostCupy()
     except ModuleNotFoundError:
@@ -100,8 +105,9 @@ def host_runner() -> Device:
             f"{RUNNER_VARIABLE}=host needs tools/ptx_runner, which is not on Python's path.\n"
             "Run `python -m vofgpu` in a checkout, or add the checkout to PYTHONPATH."
         ) from None
-    memory_bytes = cupy.machine.memory_bytes
-    return Device(cupy, "cuda-on-host", "PTX runner on the host", PTX_ARCHITECTURE, memory_bytes, None)
+    machine = cupy.machine
+    name = "PTX runner on the host" + (", fusing" if machine.fuse else "")
+    return Device(cupy, "cuda-on-host", name, PTX_ARCHITECTURE, machine.memory_bytes, None, machine.sources.__setitem__)
 
 
 def _cupy_generation(cupy: Any) -> int:
@@ -109,27 +115,12 @@ def _cupy_generation(cupy: Any) -> int:
     return int(cupy.cuda.driver.get_build_version()) // 1000
 
 
-def _require_compilers(driver: int | None) -> None:
-    from importlib.metadata import PackageNotFoundError, version
-
-    for package in ("numba-cuda", "cuda-bindings"):
-        try:
-            version(package)
-        except PackageNotFoundError:
-            raise InputError(f"{package} is not installed.\n{_install(driver)}") from None
-
-
 def _import(module: str, name: str, driver: int) -> Any:
     try:
         return importlib.import_module(module)
-    except ImportError as error:
-        if error.name == module:
-            raise InputError(f"{name} is not installed.\n{_install(driver)}") from None
-        raise InputError(f"{name} cannot be imported.\n{str(error).strip()}\n{_install(driver)}") from None
-
-
-def _install(driver: int | None) -> str:
-    if driver is None:
-        return f"{_install(13000)} Drivers before release 580 take cuda12."
-    extra = "cuda13" if driver >= 13000 else "cuda12"
-    return f'Install the {extra} extra: `pip install ".[{extra}]"` in the checkout.'
+    # A build for another NumPy or CUDA can fail in any way.
+    except Exception as error:
+        if isinstance(error, ImportError) and error.name == module:
+            raise InputError(f"{name} is not installed.\n{install_advice(driver)}") from None
+        cause = describe(error.__cause__ or error)
+        raise InputError(f"{name} cannot be imported ({cause}).\n{install_advice(driver)}") from None

@@ -1,13 +1,19 @@
-"""The short check that precedes the first run on a GPU. Only a pass is remembered."""
+"""The short check that precedes the first run on a GPU.
+
+A pass is remembered. So is a compiler's fault, which would come again after the same wait; any other failure may
+be the GPU's state of the moment.
+"""
 
 from collections.abc import Callable
 from contextlib import closing
 
 from vofgpu._version import __version__
 from vofgpu.backend.base import Backend
-from vofgpu.backend.cache import cached, digest, kernel_digest
+from vofgpu.backend.cache import cached, digest, forget, kernel_digest, store, stored
 from vofgpu.backend.cuda.backend import CudaBackend
 from vofgpu.backend.cuda.device import Device
+from vofgpu.backend.cuda.faults import CompileError, describe
+from vofgpu.backend.cuda.packages import installed
 from vofgpu.backend.cuda.toolchain import cuda_files, toolchain_digest
 from vofgpu.backend.kernel import REGISTRY
 from vofgpu.errors import InputError
@@ -16,25 +22,45 @@ from vofgpu.errors import InputError
 Trial = Callable[[Backend], None]
 
 
-def check_once(device: Device, trial: Trial, notify: Callable[[str], None]) -> None:
-    """Raises InputError if the trial fails. It is repeated when the GPU, its driver or any kernel changes."""
+def check_once(device: Device, trial: Trial, notify: Callable[[str], None], retry: bool = True) -> None:
+    """Raises InputError if the trial fails, or, without `retry`, if it did not compile the last time."""
 
     def check() -> bytes:
+        if not retry and (fault := stored(_fault_entry(device))):
+            raise InputError(f"{fault.decode()} (Found by an earlier run; `vofgpu doctor` tries again.)")
+        forget_fault(device)
         notify(f"First run on {device.name}: compiling for the CPU too, to check a few steps against it.")
         try:
             with closing(CudaBackend(device, notify)) as backend:
                 trial(backend)
-        # Whatever CuPy, the driver or a compiler raises means the same: this GPU cannot be relied on.
+        except CompileError as error:
+            store(_fault_entry(device), str(error).splitlines()[0].encode())
+            raise InputError(str(error)) from error
+        # Whatever CuPy or the driver raises means the same: this GPU cannot be relied on.
         except Exception as error:
             raise InputError(
-                f"{device.name} failed its check against the CPU: {error}\n"
+                f"{device.name} failed its check against the CPU: {describe(error)}\n"
                 "`vofgpu doctor` checks each kernel; --device cpu runs without the GPU."
             ) from error
         return b"passed"
 
+    cached(_entry(device, "checked"), check)
+
+
+def forget_fault(device: Device) -> None:
+    forget(_fault_entry(device))
+
+
+def _fault_entry(device: Device) -> str:
+    """Any package may be the cause, so any install may be the cure."""
+    return _entry(device, f"{digest(installed())}.fault")
+
+
+def _entry(device: Device, verdict: str) -> str:
+    """A verdict holds until the GPU, its driver, a compiler or any kernel changes."""
     kernels = (
         sorted(map(kernel_digest, REGISTRY.values())),
         [path.read_bytes() for path in cuda_files("*.cu*")],
     )
     identity = (device.kind, device.name, device.architecture, device.driver)
-    cached(f"cuda-{digest(identity, __version__, toolchain_digest(), kernels)}.checked", check)
+    return f"cuda-{digest(identity, __version__, toolchain_digest(), kernels)}.{verdict}"

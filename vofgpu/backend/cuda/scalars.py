@@ -11,6 +11,7 @@ import numpy as np
 
 from vofgpu.backend.cuda.library import Library
 from vofgpu.backend.cuda.threads import WARP
+from vofgpu.errors import RunError
 
 # The struct `Updates` of kernels/scalars.cu.
 UPDATES_AT_ONCE = WARP
@@ -38,6 +39,8 @@ class ScalarPool:
 
     def read(self, slot: int) -> float:
         if slot in self._stale:
+            if self._storage is None:
+                raise RunError("the simulation has been closed")
             slots = list(self._stale)
             self._known[slots] = self._storage[: max(slots) + 1].get()[slots]
             self._stale.clear()
@@ -48,6 +51,10 @@ class ScalarPool:
         if self._unsent:
             self._send()
         self._stale.update(written)
+
+    def release(self) -> None:
+        self._storage = None
+        self._pointers.clear()
 
     def _send(self) -> None:
         store = self._library.cuda_c("scalars.cu", "store_scalars")

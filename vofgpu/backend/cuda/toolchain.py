@@ -9,18 +9,24 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
-from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
 
 from vofgpu.backend import layout
 from vofgpu.backend.cache import cached, digest, kernel_digest
 from vofgpu.backend.cuda.device import PTX_ARCHITECTURE
+from vofgpu.backend.cuda.faults import CompileError, describe, gist
+from vofgpu.backend.cuda.packages import assembler_too_old, installed
 from vofgpu.backend.kernel import Kernel
 from vofgpu.resources import data_folder
 
 _PACKAGE_PREFIXES = ("numba", "cupy", "cuda-bindings", "nvidia-nvvm", "nvidia-nvjitlink", "nvidia-cuda-nv")
+_REMEDY = "Install the CUDA extra into a fresh environment, or use --device cpu."
 _LAYOUT_NAMES = ("BLOCK", "GHOSTS", "STRIDE", "BLOCK_SIZE", "ORIGIN")
+
+
+class _RefusedError(Exception):
+    """Holds the log of a compiler that has refused its input."""
 
 
 @dataclass(frozen=True)
@@ -29,11 +35,9 @@ class Assembled:
     log: str
 
 
-@cache
 def package_versions() -> dict[str, str]:
     """The installed packages that take part in compiling and launching kernels."""
-    found = ((str(package.name).lower().replace("_", "-"), package) for package in distributions())
-    return dict(sorted((name, package.version) for name, package in found if name.startswith(_PACKAGE_PREFIXES)))
+    return {name: version for name, version in installed().items() if name.startswith(_PACKAGE_PREFIXES)}
 
 
 @cache
@@ -65,32 +69,45 @@ class Toolchain:
 
             return kernel_ptx(kernel, precision, self._ptx_architecture).encode()
 
-        return self._cached(f"{kernel.name}.ptx", (kernel_digest(kernel), precision), build).decode()
+        inputs = kernel_digest(kernel), precision
+        return self._cached(f"{kernel.name}.ptx", inputs, build, f"numba-cuda cannot compile {kernel.name}").decode()
 
     def file_ptx(self, name: str) -> str:
         """The PTX of a file in kernels/, which sees the constants of `layout` as macros."""
         return self.source_ptx((data_folder("kernels") / name).read_text(encoding="utf-8"), name)
 
     def source_ptx(self, source: str, name: str) -> str:
-        options = [f"--gpu-architecture=compute_{self._ptx_architecture}", "--std=c++17"]
+        # Without -default-device, NVRTC 12 takes a generic lambda for host code.
+        options = [f"--gpu-architecture=compute_{self._ptx_architecture}", "--std=c++17", "-default-device"]
         options += [f"-D{constant}={getattr(layout, constant)}" for constant in _LAYOUT_NAMES]
         headers = {path.name: path.read_bytes() for path in cuda_files("*.cuh")}
         build = partial(_nvrtc, source, name, headers, options)
-        return self._cached(f"{name}.ptx", (source, headers, options), build).decode()
+        return self._cached(f"{name}.ptx", (source, headers, options), build, f"NVRTC cannot compile {name}").decode()
 
     def assemble(self, ptx: str) -> Assembled:
-        entry = self._cached("assembled", (ptx, self._architecture), lambda: _nvjitlink(ptx, self._architecture))
+        build = partial(_nvjitlink, ptx, self._architecture)
+        failure = f"nvJitLink cannot assemble for sm_{self._architecture}"
+        entry = self._cached("assembled", (ptx, self._architecture), build, failure)
         log, _, cubin = entry.partition(b"\0")
         return Assembled(cubin, log.decode())
 
     def can_assemble(self) -> bool:
         """False for a GPU that is newer than the toolkit, whose driver then assembles the PTX."""
-        return self._cached("known", self._architecture, lambda: _knows(self._architecture)) == b"yes"
+        build = partial(_knows, self._architecture)
+        return self._cached("known", self._architecture, build, "NVRTC cannot be used") == b"yes"
 
-    def _cached(self, name: str, inputs: object, build: Callable[[], bytes]) -> bytes:
+    def _cached(self, name: str, inputs: object, build: Callable[[], bytes], failure: str) -> bytes:
         def announced() -> bytes:
             self._on_miss()
-            return build()
+            try:
+                return build()
+            except (CompileError, MemoryError):
+                raise
+            except _RefusedError as log:
+                raise CompileError(f"{failure}: {gist(str(log))}\n{_REMEDY}") from log
+            # A compiler that does not suit the packages beside it can fail in any way.
+            except Exception as error:
+                raise CompileError(f"{failure}: {describe(error)}\n{_REMEDY}") from error
 
         return cached(f"cuda-{digest(inputs, self._ptx_architecture, toolchain_digest())}.{name}", announced)
 
@@ -122,8 +139,8 @@ def _nvrtc(source: str, name: str, headers: dict[str, bytes], options: list[str]
     try:
         (status,) = nvrtc.nvrtcCompileProgram(program, len(options), [option.encode() for option in options])
         if status:
-            log = fetch(nvrtc.nvrtcGetProgramLogSize, nvrtc.nvrtcGetProgramLog).decode()
-            raise RuntimeError(f"NVRTC cannot compile {name}:\n{log}")
+            log = fetch(nvrtc.nvrtcGetProgramLogSize, nvrtc.nvrtcGetProgramLog).decode(errors="replace")
+            raise _RefusedError(log or repr(status))
         return fetch(nvrtc.nvrtcGetPTXSize, nvrtc.nvrtcGetPTX)
     finally:
         nvrtc.nvrtcDestroyProgram(program)
@@ -133,6 +150,8 @@ def _nvjitlink(ptx: str, architecture: int) -> bytes:
     """The assembler's log, a zero byte, and the cubin."""
     from cuda.bindings import nvjitlink
 
+    if advice := assembler_too_old(ptx, nvjitlink.version()):
+        raise CompileError(advice)
     options = [f"-arch=sm_{architecture}", "-verbose", "-Xptxas=-v", "-no-cache"]
     handle = nvjitlink.create(len(options), options)
 
@@ -149,6 +168,6 @@ def _nvjitlink(ptx: str, architecture: int) -> bytes:
         return log + b"\0" + fetch(nvjitlink.get_linked_cubin_size, nvjitlink.get_linked_cubin)
     except nvjitlink.nvJitLinkError as error:
         log = fetch(nvjitlink.get_error_log_size, nvjitlink.get_error_log).rstrip(b"\0")
-        raise RuntimeError(f"nvJitLink cannot assemble for sm_{architecture}: {error}\n{log.decode()}") from None
+        raise _RefusedError(log.decode(errors="replace") or str(error)) from None
     finally:
         nvjitlink.destroy(handle)
