@@ -1,4 +1,4 @@
-"""Turn SIGINT and SIGTERM into a request to stop at the next safe point."""
+"""Turn SIGINT, SIGTERM and Windows' Ctrl-Break into a request to stop at the next safe point."""
 
 import signal
 import threading
@@ -9,6 +9,7 @@ from typing import Any, Self
 
 # Launchers deliver one Ctrl-C twice, to the process and to its group. A later one means "now".
 _ECHO_SECONDS = 1.0
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK")
 
 
 class StopRequest:
@@ -35,7 +36,7 @@ class StopRequest:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            for number in (getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)):
                 self._handlers[number] = signal.signal(number, self._on_signal)
         return self
 

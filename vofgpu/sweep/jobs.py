@@ -3,14 +3,16 @@
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from vofgpu.sweep.launcher import environment_of_run
+from vofgpu.sweep import launcher
 
 PROGRAM = (sys.executable, "-m", "vofgpu")
+_WINDOWS_CONTROL_C_EXIT = 0xC000013A
 # Its own exit status after a checkpoint, or the signal itself while it was starting up.
-_INTERRUPTED = (130, -signal.SIGINT, -signal.SIGTERM)
+_INTERRUPTED = (130, -signal.SIGINT, -signal.SIGTERM, _WINDOWS_CONTROL_C_EXIT)
 
 
 class Settings(NamedTuple):
@@ -36,7 +38,7 @@ class Slot:
     def __init__(self, settings: Settings, cores: int, gpu: str | None) -> None:
         self._flags = ["--resume", "--device", settings.device, "--threads", str(settings.threads or max(cores, 1))]
         self._flags += [] if settings.report else ["--no-report"]
-        self._environment = environment_of_run(gpu)
+        self._environment = launcher.environment_of_run(gpu)
         self.job: Job | None = None
         self._process: subprocess.Popen[bytes] | None = None
         self._refusal = ""
@@ -44,10 +46,12 @@ class Slot:
     def start(self, job: Job) -> None:
         self.job, self._process = job, None
         command = [*PROGRAM, job.case, "-o", job.folder, *self._flags]
+        environment = self._environment | ({} if launcher.IS_POSIX else {launcher.STOP_FILE: str(_stop_file(job))})
         try:
+            _stop_file(job).unlink(missing_ok=True)
             with open(job.log, "ab") as log:
                 self._process = subprocess.Popen(
-                    command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=self._environment
+                    command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment
                 )
         except OSError as error:
             self._refusal = f"could not be started: {error}"
@@ -57,12 +61,24 @@ class Slot:
         if self.job is None or (self._process and self._process.poll() is None):
             return None
         job, self.job = self.job, None
+        with suppress(OSError):
+            _stop_file(job).unlink()
         return job, _outcome(job, self._process.returncode) if self._process else Outcome("failed", self._refusal)
 
     def stop(self) -> None:
         """Ask the run to write its checkpoint and end."""
-        if self._process:
-            self._process.terminate()
+        if not (self._process and self.job):
+            return
+        if not launcher.IS_POSIX:
+            # There `terminate` kills at once, so it is the last resort.
+            with suppress(OSError):
+                _stop_file(self.job).touch()
+                return
+        self._process.terminate()
+
+
+def _stop_file(job: Job) -> Path:
+    return Path(job.log).with_suffix(".stop")
 
 
 def _outcome(job: Job, status: int) -> Outcome:

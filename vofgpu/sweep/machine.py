@@ -2,9 +2,12 @@
 
 import os
 import subprocess
+import sys
 
 from vofgpu.sweep.jobs import Settings, Slot
+from vofgpu.sweep.launcher import environment_of_run
 
+PROBE = (sys.executable, "-m", "vofgpu.sweep.probe")
 _QUERY_SECONDS = 30
 
 
@@ -19,6 +22,23 @@ def visible_gpus(device: str) -> list[str]:
         return subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL, timeout=_QUERY_SECONDS).split()
     except (OSError, subprocess.SubprocessError):
         return []
+
+
+def why_unusable(gpu: str, device: str) -> str | None:
+    """Why a run with this --device could not use a visible GPU, if it could not."""
+    environment = environment_of_run(gpu) | {"PYTHONIOENCODING": "utf-8"}
+    probe = subprocess.run(
+        [*PROBE, device],
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
+        env=environment,
+    )
+    if probe.returncode == 0:
+        return None
+    lines = (probe.stdout.strip() or probe.stderr.strip()).splitlines()
+    return lines[-1] if lines else f"opening it ended with status {probe.returncode}."
 
 
 def make_slot(settings: Settings, place: int, cores: int, gpus: list[str]) -> Slot:

@@ -11,7 +11,7 @@ from typing import Any, Self
 from vofgpu.controller.signals import StopRequest
 from vofgpu.errors import InputError
 from vofgpu.resources import usable_cores
-from vofgpu.sweep.crews import POLL_SECONDS, Worker
+from vofgpu.sweep.crews import POLL_SECONDS, GpuTest, Worker, any_gpu
 from vofgpu.sweep.jobs import Job, Outcome, Settings
 from vofgpu.sweep.machine import make_slot, visible_gpus
 
@@ -61,7 +61,8 @@ class RankCrew:
         self._slot = make_slot(settings, machine.rank, cores, visible_gpus(settings.device))
         self.is_leader = self._world.rank == 0
 
-    def workers(self, jobs: int) -> Sequence[Worker]:
+    def workers(self, jobs: int, is_of_use: GpuTest = any_gpu) -> Sequence[Worker]:
+        """Each rank takes a run, whether or not its GPU is of use."""
         return [self._slot, *(_OtherRank(self._world, rank) for rank in range(1, self._world.size))]
 
     def serve(self) -> None:

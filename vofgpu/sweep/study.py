@@ -21,8 +21,9 @@ from vofgpu.io.lock import FolderLock
 from vofgpu.io.result import Result
 from vofgpu.sweep import table
 from vofgpu.sweep.convergence import LEVEL, convergence_rows
-from vofgpu.sweep.crews import Crew, work_through
+from vofgpu.sweep.crews import Crew, GpuTest, work_through
 from vofgpu.sweep.jobs import Job, Outcome
+from vofgpu.sweep.machine import why_unusable
 from vofgpu.sweep.variations import Variation, variations
 
 # Names the runs, so that --overwrite knows what is the sweep's own.
@@ -77,7 +78,8 @@ def run_sweep(
             notify(f"{name} failed: {outcome.message}")
         report(f"{len(jobs)} of {len(rows)} runs to do, in {study.folder}")
         table.write_table(study.folder / table.SWEEP_TABLE, list(rows.values()))
-        for done, (job, outcome) in enumerate(work_through(list(jobs), crew, stop), start=1):
+        is_of_use = _gpu_test([study.cases[run.name] for run in jobs.values()], stop, notify)
+        for done, (job, outcome) in enumerate(work_through(list(jobs), crew, stop, is_of_use), start=1):
             name = jobs[job].name
             rows[name] = _row(study, jobs[job], outcome)
             table.write_table(study.folder / table.SWEEP_TABLE, list(rows.values()))
@@ -90,6 +92,22 @@ def run_sweep(
             raise KeyboardInterrupt(f"with each run at a checkpoint; the sweep in {study.folder} goes on with --resume")
         _sum_up(study, list(rows.values()), report)
     return list(rows.values())
+
+
+def _gpu_test(cases: Sequence[Case], stop: StopRequest, notify: Notify) -> GpuTest:
+    """A GPU is of use if it works, and some case takes the solver that runs on one."""
+    wanted = any(choose_solver(case) == "vof" for case in cases)
+
+    def is_of_use(gpu: str, device: str) -> bool:
+        if not wanted:
+            return False
+        with stop.at_once("before the first run; the sweep goes on with --resume"):
+            reason = why_unusable(gpu, device)
+        if reason:
+            notify(f"Not using GPU {gpu}: {reason}")
+        return reason is None
+
+    return is_of_use
 
 
 def _row(study: Study, run: Variation, outcome: Outcome) -> table.Row:
