@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from vofgpu.ale.outlines import trace_outlines
 from vofgpu.case import Case
 from vofgpu.case.physics import Side
 from vofgpu.mesh import Curve, InterfaceRules, contour
@@ -80,7 +81,7 @@ class Problem:
     @cached_property
     def outlines(self) -> list[Curve]:
         """The interface at the start, far finer than any mesh."""
-        return contour.trace(self.shape, self.box[0], self.box[1])
+        return trace_outlines(self.case.interface.shape, self.box)
 
     @cached_property
     def sizes(self) -> Sizes:

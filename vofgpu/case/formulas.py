@@ -1,62 +1,128 @@
-"""Try the case's formulas where they will be used, so that a bad one is refused before the run."""
+"""Search the case's formulas wherever and whenever they will be used, so that a bad one is named before the run."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vofgpu.case.expression import Expression
+from vofgpu.case.intervals import Interval
+from vofgpu.case.regions import Region, inside_of, last_time, sides_of
 from vofgpu.case.schema import Case
+from vofgpu.case.search import OFF_CENTRE, Floats, Test, find
+from vofgpu.case.shapes import may_be_inside, may_be_outside
+from vofgpu.case.side_notices import side_notices
 from vofgpu.errors import InputError
 
-_SAMPLES = 96
-# Off the centres by an irrational share, to miss a removable singularity on a line of symmetry.
-_OFFSET = 0.5 + np.sqrt(2) / 100
+# A value may leave its range by this share of it, as sin² + cos² does.
+ROUNDING = 1e-9
+# These find a shape that is a 1e-12th of the box, far less than any grid can hold.
+SHAPE_HALVINGS = 40
+# A pole in time: at the second of these distances from it, as shares of the run, a value is so many times larger.
+POLE_DISTANCES, POLE_GROWTH = np.array([1e-4, 1e-9]), 100
+POLE_HALVINGS, MOST_POLES = 40, 1024
 
-Points = tuple[NDArray[Any], NDArray[Any]]
+
+class _Use(NamedTuple):
+    """A formula, the part of the box in which it is read, and the range that it must keep to."""
+
+    key: str
+    formula: Expression
+    region: Region
+    bounds: tuple[float, float] | None = None
+    only_at_start: bool = False
+
+    def is_bad(self, values: Interval, owner: object = None) -> Floats:
+        if self.bounds is None:
+            return values.undefined | values.unbounded
+        low, high = self.bounds
+        slack = ROUNDING * (high - low)
+        return values.undefined | (values.low < low - slack) | (values.high > high + slack)
+
+    def fault(self, start: float, end: float) -> str | None:
+        """A value that is out of range between these times, and its place."""
+        point = self.region.find(self.formula, self.is_bad, start, end)
+        if point is None:
+            return None
+        return f"is {float(self.formula(*point)):.6g}{self.region.place(self.formula, point)}"
+
+
+def _uses(case: Case) -> Iterator[_Use]:
+    inside, flow = inside_of(case), case.flow
+    yield _Use("interface.shape", case.interface.shape, inside, only_at_start=True)
+    yield from (_Use("initial.velocity", part, inside, only_at_start=True) for part in case.initial.velocity)
+    yield from (_Use("domain.gravity", part, inside) for part in case.domain.gravity)
+    yield from (_Use("flow.velocity", part, inside) for part in flow.velocity or ())
+    if flow.stream_function is not None:
+        yield _Use("flow.stream_function", flow.stream_function, inside)
+    for (name, side), edge in zip(case.boundary.sides.items(), sides_of(case), strict=True):
+        yield from (_Use(f"boundary.{name}.velocity", part, edge) for part in side.velocity)
+        yield _Use(f"boundary.{name}.phase", side.phase, edge, (0, 1))
+        yield _Use(f"boundary.{name}.contact_angle", side.contact_angle, edge, (0, 180))
+        if isinstance(side.pressure, Expression):
+            yield _Use(f"boundary.{name}.pressure", side.pressure, edge)
+
+
+def _changing(case: Case) -> list[_Use]:
+    return [use for use in _uses(case) if use.formula.uses("t") and not use.only_at_start]
 
 
 def check_formulas(case: Case) -> None:
-    x, y = _sample_lines(case)
-    inside = (x[:, None], y[None, :])
-    _check("interface.shape", [case.interface.shape], inside)
-    _check("initial.velocity", case.initial.velocity, inside)
-    _check("domain.gravity", case.domain.gravity, inside)
-    _check("flow.velocity", case.flow.velocity or (), inside)
-    _check("flow.stream_function", filter(None, [case.flow.stream_function]), inside)
-    (left, bottom), (right, top) = np.array([case.domain.lower, case.domain.upper])
-    edges = ((left, y), (right, y), (x, bottom), (x, top))
-    for (name, side), edge in zip(case.boundary.sides.items(), edges, strict=True):
-        _check(f"boundary.{name}.velocity", side.velocity, edge)
-        _check(f"boundary.{name}.phase", [side.phase], edge, bounds=(0, 1))
-        _check(f"boundary.{name}.contact_angle", [side.contact_angle], edge, bounds=(0, 180))
-        if isinstance(side.pressure, Expression):
-            _check(f"boundary.{name}.pressure", [side.pressure], edge)
+    """Refuse a formula that is not finite at the start, or that ever leaves its range."""
+    for use in _uses(case):
+        wanted = f"from {use.bounds[0]} to {use.bounds[1]}" if use.bounds else "finite throughout"
+        if fault := use.fault(0, 0):
+            raise InputError(f"{use.key}: {fault}; it must be {wanted}")
+    for use in _changing(case):
+        if use.bounds and (fault := use.fault(0, last_time(case))):
+            low, high = use.bounds
+            raise InputError(
+                f"{use.key}: {fault}; it must be from {low} to {high} for the whole run, "
+                f"as max({low}, min({high}, ...)) is"
+            )
+
+
+def formula_at_fault(case: Case, start: float, end: float) -> str | None:
+    """Why a step between these times failed, if a formula is to blame. Solvers read them at these three times."""
+    middle = (start + end) / 2
+    for use in _changing(case):
+        for times in ((start, start), (middle, middle), (end, end), (start, end)):
+            if fault := use.fault(*times):
+                return f"{use.key} is no longer finite: it {fault}"
+    return None
 
 
 def formula_notices(case: Case) -> Iterator[str]:
-    x, y = _sample_lines(case, samples=4 * _SAMPLES)
+    yield from _shape_notices(case)
+    end = last_time(case)
+    for use in _changing(case):
+        if fault := use.fault(0, end):
+            yield f"{use.key} {fault}: the run will stop when it meets a value that is not finite."
+        elif (time := _pole(use, end)) is not None:
+            yield f"{use.key} grows without bound near t = {time:.6g}: the run cannot be trusted from then on."
+    yield from side_notices(case)
+
+
+def _shape_notices(case: Case) -> Iterator[str]:
     shape = case.interface.shape
-    positive = shape(x=x[:, None], y=y[None, :]) > 0
-    if shape.constant is None and (positive.all() or not positive.any()):
-        where = "everywhere" if positive.all() else "nowhere"
-        yield f"interface.shape is positive {where} on a trial grid: is the interface inside the box?"
+    tests: dict[str, Test] = {
+        "nowhere": lambda bounds, _: may_be_inside(bounds),
+        "everywhere": lambda bounds, _: may_be_outside(bounds),
+    }
+    for where, test in tests.items() if shape.constant is None else ():
+        if not find(shape, inside_of(case).pieces(shape, 0, 0), test, SHAPE_HALVINGS).any.any():
+            yield f"interface.shape is positive {where} in the box: is the interface inside it?"
 
 
-def _sample_lines(case: Case, samples: int = _SAMPLES) -> Points:
-    shares = (np.arange(samples) + _OFFSET) / samples
-    (left, bottom), (width, height) = case.domain.lower, case.domain.size
-    return left + width * shares, bottom + height * shares
-
-
-def _check(key: str, formulas: Iterable[Expression], points: Points, bounds: tuple[float, float] | None = None) -> None:
-    x, y = np.broadcast_arrays(*points)
-    for formula in formulas:
-        values = formula(x=x, y=y)
-        good = (bounds[0] <= values) & (values <= bounds[1]) if bounds else np.isfinite(values)
-        if not good.all():
-            worst = np.unravel_index(np.argmin(good), good.shape)
-            place = f" at x = {x[worst]:.4g}, y = {y[worst]:.4g}, t = 0" if formula.variables else ""
-            wanted = f"from {bounds[0]} to {bounds[1]}" if bounds else "finite throughout"
-            raise InputError(f"{key}: is {values[worst]:g}{place}; it must be {wanted}")
+def _pole(use: _Use, end: float) -> float | None:
+    """No sample falls on a pole, so it is known by bounds that stay infinite and by values that grow towards it."""
+    formula, (x, y) = use.formula, map(float, use.region.at(OFF_CENTRE, 1 - OFF_CENTRE / 2))
+    spans = Region((x, y), (x, y)).pieces(formula, 0, end)
+    for _ in range(POLE_HALVINGS):
+        spans = spans.subset(np.flatnonzero(spans.bounds(formula).unbounded)[:MOST_POLES]).halved(formula)
+        if not spans.owner.size:
+            return None
+    times = spans.lower[2]
+    far, near = (abs(formula(x, y, times - end * distance)) for distance in POLE_DISTANCES)
+    poles = times[(near > POLE_GROWTH * far) & (times > end * POLE_DISTANCES[0])]
+    return float(poles.min()) if poles.size else None

@@ -7,11 +7,24 @@ import psutil
 
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
+# Address space that a run takes beyond its memory, for the compiler's libraries, stacks and heaps. Measured.
+MAPPED_BYTES = 300_000_000
 
 
 def available_memory() -> int:
-    """What the machine has free, or the limit of the batch job or container if that is less."""
-    return min([int(psutil.virtual_memory().available), *_control_group_limits()])
+    """What the machine has free, or the limit of the batch job, container or shell if that is less."""
+    return min([int(psutil.virtual_memory().available), *_control_group_limits(), *_process_limits()])
+
+
+def _process_limits() -> list[int]:
+    """What `ulimit -v` and `ulimit -d` leave, on systems that enforce them."""
+    if not hasattr(psutil, "RLIMIT_AS"):
+        return []
+    process = psutil.Process()
+    used = process.memory_info()
+    taken = {psutil.RLIMIT_AS: used.vms + MAPPED_BYTES, psutil.RLIMIT_DATA: used.data}
+    limits = {kind: process.rlimit(kind)[0] for kind in taken}
+    return [max(limit - taken[kind], 0) for kind, limit in limits.items() if limit != psutil.RLIM_INFINITY]
 
 
 def _control_group_limits() -> list[int]:

@@ -68,7 +68,8 @@ def _check_memory(estimate: Estimate, solver: str) -> None:
     if estimate.memory_bytes > available_memory():
         gc.collect()  # A simulation that was dropped without being closed holds its arrays until then.
     if estimate.memory_bytes > (available := available_memory()):
-        fix = "lower mesh.max_level or mesh.min_level" if solver == "vof" else "ask for larger cells in [ale]"
+        levels = "lower mesh.max_level, and if that is not enough, lower mesh.min_level"
+        fix = levels if solver == "vof" else "ask for larger cells in [ale]"
         raise InputError(
             f"about {estimate.cells:,} cells need {in_bytes(estimate.memory_bytes)} of memory, "
             f"and {in_bytes(available)} is available; {fix}"

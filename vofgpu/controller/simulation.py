@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vofgpu.case import load_case
+from vofgpu.case.formulas import formula_at_fault
 from vofgpu.case.loading import CaseSource
 from vofgpu.controller.plan import Plan, make_plan, solver_package
 from vofgpu.controller.stepping import Step, next_step
@@ -106,11 +107,15 @@ class Simulation:
         if max_dt is not None and not max_dt > 0:
             raise InputError(f"max_dt must be more than 0, not {max_dt}")
         self._fields = None
+        arrival = self.time
         try:
-            self._advance(self._choose_step(max_dt))
+            step = self._choose_step(max_dt)
+            arrival = step.arrival
+            self._advance(step)
         except (RunError, MemoryError) as error:
             self._stopped = "failed"
             cause = str(error) if isinstance(error, RunError) else f"out of memory ({error})"
+            cause = formula_at_fault(self.case, self.time, arrival) or cause
             raise RunError(f"step {self.steps + 1}, from t = {self.time:.6g}: {cause}") from error
         return self.clock.dt
 

@@ -50,14 +50,23 @@ def _bend(shape: Shape, vertices: Array, box: Array) -> Curve:
     return Curve.through(vertices, _snap(shape, middles, np.diff(vertices, axis=0), box))
 
 
-def trace(shape: Shape, lower: ArrayLike, upper: ArrayLike) -> list[Curve]:
-    """Finely divided outlines of the region where `shape(x, y)` is positive."""
-    from contourpy import contour_generator
-
-    box = np.array([lower, upper], dtype=float)
+def search_grid(box: Array) -> list[Array]:
+    """The x and the y of its lines."""
     extent = box[1] - box[0]
     counts = 2 * np.maximum(np.sqrt(SEARCH_POINTS * extent / extent[::-1]) // 2, 32).astype(int) + 1
-    x, y = (np.linspace(box[0, axis], box[1, axis], counts[axis]) for axis in (0, 1))
+    return [np.linspace(box[0, axis], box[1, axis], counts[axis]) for axis in (0, 1)]
+
+
+def trace(shape: Shape, lower: ArrayLike, upper: ArrayLike) -> list[Curve]:
+    """Finely divided outlines of the region where `shape(x, y)` is positive."""
+    return trace_on(shape, *search_grid(np.array([lower, upper], dtype=float)))
+
+
+def trace_on(shape: Shape, x: Array, y: Array) -> list[Curve]:
+    """As `trace`, for what the points of this grid show."""
+    from contourpy import contour_generator
+
+    box = np.array([[x[0], y[0]], [x[-1], y[-1]]])
     signs = np.where(_inside(shape, np.stack(np.meshgrid(x, y), axis=-1)), 1.0, -1.0)
     outlines = []
     for line in contour_generator(z=signs, line_type="Separate").lines(0.0):
@@ -65,7 +74,7 @@ def trace(shape: Shape, lower: ArrayLike, upper: ArrayLike) -> list[Curve]:
         halves = np.rint(2 * np.asarray(line)).astype(int)
         start, end = (np.stack([x[at[:, 0]], y[at[:, 1]]], axis=1) for at in (halves // 2, (halves + 1) // 2))
         points = _crossing(shape, start, end)
-        apart = length(np.diff(points, axis=0)) > 1e-6 * (x[1] - x[0])
+        apart = length(np.diff(points, axis=0)) > 1e-6 * np.diff(x).min()
         if apart.sum() < 2:
             continue
         vertices = np.vstack([points[:-1][apart], points[-1:]])

@@ -14,6 +14,7 @@ from vofgpu.grid.geometry import Metric, Site, cell_radius, metric_at
 from vofgpu.grid.grid import Components, Grid
 from vofgpu.vof.interface import Interface
 from vofgpu.vof.limits import Motion
+from vofgpu.vof.periodic import Laps
 from vofgpu.vof.probes import HeightProbes
 from vofgpu.vof.velocity import Velocity
 
@@ -109,6 +110,7 @@ class Diagnostics:
         self._grid, self._interface, self._velocity = grid, interface, velocity
         self._cells, self._contour, self._busiest = backend.scalars(12), backend.scalars(2), backend.scalars(1)
         self._probes = HeightProbes(grid, case)
+        self.laps = Laps(grid)
         self._measure_flux = backend.graph(
             lambda: measure_flux(interface.region.cells, grid.geometry, velocity.flux, into=self._busiest)
         )
@@ -120,6 +122,7 @@ class Diagnostics:
         level = interface.launch_level()
         measure_contour(grid.band.over(CORNERS), grid.geometry, level, interface.phase, into=self._contour)
         self._probes.launch(interface.phase)
+        self.laps.launch(interface.filtered)
 
     def courant_rate(self) -> float:
         """The Courant number of a unit step with the present flux, wherever the phase can change."""
@@ -153,8 +156,8 @@ class Diagnostics:
             "cells": len(self._grid.tree) * BLOCK**2,
             "max_speed": self.max_speed(),
             "volume": box.revolution * volume,
-            "centroid_x": x,
-            "centroid_y": y,
+            "centroid_x": self.laps.followed(0, x),
+            "centroid_y": self.laps.followed(1, y),
             "velocity_x": u,
             "velocity_y": v,
             "perimeter": perimeter,

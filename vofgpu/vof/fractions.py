@@ -1,7 +1,8 @@
 """The share of each cell's volume in which a shape is positive.
 
-Cells near a change of sign are divided, and each cut part is integrated as a height over the direction in which the
-shape changes less: Gauss's rule between the points where the interface leaves the part, bisection for the heights.
+Interval arithmetic finds the cells that are cut, and these are divided. A part with one gentle arc is integrated as a
+height over the direction in which the shape changes less: Gauss's rule between the points where the interface leaves
+the part, bisection for the heights. Any other part is halved until it is such a one, or pure, or too small to matter.
 Only signs are used, so a shape may have jumps and plateaus.
 """
 
@@ -12,15 +13,24 @@ import numpy as np
 
 from vofgpu.backend.layout import BLOCK
 from vofgpu.case import Expression
+from vofgpu.case.search import Boxes
+from vofgpu.case.shapes import HALVINGS, CutCells, cut_cells, find_other_sign, may_be_cut
 from vofgpu.grid.geometry import Box, Floats
-from vofgpu.grid.tree import Tree
+from vofgpu.grid.tree import Flags, Tree
 
-PARTS = 4
+AXES = ("x", "y")
+FIRST_HALVINGS = 2
 BISECTIONS = 36
-# Blocks sampled at a time, which bounds the memory.
-BATCH = 1024
+# Blocks sampled at a time, and the parts that may be halved at a time, which bound the memory.
+BATCH, MOST_PARTS = 1024, 2**17
 # Corners are moved this far inside, so that an interface along cell sides leaves both cells pure.
 INSET = 1e-9
+# An arc is gentle if its mean height is within this share of its width from its middle one: it turns by about 15°.
+GENTLE = 0.01
+# The rest of a part is searched up to this share of its side from the arc.
+CLEARANCE = 0.02
+# A part is too small to matter below this share of the scarcer fluid in its cell.
+NEGLIGIBLE = 1e-4
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
@@ -45,59 +55,100 @@ def _crossing(shape: Expression, start: Sequence[Floats], end: Sequence[Floats])
     crosses = (shape(*(origin + (1 - INSET) * span)) > 0) != at_start
     origin, span, before = origin[:, crosses].copy(), span[:, crosses].copy(), at_start[crosses]
     position = np.full(before.size, 0.5)
-    for halving in range(2, BISECTIONS + 2):
+    for halving in range(2, BISECTIONS + 2 if before.size else 0):
         position += (((shape(*(origin + position * span)) > 0) == before) - 0.5) * 0.5 ** (halving - 1)
     shares = np.ones(crosses.shape)
     shares[crosses] = position
     return at_start, shares
 
 
-def _cut_fractions(shape: Expression, parts: _Parts, taper: Floats) -> Floats:
+def _hides_more(shape: Expression, strips: _Parts, ends: Floats, at_bottom: Flags, heights: Floats) -> Flags:
+    """Whether a strip holds more of the interface than its heights show, below or above them."""
+    left, right = ends + CLEARANCE * (ends[::-1] - ends)
+    clearance = CLEARANCE + np.ptp(heights, axis=0) / 2
+    bottoms = np.stack((np.full_like(left, INSET), heights.max(axis=0) + clearance))
+    tops = np.stack((heights.min(axis=0) - clearance, np.full_like(left, 1 - INSET)))
+    above, strip = np.nonzero(bottoms < tops)
+    lower, upper = (np.array(strips.point(*corner))[:, above, strip] for corner in ((left, bottoms), (right, tops)))
+    found = find_other_sign(shape, Boxes.between(AXES, lower, upper), at_bottom[1, strip] != above)
+    return np.bincount(strip, found.any, left.size) > 0
+
+
+def _arc_fractions(shape: Expression, parts: _Parts, taper: Floats) -> tuple[Floats, Flags]:
+    """The fractions of parts whose corners differ, and which of them are doubtful."""
     edges = np.array([[INSET], [1 - INSET]])
     _, exits = _crossing(shape, parts.point(0.0, edges), parts.point(1.0, edges))
     breaks = np.pad(np.sort(exits, axis=0), ((1, 1), (0, 0)), constant_values=(0, 1))
-    widths = np.diff(breaks, axis=0)
-    interval, owner = np.nonzero(widths)
-    strips, widths = _Parts(*(column[owner] for column in parts)), widths[interval, owner]
-    bases = breaks[interval, owner] + widths * (0.5 + 0.5 * _NODES[:, None])
+    interval, owner = np.nonzero(np.diff(breaks, axis=0))
+    strips, ends = _Parts(*(column[owner] for column in parts)), breaks[[interval, interval + 1], owner]
+    widths = ends[1] - ends[0]
+    bases = ends[0] + widths * (0.5 + 0.5 * _NODES[:, None])
     at_bottom, heights = _crossing(shape, strips.point(bases, 0.0), strips.point(bases, 1.0))
     lengths, middles = np.where(at_bottom, heights, 1 - heights), (heights + ~at_bottom) / 2
     volumes = lengths * (1 + taper[owner] * (np.where(strips.upright, bases, middles) - 0.5))
-    return np.bincount(owner, (_WEIGHTS / 2) @ volumes * widths, taper.size).astype(float)
+    bent = abs((_WEIGHTS / 2) @ lengths - lengths[1]) > GENTLE * widths + INSET
+    # A sliver between two exits that are one but for rounding says nothing.
+    doubtful = (bent | _hides_more(shape, strips, ends, at_bottom, heights)) & (widths > INSET)
+    fractions = np.bincount(owner, (_WEIGHTS / 2) @ volumes * widths, taper.size).astype(float)
+    return fractions, np.bincount(owner, doubtful, taper.size) > 0
 
 
-def _divided_fractions(box: Box, shape: Expression, x: Floats, y: Floats, dx: Floats, dy: Floats) -> Floats:
-    row, column = np.mgrid[:PARTS, :PARTS].reshape(2, -1, 1) / PARTS
-    x, y, dx, dy = (part.ravel() for part in np.broadcast_arrays(x + dx * column, y + dy * row, dx / PARTS, dy / PARTS))
-    ends = (INSET, 1 - INSET)
-    (lower_left, lower_right), (upper_left, upper_right) = corners = np.array(
-        [[shape(x + dx * across, y + dy * up) for across in ends] for up in ends]
-    )
-    fractions = (corners > 0).mean(axis=(0, 1))
+def _part_fractions(box: Box, shape: Expression, parts: Boxes) -> tuple[Floats, Flags]:
+    """The best that each part's corners and heights tell, and whether it may be wrong."""
+    inner = parts._replace(lower=parts.at(INSET), upper=parts.at(1 - INSET))
+    corners = inner.corner_values(shape)
+    fractions = (corners > 0).mean(axis=0)
     cut = (fractions > 0) & (fractions < 1)
-    upright = abs(upper_left + upper_right - lower_left - lower_right) >= abs(
-        lower_right + upper_right - lower_left - upper_left
-    )
-    radius = box.radius(x + dx / 2)
-    taper = (box.radius(x + dx) - box.radius(x)) / radius
-    fractions[cut] = _cut_fractions(shape, _Parts(*(part[cut] for part in (x, y, dx, dy, upright))), taper[cut])
-    return np.average(fractions.reshape(PARTS**2, -1), axis=0, weights=radius.reshape(PARTS**2, -1))
+    doubtful = may_be_cut(inner.bounds(shape))
+    lower_left, upper_left, lower_right, upper_right = corners[:, cut]
+    with np.errstate(invalid="ignore"):
+        rise = abs(upper_left + upper_right - lower_left - lower_right)
+        upright = rise >= abs(lower_right + upper_right - lower_left - upper_left)
+    (x, y), (dx, dy) = parts.lower[:, cut], (parts.upper - parts.lower)[:, cut]
+    taper = (box.radius(x + dx) - box.radius(x)) / box.radius(x + dx / 2)
+    fractions[cut], doubtful[cut] = _arc_fractions(shape, _Parts(x, y, dx, dy, upright), taper)
+    return fractions, doubtful
+
+
+def _volumes(box: Box, parts: Boxes) -> Floats:
+    return (parts.upper - parts.lower).prod(axis=0) * box.radius(parts.at(0.5)[0])
+
+
+def _divided_fractions(box: Box, shape: Expression, cells: Boxes) -> Floats:
+    parts, count, whole = cells, cells.owner.size, _volumes(box, cells)
+    for _ in range(FIRST_HALVINGS):
+        parts = parts.halved(shape)
+    settled = np.zeros(count)
+    for halving in range(HALVINGS + 1):
+        fractions, doubtful = _part_fractions(box, shape, parts)
+        shares = _volumes(box, parts) / whole[parts.owner]
+        best = settled + np.bincount(parts.owner, shares * fractions, count)
+        doubtful &= shares > NEGLIGIBLE * np.minimum(best, 1 - best)[parts.owner]
+        if halving == HALVINGS or not 0 < doubtful.sum() <= MOST_PARTS:
+            break
+        settled += np.bincount(parts.owner, shares * fractions * ~doubtful, count)
+        parts = parts.subset(doubtful).halved(shape)
+    return best
+
+
+def _position(box: Box, tree: Tree, block: np.ndarray, place: np.ndarray) -> Floats:
+    """Points, as [axis, point], that lie so many cells from the corners of these blocks."""
+    cells = (BLOCK * np.stack((tree.i[block], tree.j[block])) + place) * tree.span[block]
+    return np.array(box.lower)[:, None] + np.array(box.finest)[:, None] * cells
+
+
+def cells_cut_by(shape: Expression, box: Box, tree: Tree, inset: float = 0.0) -> CutCells:
+    """The cells that hold some of the interface, or with no `inset` also those that it only touches."""
+    halvings = HALVINGS + int(tree.span.max()).bit_length() - 1
+    return cut_cells(shape, AXES, lambda *at: _position(box, tree, *at), len(tree), BLOCK, inset, halvings)
 
 
 def _block_fractions(box: Box, tree: Tree, shape: Expression) -> Floats:
-    ticks = np.arange(2 * BLOCK + 1) / 2
-    x, y = box.points(tree, ticks, ticks)
-    values = shape(x, y)
-    windows = [values[:, j : j + 2 * BLOCK : 2, i : i + 2 * BLOCK : 2] for j in range(3) for i in range(3)]
-    low, high = np.minimum.reduce(windows), np.maximum.reduce(windows)
-    fractions = (windows[4] > 0).astype(float)
-    # The interface may graze a cell between its samples.
-    slack = (high - low) / 8
-    block, row, column = np.nonzero((low - slack <= 0) & (high + slack > 0))
-    dx, dy = (side * tree.span[block].astype(float) for side in box.finest)
-    fractions[block, row, column] = _divided_fractions(
-        box, shape, x[block, 0, 2 * column], y[block, 2 * row, 0], dx, dy
-    )
+    middles = np.arange(BLOCK) + 0.5
+    fractions = (shape(*box.points(tree, middles, middles)) > 0).astype(float)
+    block, index, *_ = cells_cut_by(shape, box, tree, INSET)
+    cells = Boxes.between(AXES, *(_position(box, tree, block, index + corner) for corner in (0, 1)))
+    fractions[block, index[1], index[0]] = _divided_fractions(box, shape, cells)
     return np.where(fractions > 1 - 1e-12, 1.0, np.where(fractions < 1e-12, 0.0, fractions))
 
 

@@ -1,17 +1,19 @@
 """From a case to a box of blocks and a first tree, on the host alone."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
-import psutil
 
 from vofgpu.backend.layout import BLOCK
 from vofgpu.case import Case, Expression
+from vofgpu.case.vof_settings import DEEPEST_LEVEL
 from vofgpu.errors import InputError
 from vofgpu.grid.geometry import Box
 from vofgpu.grid.marking import Boxes, blocks_touching
 from vofgpu.grid.tree import Forest, Tree
 from vofgpu.solver import Estimate
+from vofgpu.vof.fractions import INSET, cells_cut_by
 from vofgpu.vof.limits import Motion, StepLimits
 from vofgpu.vof.sides import inward_speeds
 
@@ -20,8 +22,8 @@ BYTES_PER_CELL = 560
 BASE_BYTES = 200_000_000
 # Cells that the interface may travel between regrids.
 TRAVEL = 3.0
-# Points at which the coarsest level is searched for the interface, so that a small drop is not missed.
-SEARCH_POINTS = 250_000
+# The estimate builds a tree of up to this many blocks, and extrapolates from there.
+COUNTED_BLOCKS = 2**15
 # A net inflow below this share of all that crosses the boundary is the error of sampling it.
 FLUX_TOLERANCE = 1e-3
 
@@ -46,53 +48,82 @@ def stencil_reach(case: Case) -> float:
     return 4.0 + 2.0 * (gradient.factor**0.5 if gradient.enabled else 0.0)
 
 
-def _interface_boxes(box: Box, tree: Tree, shape: Expression, samples: int) -> Boxes:
-    """Each block's bounding box of the places where `shape` changes sign, or by its slope is about to."""
-    ticks = np.linspace(0, BLOCK, samples + 1)
-    values = shape(*box.points(tree, ticks, ticks))
-    corners = np.stack((values[:, :-1, :-1], values[:, :-1, 1:], values[:, 1:, :-1], values[:, 1:, 1:]))
-    low, high = corners.min(axis=0), corners.max(axis=0)
-    near = (low - (high - low) < 0) & (high + (high - low) > 0) | ((low <= 0) & (high > 0))
-    columns, rows = near.any(axis=1), near.any(axis=2)
-    lower = [np.where(hit, ticks[:-1], np.inf).min(axis=1) for hit in (columns, rows)]
-    upper = [np.where(hit, ticks[1:], -np.inf).max(axis=1) for hit in (columns, rows)]
-    return Boxes(np.stack(lower), np.stack(upper))
+def _interface_boxes(box: Box, tree: Tree, shape: Expression) -> Boxes:
+    """Each block's bounding box of the cells that the interface touches."""
+    cut = cells_cut_by(shape, box, tree)
+    lower, upper = np.full((2, len(tree)), np.inf), np.full((2, len(tree)), -np.inf)
+    np.minimum.at(lower.T, cut.block, cut.place.T)
+    np.maximum.at(upper.T, cut.block, cut.place.T + 1)
+    return Boxes(lower, upper)
 
 
-def _refuse_size(cells: float, key: str) -> None:
-    needed, there = BASE_BYTES + cells * BYTES_PER_CELL, psutil.virtual_memory().total
-    if needed > there:
-        raise InputError(
-            f"{key}: the grid would have about {cells:.3g} cells and need {needed / 1e9:,.0f} GB of memory, but "
-            f"this machine has {there / 1e9:.0f} GB; lower {key}"
-        )
+def _leaves_at(tree: Tree, depth: int) -> Tree:
+    chosen = tree.depth == depth
+    return Tree(tree.forest, tree.depth[chosen], tree.i[chosen], tree.j[chosen])
 
 
-@lru_cache(maxsize=1)
-def _tree_around(box: Box, shape: Expression, margin: float) -> Tree:
+@lru_cache(maxsize=DEEPEST_LEVEL + 1)
+def _tree_around(box: Box, shape: Expression, margin: float, depth: int) -> Tree:
+    """The tree that follows the interface down to `depth`."""
+    if depth <= box.min_depth:
+        return box.forest.uniform(box.min_depth)
+    tree = _tree_around(box, shape, margin, depth - 1)
+    newest = _leaves_at(tree, depth - 1)
+    if not len(newest):
+        return tree
+    refine = blocks_touching(tree, newest, _interface_boxes(box, newest, shape), margin, depth - 1)
+    return tree.adapted(refine, np.zeros_like(refine), box.min_depth)
+
+
+def first_tree(case: Case, depth: int | None = None) -> Tree:
+    """A tree with the initial interface, and a margin around it, on the finest level or at `depth`."""
+    box = box_of(case)
+    depth = box.forest.max_depth if depth is None else depth
+    return _tree_around(box, case.interface.shape, stencil_reach(case) + TRAVEL, depth)
+
+
+def _crossed_blocks(case: Case, box: Box) -> int:
+    """How many blocks of the coarsest level the interface crosses, from how many it does of a smaller tree."""
+    roots = box.forest.blocks[0] * box.forest.blocks[1]
+    if roots > COUNTED_BLOCKS:
+        return 0
+    depth = int(math.log(COUNTED_BLOCKS / roots, 4))
+    crossed = np.unique(cells_cut_by(case.interface.shape, box, box.forest.uniform(depth)).block).size
+    return crossed << box.min_depth - depth
+
+
+def _first_blocks(case: Case, box: Box) -> int:
+    """The size of the first tree. A large one is not built, since it may be far beyond the memory."""
     forest = box.forest
-    _refuse_size(forest.blocks[0] * forest.blocks[1] * 4.0**box.min_depth * BLOCK**2, "mesh.min_level")
-    tree = forest.uniform(box.min_depth)
+    blocks = newest = forest.blocks[0] * forest.blocks[1] * 4**box.min_depth
     for depth in range(box.min_depth, forest.max_depth):
-        newest = tree.depth == depth
-        part = Tree(forest, tree.depth[newest], tree.i[newest], tree.j[newest])
-        if not len(part):
-            break
-        samples = BLOCK
-        if depth == box.min_depth:
-            samples = max(BLOCK, min(int((SEARCH_POINTS / len(part)) ** 0.5), BLOCK << forest.max_depth - depth))
-        boxes = _interface_boxes(box, part, shape, samples)
-        # Each level doubles the blocks along the interface, and a block that splits makes four.
-        crossed = np.isfinite(boxes.lower[0]).sum()
-        _refuse_size(4 * crossed * 2.0 ** (forest.max_depth - depth - 1) * BLOCK**2, "mesh.max_level")
-        refine = blocks_touching(tree, part, boxes, margin, depth)
-        tree = tree.adapted(refine, np.zeros_like(refine), box.min_depth)
-    return tree
+        if blocks > COUNTED_BLOCKS:
+            if depth == box.min_depth:
+                newest = _crossed_blocks(case, box)
+            # Each level doubles the blocks along the interface, and every four of them replace one.
+            return blocks + 3 * newest * (2 ** (forest.max_depth - depth) - 1) // 2
+        tree = first_tree(case, depth + 1)
+        blocks, newest = len(tree), int((tree.depth == depth + 1).sum())
+    return blocks
 
 
-def first_tree(case: Case) -> Tree:
-    """A tree with the initial interface, and a margin around it, on the finest level."""
-    return _tree_around(box_of(case), case.interface.shape, stencil_reach(case) + TRAVEL)
+def _speck_notices(case: Case, box: Box) -> tuple[str, ...]:
+    """A cut cell with no other two cells away from it belongs to a piece that small."""
+    tree = _leaves_at(first_tree(case), box.forest.max_depth)
+    if not len(tree):
+        return ()
+    cut = cells_cut_by(case.interface.shape, box, tree, INSET)
+    i, j = BLOCK * np.stack((tree.i, tree.j))[:, cut.block] + cut.place
+    ring = np.array([(di << 32) + dj for di in range(-2, 3) for dj in range(-2, 3) if max(abs(di), abs(dj)) == 2])
+    keys = (i << 32) + j
+    alone = np.flatnonzero(~np.isin(keys[:, None] + ring, keys).any(axis=1))
+    if not alone.size:
+        return ()
+    x, y = cut.boxes.at(0.5)[:, alone[0]]
+    return (
+        f"interface.shape has a piece near x = {x:.6g}, y = {y:.6g} that is at most two cells across. Its volume is "
+        "kept, but not its outline; raise mesh.max_level.",
+    )
 
 
 def _refuse_net_inflow(case: Case) -> None:
@@ -120,8 +151,8 @@ def _level_notices(case: Case, box: Box) -> tuple[str, ...]:
 def estimate(case: Case) -> Estimate:
     _refuse_net_inflow(case)
     box = box_of(case)
-    cells = len(first_tree(case)) * BLOCK**2
-    limits = StepLimits(case, box)
-    return Estimate(
-        cells, BASE_BYTES + cells * BYTES_PER_CELL, limits.at(0.0, Motion.initial(case, box)), _level_notices(case, box)
-    )
+    blocks, notices = _first_blocks(case, box), _level_notices(case, box)
+    if blocks <= COUNTED_BLOCKS:
+        notices += _speck_notices(case, box)
+    cells, limits = blocks * BLOCK**2, StepLimits(case, box).at(0.0, Motion.initial(case, box))
+    return Estimate(cells, BASE_BYTES + cells * BYTES_PER_CELL, limits, notices)

@@ -175,6 +175,7 @@ class VofSolver:
         if self.flow.viscous:
             self.flow.viscous.widening = widening
         self._steps, self._adaptation.steps, self.phase.sweeps = map(int, state["counts"])
+        self._diagnostics.laps.memory[:] = state.get("laps", 0.0)
         self.phase.set_time(inlet_time)
         self.grid.set_band(state["band"].astype(bool))
         self._restore_fields()
@@ -186,6 +187,7 @@ class VofSolver:
         return {
             "blocks": np.stack((tree.depth, tree.i, tree.j)),
             "band": grid.in_band.astype(np.uint8),
+            "laps": self._diagnostics.laps.memory.copy(),
             "numbers": np.array(numbers),
             "counts": np.array([self._steps, adaptation.steps, phase.sweeps]),
             **{

@@ -1,0 +1,55 @@
+"""The first interface: traced on a grid, whose lines are drawn closer wherever a piece would slip between them."""
+
+import numpy as np
+
+from vofgpu.case import Expression
+from vofgpu.case.shapes import CutCells, cut_cells
+from vofgpu.errors import InputError
+from vofgpu.mesh import Curve, contour
+from vofgpu.mesh.quadratic import Array
+from vofgpu.mesh.triangulation import components
+
+# A piece is traced once the corners of this many cells show it, and those are most of the cells that it cuts.
+LEAST_CELLS = 32
+MOST_HALVINGS = 20
+MOST_POINTS = 16 * contour.SEARCH_POINTS
+# Cells are searched up to this share from their sides, so that a shape which only touches zero is no piece.
+INSET = 1e-9
+
+
+def _cut_cells(shape: Expression, ticks: list[Array]) -> CutCells:
+    def position(block: Array, place: Array) -> Array:
+        return np.array([np.interp(at, np.arange(len(line)), line) for at, line in zip(place, ticks, strict=True)])
+
+    side = 1 << max(map(len, ticks)).bit_length()
+    cut = cut_cells(shape, ("x", "y"), position, 1, side, INSET)
+    inside = (cut.place < [[len(line) - 1] for line in ticks]).all(axis=0)
+    return CutCells(cut.block[inside], cut.place[:, inside], cut.boxes.subset(inside), cut.hidden[:, inside])
+
+
+def _too_coarse(cut: CutCells) -> Array:
+    """Which of the cells belong to a piece that they do not resolve."""
+    keys = (cut.place[0] << 32) + cut.place[1]
+    order = np.argsort(keys)
+    wanted = keys[:, None] + [1, (1 << 32) - 1, 1 << 32, (1 << 32) + 1]
+    nearest = order[np.minimum(np.searchsorted(keys[order], wanted), keys.size - 1)]
+    cell, direction = np.nonzero(keys[nearest] == wanted)
+    piece = components(keys.size, np.column_stack([cell, nearest[cell, direction]]))
+    shown = np.bincount(piece, np.isnan(cut.hidden[0]))
+    return (shown < np.maximum(LEAST_CELLS, 0.75 * np.bincount(piece)))[piece]
+
+
+def trace_outlines(shape: Expression, box: Array) -> list[Curve]:
+    ticks = contour.search_grid(box)
+    for _ in range(MOST_HALVINGS):
+        cut = _cut_cells(shape, ticks)
+        middles = cut.boxes.at(0.5)[:, _too_coarse(cut)]
+        if not middles.size:
+            break
+        ticks = [np.union1d(line, more) for line, more in zip(ticks, middles, strict=True)]
+        if len(ticks[0]) * len(ticks[1]) > MOST_POINTS:
+            raise InputError(
+                f"interface.shape: the piece near x = {middles[0, 0]:.4g}, y = {middles[1, 0]:.4g} is too thin, or "
+                'one of too many small ones, for the moving mesh; make it larger, or use solver = "vof"'
+            )
+    return contour.trace_on(shape, *ticks)
