@@ -4,6 +4,7 @@ import numpy as np
 
 from vofgpu.ale.gaps import find_gaps, imminent_contact
 from vofgpu.ale.problem import BoxSide, Problem, ends_on
+from vofgpu.case.outlets import SAME
 from vofgpu.errors import InputError
 from vofgpu.mesh import Curve
 from vofgpu.mesh.quadratic import Array, length
@@ -118,12 +119,38 @@ def _check_inflow(problem: Problem) -> None:
         )
 
 
+def _check_inflow_angles(problem: Problem) -> None:
+    for side in problem.sides:
+        if side.type == "inflow" and side.condition.contact_angle.constant != 90:
+            raise InputError(
+                f"boundary.{side.name}.contact_angle: the moving mesh pins the interface on an inflow, at whatever "
+                'angle; remove it, or use solver = "vof"'
+            )
+
+
+def _check_void_outlets(problem: Problem) -> None:
+    """A void has one pressure, so an outflow that it reaches cannot have another."""
+    times, own = np.linspace(0, problem.case.time.end, TIME_SAMPLES), problem.settings.void_pressure
+    for side in problem.sides:
+        x, y = _along(problem, side)
+        void = problem.is_void[(problem.shape(x, y) > 0).astype(int)]
+        if side.name in problem.outlet_pressures and void.any():
+            given = np.array([problem.outlet_pressures[side.name](x, y, time) for time in times])
+            if (abs(given[:, void] - own) > SAME * abs(given).max()).any():
+                raise InputError(
+                    f"boundary.{side.name}.pressure: a void reaches this side, and is at ale.void_pressure = {own:g}; "
+                    "give the side that pressure where the void touches it"
+                )
+
+
 def check(problem: Problem) -> None:
     """Raises InputError unless the moving mesh can start this case."""
     _check_has_area(problem)
     _check_crosses_no_wall(problem)
     _check_periodic(problem)
+    _check_inflow_angles(problem)
     _check_inflow(problem)
+    _check_void_outlets(problem)
     # Every fourth node of an outline is plenty, and keeps the search for close pairs small.
     coarse = [Curve(np.vstack([curve.nodes[:-1:4], curve.nodes[-1:]])) for curve in problem.outlines]
     if contact := imminent_contact(problem, find_gaps(problem, coarse)):

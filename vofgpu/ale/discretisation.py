@@ -7,6 +7,7 @@ import numpy as np
 from vofgpu.ale.layout import Layout
 from vofgpu.ale.motion import Chains, PseudoSolid
 from vofgpu.ale.problem import Problem
+from vofgpu.ale.sides import side_forces
 from vofgpu.mesh import Triangulation
 from vofgpu.mesh.quadratic import Array, CellGeometry, gather
 from vofgpu.mesh.regeneration import cell_sizes
@@ -22,6 +23,7 @@ class Discretisation:
         self.problem, self.mesh = problem, mesh
         self.layout = layout = Layout(problem, mesh)
         self.solid, self.chains = PseudoSolid(layout), Chains(layout)
+        self.side_forces = side_forces(layout)
         self.first_radius_ratios = radius_ratios(mesh.corners)
         self.shortest_edge = float(side_lengths(mesh.corners).min())
         self.sides_vary_in_space = any(

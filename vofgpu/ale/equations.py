@@ -11,6 +11,7 @@ from vofgpu.ale.discretisation import Discretisation
 from vofgpu.ale.factors import assemble
 from vofgpu.ale.history import History, Level, backward_weights, extrapolate
 from vofgpu.ale.motion import InterfaceMotion
+from vofgpu.ale.sides import SideForce
 from vofgpu.mesh.quadratic import Array, gather
 
 # Derivatives by a node's position are differences over this part of the smallest cell.
@@ -129,6 +130,10 @@ class Equations:
                 rows = self.layout.equations[self.layout.velocity_slots[contact.node, :2]]
                 residual[rows] -= self.problem.surface_tension * (x if self.axisymmetric else 1) * pull
 
+    def _side_residual(self, force: SideForce, values: Array, displacement: Array) -> Array:
+        positions = gather(self.now.nodes + displacement, force.edges)
+        return force.residual(positions, values[force.slots], self.step.time, self.step.still)
+
     def residual(self, unknowns: Array) -> Array:
         space, count = self.space, self.layout.count
         values, displacement = self._expand(unknowns)
@@ -139,6 +144,9 @@ class Equations:
         residual += np.bincount(space.edge_rows.ravel(), on_edges.ravel(), count + 1)
         residual[space.void_rows] += self.void_growth
         self._add_contact_forces(residual, displacement)
+        for force in space.side_forces:
+            on_side = self._side_residual(force, values, displacement)
+            residual += np.bincount(force.rows.ravel(), on_side.ravel(), count + 1)
         return residual[:count]
 
     def jacobian(self, unknowns: Array) -> Any:
@@ -160,7 +168,23 @@ class Equations:
         ]
         if len(self.layout.interface_nodes):
             blocks += [self._cells_by_shift(cells), *self._edge_blocks(values, displacement)]
+        for force in space.side_forces:
+            blocks += force.by_velocity(gather(self.now.nodes + displacement, force.edges))
+            blocks += self._side_by_shift(force, values, displacement)
         return assemble(blocks, self.layout.count)
+
+    def _side_by_shift(self, force: SideForce, values: Array, displacement: Array) -> list[tuple[Array, Array, Array]]:
+        """An end of the interface drags the side's two edges along, as it does their cells."""
+        layout, nudge, blocks = self.layout, NUDGE * self.space.shortest_edge, []
+        before = self._side_residual(force, values, displacement)
+        for place in np.flatnonzero(np.isin(layout.interface_nodes, force.edges)):
+            node, moved = layout.interface_nodes[place], displacement.copy()
+            beside = (force.edges == node).any(axis=1)
+            moved[node] += nudge * self.motion.directions[place]
+            moved[force.edges[beside, 1]] += nudge * self.motion.directions[place] / 2
+            slopes = (self._side_residual(force, values, moved) - before) / nudge
+            blocks.append((force.rows[..., beside], layout.equations[layout.shift_slots[place]], slopes[..., beside]))
+        return blocks
 
     def _cells_by_shift(self, cells: Cells) -> tuple[Array, Array, Array]:
         owners, places, patterns = self.space.shifted_cells

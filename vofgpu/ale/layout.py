@@ -109,9 +109,12 @@ class Layout:
         for side in self.problem.sides:
             nodes, normal, tangent = self.side_nodes[side.name], side.axis, 1 - side.axis
             held = {"periodic": [], "outflow": [tangent], "slip": [normal], "axis": [normal, 2]}
-            here = np.zeros_like(given)
-            here[nodes] = np.isin(np.arange(given.shape[1]), held.get(side.type, [0, 1, 2]))
+            slips, here = side.condition.slip_length > 0, np.zeros_like(given)
+            here[nodes] = np.isin(np.arange(given.shape[1]), held.get(side.type, [normal] if slips else [0, 1, 2]))
             for contact in self.contacts:
+                # The fluid must not slip past a line that is pinned.
+                if contact.side is side and side.type == "inflow":
+                    here[contact.node] = True
                 # A contact line could not move on a no-slip wall, so the two edges that meet there slip.
                 if contact.side is side and side.type == "no-slip":
                     around = cells[(cells == contact.node).any(axis=1), 3:]

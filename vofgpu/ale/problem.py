@@ -1,5 +1,6 @@
 """A case as the moving-mesh solver sees it: the sides as geometry, the first interface, and the sizes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from vofgpu.ale.outlines import trace_outlines
 from vofgpu.case import Case
+from vofgpu.case.outlets import outlet_pressure, outlet_varies
 from vofgpu.case.physics import Side
 from vofgpu.mesh import Curve, InterfaceRules, contour
 from vofgpu.mesh.quadratic import Array
@@ -67,6 +69,12 @@ class Problem:
         ]
         self.periodic_pairs = [self.sides[2 * axis : 2 * axis + 2] for axis in (0, 1) if self.periodic[axis]]
         self.has_outflow = any(side.type == "outflow" for side in self.sides)
+        # Of the outflows whose pressure is not simply zero.
+        self.outlet_pressures: dict[str, Callable[[Array, Array, float], Array]] = {
+            side.name: outlet_pressure(case, number)
+            for number, side in enumerate(self.sides)
+            if getattr(side.condition.pressure, "constant", None) != 0
+        }
 
     def shape(self, x: Array, y: Array) -> Array:
         return self.case.interface.shape(x=x, y=y)
@@ -109,13 +117,28 @@ class Problem:
     def data_change_with_time(self) -> bool:
         conditions = [side.condition for side in self.sides]
         on_sides = [formula for side in conditions for formula in (*side.velocity, side.contact_angle)]
-        return any(formula.uses("t") for formula in (*self.case.domain.gravity, *on_sides))
+        outlets_vary = any(outlet_varies(self.case, number) for number in range(len(self.sides)))
+        return outlets_vary or any(formula.uses("t") for formula in (*self.case.domain.gravity, *on_sides))
+
+    @cached_property
+    def pressure_drop(self) -> float:
+        """The greatest difference among the pressures that formulas give the outflows, and that of an open void."""
+        times = np.linspace(0, self.case.time.end, GRAVITY_TIMES)[:, None]
+        given = [np.full_like(times, self.settings.void_pressure)] if self.is_void.any() else []
+        for side in self.sides:
+            if side.type == "outflow" and callable(pressure := side.condition.pressure):
+                points = np.linspace(self.box[0], self.box[1], GRAVITY_POINTS).T
+                points[side.axis] = side.position
+                given.append(pressure(points[0], points[1], times))
+        with np.errstate(invalid="ignore"):
+            drops = np.ptp(np.hstack(given), axis=1) if given and self.outlet_pressures else np.zeros(1)
+        return float(drops[np.isfinite(drops)].max(initial=0))
 
     @cached_property
     def driven_speed(self) -> float:
-        """The speed that surface tension and gravity could give the fluid: the scale of spurious currents."""
+        """The speed that surface tension, gravity and outflows could give: the scale of spurious currents."""
         width, density, viscosity = min(self.case.domain.size), self.density.max(), self.viscosity.max()
-        force = self.surface_tension + density * self.greatest_gravity * width**2
+        force = self.surface_tension + density * self.greatest_gravity * width**2 + self.pressure_drop * width
         return float(force / (viscosity + np.sqrt(density * force * width))) if force else 0.0
 
     @cached_property
@@ -124,6 +147,7 @@ class Problem:
         which momentum diffuses across one. They hold until there is a history to judge steps by."""
         size, density, viscosity = self.sizes.interface, self.density.sum(), self.viscosity.sum()
         forces = {"capillary": self.surface_tension, "gravity": density * self.greatest_gravity * size**2}
+        forces["pressure"] = self.pressure_drop * size
         if self.has_outflow and self.is_void.any():
             forces["ale.void_pressure"] = abs(self.settings.void_pressure) * size
         limits = {

@@ -46,6 +46,8 @@ def estimate(case: Case) -> Estimate:
 class MovingMeshSolver:
     device = "cpu"
     compile_seconds = 0.0
+    # Its volumes are kept by its equations.
+    volume_returned = 0.0
 
     def __init__(self, case: Case, state: State | None) -> None:
         from threadpoolctl import ThreadpoolController

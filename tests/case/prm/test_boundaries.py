@@ -61,6 +61,21 @@ def test_an_inflow_without_a_phase_brings_the_fluid_that_starts_there(prm):
     assert any("no phase is given for the left side" in notice for notice in case.notices)
 
 
+def test_a_pressure_is_that_of_an_outflow(prm):
+    given = f"{FLOW}/bc 0/p/Function constants = P=5", f"{FLOW}/bc 0/p/Function expression = P*(1 - y) + t"
+    boundary = prm.case(*prm.sides("pressure", "pressure", "slip", "slip"), *given).boundary
+    assert (boundary.left.type, boundary.left.pressure(y=0.2, t=3)) == ("outflow", 7)
+    assert (boundary.right.type, boundary.right.pressure.constant) == ("outflow", 0)
+
+
+def test_partial_slip_is_a_wall_whose_slip_length_is_the_layers_thickness(prm):
+    given = f"{FLOW}/bc 3/boundary layer thickness = 0.02", f"{FLOW}/bc 3/u/Function expression = 2"
+    case = prm.case(*prm.sides("slip", "slip", "noslip", "partial slip"), *given)
+    top = case.boundary.top
+    assert (top.type, top.slip_length, top.velocity[0].constant) == ("no-slip", 0.02, 2)
+    assert "thickness" not in "".join(case.notices)
+
+
 def test_a_phase_on_a_wall_gets_a_notice(prm):
     notices = prm.notices(*prm.sides("slip"), f"{PHASE}/number = 1", f"{PHASE}/bc 0/type = dirichlet")
     assert "phase is not imposed on the left side" in notices
@@ -80,7 +95,7 @@ def test_a_phase_on_a_wall_gets_a_notice(prm):
         (["slip", "slip", "periodic"], [f"{FLOW}/bc 2/periodic id = 3"], "need `periodic direction = 1`"),
         (["periodic"], [UNCOLOURED], "periodic sides need ids of their own"),
         (["slip"], [f"{PHASE}/bc 0/type = periodic", f"{PHASE}/bc 0/periodic id = 1"], "but the flow is not"),
-        (["pressure"], [f"{FLOW}/bc 0/p/Function expression = 5"], "imposed pressure"),
+        (["partial slip"], [], "needs a `boundary layer thickness` above 0"),
     ],
 )
 def test_a_condition_that_would_be_lost_is_an_error_that_names_it(prm, sides, settings, message):

@@ -35,7 +35,6 @@ INTERACTION = "physical properties/material interaction 0/fluid-fluid interactio
         ("mesh/simplex = true", "triangles"),
         ("mesh/initial rotation angle = 0.1", "rotated"),
         ("box refinement/initial refinement = 2", "refinement in a box"),
-        ("boundary conditions/bc 0/type = partial slip", "partial slip"),
         ("velocity source/rotating frame type = srf", "rotating frame"),
         ("nitsche/number of solids = 1", "immersed solids"),
         ("restart/restart = true", "--resume"),

@@ -65,13 +65,21 @@ class Boundaries:
             return {"type": _PLAIN_TYPES[kind]}
         block = self._flow[side]
         if kind == "pressure":
-            if not functions.is_zero(functions.components(f"{block}/p", 1)[0]):
-                self._settings.refuse(f"{block}/p/function expression", "an imposed pressure other than 0")
-            return {"type": "outflow"}
+            (pressure,) = functions.components(f"{block}/p", 1, f"boundary.{SIDES[side]}.pressure")
+            return {"type": "outflow", "pressure": formula(pressure)}
         case_key = f"boundary.{SIDES[side]}.velocity"
         velocity = [functions.components(f"{block}/{name}", 1, case_key)[0] for name in "uv"]
         is_wall = functions.is_zero(velocity[side // 2])
-        return {"type": "no-slip" if is_wall else "inflow", "velocity": [*map(formula, velocity)]}
+        entry = {"type": "no-slip" if is_wall else "inflow", "velocity": [*map(formula, velocity)]}
+        return entry | {"slip_length": self._slip_length(block)} if kind == "partial slip" else entry
+
+    def _slip_length(self, block: str) -> float:
+        """Lethe's wall stress is μ u / thickness, which is Navier's condition."""
+        settings, path = self._settings, f"{block}/boundary layer thickness"
+        if not settings[path] > 0:
+            cause = "partial slip needs a `boundary layer thickness` above 0, which is its slip length."
+            settings.fail(path if path in settings else block, cause)
+        return float(settings[path])
 
     def _advected_side(self, side: int, velocity: list[Term]) -> dict[str, Any]:
         if self._type(self._flow, side) == "periodic":

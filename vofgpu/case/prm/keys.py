@@ -251,10 +251,11 @@ def _boundary_conditions(own_keys: dict[str, Any]) -> dict[str, Any]:
 
 _FLOW_TYPES = ("none", "noslip", "slip", "function", "function weak", "periodic", "outlet", "pressure")
 _FLOW_CONDITION = {
-    "type": only(choice(*_FLOW_TYPES, "partial slip"), *_FLOW_TYPES, otherwise="a wall with partial slip"),
+    "type": Key(choice(*_FLOW_TYPES, "partial slip"), "none"),
+    "boundary layer thickness": Key(number, 0.0),
     **dict.fromkeys("uvwp", _FUNCTION),
     "center of rotation": unused(Fate.OUTPUT, "x, y, z"),
-    **unused(Fate.NUMERICS, "beta, boundary layer thickness"),
+    **unused(Fate.NUMERICS, "beta"),
 }
 _PHASE_TYPES = ("none", "dirichlet", "periodic")
 _PHASE_CONDITION = {
