@@ -1,6 +1,6 @@
 """Run the benchmarks and rewrite their tables and pictures in docs/validation.md.
 
-    python tools/validation_page.py [NAME...] [--threads N]
+    python tools/validation_page.py [NAME...] [--jobs N] [--threads N]
 
 Each benchmark owns the text between `<!-- NAME -->` and `<!-- end -->`. Exits with 1 if a limit is missed.
 """
@@ -9,6 +9,7 @@ import argparse
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import closing
 from functools import cache
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from matplotlib.axes import Axes
 
 from vofgpu.io.plots.canvas import FONT_SIZE, new_figure, render
 from vofgpu.solver import Options
-from vofgpu.validation import Curve, Outcome, Score, as_text, select
+from vofgpu.validation import Curve, Outcome, Score, as_text, parallel, select
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 STYLES = {"geometric": ("#0072b2", "-"), "filtered": ("#e69f00", "-"), "moving-mesh": ("#009e73", "--")}
@@ -118,18 +119,21 @@ def with_section(page: str, name: str, text: str) -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME")
+    parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--threads", type=int)
     arguments = parser.parse_args()
     options = Options("cpu", arguments.threads, cache(print))
     page, missed = DOCS / "validation.md", False
-    for benchmark, methods in select(arguments.names):
-        outcomes = [benchmark.run(method, options) for method in methods]
-        text, picture = table(outcomes), f"pictures/{benchmark.name}.png"
-        print(f"\n{benchmark.name}\n{text}", flush=True)
-        if draw(outcomes, DOCS / picture):
-            text += f"\n\n![{benchmark.summary}]({picture})"
-        page.write_text(with_section(page.read_text("utf-8"), benchmark.name, text), "utf-8")
-        missed |= any(outcome.missed for outcome in outcomes)
+    chosen = select(arguments.names)
+    with closing(parallel.outcomes(chosen, options, arguments.jobs)) as found:
+        for benchmark, methods in chosen:
+            outcomes = [next(found) for _ in methods]
+            text, picture = table(outcomes), f"pictures/{benchmark.name}.png"
+            print(f"\n{benchmark.name}\n{text}", flush=True)
+            if draw(outcomes, DOCS / picture):
+                text += f"\n\n![{benchmark.summary}]({picture})"
+            page.write_text(with_section(page.read_text("utf-8"), benchmark.name, text), "utf-8")
+            missed |= any(outcome.missed for outcome in outcomes)
     return int(missed)
 
 

@@ -1,12 +1,15 @@
 import math
 import re
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import vofgpu
 from tools import validation_page
-from vofgpu.validation import BENCHMARKS, Benchmark, Outcome, Score, as_text
+from vofgpu.solver import Options
+from vofgpu.validation import BENCHMARKS, Benchmark, Outcome, Score, as_text, parallel, select
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "validation.md"
 
@@ -73,12 +76,26 @@ def test_the_failure_of_a_method_known_to_be_unfit_is_shown_and_is_no_miss(comma
         (["swirl", "sloshng"], "did you mean sloshing?"),
         (["swirl", "--method", "filtered"], "swirl is run by moving-mesh, not by filtered"),
         (["--threads", "0"], "1 or more"),
+        (["--jobs", "0"], "1 or more"),
     ],
 )
 def test_bad_arguments_are_refused_before_anything_runs(command, words, message):
     status, output, errors = command("validate", *words)
     assert (status, output) == (2, "")
     assert message in errors
+
+
+def test_benchmarks_in_processes_of_their_own_find_the_same_in_the_same_order():
+    chosen = select(["small_drops"], "geometric") + select(["bubble_in_channel"])
+    alone, together = (list(parallel.outcomes(chosen, Options("cpu", 1), jobs)) for jobs in (1, 2))
+    assert [outcome.scores for outcome in together] == [outcome.scores for outcome in alone]
+    assert np.array_equal(together[0].curves[-1].y, alone[0].curves[-1].y, equal_nan=True)
+
+
+def test_a_process_that_dies_is_a_miss_with_its_last_words(command, monkeypatch):
+    monkeypatch.setattr(parallel, "PROGRAM", (sys.executable, "-c", "raise SystemExit('no memory')"))
+    status, output, _ = command("validate", "swirl", "dense_drop", "--jobs", 2)
+    assert (status, output.count("ended with status 1: no memory")) == (1, 3)
 
 
 def test_the_list_names_every_benchmark_or_those_of_one_method(command):

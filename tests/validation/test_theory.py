@@ -3,9 +3,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.special import i0, i1
 
 from vofgpu import ale
-from vofgpu.validation.theory import cap_radius, disc_fractions, lamb_frequency, prosperetti_amplitude
+from vofgpu.validation.theory import (
+    cap_radius,
+    disc_fractions,
+    jurin_area,
+    lamb_frequency,
+    prosperetti_amplitude,
+    taylor_film,
+    thread_growth_rate,
+)
 
 POPINETS_TABLE = Path(__file__).resolve().parents[3] / "shared/data/prosperetti/prosperetti.txt"
 
@@ -36,6 +45,20 @@ def test_the_cap_has_the_area_asked_for(degrees):
     radius = cap_radius(0.7, degrees)
     area, _ = quad(lambda y: 2 * np.sqrt(radius**2 - y**2), radius * np.cos(np.radians(degrees)), radius)
     assert area == pytest.approx(0.7)
+
+
+@pytest.mark.parametrize("x", [0.1, 0.697, 0.95])
+def test_a_threads_growth_has_rayleighs_inviscid_and_creeping_limits(x):
+    radius, density, sigma, ratio = 2, 3, 5, x * i0(x) / i1(x)
+    inviscid = np.sqrt(sigma / (density * radius**3) * x**2 * (1 - x**2) / ratio)
+    assert thread_growth_rate(x / radius, radius, density, 1e-7, sigma) == pytest.approx(inviscid, rel=1e-5)
+    creeping = sigma / (2 * 2e3 * radius) * (1 - x**2) / (ratio**2 - x**2 - 1)
+    assert thread_growth_rate(x / radius, radius, density, 2e3, sigma) == pytest.approx(creeping, rel=1e-3)
+
+
+def test_water_rises_7_mm_in_a_slot_of_2_mm_and_taylors_film_starts_as_brethertons():
+    assert jurin_area(0.072, 0, 9.81, 1000, 0, 1) / 1e-3 == pytest.approx(7.34e-3, rel=1e-3)
+    assert taylor_film(1e-7) == pytest.approx(0.643 * 3e-7 ** (2 / 3), rel=3e-3)
 
 
 def test_a_discs_fractions_are_those_of_sampling_it():

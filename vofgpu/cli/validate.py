@@ -1,12 +1,14 @@
 """`vofgpu validate`."""
 
 import argparse
+from contextlib import closing
 from functools import cache
 
-from vofgpu.cli.arguments import add_device_options
+from vofgpu.cli.arguments import add_device_options, count
 from vofgpu.cli.printing import notify, say
 from vofgpu.controller.simulation import make_options
 from vofgpu.validation import BENCHMARKS, METHODS, Outcome, as_text, select
+from vofgpu.validation.parallel import outcomes
 
 _QUANTITY_WIDTH = 58
 
@@ -15,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help="the benchmarks to run (default: all)")
     parser.add_argument("--list", action="store_true", help="name the benchmarks and run none")
     parser.add_argument("--method", choices=METHODS, type=str.lower, help="run by this method only")
+    parser.add_argument("--jobs", type=count, default=1, metavar="N", help="benchmarks at a time (default: 1)")
     add_device_options(parser)
 
 
@@ -29,15 +32,16 @@ def main(arguments: argparse.Namespace) -> int:
     options = make_options(arguments.device, arguments.threads, cache(notify))
     checked, missed = 0, []
     _row("", "measured", "reference", "error", "limit", "")
-    for benchmark, methods in chosen:
-        say(f"\n{benchmark.name}: {benchmark.summary}")
-        for method in methods:
-            say(f"  {method}")
-            outcome = benchmark.run(method, options)
-            _print(outcome)
-            checked += sum(score.limit is not None for score in outcome.scores)
-            if outcome.missed:
-                missed.append(f"{benchmark.name} ({method})")
+    with closing(outcomes(chosen, options, arguments.jobs)) as found:
+        for benchmark, methods in chosen:
+            say(f"\n{benchmark.name}: {benchmark.summary}")
+            for method in methods:
+                say(f"  {method}")
+                outcome = next(found)
+                _print(outcome)
+                checked += sum(score.limit is not None for score in outcome.scores)
+                if outcome.missed:
+                    missed.append(f"{benchmark.name} ({method})")
     say(f"\nMISSED: {', '.join(missed)}" if missed else f"\nLimits met: {checked} of {checked}.")
     return 1 if missed else 0
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from vofgpu.case.typos import nearest
 from vofgpu.errors import InputError, RunError
 from vofgpu.solver import Options
-from vofgpu.validation import bubbles, drops, falling, transport, voids, waves
+from vofgpu.validation import bubbles, drops, falling, transport, tubes, voids, waves
 from vofgpu.validation.findings import Curve, Finding, Score
 from vofgpu.validation.trial import FILTERED, GEOMETRIC, METHODS, MOVING_MESH, Trial
 
@@ -35,6 +35,8 @@ class Benchmark:
     summary: str
     # Methods that are known to be unfit for it. Their failure is shown, and is no miss.
     unfit: tuple[str, ...] = ()
+    # When benchmarks run side by side, a long one starts first.
+    is_long: bool = False
 
     @property
     def name(self) -> str:
@@ -64,7 +66,11 @@ BENCHMARKS = {
         Benchmark(drops.sessile_drop, VOF, "Contact angles from 30° to 150°, beside the circular cap"),
         Benchmark(waves.capillary_wave, VOF, "A viscous capillary wave, beside Prosperetti (1981)"),
         Benchmark(waves.sloshing, VOF, "A viscous gravity wave, beside Wu et al. (2001)"),
+        Benchmark(waves.water_wave, VOF, "A wave of 5 cm on water under air, beside linear theory"),
         Benchmark(waves.two_layer_axisym, METHODS, "A wave in a cylinder, beside pyoomph and linear theory"),
+        Benchmark(tubes.capillary_rise, VOF, "A liquid drawn up a slot of 2 mm, beside Jurin's law"),
+        Benchmark(tubes.rayleigh_plateau, VOF, "Ripples that grow on a thread in air, beside linear theory"),
+        Benchmark(tubes.bretherton_film, METHODS, "A long bubble in a tube, beside Taylor's law"),
         Benchmark(transport.reversed_vortex, VOF, "A disc wound up and back on 128² cells"),
         Benchmark(transport.dense_drop, VOF, "A drop 1e6 times denser, once round a periodic box", (FILTERED,)),
         Benchmark(transport.small_drops, VOF, "Three discs carried twice along a periodic box's diagonal"),
@@ -73,8 +79,10 @@ BENCHMARKS = {
         Benchmark(voids.bubble_in_channel, (MOVING_MESH,), "A void in Stokes flow, beside a spectral solution"),
         Benchmark(voids.swirl, (MOVING_MESH,), "A turning cylinder, beside solid-body rotation"),
         Benchmark(waves.dispersion, (MOVING_MESH,), "Five small waves, beside the dispersion relation"),
-        Benchmark(bubbles.adaptation, (FILTERED,), "Case 1 on levels 5 to 8, beside uniform level 8"),
-        Benchmark(bubbles.rising_bubble_fine, (FILTERED,), "The default rising_bubble, h = 1/512, beside MooNMD"),
+        Benchmark(bubbles.adaptation, (FILTERED,), "Case 1 on levels 5 to 8, beside uniform level 8", is_long=True),
+        Benchmark(
+            bubbles.rising_bubble_fine, (FILTERED,), "The default rising_bubble, h = 1/512, beside MooNMD", is_long=True
+        ),
     )
 }
 

@@ -24,6 +24,21 @@ DAM_FRONT = np.array([
 # Added to the computed time, as in Lethe's example, since the experiment's gate took time to open.
 DAM_TIME_SHIFT = 0.175
 
+# Basilisk (basilisk.fr, July 2025) on cells about half as wide as ours, by the programs in tools/basilisk. On cells
+# twice that wide its front differs by 0.3 %, and its heights by 0.2 % of the width.
+# At the times of DAM_FRONT but the last, by which it has struck the wall.
+BASILISK_FRONT = np.array([
+    1.1240, 1.4127, 1.7290, 1.9789, 2.2064, 2.4345, 2.6228, 2.9263, 3.0904, 3.3447, 3.5477, 3.8168,
+])
+# At the times of rayleigh_taylor's own reference points.
+BASILISK_HEIGHTS = {
+    "bubble": (0.5260, 0.5321, 0.5480, 0.5606, 0.5821, 0.5979, 0.6165, 0.6303, 0.6464, 0.6677, 0.6864, 0.7120),
+    "spike": (0.4740, 0.4674, 0.4480, 0.4302, 0.3954, 0.3662, 0.3295, 0.3022, 0.2715, 0.2316, 0.1953, 0.1413),
+}
+# Its own errors against the publications: of the front by the shift in time, and of the two heights.
+BASILISK_FRONT_ERRORS = {0: 0.136, DAM_TIME_SHIFT: 0.050}
+BASILISK_HEIGHT_ERRORS = {"bubble": 0.0074, "spike": 0.0501}
+
 # fmt: on
 
 # Basilisk (basilisk.fr) on rising_bubble_axisym with cells of 1/128: the bubble's extent at t = 3.

@@ -62,3 +62,44 @@ def disc_fractions(lower: Array, upper: Array, centre: ArrayLike, radius: float)
     (x0, y0), (x1, y1) = (((corners - np.asarray(centre)) / radius).T for corners in (lower, upper))
     area = corner_area(x1, y1) - corner_area(x0, y1) - corner_area(x1, y0) + corner_area(x0, y0)
     return area / ((x1 - x0) * (y1 - y0))
+
+
+def jurin_area(sigma: float, degrees: float, gravity: float, liquid: float, gas: float, slot_area: float) -> float:
+    """The liquid that one wall holds up in half a slot whose ends are at one pressure, from the two densities.
+
+    The wall's pull bears the weight of both fluids, whatever the shape of the meniscus.
+    """
+    return (sigma * math.cos(math.radians(degrees)) / gravity - gas * slot_area) / (liquid - gas)
+
+
+def thread_growth_rate(k: float, radius: float, density: float, viscosity: float, sigma: float) -> float:
+    """The rate s of a ripple with kR < 1 on a viscous thread in a void (Rayleigh 1892; Chandrasekhar 1961).
+
+    With x = kR, y² = x² + s R²/ν and F(x) = x I₀(x)/I₁(x),
+
+        2x² (x² + y²) (F(x) − 1) − 4x⁴ (F(y) − 1) + (y⁴ − x⁴) F(x) = σR x² (1 − x²) / (ρν²).
+    """
+    from scipy.optimize import brentq
+    from scipy.special import i0e, i1e
+
+    x, nu = k * radius, viscosity / density
+    drive = sigma * x**2 * (1 - x**2) / (density * radius**3)
+
+    def ratio(z: float) -> float:
+        return float(z * i0e(z) / i1e(z))
+
+    def excess(rate: float) -> float:
+        y = math.sqrt(x**2 + rate * radius**2 / nu)
+        viscous = 2 * x**2 * (x**2 + y**2) * (ratio(x) - 1) - 4 * x**4 * (ratio(y) - 1)
+        return (viscous + (y**4 - x**4) * ratio(x)) * (nu / radius**2) ** 2 - drive
+
+    return float(brentq(excess, 0, math.sqrt(drive / ratio(x))))
+
+
+def taylor_film(capillary_number: float) -> float:
+    """The film round a long bubble, over the tube's radius, from the bubble's own speed.
+
+    Bretherton's 1.34 Ca^(2/3), as Aussillous and Quéré (2000) extend it to fit Taylor's measurements.
+    """
+    thin = 1.34 * capillary_number ** (2 / 3)
+    return float(thin / (1 + 2.5 * thin))

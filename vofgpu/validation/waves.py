@@ -7,6 +7,7 @@ import numpy as np
 from vofgpu import ale
 from vofgpu.case import load_case
 from vofgpu.validation.findings import Array, Curve, Finding, Score
+from vofgpu.validation.fluids import AIR, WATER, WATER_TENSION
 from vofgpu.validation.measures import column_depths, root_mean_square
 from vofgpu.validation.theory import prosperetti_amplitude
 from vofgpu.validation.trial import MOVING_MESH, Trial
@@ -20,6 +21,24 @@ RINGING_WAVES = (
     ("two_layer_axisym", 10.17346814),
     ("two_layer_planar", 2 * np.pi),
     ("single_layer", 2 * np.pi),
+)
+WAVELENGTH, STEEPNESS, PROBES = 0.05, 0.05, 8
+# A Stokes wave that travels to the right for five periods. It is one cell high.
+WATER_WAVE = {
+    "parameters": {"k": 2 * np.pi / WAVELENGTH, "a": f"{STEEPNESS}/k"},
+    "domain": {"lower": [0, -WAVELENGTH / 2], "upper": [WAVELENGTH, WAVELENGTH / 2], "gravity": [0, -9.81]},
+    "fluid0": AIR,
+    "fluid1": WATER,
+    "interface": {"shape": "a*cos(k*x) + a^2*k/2*cos(2*k*x) - y", "surface_tension": WATER_TENSION},
+    "boundary": {"left": "periodic", "right": "periodic", "bottom": "slip", "top": "slip"},
+    "mesh": {"min_level": 5, "max_level": 7},
+    "time": {"end": 0.85},
+    "output": {"height_probes": [WAVELENGTH * probe / PROBES for probe in range(PROBES)]},
+}
+# Its potential flow between the floor and the roof, over its frequency.
+_ORBITS = (
+    "a*cos(k*x)*if(y < a*cos(k*x), cosh(k*y + pi), -cosh(k*y - pi))/sinh(pi)",
+    "a*sin(k*x)*if(y < a*cos(k*x), sinh(k*y + pi), -sinh(k*y - pi))/sinh(pi)",
 )
 
 
@@ -78,6 +97,27 @@ def sloshing(trial: Trial) -> Iterator[Finding]:
     yield Curve(panel, times[early], measured[early])
     yield Curve(panel, times[early], linear[early], "linear theory")
     yield Curve(panel, published_times, published / size, case.reference["height_0"].label, as_points=True)
+
+
+def water_wave(trial: Trial) -> Iterator[Finding]:
+    k = 2 * np.pi / WAVELENGTH
+    water, air = (ale.Layer(**fluid, depth=WAVELENGTH / 2, slip=True) for fluid in (WATER, AIR))
+    exact = ale.dispersion_relation(k, water, air, WATER_TENSION, 9.81)
+    series = trial.run(WATER_WAVE, {"initial.velocity": [f"{exact.imag!r}*{part}" for part in _ORBITS]}).series
+    times, heights = series["time"], np.array([series[f"height_{probe}"] for probe in range(PROBES)])
+    wave = np.fft.fft(heights, axis=0)[1] * 2 / PROBES / (STEEPNESS / k)
+    frequency = -np.polyfit(times, np.unwrap(np.angle(wave)), 1)[0]
+    yield Score.relative("angular frequency", frequency, exact.imag, trial.limit(geometric=0.01, filtered=0.03))
+    # Means over a period leave out the beat with any wave that runs the other way.
+    period = 2 * np.pi / exact.imag
+    first, last = (np.abs(wave[within]).mean() for within in (times <= period, times >= times[-1] - period))
+    yield Score.at_least("amplitude in the first period, over the last", first / last, 1)
+    loss = 1 - np.exp(exact.real * (times[-1] - period))
+    yield Score.absolute("share of the amplitude that is lost", 1 - last / first, loss, trial.limit(geometric=loss))
+    orbital = exact.imag * STEEPNESS / k
+    yield Score.small("greatest speed, over aω", series["max_speed"].max() / orbital, trial.limit(geometric=2))
+    yield Curve("amplitude over a", times, np.abs(wave))
+    yield Curve("amplitude over a", times, np.exp(exact.real * times), "linear theory")
 
 
 def two_layer_axisym(trial: Trial) -> Iterator[Finding]:
