@@ -2,10 +2,12 @@
 
 import math
 import sys
+from pathlib import Path
 
 import pytest
 
 from tools.installs.checks import largest_difference
+from tools.installs.environment import interpreters
 from tools.installs.project import CUDA_EXTRAS, DECLARED, CheckError, call, floors, unreached
 
 
@@ -19,6 +21,15 @@ def test_a_dependency_whose_insides_we_use_has_both_bounds(extra):
     requirements = [*DECLARED["dependencies"], *DECLARED["optional-dependencies"][extra]]
     assert {"numba", "llvmlite", "numba-cuda", f"cupy-{extra}x"} <= set(floors(extra))
     assert [text for text in requirements if text.startswith(("numba", "llvmlite", "cupy")) and "<" not in text] == []
+
+
+def test_the_running_python_serves_where_no_other_works(monkeypatch, tmp_path):
+    (tmp_path / "python3.98").symlink_to(tmp_path / "absent")
+    (tmp_path / "python3.99").write_text("#!/bin/sh\nexit 127\n")
+    (tmp_path / "python3.99").chmod(0o755)
+    for variable in ("PATH", "PYENV_ROOT"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    assert interpreters.__wrapped__() == {"{}.{}".format(*sys.version_info): Path(sys.executable)}
 
 
 def test_curves_differ_by_a_share_of_their_peak():

@@ -37,14 +37,14 @@ def wheels(workshop: Workshop) -> Iterator[str]:
 
 
 def newest(workshop: Workshop) -> Iterator[str]:
-    """Both solvers take steps on the newest Python here, and then cuda12 does."""
+    """Both solvers take steps on the newest Python here, and cuda12 then passes doctor and takes steps."""
     python = list(interpreters())[-1]
     with workshop.install(python, str(workshop.wheel)) as install:
         install.vofgpu(*_BUBBLE, f"--set=time.end={BRIEF}", "-o", "plain")
         install.vofgpu(*_MOVING_MESH)
         yield f"no extra on Python {python}: both solvers take steps with NumPy {install.version('numpy')}"
         install.pip(workshop.requirement("cuda12"))
-        yield f"cuda12 on Python {python}: {_compare_bubbles(install, BRIEF)}"
+        yield f"cuda12 on Python {python}: {_doctor(install)}; {_compare_bubbles(install, BRIEF)}"
 
 
 def lowest(workshop: Workshop) -> Iterator[str]:

@@ -21,10 +21,10 @@ def interpreters() -> dict[str, Path]:
     candidates = [Path(sys.executable), *sorted(pyenv.glob("versions/3.*[0-9]/bin/python"))]
     candidates += [path for folder in os.get_exec_path() for path in Path(folder).glob("python3.[0-9][0-9]")]
     found: dict[str, Path] = {}
-    for path in candidates:
+    for path in filter(shutil.which, map(str, candidates)):
         answer = subprocess.run([path, "-c", _ASK_VERSION], capture_output=True, text=True)
         if answer.returncode == 0 and release(answer.stdout) >= release(PYTHONS[0]):
-            found.setdefault(answer.stdout.strip(), path)
+            found.setdefault(answer.stdout.strip(), Path(path))
     return dict(sorted(found.items(), key=lambda item: release(item[0])))
 
 

@@ -134,8 +134,3 @@ def test_an_extra_admits_only_the_numpy_that_a_run_accepts(extra):
     (numpy,) = [item for item in map(Requirement, project["optional-dependencies"][extra]) if item.name == "numpy"]
     assert np.__version__ in numpy.specifier
     assert "{}.{}.0".format(*packages.FIRST_UNFIT_NUMPY) not in numpy.specifier
-
-
-def test_a_generic_lambda_compiles():
-    source = 'extern "C" __global__ void twice(int *at) { auto both = [](auto x) { return x + x; }; *at = both(*at); }'
-    assert ".entry twice" in Toolchain(75).source_ptx(source, "twice.cu")

@@ -37,6 +37,14 @@ def runner(monkeypatch):
 
 
 @pytest.fixture
+def fusing(monkeypatch):
+    monkeypatch.setenv("VOFGPU_CUDA_RUNNER_ROUNDING", "fused")
+    device = host_runner()
+    assert device.cupy.machine.fuse
+    return device
+
+
+@pytest.fixture
 def wrong_smoother(monkeypatch):
     """One sign wrong in the CUDA C of the Helmholtz sweep."""
     compile_source = Toolchain.source_ptx
@@ -71,11 +79,16 @@ def test_a_short_run_agrees_with_the_cpu(backend, scenario):
 
 
 @pytest.mark.parametrize("scenario", consistency.SCENARIOS)
-def test_fused_multiply_adds_leave_a_margin_of_ten(scenario):
-    device = host_runner()
-    device.cupy.machine.fuse = True
-    with closing(CudaBackend(device)) as backend:
+def test_fused_multiply_adds_leave_a_run_a_margin_of_ten(fusing, scenario):
+    with closing(CudaBackend(fusing)) as backend:
         assert consistency.check_run(scenario, backend).error <= 1e-6
+
+
+@pytest.mark.slow
+def test_fused_multiply_adds_leave_each_kernel_a_margin_of_ten(fusing):
+    check = consistency.check_kernels(fusing, print)
+    assert check.passed
+    assert [item for item in check.agreements if item.error > {"float64": 1e-13, "float32": 1e-6}[item.precision]] == []
 
 
 @pytest.mark.parametrize("scenario", consistency.SCENARIOS)
