@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The run cannot go on (exit status 1)."""
+
+
+class NotConverged(RunError):
+    """A step has gone wrong in a way that a shorter one may mend."""

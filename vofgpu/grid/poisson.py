@@ -14,7 +14,7 @@ from numpy import float32
 
 from vofgpu.backend.kernel import Block, Cell, Field, Out, Single, Slot, helper, kernel
 from vofgpu.backend.layout import BLOCK
-from vofgpu.errors import RunError
+from vofgpu.errors import NotConverged, RunError
 from vofgpu.grid.geometry import Geometry, block_metric
 from vofgpu.grid.grid import Grid
 from vofgpu.grid.multigrid import Conductance, Multigrid, net_inflow
@@ -173,7 +173,7 @@ class Poisson:
             if not _goes_on(self._error.value, self._goal.value, self.iterations):
                 return
             if self.iterations >= self._max_iterations:
-                raise RunError(
+                raise NotConverged(
                     f"The pressure solve did not converge in {self.iterations} iterations: its residual is "
                     f"{self._error.value / self._goal.value:.3g} times the goal. Raise flow.max_iterations or "
                     f"flow.tolerance, or make the cells more nearly square."

@@ -16,6 +16,7 @@ from vofgpu.grid.tree import Flags, Tree
 from vofgpu.vof.interface import Interface
 from vofgpu.vof.planning import TRAVEL, stencil_reach
 from vofgpu.vof.velocity import Velocity
+from vofgpu.vof.wetting import has_angle
 
 # An indicator below this share of the variable's size is noise, which must not attract cells.
 NOISE = 1e-5
@@ -65,7 +66,9 @@ class Adaptation:
         )
         # What enters by an inflow can appear at any moment, with no interface nearby.
         self._watches_inlets = any(
-            side.type == "inflow" and side.phase.uses("t") for side in case.boundary.sides.values()
+            side.type == "inflow"
+            and (side.phase.uses("t") or (has_angle(side) and side.velocity[index // 2].uses("t")))
+            for index, side in enumerate(case.boundary.sides.values())
         )
         self.travelled = 0.0
         self.steps = 0
@@ -74,6 +77,10 @@ class Adaptation:
         """Whether the grid must be surveyed before the interface moves this many cells."""
         overdue = self._adapts and self.steps >= self._settings.frequency
         return overdue or self._watches_inlets or self.travelled + courant > TRAVEL
+
+    def note_step(self, courant: float) -> None:
+        self.travelled += courant
+        self.steps += 1
 
     def _marks(self, squared: np.ndarray, size: float) -> tuple[Flags, Flags]:
         settings, errors = self._settings, np.sqrt(squared)

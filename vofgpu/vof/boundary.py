@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import float32
 
 from vofgpu.backend.base import Array, Blocks, Extent
 from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Real, helper, kernel
@@ -14,7 +13,8 @@ from vofgpu.errors import RunError
 from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import Grid
 
-SET, ADD, ADD_TO_MAGNITUDE = range(3)
+# SET_KNOWN passes over negative values.
+SET, ADD, SET_KNOWN = range(3)
 # Points on each face over which a value is averaged, so that a narrow inlet lets in the right amount.
 FACE_SAMPLES = 16
 
@@ -41,17 +41,17 @@ def impose_on_side(block: Block, lane: Lane, lanes: Lanes, line: Line, field: Ou
         old = field[cell]
         # Storing the value first rounds it to the field's own precision.
         field[cell] = value
-        if how == ADD or (how == ADD_TO_MAGNITUDE and old > float32(0.0)):
+        if how == ADD:
             field[cell] = old + field[cell]
-        elif how == ADD_TO_MAGNITUDE:
-            field[cell] = old - field[cell] if old < float32(0.0) else old
+        elif how == SET_KNOWN and value < 0.0:
+            field[cell] = old
 
 
 class Side:
     """The blocks along one side of the box."""
 
     def __init__(self, grid: Grid, index: int) -> None:
-        self.grid, self.normal, self.is_upper = grid, index // 2, index % 2 == 1
+        self.grid, self.index, self.normal, self.is_upper = grid, index, index // 2, index % 2 == 1
         self.name = ("left", "right", "bottom", "top")[index]
         self.blocks = Blocks(grid.backend, listed=True)
         grid.on_change(self._find_blocks)
@@ -108,8 +108,11 @@ class SideValues:
         impose_on_side(*self.line(layer, on_faces), field, how)
 
 
-def inlet_phase(side: Side, phase: Expression, speed: Expression) -> SideValues:
-    """The share of fluid 1 in what enters by each face: the phase, weighted by the flux."""
+def inlet_phase(side: Side, phase: Expression, speed: Expression, has_wall: bool) -> SideValues:
+    """The share of fluid 1 in what enters by each face: the phase, weighted by the flux.
+
+    If the side `has_wall` where nothing flows, the share there is -1.
+    """
 
     def profile(x: Floats, y: Floats, time: float) -> Floats:
         weights = np.abs(speed(x, y, time) * side.grid.box.radius(x)).reshape(-1, FACE_SAMPLES)
@@ -117,6 +120,7 @@ def inlet_phase(side: Side, phase: Expression, speed: Expression) -> SideValues:
         weights = np.divide(weights, mean, out=np.ones_like(weights), where=mean > 0)
         values = np.clip(phase(x, y, time), 0, 1).reshape(weights.shape)
         # Rounding in the weights must not make a pure fluid mixed.
-        return np.where(np.ptp(values, axis=1, keepdims=True) == 0, values, values * weights)
+        shares = np.where(np.ptp(values, axis=1, keepdims=True) == 0, values, values * weights)
+        return np.where(has_wall & (mean == 0), -1.0, shares)
 
     return SideValues(side, profile, phase.uses("t") or speed.uses("t"))

@@ -33,6 +33,8 @@ def measure_cells(
     weight = volume * filtered[cell]
     u, v = 0.5 * (velocity.x[cell] + velocity.x[cell + 1]), 0.5 * (velocity.y[cell] + velocity.y[cell + STRIDE])
     across, up = _larger(velocity.x, cell, 1) / metric.dx, _larger(velocity.y, cell, STRIDE) / metric.dy
+    # What leaves by the outer face is a greater share of a ring, and twice as great beside the axis.
+    outwards = abs(velocity.x[cell + 1]) * (metric.radius + metric.widening) / (cell_radius(metric) * metric.dx)
     speeding = max(_larger(rate.x, cell, 1) / metric.dx, _larger(rate.y, cell, STRIDE) / metric.dy)
     return (
         volume * phase[cell],
@@ -44,7 +46,7 @@ def measure_cells(
         volume * u,
         volume * v,
         u * u + v * v,
-        max(across, up),
+        max(max(across, up), outwards),
         across + up,
         speeding / (metric.radius + metric.widening),
     )
@@ -55,8 +57,7 @@ def measure_flux(cell: Cell, site: Site, flux: Components) -> tuple[float]:
     """The share of a cell's volume that its busiest face passes in unit time."""
     metric = metric_at(site)
     radius = cell_radius(metric)
-    across = max(abs(flux.x[cell]) / radius, abs(flux.x[cell + 1]) / (radius + 0.5 * metric.widening))
-    return (max(across / metric.dx, _larger(flux.y, cell, STRIDE) / (radius * metric.dy)),)
+    return (max(_larger(flux.x, cell, 1) / metric.dx, _larger(flux.y, cell, STRIDE) / metric.dy) / radius,)
 
 
 @helper
@@ -133,6 +134,10 @@ class Diagnostics:
         # A maximum can hide a NaN, but a sum cannot.
         all_u, all_v, squared_speed = (scalar.value for scalar in self._cells[6:9])
         return math.sqrt(squared_speed) if math.isfinite(all_u + all_v) else math.nan
+
+    def volume(self) -> float:
+        """In the units of `Metric.radius`."""
+        return self._cells[0].value
 
     def motion(self) -> Motion:
         return Motion(*(scalar.value for scalar in self._cells[9:]))

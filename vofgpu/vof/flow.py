@@ -1,5 +1,6 @@
 """What advances the flux, and how the Navier-Stokes equations do."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -28,9 +29,13 @@ MIXED = 1e-3
 class Dynamics(ABC):
     # None where the flux is prescribed. Its `widening` is the one number, beside the fields, that later steps need.
     viscous: ViscousSolver | None = None
+    # The time in which viscosity would change the initial velocity by its own size. Known after `start`.
+    settling_time = math.inf
 
     def __init__(self, grid: Grid, velocity: Velocity) -> None:
         self._grid, self._velocity = grid, velocity
+        # How far the last `advance` has moved the flux.
+        self._span = 0.0
         # What a checkpoint holds, each with the faces that it lives on; `carried` also lives through a regrid.
         self.fields: dict[str, tuple[Array, int | None]] = {}
         for axis, name in enumerate("xy"):
@@ -49,6 +54,11 @@ class Dynamics(ABC):
         `speed` is the greatest at `time`.
         """
 
+    def take_back(self) -> None:
+        """Undo the last `advance`, even one that failed. The new pressure stays, as it is the better guess."""
+        if self._span:
+            self._velocity.take_back(self._span)
+
     def follow_phase(self, time: float, dt: float) -> None:  # noqa: B027
         """Take note of the advection that has just run."""
 
@@ -66,7 +76,7 @@ class NavierStokes(Dynamics):
     def __init__(self, grid: Grid, case: Case, velocity: Velocity, interface: Interface, watch: Stopwatch) -> None:
         super().__init__(grid, velocity)
         self._case, self._interface, self._watch = case, interface, watch
-        self.mixture = Mixture(grid, case)
+        self.mixture = Mixture(grid, case, interface.contours.borders)
         self.projection = Projection(grid, case, velocity, self.mixture)
         self.momentum = Momentum(grid, case, velocity, self.mixture, interface, self.projection.pressure)
         self.viscous = self.momentum.viscous
@@ -83,10 +93,12 @@ class NavierStokes(Dynamics):
             span, forces_time, flux_time = dt, time + dt, time + dt
             self._velocity.extrapolate(dt, forces_time)
         self._velocity.set_flux_time(flux_time)
+        self._span = 0.0
         with self._watch("curvature"):
-            self._interface.find_curvature(time)
+            self.momentum.set_forces(forces_time, knows_rate=last_dt > 0)
         with self._watch("momentum"):
-            self.momentum.predict(forces_time, span)
+            self.momentum.predict(span)
+        self._span = span
         with self._watch("pressure"):
             self.projection.apply(span, self._case.flow.tolerance, speed)
 
@@ -114,16 +126,21 @@ class NavierStokes(Dynamics):
             if field not in velocity.flux:
                 grid.clear(field)
         velocity.extrapolate(0.0, 0.0)
-        self._interface.find_curvature(0.0)
-        for _ in range(STARTING_PASSES):
+        weight = self.momentum.jumps.weight
+        if weight:
+            grid.clear(weight.support)
+        # The first pass with a weight only shows what falls freely.
+        for index in range(STARTING_PASSES + bool(weight)):
             for field in velocity.flux:
                 grid.clear(field)
-            self.momentum.predict(0.0, dt, starting=True)
+            self.momentum.set_forces(0.0, knows_rate=index == 1)
+            self.momentum.predict(dt, starting=True)
             projection.apply(dt, STARTING_TOLERANCE)
         for axis in AXES:
             grid.upload(velocity.flux[axis], initial[axis], FACES[axis])
             grid.clear(velocity.rate[axis])
         self.mix(grid)
+        self.settling_time = self.momentum.settling_time()
 
     def follow_phase(self, time: float, dt: float) -> None:
         if self.momentum.transport:
@@ -134,6 +151,7 @@ class NavierStokes(Dynamics):
 
     def regridded(self) -> None:
         self.projection.fill_ghosts()
+        self.momentum.jumps.clear()
 
     def pressure(self) -> np.ndarray:
         pressure = self.mixture.unit * self._grid.download(self.projection.pressure)

@@ -23,6 +23,9 @@ LEAST_STEPS = 100
 # The thicker fluid's viscosity lengthens the capillary step only up to this many times the thinner's: it does not damp
 # the faces on the thin side of the interface, whose noise grows with the step.
 DAMPING_RATIO = 100.0
+# The first step, as a share of the time in which viscosity changes the initial velocity, and at least this share of
+# the other limits. A longer one overshoots, and the interface keeps the wrong move.
+FIRST_STEP, SHORTEST_START = 0.1, 1e-4
 _SAMPLES = np.linspace(0, 1, 33)
 
 
@@ -94,6 +97,13 @@ def _capillary_step(case: Case, side: float) -> float:
     unit, viscous = capillary_units(case, side)
     half = limit.viscous * viscous / unit / 2
     return unit * min(half + math.hypot(half, limit.inviscid), max(limit.most, 0.5 * viscous / unit))
+
+
+def with_start(limits: dict[str, float], settling_time: float) -> dict[str, float]:
+    first, others = FIRST_STEP * settling_time, min(limits.values())
+    if first >= others:
+        return limits
+    return {**limits, "viscous start": max(first, SHORTEST_START * others) if math.isfinite(others) else first}
 
 
 class StepLimits:

@@ -12,10 +12,11 @@ from numpy import float32
 
 from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Along, Cell, Field, Out, Single, helper, kernel
-from vofgpu.backend.layout import CORNERS, RIMMED, STRIDE
+from vofgpu.backend.layout import BLOCK, CORNERS, RIMMED, STRIDE
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, cell_radius, metric_at
+from vofgpu.grid.geometry import Site, cell_radius, metric_at, spacing
 from vofgpu.grid.grid import AXES, Grid, Region
+from vofgpu.vof.borders import Borders
 
 # In a harmonic mean an inviscid fluid counts for this much of the other, or any trace of it would cancel that.
 INVISCID = 1e-3
@@ -89,12 +90,21 @@ def mix_corner_viscosity(
     viscosity[cell] = _blended(pure, average, mean.harmonic - mean.oriented * oblique) * metric.radius
 
 
+@kernel(vector=False)
+def let_slip(cell: Cell, site: Site, borders: Borders, viscosity: Out[Single], side: int, slip_length: float) -> None:
+    """Navier's condition: the shear on a wall is that of a wall which lies `slip_length` further away."""
+    if borders.blocks[site.block] >> side & 1 and (site.row if side >= 2 else site.column) == BLOCK * (side & 1):
+        gap = 0.5 * spacing(metric_at(site), side // 2)
+        viscosity[cell] *= gap / (gap + slip_length)
+
+
 MEANS = {"arithmetic": Mean(0.0, 0.0), "harmonic": Mean(1.0, 0.0), "auto": Mean(1.0, 1.0)}
 
 
 class Mixture:
-    def __init__(self, grid: Grid, case: Case) -> None:
-        self._grid = grid
+    def __init__(self, grid: Grid, case: Case, borders: Borders) -> None:
+        self._grid, self._borders = grid, borders
+        self._slip_lengths = [side.slip_length for side in case.boundary.sides.values()]
         self.unit = max(fluid.density for fluid in case.fluids)
         self.pure_density = Property(*(fluid.density / self.unit for fluid in case.fluids))
         self.pure_viscosity = Property(*(fluid.viscosity / self.unit for fluid in case.fluids))
@@ -108,3 +118,6 @@ class Mixture:
             mix_density(region.faces[axis], phase, self.density[axis], self.pure_density)
         mix_centre_viscosity(region.over(RIMMED), geometry, phase, centre, self.pure_viscosity, self._mean)
         mix_corner_viscosity(region.over(CORNERS), geometry, phase, corner, self.pure_viscosity, self._mean)
+        for side, length in enumerate(self._slip_lengths):
+            if length:
+                let_slip(region.over(CORNERS), geometry, self._borders, corner, side, length)

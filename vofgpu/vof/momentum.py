@@ -1,55 +1,48 @@
 """The momentum equation, as a correction to the last step's acceleration a:
 
-    imbalance = rho (g - w . grad w - a) + div(2 mu D(w)) + sigma kappa grad phase - grad p
+    imbalance = rho (g - w . grad w - a) + div(2 mu D(w)) + (jump - difference of p) / h
     (rho - theta dt L) change = imbalance,     a += change,     u += dt a
 
 with w the velocity extrapolated to the time of the forces. That time is the middle of the step, which makes the
 scheme second order for any theta (and theta above 1/2 damps what Crank-Nicolson would not), or its end, with
-theta = 1, for backward Euler. The surface force and the pressure share one difference, so they can balance exactly.
+theta = 1, for backward Euler. `jump` is what the interface does to the pressure across a face.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Across, Along, Axis, Cell, Field, Out, Single, helper, kernel
+from vofgpu.backend.kernel import Across, Along, Axis, Cell, Field, Out, Single, kernel
 from vofgpu.backend.layout import BLOCK, FACES
 from vofgpu.case import Case
 from vofgpu.grid.geometry import Site, face_radius, metric_at, per_radius, spacing
 from vofgpu.grid.grid import AXES, Grid, Pair, oriented
-from vofgpu.vof.boundary import Side
 from vofgpu.vof.convection import Flow, MassTransport, convection
 from vofgpu.vof.formula import DeviceFormula
-from vofgpu.vof.interface import NO_CURVATURE, Interface
+from vofgpu.vof.interface import Interface
+from vofgpu.vof.jumps import Jumps
 from vofgpu.vof.mixture import Mixture, Viscosity
+from vofgpu.vof.operations import Operand
+from vofgpu.vof.outlets import Outlet
 from vofgpu.vof.sides import open_sides
 from vofgpu.vof.velocity import Velocity
 from vofgpu.vof.viscous import ViscousSolver
 from vofgpu.vof.viscous.sweeps import stress_divergence
+from vofgpu.vof.weight import Gravity
 
 # Stiff modes stay stable while the viscous solve overshoots by less than 2 theta - 1.
 THETA = {"second-order": 0.75, "bdf1": 1.0}
 
 
 class Forces(NamedTuple):
-    """Pressure and surface tension are in units of the mixture's density."""
+    """The pressure and its jump are in units of the mixture's density."""
 
     pressure: Field
-    phase: Field
-    curvature: Field
-    tension: float
+    jump: Field
     gravity: float
     convects: float
-
-
-@helper
-def _face_curvature(lower: float, upper: float) -> float:
-    if lower == NO_CURVATURE:
-        lower = upper
-    if upper == NO_CURVATURE:
-        upper = lower
-    return 0.0 if upper == NO_CURVATURE else 0.5 * (lower + upper)
 
 
 @kernel()
@@ -75,9 +68,7 @@ def find_imbalance(
         1.0 / spacing(metric, 1 - axis),
     )
     below = cell - along
-    curvature = _face_curvature(forces.curvature[below], forces.curvature[cell])
-    jump = forces.tension * curvature * (forces.phase[cell] - forces.phase[below])
-    push = (jump - (forces.pressure[cell] - forces.pressure[below])) * per_along
+    push = (forces.jump[cell] - (forces.pressure[cell] - forces.pressure[below])) * per_along
     acceleration = forces.gravity - forces.convects * convection(cell, along, across, flow, per_along, per_across)
     stress = stress_divergence(cell, along, across, flow.along, flow.across, viscosity, per_along, per_across)
     hoop = 0.0
@@ -87,6 +78,25 @@ def find_imbalance(
     force = radius * (density[cell] * acceleration + push) + stress - hoop * flow.along[cell]
     imbalance[cell] = force - density[cell] * rate[cell]
     inertia[cell] = radius * density[cell] + weight * hoop
+
+
+@kernel()
+def find_drag(
+    cell: Cell,
+    axis: Axis,
+    along: Along,
+    across: Across,
+    site: Site,
+    flow: Flow,
+    density: Single,
+    viscosity: Viscosity,
+    acceleration: Out[Single],
+) -> None:
+    """By viscosity alone, and without the hoop stress, which only adds to what the others do beside the axis."""
+    metric = metric_at(site)
+    per_along, per_across = 1.0 / spacing(metric, axis), 1.0 / spacing(metric, 1 - axis)
+    stress = stress_divergence(cell, along, across, flow.along, flow.across, viscosity, per_along, per_across)
+    acceleration[cell] = per_radius(stress / density[cell], face_radius(metric, axis))
 
 
 @kernel()
@@ -131,19 +141,36 @@ class Momentum:
             for axis, formula in enumerate(self._gravity)
             if formula.uses("x", "y")
         }
-        tension = case.interface.surface_tension / mixture.unit
-        self._forces = [
-            (pressure, interface.tension_phase, interface.curvature, tension, gravity, float(case.flow.convection))
-            for gravity in self._uniform_gravity
+        gravity = [
+            Operand(self._body_forces[axis].values, 0.0, 1)
+            if axis in self._body_forces
+            else Operand(grid.geometry, g, 0)
+            for axis, g in enumerate(self._uniform_gravity)
         ]
-        self._outlets = [Side(grid, index) for index, is_open in enumerate(open_sides(case)) if is_open]
+        self.jumps = Jumps(grid, case, interface, mixture, velocity.rate, Gravity(*gravity))
+        self._pressure = pressure
+        self._forces = [
+            (pressure, jump, gravity, float(case.flow.convection))
+            for jump, gravity in zip(self.jumps.fields, self._uniform_gravity, strict=True)
+        ]
+        self._outlets = [
+            Outlet(grid, case, index, interface, mixture.unit)
+            for index, is_open in enumerate(open_sides(case))
+            if is_open
+        ]
+        self._find_jumps = backend.graph(self._launch_jumps)
         self._balance = backend.graph(self._launch_balance)
         self._accelerate = backend.graph(self._launch_acceleration)
 
-    def _launch_balance(self) -> None:
-        grid, mixture, viscous, present = self._grid, self._mixture, self.viscous, self._velocity.present
+    def _launch_jumps(self, finds_support: bool) -> None:
         for formula in self._body_forces.values():
             formula.launch()
+        self.jumps.launch(finds_support)
+
+    def _launch_balance(self) -> None:
+        grid, mixture, viscous, present = self._grid, self._mixture, self.viscous, self._velocity.present
+        for outlet in self._outlets:
+            outlet.launch(self._pressure)
         for axis in AXES:
             find_imbalance(
                 grid.faces[axis],
@@ -161,7 +188,7 @@ class Momentum:
             add_body_force(
                 grid.faces[axis], grid.geometry, mixture.density[axis], formula.values, viscous.imbalance[axis]
             )
-        for side in self._outlets:
+        for side in (outlet.side for outlet in self._outlets):
             axis = side.normal
             fields = mixture.density[axis], present[axis], viscous.imbalance[axis]
             resist_backflow(side.blocks.over(FACES[axis]), grid.geometry, fields, BLOCK * side.is_upper)
@@ -176,15 +203,34 @@ class Momentum:
             )
         velocity.settle(driven)
 
-    def predict(self, time: float, dt: float, starting: bool = False) -> None:
-        """Advance the flux by `dt` under the forces at `time`; `starting` leaves out all that drives or damps."""
-        self._dt.value = dt
-        self.viscous.weight.value = weight = 0.0 if starting else self._theta * dt
+    def set_forces(self, time: float, knows_rate: bool) -> None:
+        """Unless the step `knows_rate`, the last acceleration is not the flow's own, and the weight keeps its support."""
+        self._interface.wetting.set_time(time)
         for axis, formula in enumerate(self._gravity):
             if axis in self._body_forces:
                 self._body_forces[axis].set_time(time)
             else:
                 value = formula.constant
                 self._uniform_gravity[axis].value = float(formula(t=np.float64(time))) if value is None else value
+        self._find_jumps(knows_rate)
+        for outlet in self._outlets:
+            outlet.update(time)
+
+    def settling_time(self) -> float:
+        """The greatest speed over the greatest acceleration by viscosity, in the velocity that is `present`."""
+        grid, present, stresses = self._grid, self._velocity.present, self.viscous.imbalance
+        speed = acceleration = 0.0
+        for axis in AXES:
+            fields = oriented(present, axis), self._mixture.density[axis], self._mixture.viscosity
+            find_drag(grid.faces[axis], grid.geometry, fields, stresses[axis])
+            grid.fill(stresses[axis], self._velocity.seams[axis])
+            speed = max(speed, float(np.abs(grid.download(present[axis], FACES[axis])).max()))
+            acceleration = max(acceleration, float(np.abs(grid.download(stresses[axis], FACES[axis])).max()))
+        return speed / acceleration if speed > 0 and acceleration > 0 else math.inf
+
+    def predict(self, dt: float, starting: bool = False) -> None:
+        """Advance the flux by `dt` under the forces; `starting` leaves out all that drives or damps."""
+        self._dt.value = dt
+        self.viscous.weight.value = weight = 0.0 if starting else self._theta * dt
         self._balance()
         self._accelerate(self.viscous.solve(weight), not starting)

@@ -106,17 +106,17 @@ class Operand(NamedTuple):
 
 
 @helper
-def _read(operand: Operand, cell: int) -> float:
+def operand_at(operand: Operand, cell: int) -> float:
     return operand.field[cell] if operand.varies else operand.number
 
 
 @kernel(vector=False)
 def apply_operation(cell: Cell, a: Operand, b: Operand, c: Operand, code: int, result: Out[Field]) -> None:
-    first, second = _read(a, cell), _read(b, cell)
+    first, second = operand_at(a, cell), operand_at(b, cell)
     if code < IF:
         result[cell] = _arithmetic(code, first, second)
     elif code == IF:
-        result[cell] = second if first != 0.0 else _read(c, cell)
+        result[cell] = second if first != 0.0 else operand_at(c, cell)
     elif code < POW:
         result[cell] = 1.0 if _holds(code, first, second) else 0.0
     elif code < SIN:

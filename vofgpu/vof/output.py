@@ -9,7 +9,8 @@ from vofgpu.backend.layout import BLOCK, FACES, RIMMED
 from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import AXES, Grid
 from vofgpu.solver import VTK_QUAD, Snapshot
-from vofgpu.vof.interface import NO_CURVATURE, Interface
+from vofgpu.vof.interface import Interface
+from vofgpu.vof.taming import NO_CURVATURE
 from vofgpu.vof.velocity import Velocity
 
 

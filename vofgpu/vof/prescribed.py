@@ -59,7 +59,7 @@ class Prescribed(Dynamics):
     def _move_to(self, time: float, span: float) -> None:
         for formula in self._formulas:
             formula.set_time(time)
-        self._dt.value = span
+        self._dt.value = self._span = span
         self._prescribe()
 
     def start(self) -> None:

@@ -1,10 +1,13 @@
 """The incremental projection: find the change of pressure that frees the flux of divergence.
 
-    div(grad change / rho) = div u / dt,    u -= dt grad change / rho,    p += change - mu div u
+    div(grad change / rho) = div u / dt,    u -= dt grad change / rho,    p += change - (2 / n) mu div u
 
 The last term is the rotational form (Timmermans, Minev and van de Vosse 1996); without it the pressure lags in
-viscous flow. The solve is scaled to Courant numbers, so its tolerance has no units: no cell may gain or lose more
-than that share of what the fastest face carries.
+viscous flow. A free thread or drop that swells alike in its n directions (2 in a plane, 3 about an axis) resists with
+just that pressure, and a greater factor would overshoot and grow.
+
+The solve is scaled to Courant numbers, so its tolerance has no units: no cell may gain or lose more than that share
+of what the fastest face carries.
 """
 
 import math
@@ -64,7 +67,8 @@ def correct_pressure(
     metric = metric_at(site)
     outflow = (flux.x[cell + 1] - flux.x[cell]) / metric.dx + (flux.y[cell + STRIDE] - flux.y[cell]) / metric.dy
     radius = cell_radius(metric)
-    pressure[cell] += potential[cell] / (scale * dt) - viscosity[cell] * outflow / (radius * radius)
+    resistance = viscosity[cell] * (2.0 / 3.0 if metric.widening > 0.0 else 1.0)
+    pressure[cell] += potential[cell] / (scale * dt) - resistance * outflow / (radius * radius)
 
 
 @kernel()

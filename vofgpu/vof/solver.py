@@ -6,6 +6,7 @@ step, as in the leapfrog scheme.
 
 import math
 from collections.abc import Mapping
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -14,29 +15,32 @@ from numpy.typing import NDArray
 from vofgpu.backend.base import Backend
 from vofgpu.backend.layout import CELLS, FACES
 from vofgpu.case import Case
-from vofgpu.errors import RunError
+from vofgpu.errors import NotConverged
 from vofgpu.grid.grid import Carried, Grid, Region
 from vofgpu.grid.patterns import Interior
 from vofgpu.grid.tree import Tree
 from vofgpu.solver import Snapshot, State
 from vofgpu.vof import output
 from vofgpu.vof.adaptation import Adaptation
+from vofgpu.vof.corrections import Corrections
 from vofgpu.vof.diagnostics import Diagnostics
 from vofgpu.vof.filtered import FilteredInterface
 from vofgpu.vof.flow import Dynamics, NavierStokes
 from vofgpu.vof.fractions import volume_fractions
 from vofgpu.vof.geometric import GeometricInterface
-from vofgpu.vof.interface import NO_CURVATURE, Interface
-from vofgpu.vof.limits import StepLimits
+from vofgpu.vof.interface import Interface
+from vofgpu.vof.limits import StepLimits, with_start
 from vofgpu.vof.planning import box_of, first_tree
 from vofgpu.vof.prescribed import Prescribed
 from vofgpu.vof.stopwatch import Stopwatch
+from vofgpu.vof.taming import NO_CURVATURE
 from vofgpu.vof.velocity import Velocity
 
-# Split advection stays within [0, 1] up to this Courant number.
-BOUNDED_COURANT = 0.5
-# A flux that has grown this far beyond what the step was chosen for has blown up.
-WILDEST_COURANT = 100.0
+# Split advection stays within [0, 1] up to this Courant number. A step that outruns it is taken again, aiming lower.
+BOUNDED_COURANT, RETRIED_COURANT = 0.5, 0.4
+# Of a step whose solve has failed, the share that is tried next.
+AFTER_FAILURE = 0.25
+MOST_ATTEMPTS = 6
 
 
 class VofSolver:
@@ -62,6 +66,7 @@ class VofSolver:
         self._restore_fields = backend.graph(self._launch_restoring)
         self._diagnose = backend.graph(self._diagnostics.launch)
         self._time, self._last_dt, self._steps = 0.0, 0.0, 0
+        self._corrections = Corrections()
         if state is None:
             self._start()
         else:
@@ -70,9 +75,13 @@ class VofSolver:
         self.watch.seconds.clear()
 
     def step(self, time: float, dt: float) -> float:
-        self.flow.advance(time, dt, self._last_dt, self._diagnostics.max_speed())
-        self._move_phase(time, dt)
+        dt, courant = self._advance_flux(time, dt)
+        if self._adaptation.is_due(courant):
+            with self.watch("regrid"):
+                self._adapt(time + dt / 2)
+        self._adaptation.note_step(courant)
         with self.watch("advection"):
+            self.phase.advect(time, dt)
             self.flow.follow_phase(time, dt)
         self._time, self._last_dt, self._steps = time + dt, dt, self._steps + 1
         with self.watch("sharpening"):
@@ -83,24 +92,28 @@ class VofSolver:
             self._measure()
         return dt
 
-    def _move_phase(self, time: float, dt: float) -> None:
-        """Advect, in several parts if the flow has outrun the step, and keep the grid ahead of the interface."""
-        with self.watch("advection"):
-            courant = dt * self._diagnostics.courant_rate()
-        if not courant < WILDEST_COURANT:
-            raise RunError(f"The flow has blown up: it would cross {courant:.3g} cells in one step.")
-        parts = max(1, math.ceil(courant / BOUNDED_COURANT))
-        for part in range(parts):
-            start = time + dt * part / parts
-            if part:
-                self._mix(self.phase.region)
-            if self._adaptation.is_due(courant / parts):
-                with self.watch("regrid"):
-                    self._adapt(start + dt / parts / 2)
-            with self.watch("advection"):
-                self.phase.advect(start, dt / parts)
-            self._adaptation.travelled += courant / parts
-        self._adaptation.steps += 1
+    def _advance_flux(self, time: float, dt: float) -> tuple[float, float]:
+        """Shorten the step until its solves converge and the phase can follow. Returns it and its Courant number."""
+        speed = self._diagnostics.max_speed()
+        for _ in range(MOST_ATTEMPTS):
+            try:
+                self.flow.advance(time, dt, self._last_dt, speed)
+            except NotConverged as error:
+                failure, shorter = error, AFTER_FAILURE * dt
+            else:
+                with self.watch("advection"):
+                    courant = dt * self._diagnostics.courant_rate()
+                if courant <= BOUNDED_COURANT * (1 + 1e-9):
+                    self._corrections.capped += self.phase.capped.value
+                    return dt, courant
+                failure = NotConverged(f"The flow has blown up: it would cross {courant:.3g} cells in one step.")
+                if not math.isfinite(courant):
+                    break
+                shorter = dt * max(RETRIED_COURANT / courant, AFTER_FAILURE**2)
+            self.flow.take_back()
+            self._corrections.retries += 1
+            dt = shorter
+        raise failure
 
     def _adapt(self, time: float) -> None:
         """Regrid once by the indicator, and on until the interface is on the finest level."""
@@ -125,6 +138,7 @@ class VofSolver:
 
     def _launch_mixing(self, region: Region) -> None:
         self.phase.launch_filtration(region)
+        self.phase.contours.launch()
         self.flow.mix(region)
 
     def _launch_restoring(self) -> None:
@@ -137,6 +151,7 @@ class VofSolver:
         lag = 0.0 if self.case.time.scheme == "bdf1" and not self.case.flow.prescribed else self._last_dt / 2
         self.velocity.extrapolate(lag, self._time)
         self._diagnose()
+        self._corrections.note_volume(self._diagnostics.volume())
 
     def _start(self) -> None:
         """Sample the initial fields and adapt the grid to them, in turn, until it settles."""
@@ -170,8 +185,8 @@ class VofSolver:
     def _resume(self, state: State) -> None:
         for name, (field, axis) in self._fields.items():
             self.grid.upload(field, state[name], CELLS[0] if axis is None else FACES[axis])
-        self._time, self._last_dt, travelled, threshold, widening, inlet_time = map(float, state["numbers"])
-        self._adaptation.travelled, self.phase.threshold = travelled, threshold
+        self._time, self._last_dt, travelled, _, widening, inlet_time = map(float, state["numbers"])
+        self._adaptation.travelled = travelled
         if self.flow.viscous:
             self.flow.viscous.widening = widening
         self._steps, self._adaptation.steps, self.phase.sweeps = map(int, state["counts"])
@@ -179,6 +194,11 @@ class VofSolver:
         self.phase.set_time(inlet_time)
         self.grid.set_band(state["band"].astype(bool))
         self._restore_fields()
+        self._corrections = Corrections(*map(float, state.get("corrections", ())))
+        self.phase.conservation.returned.value = self._corrections.returned
+        if self._steps == 0:
+            # The first step uses more of what the start finds than a checkpoint holds.
+            self.flow.start()
 
     def state(self) -> State:
         grid, tree, adaptation, phase = self.grid, self.grid.tree, self._adaptation, self.phase
@@ -189,6 +209,7 @@ class VofSolver:
             "band": grid.in_band.astype(np.uint8),
             "laps": self._diagnostics.laps.memory.copy(),
             "numbers": np.array(numbers),
+            "corrections": np.array(astuple(self._counted())),
             "counts": np.array([self._steps, adaptation.steps, phase.sweeps]),
             **{
                 name: grid.download(field, CELLS[0] if axis is None else FACES[axis])
@@ -208,8 +229,22 @@ class VofSolver:
     def stage_seconds(self) -> Mapping[str, float]:
         return dict(self.watch.seconds)
 
+    def _counted(self) -> Corrections:
+        self._corrections.returned = self.phase.conservation.returned.value
+        return self._corrections
+
+    @property
+    def volume_returned(self) -> float:
+        """The sum of the magnitudes of the volumes that were put back, over the greatest volume of fluid 1."""
+        return self._counted().returned_share
+
+    @property
+    def corrections(self) -> Mapping[str, int]:
+        return {"steps_retried": int(self._corrections.retries), "curvatures_capped": int(self._corrections.capped)}
+
     def step_limits(self) -> Mapping[str, float]:
-        return self._limits.at(self._time, self._diagnostics.motion())
+        limits = self._limits.at(self._time, self._diagnostics.motion())
+        return limits if self._steps else with_start(limits, self.flow.settling_time)
 
     def measure(self) -> dict[str, float]:
         return self._diagnostics.columns()

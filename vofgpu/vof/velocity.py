@@ -23,13 +23,22 @@ def extrapolate_velocity(
     present[cell] = per_radius(flux[cell] + lead * rate[cell], radius)
 
 
+@kernel()
+def take_back_step(
+    cell: Cell, axis: Axis, site: Site, present: Field, flux: Out[Field], rate: Out[Field], span: float, lead: float
+) -> None:
+    flux[cell] -= span * rate[cell]
+    rate[cell] = (present[cell] * face_radius(metric_at(site), axis) - flux[cell]) / lead if lead > 0.0 else 0.0
+
+
 class Velocity:
     def __init__(self, grid: Grid, case: Case) -> None:
         self._grid = grid
         self.flux, self.rate, self.present = grid.pair(), grid.pair(), grid.pair()
         self.seams = [velocity_seams(case, axis) for axis in AXES]
         self._ghosts = [velocity_ghosts(case, axis, GHOSTS) for axis in AXES]
-        self._lead = grid.backend.scalar()
+        self._lead, self._span = grid.backend.scalars(2)
+        self._take_back = grid.backend.graph(self._launch_taking_back)
         self._extrapolate = grid.backend.graph(self._launch_extrapolation)
         # For each component: what is driven through sides, as flux and as velocity, and what slides along them.
         self._fluxes: list[tuple[int, SideValues]] = []
@@ -68,6 +77,18 @@ class Velocity:
         for _, values in (*self._through, *self._along):
             values.set_time(time)
         self._extrapolate()
+
+    def take_back(self, span: float) -> None:
+        """Undo a step that added `span` times the new rate to the flux. `present` still tells the old rate."""
+        self._span.value = span
+        self._take_back()
+
+    def _launch_taking_back(self) -> None:
+        grid = self._grid
+        for axis in AXES:
+            fields = self.present[axis], self.flux[axis], self.rate[axis]
+            take_back_step(grid.faces[axis], grid.geometry, fields, self._span, self._lead)
+        self.settle()
 
     def _launch_extrapolation(self) -> None:
         grid, present = self._grid, self.present

@@ -1,5 +1,6 @@
 """The filtered method: a phase a few cells wide, steepened for the properties and smoothed for the curvature."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,19 @@ from vofgpu.backend.base import Array, Scalar
 from vofgpu.backend.layout import PADDED, RIMMED
 from vofgpu.case import Case
 from vofgpu.grid.grid import AXES, Grid, Pair, Region
-from vofgpu.vof.boundary import ADD, Side
 from vofgpu.vof.filtered.advection import quickest_flux
-from vofgpu.vof.filtered.curvature import NORMAL_GHOSTS, normal_divergence
+from vofgpu.vof.filtered.curvature import NORMAL_GHOSTS, add_contact_angles, normal_divergence, wet_faces_by_means
 from vofgpu.vof.filtered.filtration import filter_flux, filter_phase
 from vofgpu.vof.filtered.helmholtz import HelmholtzFilter, narrow, widen
-from vofgpu.vof.filtered.sharpening import Sharpening
+from vofgpu.vof.filtered.keeping import launch_keeping_volume
+from vofgpu.vof.filtered.sharpening import sharpen
 from vofgpu.vof.interface import Interface
 
 
 class FilteredInterface(Interface):
     visible = 0.1
+    purity, step = 1e-3, 1e-9
+    is_sharp = False
 
     def __init__(self, grid: Grid, case: Case, flux: Pair) -> None:
         super().__init__(grid, case, flux)
@@ -32,14 +35,14 @@ class FilteredInterface(Interface):
             HelmholtzFilter(grid.band, part.factor if part.enabled else 0.0, buffers, reduction)
             for part, reduction in ((settings.smoothing, 1e-6), (settings.gradient, 1e-3), (settings.curvature, 1e-2))
         )
-        self._sharpening = Sharpening(grid, self.phase, settings.sharpening.sharpness)
-        self._fill = grid.backend.graph(self.fill_ghosts)
+        self._clipped_back = grid.backend.scalar()
+        self._sharpen = grid.backend.graph(self._launch_sharpening)
         if settings.sharpening.threshold != "volume":
             self.threshold = float(settings.sharpening.threshold)
 
     def smooth_initial(self) -> None:
         if self._smoothing.factor > 0:
-            self._sharpening.keeping_volume(self._smooth_phase)
+            launch_keeping_volume(self._grid, self.phase, self._smooth_phase, self._clipped_back)
             self.fill_ghosts()
 
     def _smooth_phase(self) -> None:
@@ -49,10 +52,17 @@ class FilteredInterface(Interface):
     def regularise(self, step: int) -> None:
         settings = self._settings.sharpening
         if settings.enabled and step % settings.frequency == 0:
-            if settings.threshold == "volume":
-                self.threshold = self._sharpening.conserving_threshold()
-            self._sharpening.apply(self.threshold)
-            self._fill()
+            self._sharpen()
+            self.conservation.returned.value += self._clipped_back.value
+
+    def _launch_sharpening(self) -> None:
+        settings = self._settings.sharpening
+        change = partial(sharpen, self._grid.band.cells, self.phase, self.threshold, settings.sharpness)
+        if settings.threshold == "volume":
+            launch_keeping_volume(self._grid, self.phase, change, self._clipped_back)
+        else:
+            change()
+        self.fill_ghosts()
 
     def launch_phase_flux(self, axis: int, dt: Scalar) -> None:
         grid, order = self._grid, float(self._settings.advection.scheme == "quickest")
@@ -73,20 +83,18 @@ class FilteredInterface(Interface):
         band.fill(smoothed, NORMAL_GHOSTS)
         return smoothed
 
-    def launch_curvature(self) -> None:
+    def launch_own_curvature(self, capped: Scalar) -> None:
         grid, band = self._grid, self._grid.band
         normal_divergence(band.cells, grid.geometry, self._launch_smoothing(), self._smoothed)
-        for angle in self._angles:
-            angle.impose(self._smoothed, ADD, 0)
+        if self.wetting.cosines:
+            add_contact_angles(band.cells, grid.geometry, self.contours.borders, self.wetting.angles, self._smoothed)
         widen(band.cells, self._curvature_filter.apply(self._smoothed), self.curvature, -np.inf, np.inf)
-        band.fill(self.curvature, NORMAL_GHOSTS)
+
+    def launch_wetting(self, axis: int, wetted: Array) -> None:
+        wet_faces_by_means(self._grid.band.faces[axis], self.contours.members, wetted)
 
     def launch_level(self) -> Array:
         return self.phase
-
-    def wall_term(self, side: Side, angle: NDArray[Any]) -> NDArray[Any]:
-        """The normal's flux through the wall, which the mirrored phase leaves at zero."""
-        return -np.cos(angle) / self._grid.box.finest[side.normal]
 
     def smoothed_phase(self) -> NDArray[Any]:
         return self._grid.download(self._launch_smoothing(), RIMMED)

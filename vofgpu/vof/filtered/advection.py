@@ -1,7 +1,7 @@
 """The phase on a face, by QUICKEST under the universal limiter (Leonard 1991): third order, and bounded."""
 
 from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, kernel
-from vofgpu.grid.geometry import Site, face_radius, metric_at, per_radius, spacing
+from vofgpu.grid.geometry import Site, cell_radius, metric_at, spacing
 
 
 @kernel()
@@ -18,14 +18,16 @@ def quickest_flux(
 ) -> None:
     """`order` is 1, or 0 for plain upwinding."""
     metric = metric_at(site)
-    courant = per_radius(abs(flux[cell]) * (dt / spacing(metric, axis)), face_radius(metric, axis))
+    forward = flux[cell] > 0.0
+    # The share of the donor's volume, which beside the axis is twice what the face's own radius would say.
+    radius = abs(cell_radius(metric) - (metric.widening if forward and axis == 0 else 0.0))
+    courant = abs(flux[cell]) * (dt / spacing(metric, axis)) / radius
     far_below, below, above, far_above = (
         phase[cell - 2 * along],
         phase[cell - along],
         phase[cell],
         phase[cell + along],
     )
-    forward = flux[cell] > 0.0
     donor = below if forward else above
     ahead = (above if forward else below) - donor
     behind = donor - (far_below if forward else far_above)

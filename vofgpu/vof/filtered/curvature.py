@@ -7,10 +7,13 @@ import math
 
 from numpy import float32
 
-from vofgpu.backend.kernel import Block, Cell, Column, Out, Single, helper, kernel
+from vofgpu.backend.kernel import Along, Block, Cell, Column, Field, Out, Single, helper, kernel
 from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Geometry, block_metric
+from vofgpu.grid.geometry import Geometry, Site, block_metric, cell_radius, metric_at, spacing
 from vofgpu.grid.patterns import Ghosts
+from vofgpu.vof.borders import Borders, sides_near
+from vofgpu.vof.contours import Membership, rounded
+from vofgpu.vof.wetting import Angles, cosine_at
 
 NORMAL_GHOSTS = Ghosts(depth=1, jump="constant")
 # The square of a difference of phase that is lost in float32's rounding.
@@ -38,3 +41,19 @@ def normal_divergence(
     radius = float32(metric.radius) + (float32(column) + float32(0.5)) * widening
     hoop = float32(0.5) * (left + right) * widening / radius
     curvature[cell] = float32(-0.5) * ((right - left + hoop) / dx + rise / dy)
+
+
+@kernel(vector=False)
+def add_contact_angles(cell: Cell, site: Site, borders: Borders, angles: Angles, curvature: Out[Single]) -> None:
+    """The normal's flux through a wall, which the mirrored phase leaves at zero."""
+    walls = sides_near(borders, site.block, site.column, site.row, 1) & angles.sides
+    for side in range(4 if walls else 0):
+        if walls >> side & 1:
+            metric = metric_at(site)
+            area = (metric.radius + side * metric.widening) / cell_radius(metric) if side < 2 else 1.0
+            curvature[cell] -= cosine_at(angles, cell, side) * area / spacing(metric, side // 2)
+
+
+@kernel()
+def wet_faces_by_means(cell: Cell, along: Along, members: Membership, wetted: Out[Field]) -> None:
+    wetted[cell] = 0.5 * (rounded(members, cell - along) + rounded(members, cell))

@@ -9,68 +9,67 @@ from vofgpu.backend.base import Array, Scalar
 from vofgpu.backend.layout import CELLS, PADDED, RIMMED
 from vofgpu.case import Case
 from vofgpu.grid.grid import AXES, Grid, Pair, Region, copy_field
-from vofgpu.grid.patterns import Ghosts
-from vofgpu.vof.boundary import ADD_TO_MAGNITUDE, Side
-from vofgpu.vof.geometric.fallback import complete_curvature
-from vofgpu.vof.geometric.heights import (
-    STEEPEST_CONTACT,
-    find_heights,
-    height_curvature,
-    height_ghosts,
-    lengthen_columns,
-    sum_columns,
-)
-from vofgpu.vof.geometric.lines import distance_to_lines, line_flux
-from vofgpu.vof.interface import Interface
+from vofgpu.vof.geometric.advection import line_flux, wet_faces_by_lines
+from vofgpu.vof.geometric.curvature import complete_curvature, estimate_curvature
+from vofgpu.vof.geometric.heights import NEARLY_PURE, find_heights, height_ghosts, lengthen_columns, sum_columns
+from vofgpu.vof.geometric.lines import distance_to_lines
+from vofgpu.vof.geometric.traces import remove_traces
+from vofgpu.vof.interface import RIM, Interface
 from vofgpu.vof.sides import PHASE_GHOSTS
-
-_RIM = Ghosts(depth=1, jump="constant")
 
 
 class GeometricInterface(Interface):
     visible = 0.0
+    purity, step = NEARLY_PURE, 1.0
+    is_sharp = True
 
     def __init__(self, grid: Grid, case: Case, flux: Pair) -> None:
         super().__init__(grid, case, flux)
         self.region = grid.band
+        self._walls = self.contours.borders, self.wetting.angles
         self._uses_heights = case.interface.geometric.curvature == "heights"
 
     def launch_phase_flux(self, axis: int, dt: Scalar) -> None:
+        grid, fields = self._grid, (self._flux[axis], self.phase_flux[axis])
+        line_flux(grid.band.faces[axis], grid.geometry, self.phase, self._walls, fields, dt)
+
+    def launch_wetting(self, axis: int, wetted: Array) -> None:
         grid = self._grid
-        line_flux(grid.band.faces[axis], grid.geometry, self.phase, self._flux[axis], self.phase_flux[axis], dt)
+        wet_faces_by_lines(grid.band.faces[axis], grid.geometry, self.contours.members, self._walls, wetted)
+
+    def launch_cleaning(self, added: Scalar) -> None:
+        remove_traces(self._grid.band.cells, self._grid.geometry, self.filtered, self.phase, into=[added])
 
     def launch_filtration(self, region: Region) -> None:
         copy_field(region.over(PADDED), self.phase, self.filtered)
 
-    def launch_curvature(self) -> None:
+    def _launch_heights(self, heights: Pair, sums: Array) -> None:
         grid, band = self._grid, self._grid.band
-        *heights, first = grid.scratch(np.float64, 0, 1, 2)
         for axis in AXES:
             find_heights(band.over(CELLS[axis]), grid.geometry, self.phase, heights[axis])
-        for axis in sorted({1 - angle.side.normal for angle in self._angles}):
-            sum_columns(band.over(CELLS[axis]), self.phase, first)
-            band.fill(first, PHASE_GHOSTS)
-            lengthen_columns(band.over(CELLS[axis]), grid.geometry, self.phase, first, heights[axis])
+        for axis in sorted({1 - cosines.side.normal for cosines in self.wetting.cosines}):
+            sum_columns(band.over(CELLS[axis]), self.phase, sums)
+            band.fill(sums, PHASE_GHOSTS)
+            lengthen_columns(band.over(CELLS[axis]), grid.geometry, self.phase, sums, heights[axis])
         for axis in AXES:
             band.fill(heights[axis], height_ghosts(axis))
-        for angle in self._angles:
-            angle.impose(heights[1 - angle.side.normal], ADD_TO_MAGNITUDE, 1)
-        height_curvature(band.cells, grid.geometry, self.phase, tuple(heights), first, self._uses_heights)
-        band.fill(first, _RIM)
-        complete_curvature(band.cells, grid.geometry, self.phase, first, self.curvature)
-        band.fill(self.curvature, _RIM)
+
+    def launch_own_curvature(self, capped: Scalar) -> None:
+        grid, band = self._grid, self._grid.band
+        x, y, estimate, trust = grid.scratch(np.float64, 0, 1, 2, 3)
+        if self._uses_heights:
+            self._launch_heights((x, y), estimate)
+        sources = self.contours.members, self._walls, (x, y)
+        estimate_curvature(band.cells, grid.geometry, sources, estimate, trust, self._uses_heights)
+        band.fill(estimate, RIM)
+        band.fill(trust, RIM)
+        complete_curvature(band.cells, grid.geometry, estimate, trust, self.curvature, into=[capped])
 
     def launch_level(self) -> Array:
         (level,) = self._grid.scratch(np.float64, 0)
         distance_to_lines(self._grid.band.cells, self._grid.geometry, self.phase, level)
-        self._grid.band.fill(level, _RIM)
+        self._grid.band.fill(level, RIM)
         return level
-
-    def wall_term(self, side: Side, angle: NDArray[Any]) -> NDArray[Any]:
-        """How many cells further fluid 1 reaches in the row beyond the wall."""
-        sides = self._grid.box.finest
-        reach = np.tan(np.pi / 2 - angle) * sides[side.normal] / sides[1 - side.normal]
-        return np.clip(reach, -STEEPEST_CONTACT, STEEPEST_CONTACT)
 
     def smoothed_phase(self) -> NDArray[Any]:
         return self._grid.download(self.phase, RIMMED)

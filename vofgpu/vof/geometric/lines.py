@@ -7,12 +7,13 @@ share of area would misplace lines by h^2 / r, which is an error of order one in
 
 import math
 
-from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, helper, kernel
+from vofgpu.backend.kernel import Cell, Field, Out, helper, kernel
 from vofgpu.backend.layout import STRIDE
 from vofgpu.grid.geometry import Metric, Site, cell_radius, face_radius, metric_at, per_radius, spacing
 
-# Passes that turn a share of volume into one of area. Each gains a factor of about r / h.
-TAPER_PASSES = 4
+# Newton's steps that turn a share of volume into one of area. Beside the axis a few are needed; elsewhere two.
+TAPER_STEPS = 8
+TAPER_TOLERANCE = 1e-7
 
 
 @helper
@@ -77,15 +78,38 @@ def moment_below(a: float, b: float, offset: float) -> float:
 
 
 @helper
+def middle_of(a: float, b: float, offset: float) -> tuple[float, float]:
+    """The middle of the part of a line that lies in the cell."""
+    square = a * a + b * b
+    x, y = a * offset / square, b * offset / square
+    # The line is (x, y) + s (-b, a); clip s to the cell.
+    first, last = -2.0, 2.0
+    if abs(b) > 1e-12:
+        first, last = max(first, x / b - 0.5 / abs(b)), min(last, x / b + 0.5 / abs(b))
+    if abs(a) > 1e-12:
+        first, last = max(first, -y / a - 0.5 / abs(a)), min(last, -y / a + 0.5 / abs(a))
+    middle = 0.5 * (first + last)
+    return x - b * middle, y + a * middle
+
+
+@helper
 def tapered_offset(phase: float, a: float, b: float, taper: float) -> float:
     """The offset of a line that holds `phase` of a cell's volume."""
     if taper == 0.0:
         return offset_of(phase, a, b)
     sign, volume = (1.0, phase) if phase < 0.5 else (-1.0, 1.0 - phase)
-    area = volume
-    for _ in range(TAPER_PASSES):
-        centroid = sign * moment_below(a, b, offset_of(area, a, b)) / area
-        area = min(volume / max(1.0 + taper * centroid, 0.1), 0.9)
+    area, taper = volume, sign * taper
+    for _ in range(TAPER_STEPS):
+        offset = offset_of(area, a, b)
+        held = area + taper * moment_below(a, b, offset)
+        if not held > 0.0:
+            break
+        # The volume goes as a power of the area, from 1 away from the axis to 2 for a thread along it.
+        power = max(0.5, min(2.0, area * (1.0 + taper * middle_of(a, b, offset)[0]) / held))
+        ratio = volume / held
+        area = min(area * (math.pow(ratio, 1.0 / power) if abs(ratio - 1.0) > 0.1 else 1 + (ratio - 1) / power), 0.9)
+        if abs(ratio - 1.0) < TAPER_TOLERANCE:
+            break
     return sign * offset_of(area, a, b)
 
 
@@ -95,34 +119,26 @@ def taper_of(metric: Metric, columns: int) -> float:
     return metric.widening / (cell_radius(metric) + columns * metric.widening)
 
 
-@kernel(vector=False)
-def line_flux(
-    cell: Cell, axis: Axis, along: Along, site: Site, phase: Field, flux: Field, phase_flux: Out[Field], dt: float
-) -> None:
-    forward = flux[cell] > 0.0
-    donor = cell - along * forward
-    fraction = phase[donor]
-    if is_mixed(fraction) and flux[cell] != 0.0:
-        metric = metric_at(site)
-        width = per_radius(abs(flux[cell]) * dt / spacing(metric, axis), face_radius(metric, axis))
-        side = 1.0 if forward else -1.0
-        if axis == 0 and metric.widening > 0.0:
-            # The ring that holds the volume which crosses the face.
-            narrowing = side * width * per_radius(metric.widening, metric.radius)
-            width = min(2.0 * width / (1.0 + math.sqrt(max(1.0 - 2.0 * narrowing, 0.0))), 1.0)
-        middle = 0.5 * (1.0 - width) * side
-        taper = taper_of(metric, 0 if axis else -int(forward))
-        a, b = normal_of(phase, donor)
-        offset = tapered_offset(fraction, a, b, taper) - (b if axis else a) * middle
-        # The strip that crosses, as a unit cell of its own.
-        if axis:
-            b *= width
-        else:
-            a, taper = a * width, taper * width / (1.0 + taper * middle)
-        fraction = area_below(a, b, offset)
-        if taper != 0.0:
-            fraction += taper * moment_below(a, b, offset)
-    phase_flux[cell] = flux[cell] * fraction
+@helper
+def crossing_share(phase: float, a: float, b: float, carried: float, axis: int, metric: Metric) -> float:
+    """Of fluid 1, in what a face's donor gives up. `carried` is the flux times the step."""
+    forward = carried > 0.0
+    width = per_radius(abs(carried) / spacing(metric, axis), face_radius(metric, axis))
+    side = 1.0 if forward else -1.0
+    if axis == 0 and metric.widening > 0.0:
+        # The ring that holds the volume which crosses the face.
+        narrowing = side * width * per_radius(metric.widening, metric.radius)
+        width = min(2.0 * width / (1.0 + math.sqrt(max(1.0 - 2.0 * narrowing, 0.0))), 1.0)
+    middle = 0.5 * (1.0 - width) * side
+    taper = taper_of(metric, 0 if axis else -int(forward))
+    offset = tapered_offset(phase, a, b, taper) - (b if axis else a) * middle
+    # The strip that crosses, as a unit cell of its own.
+    if axis:
+        b *= width
+    else:
+        a, taper = a * width, taper * width / (1.0 + taper * middle)
+    share = area_below(a, b, offset)
+    return share + taper * moment_below(a, b, offset) if taper != 0.0 else share
 
 
 @kernel(vector=False)

@@ -14,7 +14,7 @@ import math
 from numpy import float32
 
 from vofgpu.case import Case
-from vofgpu.errors import RunError
+from vofgpu.errors import NotConverged, RunError
 from vofgpu.grid.chebyshev import rooted_weights
 from vofgpu.grid.grid import Grid, Pair
 from vofgpu.vof.mixture import Mixture
@@ -113,7 +113,7 @@ class ViscousSolver:
                 return buffer
             if self._degree < MOST_SWEEPS:
                 self.widening *= WIDENING
-        raise RunError(
+        raise NotConverged(
             f"The viscous solve did not converge in {self.sweeps} sweeps. Raise flow.max_iterations or "
             f"flow.viscous_tolerance, or lower time.max_step."
         )

@@ -1,0 +1,75 @@
+"""Each interface cell's curvature: from heights if it has them, else from a fitted circle, else from its neighbours.
+
+On a wall with a contact angle only the fit knows the angle. A fit that rests on slivers is trusted in part, and the
+neighbours make up the rest. No radius may be smaller than a cell; the cells where that caps the curvature are counted.
+"""
+
+from vofgpu.backend.kernel import Cell, Field, Out, kernel
+from vofgpu.backend.layout import STRIDE
+from vofgpu.grid.geometry import Site, metric_at
+from vofgpu.grid.grid import Components
+from vofgpu.vof.borders import sides_near
+from vofgpu.vof.contours import Membership, is_member
+from vofgpu.vof.geometric.advection import Walls
+from vofgpu.vof.geometric.fit import fitted_curvature
+from vofgpu.vof.geometric.heights import height_curvature, wall_curvature
+from vofgpu.vof.taming import NO_CURVATURE
+from vofgpu.vof.wetting import cosine_at
+
+# The trust of an interface cell that has no curvature of its own. Other cells have none.
+LEAST_TRUST = 1e-9
+# The cosine of the shallowest contact that the heights along a wall can hold.
+STEEP_CONTACT, SLIVER_TRUST = 0.85, 0.01
+
+
+@kernel(vector=False)
+def estimate_curvature(
+    cell: Cell,
+    site: Site,
+    members: Membership,
+    walls: Walls,
+    heights: Components,
+    estimate: Out[Field],
+    trust: Out[Field],
+    uses_heights: int,
+) -> None:
+    estimate[cell] = trust[cell] = 0.0
+    if not is_member(members, cell):
+        return
+    metric, angles = metric_at(site), walls.angles
+    touched = sides_near(walls.borders, site.block, site.column, site.row, 1) & angles.sides
+    value, share = NO_CURVATURE, 1.0
+    if uses_heights and not touched:
+        value = height_curvature(members.phase, cell, heights, metric)
+    for side in range(4 if uses_heights and touched else 0):
+        if touched == 1 << side:
+            value = wall_curvature(members.phase, cell, heights, metric, side, cosine_at(angles, cell, side))
+    if value == NO_CURVATURE:
+        near = sides_near(walls.borders, site.block, site.column, site.row, 2) & angles.sides
+        value, share = fitted_curvature(members.phase, cell, metric, angles, touched, near)
+        for side in range(4 if uses_heights else 0):
+            # A sliver at the end of a steep contact's row does better with the heights of its neighbours.
+            if touched == 1 << side and abs(cosine_at(angles, cell, side)) < STEEP_CONTACT:
+                share *= SLIVER_TRUST
+    estimate[cell], trust[cell] = value, max(share, LEAST_TRUST)
+
+
+@kernel(reduce=("sum",), vector=False)
+def complete_curvature(cell: Cell, site: Site, estimate: Field, trust: Field, curvature: Out[Field]) -> tuple[float]:
+    own, value = trust[cell], estimate[cell]
+    curvature[cell] = NO_CURVATURE
+    if own <= 0.0:
+        return (0.0,)
+    if own < 1.0:
+        total = weights = 0.0
+        for neighbour in range(9):
+            other = cell + neighbour % 3 - 1 + (neighbour // 3 - 1) * STRIDE
+            if trust[other] > LEAST_TRUST:
+                total, weights = total + trust[other] * estimate[other], weights + trust[other]
+        if weights == 0.0:
+            return (0.0,)
+        value += (1.0 - own) * (total / weights - value)
+    metric = metric_at(site)
+    most = (2.0 if metric.widening > 0.0 else 1.0) / min(metric.dx, metric.dy)
+    curvature[cell] = max(-most, min(most, value))
+    return (1.0 if abs(value) > most else 0.0,)

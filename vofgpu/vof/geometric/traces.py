@@ -1,0 +1,29 @@
+"""Traces of one fluid that the advection leaves alone in the other. They would hold the grid on its finest level."""
+
+from vofgpu.backend.kernel import Cell, Field, Out, helper, kernel
+from vofgpu.backend.layout import STRIDE
+from vofgpu.grid.geometry import Site, cell_radius, metric_at
+
+# A drop that fills this share of a cell is a hundredth of the cell across.
+TRACE = 1e-4
+
+
+@helper
+def _is_alone(before: Field, cell: int, pure: float) -> bool:
+    most = 0.0
+    for j in range(-1, 2):
+        for i in range(-1, 2):
+            most = max(most, abs(before[cell + i + j * STRIDE] - pure))
+    return most < TRACE
+
+
+@kernel(reduce=("sum",), vector=False)
+def remove_traces(cell: Cell, site: Site, before: Field, phase: Out[Field]) -> tuple[float]:
+    """Returns the volume that this adds."""
+    pure = 1.0 if phase[cell] > 0.5 else 0.0
+    added = pure - phase[cell]
+    if not (0.0 < abs(added) < TRACE and _is_alone(before, cell, pure)):
+        return (0.0,)
+    metric = metric_at(site)
+    phase[cell] = pure
+    return (added * metric.dx * metric.dy * cell_radius(metric),)

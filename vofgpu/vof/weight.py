@@ -1,0 +1,168 @@
+"""Put the jump in the fluids' weight where the interface is, and not on the faces of the cells that it cuts.
+
+A face's density is the mean of two cells', so plain gravity hangs part of the heavy fluid's weight on faces that lie in
+the light one, which then jets along the surface. The remedy is a jump of pressure at each face f near the interface I,
+
+    support (rho1 - rho0) g . (x_f - x_I) (difference of the phase)
+
+which makes gravity a gradient in each fluid, as in the reduced pressure of Popinet (2018), but keeps the whole pressure.
+In free fall nothing holds the fluids up and plain gravity is exact, so `support` fades from 1 to 0 as a contour's mean
+acceleration along gravity nears g.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vofgpu.backend.base import Array
+from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Single, helper, kernel
+from vofgpu.backend.layout import STRIDE
+from vofgpu.grid.geometry import Geometry, block_metric, cell_radius
+from vofgpu.grid.grid import Components, Grid, Pair, fill_field
+from vofgpu.vof.contours import PIECES, SUMS, Pieces, place_of, span_of
+from vofgpu.vof.geometric.lines import middle_of, normal_of, tapered_offset
+from vofgpu.vof.interface import RIM, Interface
+from vofgpu.vof.mixture import Property, mixed
+from vofgpu.vof.operations import Operand, operand_at
+
+# Accelerations, as shares of gravity, up to which a contour is held and from which it is falling.
+HELD, FALLING = 0.5, 0.9
+# A smooth profile says no more than this many cells about where its middle is.
+FURTHEST = 2.0
+
+
+class Gravity(NamedTuple):
+    x: Operand
+    y: Operand
+
+
+class Heads(NamedTuple):
+    """In each cell of the interface: g . (x - x_I) at its centre, and its contour's support."""
+
+    head: Field
+    support: Single
+
+
+@helper
+def _gravity_at(gravity: Gravity, cell: int) -> tuple[float, float]:
+    x = operand_at(gravity.x, cell) + operand_at(gravity.x, cell + 1)
+    return 0.5 * x, 0.5 * (operand_at(gravity.y, cell) + operand_at(gravity.y, cell + STRIDE))
+
+
+@kernel(vector=False)
+def gather_fall(
+    block: Block,
+    lane: Lane,
+    lanes: Lanes,
+    geometry: Geometry,
+    pieces: Pieces,
+    phase: Field,
+    rate: Components,
+    gravity: Gravity,
+    density: Property,
+    sums: Out[Far[Field]],
+) -> None:
+    """Sums of acceleration . g and of g . g, weighted so that the heavy fluid decides."""
+    metric = block_metric(geometry, block)
+    for piece in range(block * PIECES + lane, (block + 1) * PIECES, lanes):
+        start, end = span_of(pieces, piece)
+        falling = weight = 0.0
+        for member in range(start, end):
+            cell = pieces.cells[member]
+            x, y = _gravity_at(gravity, cell)
+            mass = mixed(density, phase[cell]) ** 2
+            along = x * (rate.x[cell] + rate.x[cell + 1]) + y * (rate.y[cell] + rate.y[cell + STRIDE])
+            falling += 0.5 * mass * along
+            weight += mass * (x * x + y * y) * (cell_radius(metric) + place_of(cell)[0] * metric.widening)
+        sums[piece * SUMS], sums[piece * SUMS + 1] = falling, weight
+
+
+@kernel(vector=False)
+def set_support(block: Block, lane: Lane, lanes: Lanes, pieces: Pieces, sums: Far[Field], support: Out[Single]) -> None:
+    for piece in range(block * PIECES + lane, (block + 1) * PIECES, lanes):
+        start, end = span_of(pieces, piece)
+        for member in range(start, end):
+            at = pieces.roots[piece] * SUMS
+            share = sums[at] / sums[at + 1] if sums[at + 1] > 0.0 else 1.0
+            support[pieces.cells[member]] = max(0.0, min(1.0, (FALLING - share) / (FALLING - HELD)))
+
+
+@helper
+def _middle_of_profile(phase: Field, cell: int) -> tuple[float, float]:
+    """Where a profile like a hyperbolic tangent passes 1/2, in cells from the centre."""
+    own = _logit(phase[cell])
+    x = 0.5 * (_logit(phase[cell + 1]) - _logit(phase[cell - 1]))
+    y = 0.5 * (_logit(phase[cell + STRIDE]) - _logit(phase[cell - STRIDE]))
+    size = math.sqrt(x * x + y * y) + 1e-100
+    distance = max(-FURTHEST, min(FURTHEST, -own / size))
+    return distance * x / size, distance * y / size
+
+
+@helper
+def _logit(phase: float) -> float:
+    return math.log((phase + 1e-3) / (1.0 + 1e-3 - phase))
+
+
+@kernel(vector=False)
+def find_heads(
+    block: Block,
+    lane: Lane,
+    lanes: Lanes,
+    geometry: Geometry,
+    pieces: Pieces,
+    phase: Field,
+    gravity: Gravity,
+    head: Out[Field],
+    is_sharp: int,
+) -> None:
+    metric = block_metric(geometry, block)
+    first, last = span_of(pieces, block * PIECES)[0], span_of(pieces, (block + 1) * PIECES - 1)[1]
+    for member in range(first + lane, last, lanes):
+        cell = pieces.cells[member]
+        if is_sharp:
+            a, b = normal_of(phase, cell)
+            taper = metric.widening / (cell_radius(metric) + place_of(cell)[0] * metric.widening)
+            x, y = middle_of(a, b, tapered_offset(phase[cell], a, b, taper))
+        else:
+            x, y = _middle_of_profile(phase, cell)
+        along_x, along_y = _gravity_at(gravity, cell)
+        head[cell] = -(along_x * x * metric.dx + along_y * y * metric.dy)
+
+
+@helper
+def face_head(heads: Heads, phase: Field, cell: int, along: int, fall: float) -> float:
+    """support g . (x_f - x_I) at a face, from its cells' lines. `fall` is gravity times the cells' distance."""
+    below = cell - along
+    lower = heads.support[below] * phase[below] * (1.0 - phase[below])
+    upper = heads.support[cell] * phase[cell] * (1.0 - phase[cell])
+    if not lower + upper > 0.0:
+        return 0.0
+    head = lower * (heads.head[below] + 0.5 * fall) + upper * (heads.head[cell] - 0.5 * fall)
+    return max(heads.support[below], heads.support[cell]) * head / (lower + upper)
+
+
+class Weight:
+    """`support` outlives a step, as the first one has no acceleration to find it from."""
+
+    def __init__(self, grid: Grid, interface: Interface, rate: Pair, gravity: Gravity, density: Property) -> None:
+        self._grid, self._interface, self._rate, self._gravity, self._density = grid, interface, rate, gravity, density
+        self.support = grid.field(np.float32)
+
+    def launch_support(self) -> None:
+        grid, contours = self._grid, self._interface.contours
+        sources = contours.pieces, self._interface.filtered, self._rate, self._gravity, self._density
+        gather_fall(contours.blocks, grid.geometry, sources, contours.sums)
+        contours.fold(2)
+        fill_field(grid.band.cells, self.support, 0.0)
+        set_support(contours.blocks, contours.pieces, contours.sums, self.support)
+        grid.band.fill(self.support, RIM)
+
+    def launch_heads(self) -> tuple[Array, Array]:
+        grid, interface = self._grid, self._interface
+        (head,) = grid.scratch(np.float64, 0)
+        fill_field(grid.band.cells, head, 0.0)
+        sources = interface.contours.pieces, interface.phase, self._gravity
+        find_heads(interface.contours.blocks, grid.geometry, sources, head, interface.is_sharp)
+        grid.band.fill(head, RIM)
+        return head, self.support
