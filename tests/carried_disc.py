@@ -79,6 +79,7 @@ def estimate(case):
 class CarriedDisc:
     device = "cpu"
     compile_seconds = 0.0
+    volume_returned = 0.0
 
     def __init__(self, case, state):
         self.case, self.knobs = case, case.parameters

@@ -63,6 +63,10 @@ class Solver(Protocol):
     def stage_seconds(self) -> Mapping[str, float]:
         """Time spent so far in each stage of the step."""
 
+    @property
+    def volume_returned(self) -> float:
+        """The volume that corrections have put back, as a sum of magnitudes, over the greatest volume of fluid 1."""
+
     def step_limits(self) -> Mapping[str, float]:
         """The longest next step that each constraint allows, by name; `time.max_cfl` is among them."""
 

@@ -34,6 +34,7 @@ def test_a_real_benchmark_prints_measured_reference_error_and_limit(command, tmp
     status, output, _ = command("validate", "small_drops", "--method", "geometric", "--threads", 1)
     assert status == 0
     assert re.search(r"radius of 3 cells.* 28\.2743 +28\.2743 +\S+ % +1e-4 %  ok", output)
+    assert re.search(r"volume_returned .* 1e-4  ok", output)
     assert "filtered" not in output
     assert list(tmp_path.iterdir()) == []
 
@@ -90,6 +91,15 @@ def test_benchmarks_in_processes_of_their_own_find_the_same_in_the_same_order():
     alone, together = (list(parallel.outcomes(chosen, Options("cpu", 1), jobs)) for jobs in (1, 2))
     assert [outcome.scores for outcome in together] == [outcome.scores for outcome in alone]
     assert np.array_equal(together[0].curves[-1].y, alone[0].curves[-1].y, equal_nan=True)
+
+
+def test_a_vof_benchmark_misses_if_any_of_its_runs_returns_too_much_volume():
+    def made_up(trial):
+        trial.returned.extend([0.0, 2e-4, 1e-9])
+        yield from ()
+
+    (score,) = Benchmark(made_up, ("filtered",), "A test").run("filtered", Options("cpu")).scores
+    assert (score.quantity, score.measured, score.limit, score.missed) == ("volume_returned", 2e-4, 1e-4, True)
 
 
 def test_a_process_that_dies_is_a_miss_with_its_last_words(command, monkeypatch):

@@ -169,5 +169,6 @@ class Recorder:
             **{name: value + self._earlier.get(name, 0) for name, value in seconds.items()},
             "stage_seconds": earlier_stages
             | {name: float(value) + earlier_stages.get(name, 0) for name, value in stages.items()},
+            "volume_returned": float(solver.volume_returned),
             "tables": sorted({*self._tables, *self._earlier.get("tables", [])}),
         }

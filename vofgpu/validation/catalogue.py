@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from vofgpu.case.typos import nearest
 from vofgpu.errors import InputError, RunError
 from vofgpu.solver import Options
 from vofgpu.validation import bubbles, drops, falling, transport, tubes, voids, waves
 from vofgpu.validation.findings import Curve, Finding, Score
-from vofgpu.validation.trial import FILTERED, GEOMETRIC, METHODS, MOVING_MESH, Trial
+from vofgpu.validation.trial import FILTERED, GEOMETRIC, METHODS, MOVING_MESH, RETURNED_LIMIT, Trial
 
 VOF = (GEOMETRIC, FILTERED)
 
@@ -43,15 +45,17 @@ class Benchmark:
         return self.find.__name__
 
     def run(self, method: str, options: Options) -> Outcome:
-        scores, curves = [], []
+        scores, curves, trial = [], [], Trial(method, options)
         try:
-            for finding in self.find(Trial(method, options)):
+            for finding in self.find(trial):
                 if isinstance(finding, Score):
                     scores.append(finding)
                 else:
                     curves.append(finding)
         except RunError as error:
             return Outcome(method, scores, curves, str(error), method in self.unfit)
+        if method in VOF and trial.returned:
+            scores.append(Score.small("volume_returned", float(np.max(trial.returned)), RETURNED_LIMIT))
         return Outcome(method, scores, curves)
 
 

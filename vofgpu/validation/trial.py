@@ -1,7 +1,7 @@
 """Running a benchmark's cases by one method. Nothing is written to disk."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,8 @@ GEOMETRIC, FILTERED, MOVING_MESH = METHODS = ("geometric", "filtered", "moving-m
 MOST_STEPS = 100_000
 # On `Run.volume_drift`, wherever a benchmark asks for no less.
 VOLUME_LIMIT = 1e-6
+# On a solver's `volume_returned`: a drift of nothing proves little if corrections did the work.
+RETURNED_LIMIT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class Run:
 class Trial:
     method: str
     options: Options
+    returned: list[float] = field(default_factory=list, compare=False)
+    """The `volume_returned` of each run so far."""
 
     def limit(
         self, geometric: float | None = None, filtered: float | None = None, moving_mesh: float | None = None
@@ -84,5 +88,6 @@ class Trial:
                     f"step {simulation.steps}, t = {simulation.time:.3g}: given up, since the steps "
                     f"have become too short; the greatest speed is {rows[-1]['max_speed']:.3g}"
                 )
+            self.returned.append(simulation.solver.volume_returned)
             series = {name: np.array([row[name] for row in rows]) for name in rows[0]}
             return Run(case, series, simulation.fields(), np.array(watched))
