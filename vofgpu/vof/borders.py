@@ -35,6 +35,11 @@ def sides_near(borders: Borders, block: int, column: int, row: int, reach: int) 
 
 
 @helper
+def spans_box(sides: int) -> bool:
+    return sides & (LEFT + RIGHT) == LEFT + RIGHT or sides & (BOTTOM + TOP) == BOTTOM + TOP
+
+
+@helper
 def outward(side: int) -> int:
     """The step from a cell towards the side numbered 0 to 3."""
     return (STRIDE if side >= 2 else 1) * (1 if side & 1 else -1)

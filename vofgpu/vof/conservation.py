@@ -12,7 +12,7 @@ from vofgpu.backend.kernel import Block, Cell, Far, Field, Lane, Lanes, Out, Slo
 from vofgpu.backend.layout import STRIDE
 from vofgpu.grid.geometry import Geometry, Metric, block_metric, cell_radius
 from vofgpu.grid.grid import Components, Grid, Pair
-from vofgpu.vof.borders import BOTTOM, LEFT, RIGHT, TOP, Borders, outward
+from vofgpu.vof.borders import Borders, outward, spans_box
 from vofgpu.vof.contours import PIECES, SUMS, Band, Contours, Membership, Pieces, is_used, place_of, rounded, span_of
 
 EXCESS, ROOM, SHARE = range(3)
@@ -68,8 +68,7 @@ def gather_excess(
 
 @helper
 def _is_sealed(borders: Borders, sides: int) -> bool:
-    spans = sides & (LEFT + RIGHT) == LEFT + RIGHT or sides & (BOTTOM + TOP) == BOTTOM + TOP
-    return borders.passable == 0 or not (sides & borders.passable or spans)
+    return borders.passable == 0 or not (sides & borders.passable or spans_box(sides))
 
 
 @helper

@@ -17,11 +17,11 @@ from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, helper, k
 from vofgpu.backend.layout import STRIDE
 from vofgpu.grid.geometry import Geometry, Metric, block_metric, cell_radius
 from vofgpu.grid.grid import Grid
-from vofgpu.vof.borders import BOTTOM, LEFT, RIGHT, TOP, Borders, sides_near
+from vofgpu.vof.borders import BOTTOM, LEFT, RIGHT, TOP, Borders, sides_near, spans_box
 from vofgpu.vof.contours import PIECES, SUMS, Contours, Membership, Pieces, place_of, rounded, span_of
 
 NO_CURVATURE = 1e300
-LENGTH, WEIGHT, CURVATURE, COSINE, SINE, COSINES, SINES, BY_COSINE, BY_SINE = range(9)
+LENGTH, FACING_X, FACING_Y, WEIGHT, CURVATURE, COSINE, SINE, COSINES, SINES, BY_COSINE, BY_SINE = range(11)
 # Radii in cells, between which a contour gains its oval mode, and then all the others.
 SPECK, OVAL = 1.5, 2.0
 SMALL, RESOLVED = 4.5, 5.5
@@ -38,15 +38,15 @@ class Surface(NamedTuple):
 
 
 @helper
-def direction_of(members: Membership, cell: int, metric: Metric) -> tuple[float, float, float]:
-    """The unit normal into fluid 1, and the cell's share of the interface's length, in cells."""
+def direction_of(members: Membership, cell: int, metric: Metric) -> tuple[float, float]:
+    """The unit normal into fluid 1."""
     rising = rounded(members, cell + 1 + STRIDE) - rounded(members, cell - 1 - STRIDE)
     falling = rounded(members, cell + 1 - STRIDE) - rounded(members, cell - 1 + STRIDE)
     x = (rising + falling) + 2.0 * (rounded(members, cell + 1) - rounded(members, cell - 1))
     y = (rising - falling) + 2.0 * (rounded(members, cell + STRIDE) - rounded(members, cell - STRIDE))
     y *= metric.dx / metric.dy
     size = math.sqrt(x * x + y * y)
-    return (x / size, y / size, size) if size > 0.0 else (0.0, 0.0, 0.0)
+    return (x / size, y / size) if size > 0.0 else (0.0, 0.0)
 
 
 @helper
@@ -80,16 +80,15 @@ def gather_modes(
             cell = surface.pieces.cells[member]
             column, row = place_of(cell)
             length = _length(surface.members, cell)
+            x, y = direction_of(surface.members, cell, metric)
             sums[at + LENGTH] += length
+            sums[at + FACING_X] += length * x
+            sums[at + FACING_Y] += length * y
             if sides_near(surface.borders, block, column, row, OUTLET_ROWS) & surface.borders.outlets:
                 curvature[cell] = NO_CURVATURE
             if curvature[cell] != NO_CURVATURE:
-                x, y, _ = direction_of(surface.members, cell, metric)
-                weight, cosine, sine = (
-                    length * (cell_radius(metric) + column * metric.widening),
-                    x * x - y * y,
-                    2 * x * y,
-                )
+                weight = length * (cell_radius(metric) + column * metric.widening)
+                cosine, sine = x * x - y * y, 2.0 * x * y
                 sums[at + WEIGHT] += weight
                 sums[at + CURVATURE] += weight * curvature[cell]
                 sums[at + COSINE] += weight * cosine
@@ -106,6 +105,13 @@ def gather_modes(
 @helper
 def _ramp(value: float, start: float, end: float) -> float:
     return max(0.0, min(1.0, (value - start) / (end - start)))
+
+
+@helper
+def _is_layer(sums: Field, at: int, sides: int) -> bool:
+    """Whether a contour runs from one side to the opposite one, and not round a drop that lies across them."""
+    facing = math.sqrt(sums[at + FACING_X] ** 2 + sums[at + FACING_Y] ** 2)
+    return spans_box(sides) and facing > 0.5 * sums[at + LENGTH]
 
 
 @helper
@@ -137,7 +143,8 @@ def tame_curvature(
         root = surface.pieces.roots[piece]
         at, sides = root * SUMS, surface.pieces.sides[root] & surface.borders.solid
         images = (2 if sides & (LEFT + RIGHT) else 1) * (2 if sides & (BOTTOM + TOP) else 1)
-        radius = sums[at + LENGTH] * images / (2.0 * math.pi)
+        is_layer = _is_layer(sums, at, surface.pieces.sides[root])
+        radius = RESOLVED if is_layer else sums[at + LENGTH] * images / (2.0 * math.pi)
         oval = _ramp(radius, SPECK, OVAL)
         others = oval if sides & wetted else max(RIPPLES * oval, _ramp(radius, SMALL, RESOLVED))
         mean = sums[at + CURVATURE] / max(sums[at + WEIGHT], 1e-100)
@@ -148,7 +155,7 @@ def tame_curvature(
             if curvature[cell] == NO_CURVATURE:
                 curvature[cell] = mean
             if others < 1.0:
-                x, y, _ = direction_of(surface.members, cell, metric)
+                x, y = direction_of(surface.members, cell, metric)
                 tame = mean + oval * (by_cosine * (x * x - y * y - cosine) + by_sine * (2.0 * x * y - sine))
                 curvature[cell] = tame + others * (curvature[cell] - tame)
 

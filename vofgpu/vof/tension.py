@@ -60,7 +60,7 @@ def gather_tension(
                 elif sides >> side & 1:
                     force_y += cosine_at(angles, cell, side) * y * (radius + 0.5 * outward(side) * metric.widening)
             x, y = x * metric.dy, y * metric.dx * radius
-            normal_x, normal_y, _ = direction_of(members, cell, metric)
+            normal_x, normal_y = direction_of(members, cell, metric)
             force_x, force_y = force_x + curvature[cell] * x, force_y + curvature[cell] * y
             xx, xy, yx, yy = xx + x * normal_x, xy + x * normal_y, yx + y * normal_x, yy + y * normal_y
         at = piece * SUMS
@@ -104,7 +104,7 @@ def balance_tension(
         x, y = _multiplier(sums, at, free_x, not (mirrors_y or sides & borders.outlets))
         for member in range(start, end):
             cell = surface.pieces.cells[member]
-            normal_x, normal_y, _ = direction_of(surface.members, cell, metric)
+            normal_x, normal_y = direction_of(surface.members, cell, metric)
             curvature[cell] -= x * normal_x + y * normal_y
 
 

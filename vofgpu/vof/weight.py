@@ -5,12 +5,11 @@ the light one, which then jets along the surface. The remedy is a jump of pressu
 
     support (rho1 - rho0) g . (x_f - x_I) (difference of the phase)
 
-which makes gravity a gradient in each fluid, as in the reduced pressure of Popinet (2018), but keeps the whole pressure.
+which makes gravity a gradient in each fluid, as a reduced pressure does (Popinet 2018), but keeps the whole one.
 In free fall nothing holds the fluids up and plain gravity is exact, so `support` fades from 1 to 0 as a contour's mean
 acceleration along gravity nears g.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ from vofgpu.backend.layout import STRIDE
 from vofgpu.grid.geometry import Geometry, block_metric, cell_radius
 from vofgpu.grid.grid import Components, Grid, Pair, fill_field
 from vofgpu.vof.contours import PIECES, SUMS, Pieces, place_of, span_of
+from vofgpu.vof.filtered.levels import middle_of_profile
 from vofgpu.vof.geometric.lines import middle_of, normal_of, tapered_offset
 from vofgpu.vof.interface import RIM, Interface
 from vofgpu.vof.mixture import Property, mixed
@@ -28,8 +28,6 @@ from vofgpu.vof.operations import Operand, operand_at
 
 # Accelerations, as shares of gravity, up to which a contour is held and from which it is falling.
 HELD, FALLING = 0.5, 0.9
-# A smooth profile says no more than this many cells about where its middle is.
-FURTHEST = 2.0
 
 
 class Gravity(NamedTuple):
@@ -88,22 +86,6 @@ def set_support(block: Block, lane: Lane, lanes: Lanes, pieces: Pieces, sums: Fa
             support[pieces.cells[member]] = max(0.0, min(1.0, (FALLING - share) / (FALLING - HELD)))
 
 
-@helper
-def _middle_of_profile(phase: Field, cell: int) -> tuple[float, float]:
-    """Where a profile like a hyperbolic tangent passes 1/2, in cells from the centre."""
-    own = _logit(phase[cell])
-    x = 0.5 * (_logit(phase[cell + 1]) - _logit(phase[cell - 1]))
-    y = 0.5 * (_logit(phase[cell + STRIDE]) - _logit(phase[cell - STRIDE]))
-    size = math.sqrt(x * x + y * y) + 1e-100
-    distance = max(-FURTHEST, min(FURTHEST, -own / size))
-    return distance * x / size, distance * y / size
-
-
-@helper
-def _logit(phase: float) -> float:
-    return math.log((phase + 1e-3) / (1.0 + 1e-3 - phase))
-
-
 @kernel(vector=False)
 def find_heads(
     block: Block,
@@ -125,7 +107,7 @@ def find_heads(
             taper = metric.widening / (cell_radius(metric) + place_of(cell)[0] * metric.widening)
             x, y = middle_of(a, b, tapered_offset(phase[cell], a, b, taper))
         else:
-            x, y = _middle_of_profile(phase, cell)
+            x, y = middle_of_profile(phase, cell)
         along_x, along_y = _gravity_at(gravity, cell)
         head[cell] = -(along_x * x * metric.dx + along_y * y * metric.dy)
 
@@ -162,7 +144,7 @@ class Weight:
         grid, interface = self._grid, self._interface
         (head,) = grid.scratch(np.float64, 0)
         fill_field(grid.band.cells, head, 0.0)
-        sources = interface.contours.pieces, interface.phase, self._gravity
+        sources = interface.contours.pieces, interface.launch_profile(), self._gravity
         find_heads(interface.contours.blocks, grid.geometry, sources, head, interface.is_sharp)
         grid.band.fill(head, RIM)
         return head, self.support

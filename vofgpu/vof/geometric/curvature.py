@@ -4,22 +4,36 @@ On a wall with a contact angle only the fit knows the angle. A fit that rests on
 neighbours make up the rest. No radius may be smaller than a cell; the cells where that caps the curvature are counted.
 """
 
-from vofgpu.backend.kernel import Cell, Field, Out, kernel
+from vofgpu.backend.kernel import Cell, Field, Out, helper, kernel
 from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Site, metric_at
+from vofgpu.grid.geometry import Metric, Site, metric_at
 from vofgpu.grid.grid import Components
 from vofgpu.vof.borders import sides_near
 from vofgpu.vof.contours import Membership, is_member
 from vofgpu.vof.geometric.advection import Walls
 from vofgpu.vof.geometric.fit import fitted_curvature
 from vofgpu.vof.geometric.heights import height_curvature, wall_curvature
+from vofgpu.vof.geometric.walls import bend_to_angle, nearness_of_contact
 from vofgpu.vof.taming import NO_CURVATURE
 from vofgpu.vof.wetting import cosine_at
 
 # The trust of an interface cell that has no curvature of its own. Other cells have none.
 LEAST_TRUST = 1e-9
 # The cosine of the shallowest contact that the heights along a wall can hold.
-STEEP_CONTACT, SLIVER_TRUST = 0.85, 0.01
+STEEP_CONTACT = 0.85
+SLIVER, SLIVER_TRUST = 0.1, 0.01
+
+
+@helper
+def _on_wall(
+    phase: Field, cell: int, side: int, cosine: float, metric: Metric, fitted: float, trust: float
+) -> tuple[float, float]:
+    if min(phase[cell], 1.0 - phase[cell]) < SLIVER:
+        # At the end of a steep contact's row, the neighbours' heights know better.
+        return fitted, trust * (SLIVER_TRUST if abs(cosine) < STEEP_CONTACT else 1.0)
+    if trust > 0.0:
+        return fitted, trust
+    return bend_to_angle(phase, cell, side, cosine, metric), nearness_of_contact(phase, cell, side, cosine, metric)
 
 
 @kernel(vector=False)
@@ -47,10 +61,9 @@ def estimate_curvature(
     if value == NO_CURVATURE:
         near = sides_near(walls.borders, site.block, site.column, site.row, 2) & angles.sides
         value, share = fitted_curvature(members.phase, cell, metric, angles, touched, near)
-        for side in range(4 if uses_heights else 0):
-            # A sliver at the end of a steep contact's row does better with the heights of its neighbours.
-            if touched == 1 << side and abs(cosine_at(angles, cell, side)) < STEEP_CONTACT:
-                share *= SLIVER_TRUST
+        for side in range(4 if touched else 0):
+            if touched >> side & 1:
+                value, share = _on_wall(members.phase, cell, side, cosine_at(angles, cell, side), metric, value, share)
     estimate[cell], trust[cell] = value, max(share, LEAST_TRUST)
 
 

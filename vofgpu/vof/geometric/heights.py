@@ -162,7 +162,10 @@ def _curvature_along(
     for _ in range(MOST_PASSES):
         sine, bend = 0.5 * (left + right), left - right
         reach = max(abs(left + bend * (wall >= 0)), abs(right - bend * (wall <= 0)))
-        if reach > STEEPEST or abs(bend) > SHARPEST:
+        if wall and reach > STEEPEST:
+            # Far from its angle a contact line is no circle, and the plain differences drive it there.
+            break
+        if not wall and (reach > STEEPEST or abs(bend) > SHARPEST):
             return NO_CURVATURE
         origin = radius - (0.0 if axis or radius == 0.0 else centre)
         centre, to_left, to_right = _circle_height(sine, bend, 0.0, origin, axis), 0.0, 0.0

@@ -63,6 +63,15 @@ def inner_normal(phase: Field, cell: int, side: int) -> tuple[float, float]:
 
 
 @helper
+def bend_to_angle(phase: Field, cell: int, side: int, cosine: float, metric: Metric) -> float:
+    """The curvature that would turn the interface to the contact angle within one cell."""
+    along, away = _falls(phase, cell, side)
+    along = abs(along) * spacing(metric, side // 2)
+    away = max(-1.0, min(1.0, away)) * spacing(metric, 1 - side // 2)
+    return (math.acos(cosine) - math.atan2(along, away)) / min(metric.dx, metric.dy)
+
+
+@helper
 def wall_normal(phase: Field, cell: int, side: int, cosine: float, metric: Metric) -> tuple[float, float]:
     """As `normal_of`, for a cell on the side."""
     slope, thinning = _falls(phase, cell, side)
