@@ -16,7 +16,6 @@ DRIFTING = {
     "initial.velocity": ["1 + sin(2*pi*x)*cos(2*pi*y)", "0.5 - cos(2*pi*x)*sin(2*pi*y)"],
     "interface.filtered.advection.enabled": False,
     "mesh.adapt.coarsen_fraction": 0,
-    "flow.tolerance": 1e-5,
 }
 
 

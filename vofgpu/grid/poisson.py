@@ -27,8 +27,8 @@ LEAST_ITERATIONS = 2
 
 
 @helper
-def _goes_on(error: float, goal: float, iterations: float) -> bool:
-    return error > NEGLIGIBLE and (error > goal or iterations < LEAST_ITERATIONS)
+def _goes_on(error: float, goal: float, iterations: float, least: float) -> bool:
+    return error > NEGLIGIBLE and (error > goal or iterations < least)
 
 
 @kernel(reduce=("max", "sum"))
@@ -75,9 +75,11 @@ def apply_operator(
 
 
 @kernel(vector=False)
-def choose_step(curvature: float, slope: float, error: float, goal: float, step: Slot, iterations: Slot) -> None:
+def choose_step(
+    curvature: float, slope: float, error: float, goal: float, least: float, step: Slot, iterations: Slot
+) -> None:
     step[0] = 0.0
-    if _goes_on(error, goal, iterations[0]):
+    if _goes_on(error, goal, iterations[0], least):
         step[0] = slope / curvature
         iterations[0] += 1.0
 
@@ -105,7 +107,8 @@ def take_step(
 class Poisson:
     """Set `conductance` and `prepare`; then set `source`, with its sum in `total`, `begin` and `finish`.
 
-    A solve ends when no cell's residual, over its relative size, exceeds `tolerance` times `scale`.
+    A solve ends when no cell's residual, over its relative size, exceeds `tolerance` times `scale`, and it has
+    taken at `least` so many iterations.
     """
 
     def __init__(self, grid: Grid, fixed: tuple[bool, ...], max_iterations: int) -> None:
@@ -119,6 +122,7 @@ class Poisson:
         self.total, self.scale, self.tolerance = backend.scalars(3)
         self._curvature, self._slope, self._overlap, self._step = backend.scalars(4)
         self._error, self._total, self._goal, self._count, self._share = backend.scalars(5)
+        self.least = backend.scalar(LEAST_ITERATIONS)
         self._iterate = backend.graph(self._iteration)
         self.iterations = 0
         grid.on_change(self._count_cells)
@@ -148,7 +152,7 @@ class Poisson:
         grid.fill(direction, self.ghosts)
         products = [self._curvature, self._slope]
         apply_operator(grid.cells, self.conductance, direction, self.source, image, into=products)
-        choose_step(grid.backend.once, *products, self._error, self._goal, self._step, self._count)
+        choose_step(grid.backend.once, *products, self._error, self._goal, self.least, self._step, self._count)
         take_step(
             grid.cells,
             grid.geometry,
@@ -170,7 +174,7 @@ class Poisson:
             self.iterations = int(self._count.value)
             if not math.isfinite(self._total.value):
                 raise RunError("The flow is no longer finite: the pressure solve met NaN or infinity.")
-            if not _goes_on(self._error.value, self._goal.value, self.iterations):
+            if not _goes_on(self._error.value, self._goal.value, self.iterations, self.least.value):
                 return
             if self.iterations >= self._max_iterations:
                 raise NotConverged(

@@ -66,9 +66,9 @@ class Adaptation:
         )
         # What enters by an inflow can appear at any moment, with no interface nearby.
         self._watches_inlets = any(
-            side.type == "inflow"
-            and (side.phase.uses("t") or (has_angle(side) and side.velocity[index // 2].uses("t")))
+            side.phase.uses("t") or (has_angle(side) and side.velocity[index // 2].uses("t"))
             for index, side in enumerate(case.boundary.sides.values())
+            if side.type == "inflow"
         )
         self.travelled = 0.0
         self.steps = 0

@@ -102,7 +102,8 @@ def share_excess(
                 sums[at + SHARE] = max(-1.0, min(1.0, share + (0.0 if sealed and open_room > 0.0 else rest)))
                 returned[0] += abs(sums[at + SHARE]) * room
             else:
-                left, all_room = left - share * room, all_room + room
+                left += (0.0 if borders.passable else sums[at + EXCESS]) - share * room
+                all_room += room
                 open_room += 0.0 if sealed else room
 
 
@@ -123,11 +124,12 @@ class Conservation:
         self._is_solenoidal = is_solenoidal
         self._dilatation, self.returned = grid.backend.scalars(2)
 
-    def launch(self, dt: Scalar, added: tuple[Scalar, Scalar, Scalar]) -> None:
+    def launch(self, dt: Scalar, added: tuple[Scalar, ...]) -> None:
         """`added` is what the two sweeps' clipping and the removal of traces did to the volume."""
         grid, contours = self._grid, self._contours
         pieces, sums = contours.pieces, contours.sums
-        if self._is_solenoidal:
+        # In a box that nothing can leave, the contours' own errors are the whole of it.
+        if self._is_solenoidal and contours.borders.passable:
             find_dilatation(grid.cells, grid.geometry, self._flux, contours.members.phase, dt, into=[self._dilatation])
         span = dt if self._is_solenoidal else 0.0
         gather_excess(contours.blocks, grid.geometry, contours.members, pieces, self._flux, self._phase, span, sums)

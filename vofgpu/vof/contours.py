@@ -12,6 +12,7 @@ import numpy as np
 from vofgpu.backend.base import Array, Extent
 from vofgpu.backend.kernel import Block, Cell, Far, Field, Lane, Out, Single, Table, helper, kernel
 from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, GHOSTS, ORIGIN, STRIDE, WHOLE
+from vofgpu.grid.geometry import Site
 from vofgpu.grid.grid import Grid
 from vofgpu.grid.patterns import Ghosts
 from vofgpu.vof.borders import Borders, sides_near
@@ -43,6 +44,12 @@ class Pieces(NamedTuple):
     sides: Table
 
 
+class _Found(NamedTuple):
+    cells: Out[Table]
+    ends: Out[Table]
+    sides: Out[Table]
+
+
 class Band(NamedTuple):
     """The band's blocks, for the kernels that run once."""
 
@@ -51,19 +58,22 @@ class Band(NamedTuple):
 
 
 @helper
+def _round(phase: float, purity: float) -> float:
+    return 0.0 if phase <= purity else 1.0 if phase >= 1.0 - purity else phase
+
+
+@helper
 def rounded(members: Membership, cell: int) -> float:
-    phase = members.phase[cell]
-    return 0.0 if phase <= members.purity else 1.0 if phase >= 1.0 - members.purity else phase
+    return _round(members.phase[cell], members.purity)
 
 
 @helper
 def is_member(members: Membership, cell: int) -> bool:
-    own = rounded(members, cell)
-    if 0.0 < own < 1.0:
-        return True
-    along_x = max(abs(rounded(members, cell - 1) - own), abs(rounded(members, cell + 1) - own))
-    along_y = max(abs(rounded(members, cell - STRIDE) - own), abs(rounded(members, cell + STRIDE) - own))
-    return max(along_x, along_y) >= members.step
+    own, phase = rounded(members, cell), members.phase
+    left, right, below, above = phase[cell - 1], phase[cell + 1], phase[cell - STRIDE], phase[cell + STRIDE]
+    least, most = min(min(left, right), min(below, above)), max(max(left, right), max(below, above))
+    steepest = max(own - _round(least, members.purity), _round(most, members.purity) - own)
+    return (own * (1.0 - own) > 0.0) | (steepest >= members.step)
 
 
 @helper
@@ -71,6 +81,12 @@ def span_of(pieces: Pieces, piece: int) -> tuple[int, int]:
     """Where the piece's cells start and end in `pieces.cells`."""
     first = piece // PIECES * _CELLS
     return first + (pieces.ends[piece - 1] if piece % PIECES else 0), first + pieces.ends[piece]
+
+
+@helper
+def members_of(pieces: Pieces, block: int) -> tuple[int, int]:
+    """As `span_of`, for all of a block's pieces."""
+    return block * _CELLS, block * _CELLS + pieces.ends[(block + 1) * PIECES - 1]
 
 
 @helper
@@ -86,24 +102,23 @@ def place_of(cell: int) -> tuple[int, int]:
     return within % STRIDE - GHOSTS, within // STRIDE - GHOSTS
 
 
+@helper
+def site_of(cell: int, geometry: Field) -> Site:
+    column, row = place_of(cell)
+    return Site(cell // BLOCK_SIZE, column, row, geometry)
+
+
 @kernel()
 def mark_members(cell: Cell, members: Membership, label: Out[Single]) -> None:
     label[cell] = -1.0 if is_member(members, cell) else 0.0
 
 
 @kernel(vector=False)
-def fill_pieces(
-    block: Block,
-    lane: Lane,
-    borders: Borders,
-    label: Out[Single],
-    cells: Out[Table],
-    ends: Out[Table],
-    sides: Out[Table],
-) -> None:
+def fill_pieces(block: Block, lane: Lane, borders: Borders, label: Out[Single], found: _Found) -> None:
     """Give each marked cell the number of its piece, plus one."""
     if lane:
         return
+    cells, ends, sides = found
     first, piece, listed, visited = block * _CELLS, block * PIECES, 0, 0
     for unused in range(piece, piece + PIECES):
         sides[unused] = 0

@@ -32,10 +32,11 @@ def measure_cells(
     volume = metric.dx * metric.dy * cell_radius(metric)
     weight = volume * filtered[cell]
     u, v = 0.5 * (velocity.x[cell] + velocity.x[cell + 1]), 0.5 * (velocity.y[cell] + velocity.y[cell + STRIDE])
-    across, up = _larger(velocity.x, cell, 1) / metric.dx, _larger(velocity.y, cell, STRIDE) / metric.dy
+    per_dx, per_dy, per_radius = 1.0 / metric.dx, 1.0 / metric.dy, 1.0 / cell_radius(metric)
+    across, up = _larger(velocity.x, cell, 1) * per_dx, _larger(velocity.y, cell, STRIDE) * per_dy
     # What leaves by the outer face is a greater share of a ring, and twice as great beside the axis.
-    outwards = abs(velocity.x[cell + 1]) * (metric.radius + metric.widening) / (cell_radius(metric) * metric.dx)
-    speeding = max(_larger(rate.x, cell, 1) / metric.dx, _larger(rate.y, cell, STRIDE) / metric.dy)
+    outwards = abs(velocity.x[cell + 1]) * per_dx * (metric.radius + metric.widening) * per_radius
+    speeding = max(_larger(rate.x, cell, 1) * per_dx, _larger(rate.y, cell, STRIDE) * per_dy)
     return (
         volume * phase[cell],
         weight,
@@ -48,7 +49,7 @@ def measure_cells(
         u * u + v * v,
         max(max(across, up), outwards),
         across + up,
-        speeding / (metric.radius + metric.widening),
+        speeding * per_radius,
     )
 
 

@@ -48,10 +48,10 @@ class Dynamics(ABC):
         """Set the flux at t = 0."""
 
     @abstractmethod
-    def advance(self, time: float, dt: float, last_dt: float, speed: float) -> None:
+    def advance(self, time: float, dt: float, last_dt: float, speed: float, is_strict: bool) -> None:
         """Bring the flux from the middle of the step before `time` to the middle of the step after it.
 
-        `speed` is the greatest at `time`.
+        `speed` is the greatest at `time`. A step that `is_strict` leaves less divergence than the tolerance allows.
         """
 
     def take_back(self) -> None:
@@ -87,7 +87,7 @@ class NavierStokes(Dynamics):
                 self.fields[f"carried_{name}"] = (transport.change[axis], axis)
                 self.fields[f"carried_share_{name}"] = (transport.share[axis], axis)
 
-    def advance(self, time: float, dt: float, last_dt: float, speed: float) -> None:
+    def advance(self, time: float, dt: float, last_dt: float, speed: float, is_strict: bool) -> None:
         span, forces_time, flux_time = (last_dt + dt) / 2, time, time + dt / 2
         if self._case.time.scheme == "bdf1":
             span, forces_time, flux_time = dt, time + dt, time + dt
@@ -100,7 +100,7 @@ class NavierStokes(Dynamics):
             self.momentum.predict(span)
         self._span = span
         with self._watch("pressure"):
-            self.projection.apply(span, self._case.flow.tolerance, speed)
+            self.projection.apply(span, self._case.flow.tolerance, speed, is_strict)
 
     def _mixed_faces(self, axis: int) -> np.ndarray:
         density = self._grid.download(self.mixture.density[axis], FACES[axis])

@@ -79,6 +79,8 @@ class Interface(ABC):
     purity: float
     step: float
     is_sharp: bool
+    # Whether `filtered` goes from one fluid to the other within about a cell.
+    is_steep = True
 
     def __init__(self, grid: Grid, case: Case, flux: Pair) -> None:
         self._grid, self._flux = grid, flux

@@ -24,13 +24,11 @@ from vofgpu.vof.formula import DeviceFormula
 from vofgpu.vof.interface import Interface
 from vofgpu.vof.jumps import Jumps
 from vofgpu.vof.mixture import Mixture, Viscosity
-from vofgpu.vof.operations import Operand
 from vofgpu.vof.outlets import Outlet
 from vofgpu.vof.sides import open_sides
 from vofgpu.vof.velocity import Velocity
 from vofgpu.vof.viscous import ViscousSolver
 from vofgpu.vof.viscous.sweeps import stress_divergence
-from vofgpu.vof.weight import Gravity
 
 # Stiff modes stay stable while the viscous solve overshoots by less than 2 theta - 1.
 THETA = {"second-order": 0.75, "bdf1": 1.0}
@@ -142,12 +140,10 @@ class Momentum:
             if formula.uses("x", "y")
         }
         gravity = [
-            Operand(self._body_forces[axis].values, 0.0, 1)
-            if axis in self._body_forces
-            else Operand(grid.geometry, g, 0)
-            for axis, g in enumerate(self._uniform_gravity)
+            (self._body_forces[axis].values, 0.0, 1) if axis in self._body_forces else (grid.geometry, uniform, 0)
+            for axis, uniform in enumerate(self._uniform_gravity)
         ]
-        self.jumps = Jumps(grid, case, interface, mixture, velocity.rate, Gravity(*gravity))
+        self.jumps = Jumps(grid, case, interface, mixture, velocity.rate, tuple(gravity))
         self._pressure = pressure
         self._forces = [
             (pressure, jump, gravity, float(case.flow.convection))
@@ -204,7 +200,7 @@ class Momentum:
         velocity.settle(driven)
 
     def set_forces(self, time: float, knows_rate: bool) -> None:
-        """Unless the step `knows_rate`, the last acceleration is not the flow's own, and the weight keeps its support."""
+        """The weight keeps its support unless the step `knows_rate`, the flow's last acceleration."""
         self._interface.wetting.set_time(time)
         for axis, formula in enumerate(self._gravity):
             if axis in self._body_forces:

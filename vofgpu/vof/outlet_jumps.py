@@ -1,5 +1,7 @@
 """What the fluids that lie along an outflow add to its given pressure. Arrays run along the side, cell by cell."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,39 +22,38 @@ HYDROSTATIC = 0.05
 
 def _runs(values: NDArray[np.generic]) -> list[slice]:
     edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1), len(values)]
-    return [slice(start, end) for start, end in zip(edges[:-1], edges[1:], strict=True)]
+    return [slice(start, end) for start, end in pairwise(edges)]
+
+
+def _jumps_of_stretches(phase: Floats, curvature: Floats, stretches: list[slice]) -> Floats:
+    """Of each stretch of pure fluid: the mean, over its crossings, of the curvature that bulges out of it."""
+    total, ends = np.zeros(len(stretches)), np.zeros(len(stretches))
+    for index, (before, after) in enumerate(pairwise(stretches)):
+        if phase[before.start] != phase[after.start]:
+            reach = int(before.stop == after.start)
+            crossing = slice(before.stop - reach, after.start + reach)
+            bend = np.average(curvature[crossing], weights=phase[crossing] * (1 - phase[crossing]) + 1e-9)
+            out_of_first = bend if phase[before.start] else -bend
+            total[index : index + 2] += np.maximum([out_of_first, -out_of_first], 0.0)
+            ends[index : index + 2] += 1
+    return total / np.maximum(ends, 1)
 
 
 def laplace_jumps(phase: Floats, curvature: Floats, is_flat: Flags) -> Floats:
-    """Over the surface tension. The fluid on the convex side of a crossing has the jump, unless its stretch `is_flat`."""
-    runs = _runs(np.where((phase > 0) & (phase < 1), 0.5, phase))
-    if len(runs) == 1 and phase[0] in (0, 1):
-        return np.zeros_like(phase)
-    pure = [run for run in runs if phase[run.start] in (0, 1)]
-    own, jumps = np.zeros(len(pure)), np.zeros_like(phase)
-    ends = np.zeros(len(pure))
-    for index, (before, after) in enumerate(zip(pure[:-1], pure[1:], strict=True)):
-        if phase[before.start] != phase[after.start]:
-            between = (
-                slice(before.stop, after.start)
-                if before.stop < after.start
-                else slice(before.stop - 1, after.start + 1)
-            )
-            bend = np.average(curvature[between], weights=phase[between] * (1 - phase[between]) + 1e-9)
-            for neighbour in (index, index + 1):
-                own[neighbour] += max(bend if phase[pure[neighbour].start] else -bend, 0.0)
-                ends[neighbour] += 1
-    own = own / np.maximum(ends, 1) * [not is_flat[run].any() for run in pure]
-    for run, jump in zip(pure, own, strict=True):
-        jumps[run] = jump
-    for run in runs:
-        if phase[run.start] not in (0, 1):
-            beside = [cell for cell in (run.start - 1, run.stop) if 0 <= cell < len(phase)]
-            around = phase[beside[0]] if beside else np.rint(phase.mean())
-            if len(beside) == 2 and phase[beside[1]] != around:
-                jumps[run] = jumps[beside[0]] + np.abs(phase[run] - around) * (jumps[beside[1]] - jumps[beside[0]])
-            else:
-                jumps[run] = (jumps[beside].mean() if beside else 0.0) + curvature[run] * (phase[run] - around)
+    """Over the surface tension. A stretch of fluid that `is_flat` anywhere has none."""
+    is_mixed, jumps = (phase > 0) & (phase < 1), np.zeros_like(phase)
+    runs = _runs(np.where(is_mixed, 0.5, phase))
+    stretches = [run for run in runs if not is_mixed[run.start]]
+    for run, jump in zip(stretches, _jumps_of_stretches(phase, curvature, stretches), strict=True):
+        jumps[run] = 0.0 if is_flat[run].any() else jump
+    for run in (run for run in runs if is_mixed[run.start]):
+        beside = [cell for cell in (run.start - 1, run.stop) if 0 <= cell < len(phase)]
+        around = phase[beside[0]] if beside else np.rint(phase.mean())
+        if len(beside) == 2 and phase[beside[1]] != around:
+            jumps[run] = jumps[beside[0]] + np.abs(phase[run] - around) * (jumps[beside[1]] - jumps[beside[0]])
+        else:
+            # The interface only grazes the side here.
+            jumps[run] = (jumps[beside].mean() if beside else 0.0) + curvature[run] * (phase[run] - around)
     return jumps
 
 
@@ -62,7 +63,7 @@ class Layers:
     def __init__(self, case: Case, index: int) -> None:
         self._tangent = tangent = 1 - index // 2
         self._gravity, self._outside = case.domain.gravity[tangent], outlet_layers(case, index)
-        self._excess = case.fluid1.density - case.fluid0.density
+        self._excess = case.fluids[1].density - case.fluids[0].density
         self._overhang = OVERHANG * box_of(case).finest[tangent]
         self.matter = self._excess != 0 and self._gravity.constant != 0 and self._is_held(case, index)
         ticks = np.linspace(0, 1, SIDE_SAMPLES + 1)
@@ -78,7 +79,7 @@ class Layers:
         weight = max(fluid.density for fluid in case.fluids) * self._gravity(*points, 0.0)
         return bool(is_heavy.any() and np.median((np.abs(gradient - weight) < HYDROSTATIC * np.abs(weight))[is_heavy]))
 
-    def correction(self, points: tuple[Floats, ...], phase: Floats, time: float) -> tuple[Floats, Flags]:
+    def correction(self, points: tuple[Floats, Floats], phase: Floats, time: float) -> tuple[Floats, Flags]:
         """What to add to the pressure, and the cells that hold the same fluid as a flat layer outside."""
         if not self.matter:
             return np.zeros_like(phase), np.zeros(phase.size, bool)

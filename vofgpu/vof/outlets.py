@@ -66,11 +66,10 @@ class Outlet:
     def _locate(self) -> None:
         side, tree, middles = self.side, self._grid.tree, np.arange(BLOCK) + 0.5
         edge = [BLOCK * side.is_upper]
-        points = np.broadcast_arrays(
-            *self._grid.box.points(tree, *((middles, edge) if side.normal else (edge, middles)))
-        )
-        self._blocks = side.members[np.argsort(points[1 - side.normal][side.members, 0, 0])]
-        self._points = tuple(part[self._blocks].ravel() for part in points)
+        ticks = (middles, edge) if side.normal else (edge, middles)
+        x, y = np.broadcast_arrays(*self._grid.box.points(tree, *ticks))
+        self._blocks = side.members[np.argsort((x if side.normal else y)[side.members, 0, 0])]
+        self._points: tuple[Floats, Floats] = x[self._blocks].ravel(), y[self._blocks].ravel()
         places = np.zeros(len(tree), int)
         places[self._blocks] = np.arange(self._blocks.size)
         self._row.places.upload(places)
@@ -92,7 +91,8 @@ class Outlet:
         pressure = self._outside
         if self._layers.matter or self._grid.in_band[self._blocks].any():
             self._read()
-            phase, curvature = self._seen.download(2 * pressure.size).reshape(-1, 2).T
+            seen = self._seen.download(2 * pressure.size)
+            phase, curvature = seen[::2], seen[1::2]
             purity = self._interface.purity
             phase = np.where(np.abs(phase - 0.5) >= 0.5 - purity, np.rint(phase), phase)
             weight, is_flat = self._layers.correction(self._points, phase, time)

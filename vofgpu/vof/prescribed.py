@@ -68,5 +68,5 @@ class Prescribed(Dynamics):
         self._move_to(moment, moment)
         self._move_to(0.0, -moment)
 
-    def advance(self, time: float, dt: float, last_dt: float, speed: float) -> None:
+    def advance(self, time: float, dt: float, last_dt: float, speed: float, is_strict: bool) -> None:
         self._move_to(time + dt / 2, (last_dt + dt) / 2)

@@ -19,7 +19,7 @@ from vofgpu.backend.layout import STRIDE
 from vofgpu.case import Case
 from vofgpu.grid.geometry import Geometry, Site, block_metric, cell_radius, metric_at, spacing
 from vofgpu.grid.grid import AXES, Components, Grid
-from vofgpu.grid.poisson import Poisson
+from vofgpu.grid.poisson import LEAST_ITERATIONS, Poisson
 from vofgpu.vof.mixture import Mixture
 from vofgpu.vof.sides import open_sides
 from vofgpu.vof.velocity import Velocity
@@ -27,6 +27,8 @@ from vofgpu.vof.velocity import Velocity
 # A flux within this factor of the expected one needs no second projection.
 SHRINKING = 4.0
 MOST_PASSES = 4
+# A strict solve goes this much below the tolerance, and takes at least one iteration more.
+STRICTER = 0.05
 
 
 @kernel()
@@ -96,6 +98,7 @@ class Projection:
         backend = grid.backend
         self._grid, self._velocity, self._mixture = grid, velocity, mixture
         self.poisson = Poisson(grid, open_sides(case), case.flow.max_iterations)
+        self._most_iterations = max(case.flow.max_iterations, LEAST_ITERATIONS)
         # In units of the mixture's density.
         self.pressure = grid.field()
         self._dt, self._scale = backend.scalars(2)
@@ -123,7 +126,7 @@ class Projection:
     def fill_ghosts(self) -> None:
         self._grid.fill(self.pressure, self.poisson.ghosts)
 
-    def apply(self, dt: float, tolerance: float, speed: float = math.inf) -> None:
+    def apply(self, dt: float, tolerance: float, speed: float = math.inf, is_strict: bool = False) -> None:
         """`speed` is about the greatest that the result should have.
 
         Where a heavy fluid has just left a cell, its pressure gives the light one a flux far beyond that, which
@@ -131,7 +134,8 @@ class Projection:
         """
         dx, dy = self._grid.box.finest
         self._dt.value, self._scale.value = dt, dt / (dx * dy)
-        self.poisson.tolerance.value = tolerance
+        self.poisson.tolerance.value = tolerance * (STRICTER if is_strict else 1.0)
+        self.poisson.least.value = min(LEAST_ITERATIONS + is_strict, self._most_iterations)
         before = None
         for _ in range(MOST_PASSES):
             self._begin()

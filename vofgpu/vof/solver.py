@@ -41,6 +41,9 @@ BOUNDED_COURANT, RETRIED_COURANT = 0.5, 0.4
 # Of a step whose solve has failed, the share that is tried next.
 AFTER_FAILURE = 0.25
 MOST_ATTEMPTS = 6
+# The `volume_returned` that a whole run aims at, over `flow.tolerance`. A smooth error of the pressure passes the
+# tolerance in each cell, and yet adds up over a drop.
+VOLUME_BUDGET = 0.07
 
 
 class VofSolver:
@@ -94,10 +97,10 @@ class VofSolver:
 
     def _advance_flux(self, time: float, dt: float) -> tuple[float, float]:
         """Shorten the step until its solves converge and the phase can follow. Returns it and its Courant number."""
-        speed = self._diagnostics.max_speed()
+        speed, is_strict = self._diagnostics.max_speed(), self._has_overspent(time + dt)
         for _ in range(MOST_ATTEMPTS):
             try:
-                self.flow.advance(time, dt, self._last_dt, speed)
+                self.flow.advance(time, dt, self._last_dt, speed, is_strict)
             except NotConverged as error:
                 failure, shorter = error, AFTER_FAILURE * dt
             else:
@@ -114,6 +117,12 @@ class VofSolver:
             self._corrections.retries += 1
             dt = shorter
         raise failure
+
+    def _has_overspent(self, time: float) -> bool:
+        """Whether more volume has been returned than the run can afford so far."""
+        settings = self.case.time
+        progress = max(time / settings.end, (self._steps + 1) / (settings.max_steps or math.inf))
+        return self.volume_returned > VOLUME_BUDGET * self.case.flow.tolerance * progress
 
     def _adapt(self, time: float) -> None:
         """Regrid once by the indicator, and on until the interface is on the finest level."""

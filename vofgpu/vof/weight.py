@@ -10,7 +10,7 @@ In free fall nothing holds the fluids up and plain gravity is exact, so `support
 acceleration along gravity nears g.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Single, h
 from vofgpu.backend.layout import STRIDE
 from vofgpu.grid.geometry import Geometry, block_metric, cell_radius
 from vofgpu.grid.grid import Components, Grid, Pair, fill_field
-from vofgpu.vof.contours import PIECES, SUMS, Pieces, place_of, span_of
+from vofgpu.vof.contours import PIECES, SUMS, Pieces, members_of, place_of, span_of
 from vofgpu.vof.filtered.levels import middle_of_profile
 from vofgpu.vof.geometric.lines import middle_of, normal_of, tapered_offset
 from vofgpu.vof.interface import RIM, Interface
@@ -99,7 +99,7 @@ def find_heads(
     is_sharp: int,
 ) -> None:
     metric = block_metric(geometry, block)
-    first, last = span_of(pieces, block * PIECES)[0], span_of(pieces, (block + 1) * PIECES - 1)[1]
+    first, last = members_of(pieces, block)
     for member in range(first + lane, last, lanes):
         cell = pieces.cells[member]
         if is_sharp:
@@ -127,7 +127,9 @@ def face_head(heads: Heads, phase: Field, cell: int, along: int, fall: float) ->
 class Weight:
     """`support` outlives a step, as the first one has no acceleration to find it from."""
 
-    def __init__(self, grid: Grid, interface: Interface, rate: Pair, gravity: Gravity, density: Property) -> None:
+    def __init__(
+        self, grid: Grid, interface: Interface, rate: Pair, gravity: tuple[Any, ...], density: Property
+    ) -> None:
         self._grid, self._interface, self._rate, self._gravity, self._density = grid, interface, rate, gravity, density
         self.support = grid.field(np.float32)
 

@@ -30,6 +30,7 @@ class FilteredInterface(Interface):
         self._settings = settings = case.interface.filtered
         self.region, self.moves = grid, settings.advection.enabled
         self._beta = settings.filtration.beta if settings.filtration.enabled else 0.0
+        self.is_steep = settings.filtration.enabled
         self._source, *buffers = grid.scratch(np.float32, 0, 1, 2)
         (self._smoothed,) = grid.scratch(np.float32, 3)
         self._smoothing, self._gradient_filter, self._curvature_filter = (

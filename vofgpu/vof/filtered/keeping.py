@@ -29,9 +29,8 @@ def _across(field: Field, cell: int) -> float:
 
 @kernel()
 def blur(cell: Cell, source: Field, target: Out[Field]) -> None:
-    target[cell] = (
-        (_across(source, cell - STRIDE) + _across(source, cell + STRIDE)) + 2.0 * _across(source, cell)
-    ) / 16.0
+    beside = _across(source, cell - STRIDE) + _across(source, cell + STRIDE)
+    target[cell] = (beside + 2.0 * _across(source, cell)) * (1.0 / 16.0)
 
 
 @kernel()

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from vofgpu.backend.base import Array, Scalar
 from vofgpu.backend.layout import CELLS, PADDED, RIMMED
 from vofgpu.case import Case
-from vofgpu.grid.grid import AXES, Grid, Pair, Region, copy_field
+from vofgpu.grid.grid import AXES, Grid, Pair, Region, copy_field, fill_field
 from vofgpu.vof.geometric.advection import line_flux, wet_faces_by_lines
 from vofgpu.vof.geometric.curvature import complete_curvature, estimate_curvature
 from vofgpu.vof.geometric.heights import NEARLY_PURE, find_heights, height_ghosts, lengthen_columns, sum_columns
@@ -34,8 +34,8 @@ class GeometricInterface(Interface):
         line_flux(grid.band.faces[axis], grid.geometry, self.phase, self._walls, fields, dt)
 
     def launch_wetting(self, axis: int, wetted: Array) -> None:
-        grid = self._grid
-        wet_faces_by_lines(grid.band.faces[axis], grid.geometry, self.contours.members, self._walls, wetted)
+        grid, contours = self._grid, self.contours
+        wet_faces_by_lines(contours.blocks, grid.geometry, contours.members, contours.pieces, self._walls, wetted, axis)
 
     def launch_cleaning(self, added: Scalar) -> None:
         remove_traces(self._grid.band.cells, self._grid.geometry, self.filtered, self.phase, into=[added])
@@ -59,8 +59,10 @@ class GeometricInterface(Interface):
         x, y, estimate, trust = grid.scratch(np.float64, 0, 1, 2, 3)
         if self._uses_heights:
             self._launch_heights((x, y), estimate)
-        sources = self.contours.members, self._walls, (x, y)
-        estimate_curvature(band.cells, grid.geometry, sources, estimate, trust, self._uses_heights)
+        for field in (estimate, trust):
+            fill_field(band.cells, field, 0.0)
+        sources = self.phase, self.contours.pieces, self._walls, (x, y)
+        estimate_curvature(self.contours.blocks, grid.geometry, sources, estimate, trust, self._uses_heights)
         band.fill(estimate, RIM)
         band.fill(trust, RIM)
         complete_curvature(band.cells, grid.geometry, estimate, trust, self.curvature, into=[capped])

@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
-from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, helper, kernel
-from vofgpu.grid.geometry import Metric, Site, face_radius, metric_at, spacing
+from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Lane, Lanes, Out, helper, kernel
+from vofgpu.backend.layout import BLOCK, STRIDE
+from vofgpu.grid.geometry import Geometry, Metric, Site, face_radius, metric_at, spacing
 from vofgpu.vof.borders import Borders, sides_near
-from vofgpu.vof.contours import Membership, rounded
+from vofgpu.vof.contours import Membership, Pieces, members_of, place_of, rounded, site_of
 from vofgpu.vof.geometric.lines import crossing_share, is_mixed, normal_of
 from vofgpu.vof.geometric.walls import wall_normal
 from vofgpu.vof.wetting import Angles, cosine_at
@@ -56,14 +57,30 @@ def line_flux(
 
 @kernel(vector=False)
 def wet_faces_by_lines(
-    cell: Cell, axis: Axis, along: Along, site: Site, members: Membership, walls: Walls, wetted: Out[Field]
+    block: Block,
+    lane: Lane,
+    lanes: Lanes,
+    geometry: Geometry,
+    members: Membership,
+    pieces: Pieces,
+    walls: Walls,
+    wetted: Out[Field],
+    axis: int,
 ) -> None:
-    lower, upper = rounded(members, cell - along), rounded(members, cell)
-    if is_mixed(lower) and is_mixed(upper):
-        metric, total = metric_at(site), 0.0
-        carried = THIN * spacing(metric, axis) * face_radius(metric, axis)
-        for upwards in range(2 if carried > 0.0 else 0):
-            total += _donor_share(members.phase, cell, axis, along, site, metric, walls, carried * (2 * upwards - 1))
-        wetted[cell] = 0.5 * total
-    else:
-        wetted[cell] = upper if is_mixed(lower) else lower if is_mixed(upper) else 0.5 * (lower + upper)
+    """On the faces of the contours' cells. A pure cell decides for its face, and two mixed ones share it."""
+    first, last = members_of(pieces, block)
+    along = STRIDE if axis else 1
+    for member in range(first + lane, last, lanes):
+        column, row = place_of(pieces.cells[member])
+        for is_upper in range(2):
+            face = pieces.cells[member] + is_upper * along
+            lower, upper = rounded(members, face - along), rounded(members, face)
+            if not (is_mixed(lower) and is_mixed(upper)):
+                wetted[face] = upper if is_mixed(lower) else lower if is_mixed(upper) else 0.5 * (lower + upper)
+            elif not is_upper or (row if axis else column) == BLOCK - 1:
+                site = site_of(face, geometry)
+                metric, total = metric_at(site), 0.0
+                thin = THIN * spacing(metric, axis) * face_radius(metric, axis)
+                for way in range(-1, 2 if thin > 0.0 else -1, 2):
+                    total += _donor_share(members.phase, face, axis, along, site, metric, walls, way * thin)
+                wetted[face] = 0.5 * total

@@ -86,6 +86,9 @@ def cut_cell(circle: Circle, centre_x: float, centre_y: float, aspect: float, ta
     from_x, from_y = centre_x - circle.distance * circle.x, centre_y - circle.distance * circle.y
     slope_x, slope_y = sign * circle.x + bend * from_x, sign * circle.y + bend * from_y
     middle = sign * (circle.x * from_x + circle.y * from_y) + 0.5 * bend * (from_x * from_x + from_y * from_y)
+    spread = 0.5 * (abs(slope_x) + abs(slope_y) * aspect)
+    if middle > spread or middle + spread + 0.125 * bend * (1.0 + aspect * aspect) < 0.0:
+        return Cut(1.0 if sign * middle < 0.0 else 0.0, 0.0, 0.0, 0.0, 0.0)
     cut, has_begun = Cut(0.0, 0.0, 0.0, 0.0, 0.0), False
     first_x = first_y = last_x = last_y = 0.0
     x, y = -0.5, -0.5 * aspect

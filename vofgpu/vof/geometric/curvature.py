@@ -4,12 +4,12 @@ On a wall with a contact angle only the fit knows the angle. A fit that rests on
 neighbours make up the rest. No radius may be smaller than a cell; the cells where that caps the curvature are counted.
 """
 
-from vofgpu.backend.kernel import Cell, Field, Out, helper, kernel
+from vofgpu.backend.kernel import Block, Cell, Field, Lane, Lanes, Out, helper, kernel
 from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Metric, Site, metric_at
+from vofgpu.grid.geometry import Geometry, Metric, Site, metric_at
 from vofgpu.grid.grid import Components
 from vofgpu.vof.borders import sides_near
-from vofgpu.vof.contours import Membership, is_member
+from vofgpu.vof.contours import Pieces, members_of, site_of
 from vofgpu.vof.geometric.advection import Walls
 from vofgpu.vof.geometric.fit import fitted_curvature
 from vofgpu.vof.geometric.heights import height_curvature, wall_curvature
@@ -19,6 +19,9 @@ from vofgpu.vof.wetting import cosine_at
 
 # The trust of an interface cell that has no curvature of its own. Other cells have none.
 LEAST_TRUST = 1e-9
+# Every cell takes a little from its neighbours, which calms the ripples on a small drop. It lowers the frequency of a
+# wave of 32 cells by 0.13 %.
+MOST_TRUST = 0.8
 # The cosine of the shallowest contact that the heights along a wall can hold.
 STEEP_CONTACT = 0.85
 SLIVER, SLIVER_TRUST = 0.1, 0.01
@@ -36,52 +39,62 @@ def _on_wall(
     return bend_to_angle(phase, cell, side, cosine, metric), nearness_of_contact(phase, cell, side, cosine, metric)
 
 
+@helper
+def _estimate(
+    phase: Field, cell: int, site: Site, walls: Walls, heights: Components, uses_heights: int
+) -> tuple[float, float]:
+    metric, angles = metric_at(site), walls.angles
+    touched = sides_near(walls.borders, site.block, site.column, site.row, 1) & angles.sides
+    value, share = NO_CURVATURE, 1.0
+    if uses_heights and not touched:
+        value = height_curvature(phase, cell, heights, metric)
+    for side in range(4 if uses_heights and touched else 0):
+        if touched == 1 << side:
+            value = wall_curvature(phase, cell, heights, metric, side, cosine_at(angles, cell, side))
+    if value == NO_CURVATURE:
+        near = sides_near(walls.borders, site.block, site.column, site.row, 2) & angles.sides
+        value, share = fitted_curvature(phase, cell, metric, angles, touched, near)
+        for side in range(4 if touched else 0):
+            if touched >> side & 1:
+                value, share = _on_wall(phase, cell, side, cosine_at(angles, cell, side), metric, value, share)
+    return value, max(share, LEAST_TRUST)
+
+
 @kernel(vector=False)
 def estimate_curvature(
-    cell: Cell,
-    site: Site,
-    members: Membership,
+    block: Block,
+    lane: Lane,
+    lanes: Lanes,
+    geometry: Geometry,
+    phase: Field,
+    pieces: Pieces,
     walls: Walls,
     heights: Components,
     estimate: Out[Field],
     trust: Out[Field],
     uses_heights: int,
 ) -> None:
-    estimate[cell] = trust[cell] = 0.0
-    if not is_member(members, cell):
-        return
-    metric, angles = metric_at(site), walls.angles
-    touched = sides_near(walls.borders, site.block, site.column, site.row, 1) & angles.sides
-    value, share = NO_CURVATURE, 1.0
-    if uses_heights and not touched:
-        value = height_curvature(members.phase, cell, heights, metric)
-    for side in range(4 if uses_heights and touched else 0):
-        if touched == 1 << side:
-            value = wall_curvature(members.phase, cell, heights, metric, side, cosine_at(angles, cell, side))
-    if value == NO_CURVATURE:
-        near = sides_near(walls.borders, site.block, site.column, site.row, 2) & angles.sides
-        value, share = fitted_curvature(members.phase, cell, metric, angles, touched, near)
-        for side in range(4 if touched else 0):
-            if touched >> side & 1:
-                value, share = _on_wall(members.phase, cell, side, cosine_at(angles, cell, side), metric, value, share)
-    estimate[cell], trust[cell] = value, max(share, LEAST_TRUST)
+    first, last = members_of(pieces, block)
+    for member in range(first + lane, last, lanes):
+        cell = pieces.cells[member]
+        estimate[cell], trust[cell] = _estimate(phase, cell, site_of(cell, geometry), walls, heights, uses_heights)
 
 
 @kernel(reduce=("sum",), vector=False)
 def complete_curvature(cell: Cell, site: Site, estimate: Field, trust: Field, curvature: Out[Field]) -> tuple[float]:
-    own, value = trust[cell], estimate[cell]
+    own, value = min(trust[cell], MOST_TRUST), estimate[cell]
     curvature[cell] = NO_CURVATURE
     if own <= 0.0:
         return (0.0,)
-    if own < 1.0:
-        total = weights = 0.0
-        for neighbour in range(9):
-            other = cell + neighbour % 3 - 1 + (neighbour // 3 - 1) * STRIDE
-            if trust[other] > LEAST_TRUST:
-                total, weights = total + trust[other] * estimate[other], weights + trust[other]
-        if weights == 0.0:
-            return (0.0,)
-        value += (1.0 - own) * (total / weights - value)
+    total = weights = 0.0
+    for j in range(-1, 2):
+        for i in range(-1, 2):
+            other = cell + i + j * STRIDE
+            weight = trust[other] if trust[other] > LEAST_TRUST else 0.0
+            total, weights = total + weight * estimate[other], weights + weight
+    if weights == 0.0:
+        return (0.0,)
+    value += (1.0 - own) * (total / weights - value)
     metric = metric_at(site)
     most = (2.0 if metric.widening > 0.0 else 1.0) / min(metric.dx, metric.dy)
     curvature[cell] = max(-most, min(most, value))

@@ -25,9 +25,9 @@ TURNING_BACK = 1e-3
 FIRST_ROW = 1 + (1 << 5) + (1 << 10)
 # The cosine of a contact angle of 40°.
 SHALLOW = 0.766
-MOST_STEPS = 16
+MOST_STEPS = 8
 # The step after one this small is lost in the errors of the advection.
-LAST_STEP = 1e-4
+LAST_STEP = 1e-3
 # No step moves, turns or bends the circle by more, in cells and radians.
 LONGEST_STEP = 0.5
 # The circle must not fit inside a cell.
@@ -152,7 +152,7 @@ def _fit_along(
 ) -> tuple[Circle, float]:
     aspect = metric.dy / metric.dx
     usable = _usable_cells(phase, cell, axis, (circle.y if axis else circle.x) > 0.0, walls) & inside
-    for _ in range(MOST_STEPS):
+    for attempt in range(MOST_STEPS):
         sums = _phase_equations(phase, cell, axis, usable, circle, metric)
         for side in range(4):
             if walls >> side & 1:
@@ -160,6 +160,8 @@ def _fit_along(
                 nearness = nearness_of_contact(phase, cell, side, cosine, metric)
                 sums = _with_angle(sums, circle, side, cosine, nearness, aspect)
         move, turn, bend, weight = _solved(sums)
+        if attempt > 1 and weight <= LEAST_WEIGHT:
+            break
         longest = max(abs(move), abs(turn), abs(bend))
         share = LONGEST_STEP / max(longest, LONGEST_STEP)
         x, y = circle.x - share * turn * circle.y, circle.y + share * turn * circle.x
