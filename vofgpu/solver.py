@@ -67,6 +67,9 @@ class Solver(Protocol):
     def volume_returned(self) -> float:
         """The volume that corrections have put back, as a sum of magnitudes, over the greatest volume of fluid 1."""
 
+    def counts(self) -> Mapping[str, int]:
+        """How often each other correction has acted so far, by its name in `summary.json`."""
+
     def step_limits(self) -> Mapping[str, float]:
         """The longest next step that each constraint allows, by name; `time.max_cfl` is among them."""
 

@@ -72,6 +72,9 @@ class MovingMeshSolver:
     def stage_seconds(self) -> Mapping[str, float]:
         return dict(self.flow.stages.seconds)
 
+    def counts(self) -> Mapping[str, int]:
+        return {}
+
     def step_limits(self) -> Mapping[str, float]:
         return limits.step_limits(self.flow)
 

@@ -59,7 +59,7 @@ class Sharpening(Table):
     sharpness: Annotated[Number, Field(ge=1)] = setting(1.5, "exponent; 1 changes nothing")
     frequency: Count = setting(50, "steps between sharpenings")
     threshold: Annotated[Literal["volume"] | float, PlainValidator(_to_threshold)] = setting(
-        "volume", 'the phase that stays put: a number, or "volume" for the one that keeps the volume'
+        "volume", 'the phase that stays put: a number, or "volume" for 1/2, each drop keeping its volume'
     )
 
 
@@ -83,7 +83,7 @@ class Filtered(Table):
 
 
 class Geometric(Table):
-    curvature: Literal["heights", "fit"] = setting("heights", "height functions, or a fitted parabola")
+    curvature: Literal["heights", "fit"] = setting("heights", "height functions, or a fitted circle everywhere")
 
 
 class Adapt(Table):

@@ -170,5 +170,6 @@ class Recorder:
             "stage_seconds": earlier_stages
             | {name: float(value) + earlier_stages.get(name, 0) for name, value in stages.items()},
             "volume_returned": float(solver.volume_returned),
+            **solver.counts(),
             "tables": sorted({*self._tables, *self._earlier.get("tables", [])}),
         }

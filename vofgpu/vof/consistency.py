@@ -48,16 +48,16 @@ _BUBBLE: dict[str, Any] = {
 _OPEN_PIPE: dict[str, Any] = {
     "domain.geometry": "axisymmetric",
     "domain.gravity": [0, "-1 - 0.1 * y * sin(1 + t)"],
-    "interface.shape": "max(0.2 - hypot(x, y - 0.42), 0.15 - hypot(x - 1, y - 0.3))",
+    "interface.shape": "max(0.2 - hypot(x, y - 0.42), 0.15 - hypot(x - 1, y - 0.3), 0.1 - hypot(x, y - 2.95))",
     "domain.upper": [1, 3],
     "mesh.roots": [1, 3],
     # Eddies at the outlet draw fluid back in, and attract cells.
     "initial.velocity": [0, "1 - x^2 + y * cos(7 * x)"],
     "mesh.adapt.refine_fraction": 0.99,
     "boundary.left": "axis",
-    "boundary.right": {"type": "no-slip", "contact_angle": 60},
+    "boundary.right": {"type": "no-slip", "contact_angle": 60, "slip_length": 0.01},
     "boundary.bottom": {"type": "inflow", "velocity": [0, "(1 - x^2) * (1 + t)"]},
-    "boundary.top": "outflow",
+    "boundary.top": {"type": "outflow", "pressure": "1 + x"},
     "flow.momentum": "consistent",
 }
 # Blocks that were just split are merged again.
@@ -75,6 +75,8 @@ _CARRIED: dict[str, Any] = {
     "initial.velocity": [0, 0],
     "flow.stream_function": f"y + 0.01 * sin(2 * pi * x) * sin(pi * y)^2 * ({_RIPPLE} + (y + t)^1.5)",
 }
+# The first step would cross more than half a cell, so it is taken again.
+_RUSHED: dict[str, Any] = {"initial.velocity": ["6 * sin(pi * x) * cos(pi * y)", "-6 * cos(pi * x) * sin(pi * y)"]}
 # Viscous enough for multigrid cycles, of which the default tolerance always takes two. The viscous solve is in float32
 # and leaves about 1e-7 viscosity speed / h in the pressure, whatever the tolerances. So a viscous scenario is driven
 # from rest by a force: a vortex that dies within a few steps leaves its rounding beside very little pressure.
@@ -90,6 +92,7 @@ SCENARIOS: Mapping[str, Mapping[str, Any]] = {
     "filtered pipe": _BUBBLE | _OPEN_PIPE,
     "geometric pipe": _BUBBLE | _OPEN_PIPE | _CHURNING | {"interface.method": "geometric"},
     "prescribed flow": _BUBBLE | _CARRIED,
+    "retried step": _BUBBLE | _RUSHED,
     "syrup": _BUBBLE | _SYRUP | _CHURNING,
 }
 

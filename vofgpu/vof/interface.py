@@ -159,10 +159,6 @@ class Interface(ABC):
         self._grid.band.fill(self.curvature, RIM)
         return wetted
 
-    def launch_profile(self) -> Array:
-        """The field on the band that says where in a cell the interface lies. It may use the scratch field 1."""
-        return self.phase
-
     def launch_cleaning(self, added: Scalar) -> None:  # noqa: B027
         """Whatever the method does to the phase after each advection, and the volume that this adds."""
 

@@ -82,8 +82,6 @@ class Jumps:
             self.weight.launch_support()
         heads = self.weight.launch_heads() if self.weight else self._unread
         for axis in AXES:
-            tension, load = (
-                (interface.curvature, wetted[axis], self._tension),
-                (heads, self._gravity[axis], self._excess),
-            )
+            tension = interface.curvature, wetted[axis], self._tension
+            load = heads, self._gravity[axis], self._excess
             find_jumps(grid.band.faces[axis], grid.geometry, interface.filtered, tension, load, self.fields[axis])

@@ -13,6 +13,7 @@ from vofgpu.grid.geometry import Box
 from vofgpu.grid.marking import Boxes, blocks_touching
 from vofgpu.grid.tree import Forest, Tree
 from vofgpu.solver import Estimate
+from vofgpu.vof.advice import method_notices
 from vofgpu.vof.fractions import INSET, cells_cut_by
 from vofgpu.vof.limits import Motion, StepLimits
 from vofgpu.vof.sides import inward_speeds
@@ -154,5 +155,6 @@ def estimate(case: Case) -> Estimate:
     blocks, notices = _first_blocks(case, box), _level_notices(case, box)
     if blocks <= COUNTED_BLOCKS:
         notices += _speck_notices(case, box)
+    notices += method_notices(case, box, first_tree(case) if blocks <= COUNTED_BLOCKS else None)
     cells, limits = blocks * BLOCK**2, StepLimits(case, box).at(0.0, Motion.initial(case, box))
     return Estimate(cells, BASE_BYTES + cells * BYTES_PER_CELL, limits, notices)

@@ -247,8 +247,7 @@ class VofSolver:
         """The sum of the magnitudes of the volumes that were put back, over the greatest volume of fluid 1."""
         return self._counted().returned_share
 
-    @property
-    def corrections(self) -> Mapping[str, int]:
+    def counts(self) -> Mapping[str, int]:
         return {"steps_retried": int(self._corrections.retries), "curvatures_capped": int(self._corrections.capped)}
 
     def step_limits(self) -> Mapping[str, float]:

@@ -16,15 +16,16 @@ import numpy as np
 
 from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Single, helper, kernel
-from vofgpu.backend.layout import STRIDE
+from vofgpu.backend.layout import CELLS, STRIDE
 from vofgpu.grid.geometry import Geometry, block_metric, cell_radius
-from vofgpu.grid.grid import Components, Grid, Pair, fill_field
+from vofgpu.grid.grid import AXES, Components, Grid, Pair, fill_field
 from vofgpu.vof.contours import PIECES, SUMS, Pieces, members_of, place_of, span_of
-from vofgpu.vof.filtered.levels import middle_of_profile
+from vofgpu.vof.filtered.levels import Means, average_five, middle_of_profile
 from vofgpu.vof.geometric.lines import middle_of, normal_of, tapered_offset
 from vofgpu.vof.interface import RIM, Interface
 from vofgpu.vof.mixture import Property, mixed
 from vofgpu.vof.operations import Operand, operand_at
+from vofgpu.vof.sides import PHASE_GHOSTS
 
 # Accelerations, as shares of gravity, up to which a contour is held and from which it is falling.
 HELD, FALLING = 0.5, 0.9
@@ -94,6 +95,7 @@ def find_heads(
     geometry: Geometry,
     pieces: Pieces,
     phase: Field,
+    means: Means,
     gravity: Gravity,
     head: Out[Field],
     is_sharp: int,
@@ -107,7 +109,7 @@ def find_heads(
             taper = metric.widening / (cell_radius(metric) + place_of(cell)[0] * metric.widening)
             x, y = middle_of(a, b, tapered_offset(phase[cell], a, b, taper))
         else:
-            x, y = middle_of_profile(phase, cell)
+            x, y = middle_of_profile(means, cell)
         along_x, along_y = _gravity_at(gravity, cell)
         head[cell] = -(along_x * x * metric.dx + along_y * y * metric.dy)
 
@@ -146,7 +148,11 @@ class Weight:
         grid, interface = self._grid, self._interface
         (head,) = grid.scratch(np.float64, 0)
         fill_field(grid.band.cells, head, 0.0)
-        sources = interface.contours.pieces, interface.launch_profile(), self._gravity
+        means = grid.scratch(np.float32, 0, 1)
+        for axis in () if interface.is_sharp else AXES:
+            average_five(grid.band.over(CELLS[axis]), interface.phase, means[axis])
+            grid.band.fill(means[axis], PHASE_GHOSTS)
+        sources = interface.contours.pieces, interface.phase, means, self._gravity
         find_heads(interface.contours.blocks, grid.geometry, sources, head, interface.is_sharp)
         grid.band.fill(head, RIM)
         return head, self.support

@@ -13,7 +13,7 @@ from vofgpu.backend.cuda.cooperative import named_arguments
 from vofgpu.backend.cuda.samples import Sample, Stage, randomised
 from vofgpu.backend.cuda.toolchain import Toolchain, arithmetic
 
-TOLERANCES = {"float64": 1e-12, "float32": 1e-5}
+TOLERANCES = {"float64": 1e-12, "float32": 1e-5, "int32": 0.0}
 
 
 @dataclass(frozen=True)
@@ -74,11 +74,11 @@ def _differ(first: NDArray[Any], second: Any) -> NDArray[Any]:
 
 
 def _outputs(sample: Sample) -> Iterator[Any]:
-    """Every floating argument, so that a write to an input shows too."""
+    """Every argument, so that a write to an input shows too."""
     named = named_arguments(sample.launches)
     scratch = {named[name] for name in sample.replacement.scratch} if sample.replacement else set()
     for item in sample.contents:
-        if item not in scratch and not (isinstance(item, Array) and item.dtype.kind != "f"):
+        if item not in scratch:
             yield item
 
 

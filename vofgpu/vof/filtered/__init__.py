@@ -15,9 +15,8 @@ from vofgpu.vof.filtered.curvature import NORMAL_GHOSTS, add_contact_angles, nor
 from vofgpu.vof.filtered.filtration import filter_flux, filter_phase
 from vofgpu.vof.filtered.helmholtz import HelmholtzFilter, narrow, widen
 from vofgpu.vof.filtered.keeping import launch_keeping_volume
-from vofgpu.vof.filtered.levels import average_widely
 from vofgpu.vof.filtered.sharpening import sharpen
-from vofgpu.vof.interface import RIM, Interface
+from vofgpu.vof.interface import Interface
 
 
 class FilteredInterface(Interface):
@@ -94,12 +93,6 @@ class FilteredInterface(Interface):
 
     def launch_wetting(self, axis: int, wetted: Array) -> None:
         wet_faces_by_means(self._grid.band.faces[axis], self.contours.members, wetted)
-
-    def launch_profile(self) -> Array:
-        (mean,) = self._grid.scratch(np.float64, 1)
-        average_widely(self._grid.band.cells, self.phase, mean)
-        self._grid.band.fill(mean, RIM)
-        return mean
 
     def launch_level(self) -> Array:
         return self.phase
