@@ -81,6 +81,9 @@ class CarriedDisc:
     compile_seconds = 0.0
     volume_returned = 0.0
 
+    def counts(self):
+        return {}
+
     def __init__(self, case, state):
         self.case, self.knobs = case, case.parameters
         self.stage_seconds = {"advection": 0.0}

@@ -67,17 +67,37 @@ def test_the_filters_smooth_the_curvature_towards_that_of_the_disc():
     assert error(curvature__enabled=False) > 1.5 * error()
 
 
-@pytest.mark.parametrize("threshold", [0.5, 0.3, "volume"])
+@pytest.mark.parametrize("threshold", [0.5, 0.3])
 def test_sharpening_applies_its_map_when_it_is_due(threshold):
     solver = drop(sharpening__threshold=threshold, sharpening__frequency=7)
     phase = solver.grid.download(solver.phase.phase)
     solver.phase.regularise(13)
     assert np.array_equal(solver.grid.download(solver.phase.phase), phase)
     solver.phase.regularise(14)
-    c = solver.phase.threshold if threshold == "volume" else threshold
+    c = threshold
     expected = np.where(phase <= c, c**-0.5 * phase**1.5, 1 - (1 - c) ** -0.5 * (1 - phase) ** 1.5)
     assert solver.grid.download(solver.phase.phase) == pytest.approx(expected, abs=1e-14)
-    assert (abs(expected.sum() / phase.sum() - 1) < 1e-13) == (threshold == "volume")
+
+
+@pytest.mark.parametrize("geometry", ["planar", "axisymmetric"])
+def test_sharpening_by_volume_steepens_each_drop_and_keeps_its_own_volume(geometry):
+    shape = "max(3/64 - hypot(x, y - 0.153), 0.25 - hypot(x, y - 0.68))"
+    keys = {**fluids(1, 1), **levels(6), "interface.shape": shape, "domain.geometry": geometry}
+    solver = VofSolver(box(["slip" if geometry == "planar" else "axis", *["slip"] * 3], keys), CpuBackend(1))
+    x, y = solver.grid.centres()
+
+    def volumes_and_width():
+        phase = solver.grid.download(solver.phase.phase)
+        content = phase * solver.grid.box.radius(x)
+        return [(content * (y < 0.32)).sum(), content.sum()], (phase * (1 - phase)).sum()
+
+    before, width = volumes_and_width()
+    for _ in range(5):
+        solver.phase.regularise(50)
+    after, narrower = volumes_and_width()
+    assert after[0] == pytest.approx(before[0], rel=5e-3)
+    assert after[1] == pytest.approx(before[1], rel=1e-12)
+    assert narrower < 0.5 * width
 
 
 def test_advection_is_bounded_and_spreads_far_less_than_upwinding():

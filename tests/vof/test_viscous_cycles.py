@@ -50,12 +50,12 @@ def test_vortices_decay_at_the_exact_rate_across_level_jumps_in_the_same_sweeps_
 
 @pytest.mark.parametrize("core", [0.1, 10])
 def test_a_core_in_a_pipe_reaches_the_exact_profile(core):
-    """Under unit gravity, mu dv/dr = -r / 2 in both fluids."""
+    """mu dv/dr = -g r / 2 in both fluids. With g = 0.1 the long steps cross less than half a cell."""
     keys = fluids(1, 1, 1, core) | AXISYMMETRIC | levels(5, 6)
-    keys |= {"interface.shape": "0.5 - x", "interface.method": "geometric", "domain.gravity": [0, 1]}
+    keys |= {"interface.shape": "0.5 - x", "interface.method": "geometric", "domain.gravity": [0, 0.1]}
     solver, sweeps = advance(["axis", "no-slip", "periodic", "periodic"], keys | {"flow.convection": False}, 0.06, 70)
     r, _ = solver.grid.centres(1)
-    exact = (1 - np.maximum(r, 0.5) ** 2) / 4 + np.maximum(0.25 - r**2, 0) / (4 * core)
+    exact = 0.1 * ((1 - np.maximum(r, 0.5) ** 2) / 4 + np.maximum(0.25 - r**2, 0) / (4 * core))
     assert np.abs(velocity(solver, 1) - exact).max() < 2e-3 * exact.max()
     assert sweeps[-1] == TWO_CYCLES
 

@@ -87,6 +87,15 @@ def helper(function: Function) -> Function:
     return function
 
 
+def large_helper(function: Function) -> Function:
+    """A helper that is compiled once by itself, since copying deep nests of them into a CUDA kernel takes minutes.
+
+    It returns floats: one, a tuple, or a NamedTuple.
+    """
+    function.is_large = True  # type: ignore[attr-defined]
+    return helper(function)
+
+
 def is_helper(value: object) -> bool:
     return getattr(value, "is_helper", False) is True
 

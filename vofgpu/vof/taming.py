@@ -13,7 +13,7 @@ import math
 from typing import NamedTuple
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, helper, kernel
+from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, helper, kernel, large_helper
 from vofgpu.backend.layout import STRIDE
 from vofgpu.grid.geometry import Geometry, Metric, block_metric, cell_radius
 from vofgpu.grid.grid import Grid
@@ -37,7 +37,7 @@ class Surface(NamedTuple):
     borders: Borders
 
 
-@helper
+@large_helper
 def direction_of(members: Membership, cell: int, metric: Metric) -> tuple[float, float]:
     """The unit normal into fluid 1."""
     rising = rounded(members, cell + 1 + STRIDE) - rounded(members, cell - 1 - STRIDE)

@@ -13,11 +13,12 @@ import warnings
 from collections.abc import Callable
 from functools import cache
 from math import inf
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
 import numba
 from numba import cuda, types
 from numba.cuda.extending import intrinsic
+from numba.cuda.flags import CUDAFlags
 
 from vofgpu.backend.cuda.threads import MOST_THREADS, WARP, maxima
 from vofgpu.backend.kernel import Kernel, rebind
@@ -56,9 +57,39 @@ _COLUMNS_AT_ONCE = 6
 _inlined = numba.njit(inline="always")
 
 
+_CALLER = """
+def typer(typing, {arguments}):
+    return returned(*map(types.unliteral, ({arguments},))), emit
+"""
+
+
+def _numba_type(hint: Any) -> Any:
+    if hint is float:
+        return types.float64
+    if hasattr(hint, "_fields"):
+        return types.NamedUniTuple(types.float64, len(hint._fields), hint)
+    return types.BaseTuple.from_types([_numba_type(member) for member in get_args(hint)])
+
+
+def _called(function: Callable[..., Any]) -> Any:
+    """Compiled once for each set of argument types, and inlined only by NVVM."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        flags = CUDAFlags()
+        # With Python's error model, a division by zero would leave the helper early.
+        flags.forceinline, flags.error_model = True, "numpy"
+        compiled = context.compile_subroutine(builder, body, signature, flags=flags)
+        return context.call_internal(builder, compiled.fndesc, signature, arguments)
+
+    body = rebind(function, _compiled)
+    scope = {"types": types, "emit": emit, "returned": _numba_type(get_type_hints(function)["return"])}
+    exec(_CALLER.format(arguments=", ".join(f"a{n}" for n in range(function.__code__.co_argcount))), scope)
+    return intrinsic(scope["typer"])
+
+
 @cache
 def _compiled(function: Callable[..., Any]) -> Any:
-    return _inlined(rebind(function, _compiled))
+    return _called(function) if getattr(function, "is_large", False) else _inlined(rebind(function, _compiled))
 
 
 @_inlined

@@ -42,9 +42,14 @@ class FilteredInterface(Interface):
             self.threshold = float(settings.sharpening.threshold)
 
     def smooth_initial(self) -> None:
-        if self._smoothing.factor > 0:
+        if self._smoothing.factor == 0:
+            return
+        if self._grid.box.axisymmetric:
+            # The filter keeps areas, not the volumes of their rings.
             launch_keeping_volume(self._grid, self.phase, self._smooth_phase, self._clipped_back)
-            self.fill_ghosts()
+        else:
+            self._smooth_phase()
+        self.fill_ghosts()
 
     def _smooth_phase(self) -> None:
         narrow(self._grid.band.cells, self.phase, self._source)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Lane, Lanes, Out, helper, kernel
+from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Lane, Lanes, Out, kernel, large_helper
 from vofgpu.backend.layout import BLOCK, STRIDE
 from vofgpu.grid.geometry import Geometry, Metric, Site, face_radius, metric_at, spacing
 from vofgpu.vof.borders import Borders, sides_near
@@ -20,7 +20,7 @@ class Walls(NamedTuple):
     angles: Angles
 
 
-@helper
+@large_helper
 def _donor_share(
     phase: Field, cell: int, axis: int, along: int, site: Site, metric: Metric, walls: Walls, carried: float
 ) -> float:

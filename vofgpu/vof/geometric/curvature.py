@@ -4,7 +4,7 @@ On a wall with a contact angle only the fit knows the angle. A fit that rests on
 neighbours make up the rest. No radius may be smaller than a cell; the cells where that caps the curvature are counted.
 """
 
-from vofgpu.backend.kernel import Block, Cell, Field, Lane, Lanes, Out, helper, kernel
+from vofgpu.backend.kernel import Block, Cell, Field, Lane, Lanes, Out, helper, kernel, large_helper
 from vofgpu.backend.layout import STRIDE
 from vofgpu.grid.geometry import Geometry, Metric, Site, metric_at
 from vofgpu.grid.grid import Components
@@ -39,7 +39,7 @@ def _on_wall(
     return bend_to_angle(phase, cell, side, cosine, metric), nearness_of_contact(phase, cell, side, cosine, metric)
 
 
-@helper
+@large_helper
 def _estimate(
     phase: Field, cell: int, site: Site, walls: Walls, heights: Components, uses_heights: int
 ) -> tuple[float, float]:

@@ -14,7 +14,7 @@ taken off, so a drop at rest has one curvature to fourth order wherever it lies 
 
 import math
 
-from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, helper, kernel
+from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, helper, kernel, large_helper
 from vofgpu.backend.layout import STRIDE
 from vofgpu.grid.geometry import Metric, Site, cell_radius, metric_at, spacing
 from vofgpu.grid.grid import Components
@@ -96,7 +96,7 @@ def lengthen_columns(
             height[cell] = _stored(total, moment, 2.5 + reach, 1.0 if low > high else -1.0, axis, metric)
 
 
-@helper
+@large_helper
 def _column_height(height: Field, cell: int, along: int, orientation: int) -> float:
     """How far out of fluid 1 the interface lies from the cell's centre, by the nearest height in its column."""
     nearest = NO_HEIGHT
@@ -113,7 +113,7 @@ def _sine(slope: float) -> float:
     return slope / math.sqrt(1.0 + slope * slope)
 
 
-@helper
+@large_helper
 def _circle_height(sine: float, bend: float, middle: float, radius: float, axis: int) -> float:
     """The height of a circle through the origin, in the column about `middle`, all in widths of a column.
 
@@ -136,7 +136,7 @@ def _circle_height(sine: float, bend: float, middle: float, radius: float, axis:
     return height
 
 
-@helper
+@large_helper
 def _curvature_along(
     height: Field, cell: int, axis: int, orientation: int, metric: Metric, wall: int, cosine: float
 ) -> float:

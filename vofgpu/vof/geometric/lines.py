@@ -7,7 +7,7 @@ share of area would misplace lines by h^2 / r, which is an error of order one in
 
 import math
 
-from vofgpu.backend.kernel import Cell, Field, Out, helper, kernel
+from vofgpu.backend.kernel import Cell, Field, Out, helper, kernel, large_helper
 from vofgpu.backend.layout import STRIDE
 from vofgpu.grid.geometry import Metric, Site, cell_radius, face_radius, metric_at, per_radius, spacing
 
@@ -21,7 +21,7 @@ def is_mixed(phase: float) -> bool:
     return 0.0 < phase < 1.0
 
 
-@helper
+@large_helper
 def normal_of(phase: Field, cell: int) -> tuple[float, float]:
     """The normal out of fluid 1, scaled so that |a| + |b| = 1."""
     rising = phase[cell - 1 - STRIDE] - phase[cell + 1 + STRIDE]
@@ -39,7 +39,7 @@ def normal_of(phase: Field, cell: int) -> tuple[float, float]:
     return (a / size, b / size) if size > 0.0 else (1.0, 0.0)
 
 
-@helper
+@large_helper
 def offset_of(phase: float, a: float, b: float) -> float:
     small, large = min(abs(a), abs(b)), max(abs(a), abs(b))
     least = min(phase, 1.0 - phase)
@@ -61,7 +61,7 @@ def area_below(a: float, b: float, offset: float) -> float:
     return least if offset < 0.0 else 1.0 - least
 
 
-@helper
+@large_helper
 def moment_below(a: float, b: float, offset: float) -> float:
     """The integral of x over fluid 1."""
     small, large = min(abs(a), abs(b)), max(abs(a), abs(b))
@@ -77,7 +77,7 @@ def moment_below(a: float, b: float, offset: float) -> float:
     return moment if a > 0.0 else -moment
 
 
-@helper
+@large_helper
 def middle_of(a: float, b: float, offset: float) -> tuple[float, float]:
     """The middle of the part of a line that lies in the cell."""
     square = a * a + b * b
@@ -92,7 +92,7 @@ def middle_of(a: float, b: float, offset: float) -> tuple[float, float]:
     return x - b * middle, y + a * middle
 
 
-@helper
+@large_helper
 def tapered_offset(phase: float, a: float, b: float, taper: float) -> float:
     """The offset of a line that holds `phase` of a cell's volume."""
     if taper == 0.0:
@@ -119,7 +119,7 @@ def taper_of(metric: Metric, columns: int) -> float:
     return metric.widening / (cell_radius(metric) + columns * metric.widening)
 
 
-@helper
+@large_helper
 def crossing_share(phase: float, a: float, b: float, carried: float, axis: int, metric: Metric) -> float:
     """Of fluid 1, in what a face's donor gives up. `carried` is the flux times the step."""
     forward = carried > 0.0

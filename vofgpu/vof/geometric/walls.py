@@ -6,7 +6,7 @@ film's thickness. Which it is shows in how much of the wall the cell and its two
 
 import math
 
-from vofgpu.backend.kernel import Field, helper
+from vofgpu.backend.kernel import Field, helper, large_helper
 from vofgpu.grid.geometry import Metric, spacing
 from vofgpu.vof.borders import outward
 from vofgpu.vof.geometric.lines import is_mixed, offset_of
@@ -28,7 +28,7 @@ def _wetted_share(phase: float, along: float, away: float) -> float:
     return max(0.0, min(1.0, 0.5 + (offset_of(phase, along, away) + 0.5 * away) / along)) if is_mixed(phase) else phase
 
 
-@helper
+@large_helper
 def nearness_of_contact(phase: Field, cell: int, side: int, cosine: float, metric: Metric) -> float:
     """1 where three cells along the wall run from wet to dry, and 0 where they are alike."""
     along, away = _contact_normal(cosine, side, metric)
@@ -71,7 +71,7 @@ def bend_to_angle(phase: Field, cell: int, side: int, cosine: float, metric: Met
     return (math.acos(cosine) - math.atan2(along, away)) / min(metric.dx, metric.dy)
 
 
-@helper
+@large_helper
 def wall_normal(phase: Field, cell: int, side: int, cosine: float, metric: Metric) -> tuple[float, float]:
     """As `normal_of`, for a cell on the side."""
     slope, thinning = _falls(phase, cell, side)
