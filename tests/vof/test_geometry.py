@@ -12,6 +12,7 @@ from vofgpu.case import Expression
 from vofgpu.grid.geometry import Box
 from vofgpu.grid.tree import Forest
 from vofgpu.vof.fractions import volume_fractions
+from vofgpu.vof.geometric.arcs import Circle, cut_cell
 from vofgpu.vof.geometric.lines import area_below, moment_below, offset_of, tapered_offset
 from vofgpu.vof.solver import VofSolver
 
@@ -101,3 +102,15 @@ def test_fractions_kept_from_another_tree_are_those_that_sampling_gives():
         tree = tree.adapted(random.random(len(tree)) < 0.15, random.random(len(tree)) < 0.9)
         kept, sampled = volume_fractions(domain, tree, shape, earlier), volume_fractions(domain, tree, shape)
         assert np.abs(kept - sampled).max() < 1e-14
+
+
+@given(angles, st.floats(-0.7, 0.7), st.floats(-1.2, 1.2).filter(lambda bend: abs(bend) > 0.05), st.floats(0, 2))
+def test_a_circle_cuts_from_a_cell_what_a_fine_polygon_does(angle, distance, bend, taper):
+    direction = np.array([np.cos(angle), np.sin(angle)])
+    disc = shapely.Point(direction * (distance - 1 / bend)).buffer(1 / abs(bend), quad_segs=4096)
+    cell = shapely.box(-0.5, -0.75, 0.5, 0.75)
+    part = cell & disc if bend > 0 else cell - disc
+    expected = part.area * (1 + taper * part.centroid.x) / 1.5 if part.area else 0
+    assert cut_cell(Circle(*direction, distance, bend), 0, 0, 1.5, taper).volume == pytest.approx(
+        expected, abs=1e-6 + 2e-3 * taper
+    )

@@ -48,7 +48,7 @@ _BUBBLE: dict[str, Any] = {
 _OPEN_PIPE: dict[str, Any] = {
     "domain.geometry": "axisymmetric",
     "domain.gravity": [0, "-1 - 0.1 * y * sin(1 + t)"],
-    "interface.shape": "max(0.2 - hypot(x, y - 0.42), 0.15 - hypot(x - 1, y - 0.3), 0.1 - hypot(x, y - 2.95))",
+    "interface.shape": "max(0.2 - hypot(x, y - 0.42), 0.15 - hypot(x - 1, y - 0.3))",
     "domain.upper": [1, 3],
     "mesh.roots": [1, 3],
     # Eddies at the outlet draw fluid back in, and attract cells.
@@ -59,6 +59,11 @@ _OPEN_PIPE: dict[str, Any] = {
     "boundary.bottom": {"type": "inflow", "velocity": [0, "(1 - x^2) * (1 + t)"]},
     "boundary.top": {"type": "outflow", "pressure": "1 + x"},
     "flow.momentum": "consistent",
+}
+# The same with lines, and with a third bubble that crosses the outlet.
+_LEAVING: dict[str, Any] = {
+    "interface.method": "geometric",
+    "interface.shape": f"max({_OPEN_PIPE['interface.shape']}, 0.1 - hypot(x, y - 2.95))",
 }
 # Blocks that were just split are merged again.
 _CHURNING: dict[str, Any] = {
@@ -90,9 +95,9 @@ _SYRUP: dict[str, Any] = {
 SCENARIOS: Mapping[str, Mapping[str, Any]] = {
     "filtered bubble": _BUBBLE,
     "filtered pipe": _BUBBLE | _OPEN_PIPE,
-    "geometric pipe": _BUBBLE | _OPEN_PIPE | _CHURNING | {"interface.method": "geometric"},
+    "geometric pipe": _BUBBLE | _OPEN_PIPE | _CHURNING | _LEAVING,
     "prescribed flow": _BUBBLE | _CARRIED,
-    "retried step": _BUBBLE | _RUSHED,
+    "retried step": _BUBBLE | _RUSHED | _CHURNING,
     "syrup": _BUBBLE | _SYRUP | _CHURNING,
 }
 

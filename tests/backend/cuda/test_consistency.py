@@ -60,7 +60,7 @@ def test_a_kernel_agrees_with_the_cpu_on_random_fields(kernel_check, name):
     agreements = [item for item in kernel_check.agreements if item.name == name]
     assert agreements, f"no scenario of vofgpu/vof/consistency.py launches {name}"
     for item in agreements:
-        assert item.error <= {"float64": 1e-12, "float32": 1e-5}[item.precision]
+        assert item.error <= {"float64": 1e-12, "float32": 1e-5, "int32": 0}[item.precision]
 
 
 @pytest.mark.parametrize("scenario", consistency.SCENARIOS)
@@ -88,7 +88,8 @@ def test_fused_multiply_adds_leave_a_run_a_margin_of_ten(fusing, scenario):
 def test_fused_multiply_adds_leave_each_kernel_a_margin_of_ten(fusing):
     check = consistency.check_kernels(fusing, print)
     assert check.passed
-    assert [item for item in check.agreements if item.error > {"float64": 1e-13, "float32": 1e-6}[item.precision]] == []
+    limits = {"float64": 1e-13, "float32": 1e-6, "int32": 0}
+    assert [item for item in check.agreements if item.error > limits[item.precision]] == []
 
 
 @pytest.mark.parametrize("scenario", consistency.SCENARIOS)
