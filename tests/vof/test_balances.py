@@ -1,5 +1,7 @@
 """What must add up: energy through a pinch-off, each drop's volume, slip at a wall, and a step that is taken again."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -9,7 +11,7 @@ from tests.flows import AXISYMMETRIC, both_methods, box, cells, fluids, levels, 
 from vofgpu.backend.cpu import CpuBackend
 from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, GHOSTS, STRIDE
 from vofgpu.controller.plan import make_plan
-from vofgpu.validation.measures import cell_volumes
+from vofgpu.validation.measures import kinetic_energy
 from vofgpu.vof.contours import PIECES
 from vofgpu.vof.solver import VofSolver
 
@@ -19,11 +21,7 @@ def test_the_energy_of_a_thread_never_rises_through_its_pinch_off(ohnesorge, end
     keys = fluids(1.2e-3, 0.018 * ohnesorge, 1, ohnesorge) | AXISYMMETRIC | {"interface.surface_tension": 1}
     keys |= {"domain.upper": [4.5, 4.5], "interface.shape": "1 + 0.1*cos(pi*y/4.5) - x", "time.end": end}
 
-    def kinetic(fields):
-        density = 1.2e-3 + (1 - 1.2e-3) * fields["phase"]
-        rings = 2 * np.pi * fields.positions("phase")[:, 0] * cell_volumes(fields)
-        return 0.5 * (density * (fields["velocity"] ** 2).sum(axis=1)) @ rings
-
+    kinetic = partial(kinetic_energy, densities=(1.2e-3, 1), axisymmetric=True)
     run = simulate(["axis", "slip", "slip", "slip"], keys | levels(5, 6), watch=kinetic)
     x = run.last.positions("phase")[:, 0]
     assert run.last["phase"][x == x.min()].min() < 1e-3
@@ -62,11 +60,11 @@ def test_the_error_of_one_drop_is_counted_and_goes_to_no_other(method):
     before = grid.download(solver.phase.phase)
     # A divergence of 1e-3 all over the left drop, which no projection would leave.
     faces = np.broadcast_arrays(*grid.centres(0))[0]
-    grid.upload(solver.velocity.flux[0], 1e-3 * (faces - 0.25) * (faces < 0.5), solver.grid.faces[0].shape)
+    grid.upload(solver.velocity.flux[0], 1e-3 * (faces - 0.25) * (abs(faces - 0.25) < 0.25), solver.grid.faces[0].shape)
     solver.phase.advect(0, 1)
     after = grid.download(solver.phase.phase)
-    assert (after * (x < 0.5)).sum() == pytest.approx((before * (x < 0.5)).sum(), rel=1e-5)
-    assert after.sum() == pytest.approx(before.sum(), rel=1e-12)
+    assert (after * (x < 0.5)).sum() == pytest.approx((before * (x < 0.5)).sum(), rel=1e-12)
+    assert np.array_equal(after * (x > 0.5), before * (x > 0.5))
     assert solver.volume_returned == pytest.approx(1e-3 * 0.15**2 / (0.15**2 + 0.1**2), rel=0.05)
 
 
@@ -89,7 +87,6 @@ def test_with_a_slip_length_a_moving_contact_line_converges_with_the_grid():
         return np.abs(np.diff([run.series["centroid_y"][-1] for run in runs]))
 
     slipping, sticking = heights(0.05), heights(0)
-    print(slipping, sticking)
     # First order halves each change. Without slip the line's drag grows as the logarithm of 1/h, and the changes stay.
     assert slipping[-2] / slipping[-1] == pytest.approx(2, rel=0.15)
     assert sticking[-2] / sticking[-1] < 1.3
