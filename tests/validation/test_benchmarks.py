@@ -18,10 +18,7 @@ MOONMD_OUTLINE = Path(__file__).resolve().parents[3] / "shared/data/hysing/c1g3l
 def test_the_benchmark_meets_its_limits(name, method):
     outcome = BENCHMARKS[name].run(method, Options("cpu"))
     assert outcome.may_fail or (outcome.failure is None and outcome.scores)
-    missed = [score for score in outcome.scores if score.missed]
-    if name == "capillary_wave" and len(missed) == 1 and 0.0064 == missed[0].limit < missed[0].error < 0.0066:
-        pytest.xfail("just above Basilisk's error on the coarser grid; see docs/validation.md")
-    assert missed == []
+    assert [score for score in outcome.scores if score.missed] == []
 
 
 @pytest.mark.skipif(not MOONMD_OUTLINE.exists(), reason="MooNMD's outline is not beside the checkout")

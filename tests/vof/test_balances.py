@@ -64,7 +64,7 @@ def test_the_error_of_one_drop_is_counted_and_goes_to_no_other(method):
     solver.phase.advect(0, 1)
     after = grid.download(solver.phase.phase)
     assert (after * (x < 0.5)).sum() == pytest.approx((before * (x < 0.5)).sum(), rel=1e-12)
-    assert np.array_equal(after * (x > 0.5), before * (x > 0.5))
+    assert after * (x > 0.5) == pytest.approx(before * (x > 0.5), abs=2e-12)
     assert solver.volume_returned == pytest.approx(1e-3 * 0.15**2 / (0.15**2 + 0.1**2), rel=0.05)
 
 

@@ -146,3 +146,17 @@ def test_a_bubble_grows_from_the_rim_of_its_hole_and_leaves_at_about_tates_volum
     assert foot[time < 0.02] == pytest.approx(0.5e-3, abs=0.15e-3)
     assert crossings[-1] == 3
     assert 23e-9 < result.at(time[crossings == 1][-1], "volume") < 46e-9
+
+
+def test_the_default_method_keeps_a_wave_at_its_frequency_and_lets_it_decay():
+    series = run("default_wave", method="filtered").series
+    time, wave = series["time"], np.fft.fft([series[f"height_{probe}"] for probe in range(8)], axis=0)[1]
+    assert -np.polyfit(time, np.unwrap(np.angle(wave)), 1)[0] == pytest.approx(36.98, rel=0.03)
+    assert 0.9 < np.abs(wave[time > 0.68]).mean() / np.abs(wave[time < 0.17]).mean() < 1
+
+
+def test_the_default_method_does_not_feed_a_travelling_capillary_wave():
+    keys = {"domain.gravity": [0, 0], "parameters.w": "sqrt(0.072*k^3/999.2)", "time.end": 1}
+    series = run("default_wave", keys, "filtered").series
+    wave = np.abs(np.fft.fft([series[f"height_{probe}"] for probe in range(8)], axis=0)[1])
+    assert wave[series["time"] > 0.5].max() < wave[0]

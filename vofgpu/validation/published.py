@@ -24,7 +24,7 @@ DAM_FRONT = np.array([
 # Added to the computed time, as in Lethe's example, since the experiment's gate took time to open.
 DAM_TIME_SHIFT = 0.175
 
-# Basilisk (basilisk.fr, July 2025) on cells about half as wide as ours, by the programs in tools/basilisk. On cells
+# Basilisk (basilisk.fr, July 2025) on cells about half as wide as ours, set up as docs/validation.md says. On cells
 # twice that wide its front differs by 0.3 %, and its heights by 0.2 % of the width.
 # At the times of DAM_FRONT but the last, by which it has struck the wall.
 BASILISK_FRONT = np.array([

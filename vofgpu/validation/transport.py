@@ -70,6 +70,6 @@ def small_drops(trial: Trial) -> Iterator[Finding]:
     volumes = np.bincount(apart.argmin(axis=0), last["phase"] * cell_volumes(last)) / CELL**2
     for (size, centre), volume in zip(DISCS, volumes, strict=True):
         name = f"radius of {size} cells: volume in cells"
-        yield Score.relative(name, volume, np.pi * size**2, trial.limit(geometric=1e-6))
+        yield Score.relative(name, volume, np.pi * size**2, trial.limit(geometric=1e-6, filtered=0.005))
         yield Curve.outline("outlines at t = 2", _circle(centre, size * CELL), "exact")
     yield Curve.outline("outlines at t = 2", outline(last))

@@ -1,13 +1,19 @@
 """The height of the topmost interface above given points of the bottom; the bottom's own where there is none."""
 
+import numpy as np
+
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Block, Field, helper, kernel
-from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, ORIGIN, STRIDE, WHOLE
+from vofgpu.backend.kernel import Block, Field, Single, helper, kernel
+from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, CELLS, ORIGIN, STRIDE, WHOLE
 from vofgpu.case import Case
 from vofgpu.grid.geometry import Geometry, block_metric
 from vofgpu.grid.grid import Grid
+from vofgpu.vof.filtered.levels import average_five
+from vofgpu.vof.interface import RIM
 
 NOWHERE = -1e300
+# The mean of five cells changes by 1/5 from one cell to the next if they hold a whole profile, and less in a film.
+WHOLE_PROFILE = 0.15
 
 
 @helper
@@ -18,7 +24,8 @@ def _at_offset(phase: Field, cell: int, offset: float) -> float:
 
 
 @kernel(reduce=("max",), vector=False)
-def probe_height(block: Block, geometry: Geometry, phase: Field, x: float, is_sharp: int) -> tuple[float]:
+def probe_height(block: Block, geometry: Geometry, phase: Field, mean: Single, x: float, is_sharp: int) -> tuple[float]:
+    """The 1/2 level finds the interface, and the volume around it places it. `mean` is of a smooth phase."""
     metric = block_metric(geometry, block)
     position = (x - metric.x) / metric.dx
     height = NOWHERE
@@ -31,7 +38,6 @@ def probe_height(block: Block, geometry: Geometry, phase: Field, x: float, is_sh
             if (below > 0.5) != (above > 0.5):
                 rise = (below - 0.5) / (below - above) - 0.5
                 if is_sharp:
-                    # The content of four cells places a sharp interface better than interpolation does.
                     held = (
                         below
                         + above
@@ -39,6 +45,10 @@ def probe_height(block: Block, geometry: Geometry, phase: Field, x: float, is_sh
                         + _at_offset(phase, cell + STRIDE, offset)
                     )
                     rise = max(-0.5, min(0.5, held - 2.0 if below > 0.5 else 2.0 - held))
+                else:
+                    lower, upper = _at_offset(mean, cell - STRIDE, offset), _at_offset(mean, cell, offset)
+                    if (lower - upper) * (below - above) > 0.0 and abs(lower - upper) > WHOLE_PROFILE:
+                        rise = max(-1.0, min(1.0, (lower - 0.5) / (lower - upper) - 0.5))
                 height = metric.y + (row + rise) * metric.dy
     return (height,)
 
@@ -50,8 +60,12 @@ class HeightProbes:
 
     def launch(self, phase: Array) -> None:
         grid = self._grid
+        (mean,) = grid.scratch(np.float32, 0)
+        if self._probes and not self._is_sharp:
+            average_five(grid.band.over(CELLS[1]), phase, mean)
+            grid.band.fill(mean, RIM)
         for x, height in self._probes:
-            probe_height(grid.band.over(WHOLE), grid.geometry, phase, x, self._is_sharp, into=[height])
+            probe_height(grid.band.over(WHOLE), grid.geometry, phase, mean, x, self._is_sharp, into=[height])
 
     def columns(self) -> dict[str, float]:
         heights = (height.value for _, height in self._probes)

@@ -108,10 +108,12 @@ def _ramp(value: float, start: float, end: float) -> float:
 
 
 @helper
-def _is_layer(sums: Field, at: int, sides: int) -> bool:
-    """Whether a contour runs from one side to the opposite one, and not round a drop that lies across them."""
-    facing = math.sqrt(sums[at + FACING_X] ** 2 + sums[at + FACING_Y] ** 2)
-    return spans_box(sides) and facing > 0.5 * sums[at + LENGTH]
+def is_layer(sides: int, facing: float, size: float) -> bool:
+    """Whether a contour runs from one side to the opposite one, and not round a drop that lies across them.
+
+    `facing` is the magnitude of the integral of its normal.
+    """
+    return spans_box(sides) and facing > 0.5 * size
 
 
 @helper
@@ -143,8 +145,9 @@ def tame_curvature(
         root = surface.pieces.roots[piece]
         at, sides = root * SUMS, surface.pieces.sides[root] & surface.borders.solid
         images = (2 if sides & (LEFT + RIGHT) else 1) * (2 if sides & (BOTTOM + TOP) else 1)
-        is_layer = _is_layer(sums, at, surface.pieces.sides[root])
-        radius = RESOLVED if is_layer else sums[at + LENGTH] * images / (2.0 * math.pi)
+        facing = math.sqrt(sums[at + FACING_X] ** 2 + sums[at + FACING_Y] ** 2)
+        spans = is_layer(surface.pieces.sides[root], facing, sums[at + LENGTH])
+        radius = RESOLVED if spans else sums[at + LENGTH] * images / (2.0 * math.pi)
         oval = _ramp(radius, SPECK, OVAL)
         others = oval if sides & wetted else max(RIPPLES * oval, _ramp(radius, SMALL, RESOLVED))
         mean = sums[at + CURVATURE] / max(sums[at + WEIGHT], 1e-100)

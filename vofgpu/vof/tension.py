@@ -5,8 +5,8 @@ that it meets. Errors of curvature leave a net force, which propels a drop or pi
 
     curvature -= lambda . normal
 
-with the one vector lambda that cancels it. A direction in
-which a side can push back is left alone.
+with the one vector lambda that cancels it. A direction in which a side can push back is left alone. So is a layer that
+spans the box: there the correction would shift a wave's force along it, and a force that lags makes the wave grow.
 """
 
 from vofgpu.backend.base import Array
@@ -16,10 +16,10 @@ from vofgpu.grid.geometry import Geometry, block_metric, cell_radius
 from vofgpu.grid.grid import Components, Grid
 from vofgpu.vof.borders import BOTTOM, LEFT, RIGHT, TOP, outward, sides_near
 from vofgpu.vof.contours import PIECES, SUMS, Contours, place_of, rounded, span_of
-from vofgpu.vof.taming import Surface, direction_of
+from vofgpu.vof.taming import Surface, direction_of, is_layer
 from vofgpu.vof.wetting import Angles, cosine_at
 
-FORCE_X, FORCE_Y, XX, XY, YX, YY = range(6)
+FORCE_X, FORCE_Y, XX, XY, YX, YY, FACING_X, FACING_Y = range(8)
 # A direction that holds less than this share of a contour's normals is hardly corrected.
 FAINT = 1e-3
 
@@ -45,7 +45,7 @@ def gather_tension(
     """Forces are over sigma, less the pull of the walls. XY is what a curvature equal to normal y adds to force x."""
     metric, members = block_metric(geometry, block), surface.members
     for piece in range(block * PIECES + lane, (block + 1) * PIECES, lanes):
-        force_x = force_y = xx = xy = yx = yy = 0.0
+        force_x = force_y = xx = xy = yx = yy = facing_x = facing_y = 0.0
         start, end = span_of(surface.pieces, piece)
         for member in range(start, end):
             cell = surface.pieces.cells[member]
@@ -61,10 +61,12 @@ def gather_tension(
                     force_y += cosine_at(angles, cell, side) * y * (radius + 0.5 * outward(side) * metric.widening)
             x, y = x * metric.dy, y * metric.dx * radius
             normal_x, normal_y = direction_of(members, cell, metric)
+            facing_x, facing_y = facing_x + x, facing_y + y
             force_x, force_y = force_x + curvature[cell] * x, force_y + curvature[cell] * y
             xx, xy, yx, yy = xx + x * normal_x, xy + x * normal_y, yx + y * normal_x, yy + y * normal_y
         at = piece * SUMS
         sums[at + FORCE_X], sums[at + FORCE_Y] = force_x, force_y
+        sums[at + FACING_X], sums[at + FACING_Y] = facing_x, facing_y
         sums[at + XX], sums[at + XY], sums[at + YX], sums[at + YY] = xx, xy, yx, yy
 
 
@@ -99,6 +101,9 @@ def balance_tension(
             continue
         root = surface.pieces.roots[piece]
         at, sides = root * SUMS, surface.pieces.sides[root] & borders.solid
+        facing = abs(sums[at + FACING_X]) + abs(sums[at + FACING_Y])
+        if is_layer(surface.pieces.sides[root], facing, sums[at + XX] + sums[at + YY]):
+            continue
         mirrors_x, mirrors_y = sides & (LEFT + RIGHT) != 0, sides & (BOTTOM + TOP) != 0
         free_x = not (mirrors_x or metric.widening > 0.0 or sides & borders.outlets)
         x, y = _multiplier(sums, at, free_x, not (mirrors_y or sides & borders.outlets))
@@ -112,5 +117,5 @@ def launch_balance(grid: Grid, contours: Contours, angles: Angles, wetted: tuple
     """Correct the curvature of the contours' cells. Its ghosts are left to the caller."""
     surface = contours.members, contours.pieces, contours.borders
     gather_tension(contours.blocks, grid.geometry, surface, angles, wetted, curvature, contours.sums)
-    contours.fold(YY + 1)
+    contours.fold(FACING_Y + 1)
     balance_tension(contours.blocks, grid.geometry, surface, contours.sums, curvature)

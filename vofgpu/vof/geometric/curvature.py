@@ -20,8 +20,8 @@ from vofgpu.vof.wetting import cosine_at
 # The trust of an interface cell that has no curvature of its own. Other cells have none.
 LEAST_TRUST = 1e-9
 # Every cell takes a little from its neighbours, which calms the ripples on a small drop. It lowers the frequency of a
-# wave of 32 cells by 0.13 %.
-MOST_TRUST = 0.8
+# wave of 32 cells by 0.07 %.
+MOST_TRUST = 0.9
 # The cosine of the shallowest contact that the heights along a wall can hold.
 STEEP_CONTACT = 0.85
 SLIVER, SLIVER_TRUST = 0.1, 0.01
