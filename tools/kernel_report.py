@@ -62,8 +62,9 @@ def registered_kernels() -> list[Kernel]:
 
 def kernel_entries(kernel: Kernel) -> Iterator[Entry]:
     for precision in kernel.precisions:
-        # A table that is only looked up, such as the geometry, is not a field.
-        fields = [p for p in kernel.parameters if p.kind in _FLOATING and (p.writes or not p.reads_far)]
+        # A table that is only looked up, such as the geometry, is not a field. The contours' sums are one.
+        floating = [p for p in kernel.parameters if p.kind in _FLOATING]
+        fields = [p for p in floating if p.writes or not p.reads_far or p.name == "sums"]
         kinds = {parameter.dtype(precision) for parameter in fields}
         # A reduction is accumulated in float64 whatever it is taken over.
         kinds |= {"float64"} if kernel.reduce or not kinds else set()

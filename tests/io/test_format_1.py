@@ -31,6 +31,8 @@ def test_a_version_1_checkpoint_resumes(name, tmp_path):
     options = {"device": "cpu", "threads": 1, "report": False}
     resumed, fresh = run(case, folder, resume=True, **options), run(case, tmp_path / "fresh", **options)
     assert (folder / "series.csv").read_text().startswith((KEPT / name / "series.csv").read_text())
-    # The numerics may have been refined since, so the bits need not match.
+    # The numerics may have been refined since, so the new steps are compared by what each adds.
     for column in ("time", "velocity_y"):
-        assert resumed.series[column][1:] == pytest.approx(fresh.series[column][1:], rel=0.02)
+        new = len((KEPT / name / "series.csv").read_text().splitlines()) - 2
+        gains, expected = (np.diff(result.series[column])[new:] for result in (resumed, fresh))
+        assert gains.size and gains == pytest.approx(expected, rel=0.02)

@@ -14,7 +14,7 @@ from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Along, Cell, Field, Out, Single, helper, kernel
 from vofgpu.backend.layout import BLOCK, CORNERS, RIMMED, STRIDE
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, cell_radius, metric_at, spacing
+from vofgpu.grid.geometry import Site, block_metric, cell_radius, metric_at, spacing
 from vofgpu.grid.grid import AXES, Grid, Region
 from vofgpu.vof.borders import Borders
 
@@ -94,8 +94,8 @@ def mix_corner_viscosity(
 def let_slip(cell: Cell, site: Site, borders: Borders, viscosity: Out[Single], side: int, slip_length: float) -> None:
     """Navier's condition: the shear on a wall is that of a wall which lies `slip_length` further away."""
     if borders.blocks[site.block] >> side & 1 and (site.row if side >= 2 else site.column) == BLOCK * (side & 1):
-        gap = 0.5 * spacing(metric_at(site), side // 2)
-        viscosity[cell] *= gap / (gap + slip_length)
+        gap = float32(0.5) * float32(spacing(block_metric(site.geometry, site.block), side // 2))
+        viscosity[cell] *= gap / (gap + float32(slip_length))
 
 
 MEANS = {"arithmetic": Mean(0.0, 0.0), "harmonic": Mean(1.0, 0.0), "auto": Mean(1.0, 1.0)}

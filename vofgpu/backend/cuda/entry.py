@@ -20,7 +20,7 @@ from numba import cuda, types
 from numba.cuda.extending import intrinsic
 from numba.cuda.flags import CUDAFlags
 
-from vofgpu.backend.cuda.threads import MOST_THREADS, WARP, maxima
+from vofgpu.backend.cuda.threads import MOST_THREADS, WARP, maxima, most_threads
 from vofgpu.backend.kernel import Kernel, rebind
 from vofgpu.backend.layout import STRIDE
 
@@ -180,7 +180,7 @@ def kernel_ptx(kernel: Kernel, precision: str, architecture: int) -> str:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", numba.NumbaIRAssumptionWarning)
         ptx, _ = cuda.compile_ptx(  # type: ignore[call-arg]
-            _entry(kernel), tuple(signature), cc=divmod(architecture, 10), launch_bounds=MOST_THREADS
+            _entry(kernel), tuple(signature), cc=divmod(architecture, 10), launch_bounds=most_threads(kernel)
         )
     # Mangled names count the functions compiled before, which would make equal kernels differ.
     (mangled,) = re.findall(r"\.entry (\w+)\(", ptx)

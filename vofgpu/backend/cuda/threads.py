@@ -10,6 +10,11 @@ MOST_THREADS = -(-BLOCK_SIZE // WARP) * WARP
 TEAM_LANES = 32
 
 
+def most_threads(kernel: Kernel) -> int:
+    """The fewer there are, the more registers each may have."""
+    return TEAM_LANES if kernel.is_team else MOST_THREADS
+
+
 def thread_block(kernel: Kernel, shape: Shape) -> tuple[int, int]:
     if kernel.is_team:
         if (shape.width, shape.height) != (WHOLE.width, WHOLE.height):

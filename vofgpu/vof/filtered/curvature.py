@@ -9,11 +9,11 @@ from numpy import float32
 
 from vofgpu.backend.kernel import Along, Block, Cell, Column, Field, Out, Single, helper, kernel
 from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Geometry, Site, block_metric, cell_radius, metric_at, spacing
+from vofgpu.grid.geometry import Geometry, Site, block_metric, spacing
 from vofgpu.grid.patterns import Ghosts
-from vofgpu.vof.borders import Borders, sides_near
+from vofgpu.vof.borders import Borders, outward, sides_near
 from vofgpu.vof.contours import Membership, rounded
-from vofgpu.vof.wetting import Angles, cosine_at
+from vofgpu.vof.wetting import Angles
 
 NORMAL_GHOSTS = Ghosts(depth=1, jump="constant")
 # The square of a difference of phase that is lost in float32's rounding.
@@ -49,9 +49,12 @@ def add_contact_angles(cell: Cell, site: Site, borders: Borders, angles: Angles,
     walls = sides_near(borders, site.block, site.column, site.row, 1) & angles.sides
     for side in range(4 if walls else 0):
         if walls >> side & 1:
-            metric = metric_at(site)
-            area = (metric.radius + side * metric.widening) / cell_radius(metric) if side < 2 else 1.0
-            curvature[cell] -= cosine_at(angles, cell, side) * area / spacing(metric, side // 2)
+            metric = block_metric(site.geometry, site.block)
+            widening, area = float32(metric.widening), float32(1.0)
+            if side < 2:
+                left = float32(metric.radius) + float32(site.column) * widening
+                area = (left + float32(side) * widening) / (left + float32(0.5) * widening)
+            curvature[cell] -= angles.cosine[cell + outward(side)] * area / float32(spacing(metric, side // 2))
 
 
 @kernel()
