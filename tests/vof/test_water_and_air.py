@@ -160,3 +160,7 @@ def test_the_default_method_does_not_feed_a_travelling_capillary_wave():
     series = run("default_wave", keys, "filtered").series
     wave = np.abs(np.fft.fft([series[f"height_{probe}"] for probe in range(8)], axis=0)[1])
     assert wave[series["time"] > 0.5].max() < wave[0]
+
+
+def test_the_default_method_draws_water_up_a_slot_by_jurins_law():
+    assert run("default_jurin", method="filtered").series["volume"][-1] == pytest.approx(6.815e-6, rel=0.02)

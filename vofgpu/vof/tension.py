@@ -6,7 +6,7 @@ that it meets. Errors of curvature leave a net force, which propels a drop or pi
     curvature -= lambda . normal
 
 with the one vector lambda that cancels it. A direction in which a side can push back is left alone. So is a layer that
-spans the box: there the correction would shift a wave's force along it, and a force that lags makes the wave grow.
+spans a periodic box: there the correction would shift a wave's force along it, and a force that lags makes the wave grow.
 """
 
 from vofgpu.backend.base import Array
@@ -102,7 +102,7 @@ def balance_tension(
         root = surface.pieces.roots[piece]
         at, sides = root * SUMS, surface.pieces.sides[root] & borders.solid
         facing = abs(sums[at + FACING_X]) + abs(sums[at + FACING_Y])
-        if is_layer(surface.pieces.sides[root], facing, sums[at + XX] + sums[at + YY]):
+        if is_layer(surface.pieces.sides[root] & ~borders.solid, facing, sums[at + XX] + sums[at + YY]):
             continue
         mirrors_x, mirrors_y = sides & (LEFT + RIGHT) != 0, sides & (BOTTOM + TOP) != 0
         free_x = not (mirrors_x or metric.widening > 0.0 or sides & borders.outlets)
