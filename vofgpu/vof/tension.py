@@ -6,7 +6,7 @@ that it meets. Errors of curvature leave a net force, which propels a drop or pi
     curvature -= lambda . normal
 
 with the one vector lambda that cancels it. A direction in which a side can push back is left alone. So is a layer that
-spans a periodic box: there the correction would shift a wave's force along it, and a force that lags makes the wave grow.
+spans a periodic box: there the correction would shift a wave's force along it, and a force that lags feeds the wave.
 """
 
 from vofgpu.backend.base import Array
