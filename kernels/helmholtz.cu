@@ -1,4 +1,4 @@
-// A Chebyshev sweep of the Helmholtz filters (vofgpu/vof/filtered/helmholtz.py), in one launch with the halo
+// A Chebyshev sweep of the Helmholtz filters (vofgpu/vof/interface/filtered/helmholtz.py), in one launch with the halo
 // exchange that precedes it. A thread block of BLOCK x BLOCK threads holds its grid block in shared memory.
 
 #include "halo.cuh"

@@ -6,7 +6,7 @@ import pytest
 import vofgpu
 from vofgpu.solver import Options
 from vofgpu.validation.trial import Trial
-from vofgpu.vof.planning import box_of
+from vofgpu.vof.setup.planning import box_of
 
 SIDES = ("left", "right", "bottom", "top")
 AXISYMMETRIC = {"domain.geometry": "axisymmetric"}

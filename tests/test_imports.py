@@ -64,4 +64,4 @@ def test_imports_point_one_way():
     ],
 )
 def test_an_upward_or_sideways_import_is_seen_however_it_is_written(source, parts):
-    assert upward_imports(source, Path("vof/geometric/heights.py")) == parts
+    assert upward_imports(source, Path("vof/interface/geometric/heights.py")) == parts

@@ -12,7 +12,7 @@ import numpy as np
 from vofgpu.backend.cpu import CpuBackend
 from vofgpu.case import Case, load_case
 from vofgpu.errors import RunError
-from vofgpu.vof.limits import capillary_units
+from vofgpu.vof.control.limits import capillary_units
 from vofgpu.vof.solver import VofSolver
 
 CELLS = 32

@@ -12,7 +12,7 @@ from vofgpu.backend.cpu import CpuBackend
 from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, GHOSTS, STRIDE
 from vofgpu.controller.plan import make_plan
 from vofgpu.validation.measures import kinetic_energy
-from vofgpu.vof.contours import PIECES
+from vofgpu.vof.interface.contours import PIECES
 from vofgpu.vof.solver import VofSolver
 
 

@@ -6,7 +6,7 @@ from vofgpu.backend.layout import FACES
 from vofgpu.case import Expression
 from vofgpu.case.operations import FUNCTIONS, OPERATORS
 from vofgpu.grid.tree import Forest
-from vofgpu.vof.formula import DeviceFormula
+from vofgpu.vof.formulas.device import DeviceFormula
 
 ARGUMENTS = ("(4*x - 3*t)", "floor(4*y - 3*t)", "(x*y + t)")
 CALLS = [f"{name}({', '.join(ARGUMENTS[: int(min(function.most, 3))])})" for name, function in FUNCTIONS.items()]

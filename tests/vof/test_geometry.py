@@ -11,9 +11,9 @@ from vofgpu.backend.cpu import CpuBackend
 from vofgpu.case import Expression
 from vofgpu.grid.geometry import Box
 from vofgpu.grid.tree import Forest
-from vofgpu.vof.fractions import volume_fractions
-from vofgpu.vof.geometric.arcs import Circle, cut_cell
-from vofgpu.vof.geometric.lines import area_below, moment_below, offset_of, tapered_offset
+from vofgpu.vof.interface.geometric.arcs import Circle, cut_cell
+from vofgpu.vof.interface.geometric.lines import area_below, moment_below, offset_of, tapered_offset
+from vofgpu.vof.setup.fractions import volume_fractions
 from vofgpu.vof.solver import VofSolver
 
 angles = st.floats(0, 2 * np.pi) | st.sampled_from(np.pi / 4 * np.arange(8))

@@ -7,8 +7,8 @@ import vofgpu
 from tests.flows import AXISYMMETRIC, box, fluids, levels
 from vofgpu.ale.problem import Problem
 from vofgpu.controller.plan import make_plan
-from vofgpu.vof.fractions import volume_fractions
-from vofgpu.vof.planning import box_of, first_tree
+from vofgpu.vof.setup.fractions import volume_fractions
+from vofgpu.vof.setup.planning import box_of, first_tree
 
 DISCS = [
     "hypot(x - a, y - b) < R",

@@ -6,9 +6,9 @@ import pytest
 from tests.flows import AXISYMMETRIC, box, fluids, levels, quarter_refined
 from vofgpu.backend.cpu import CpuBackend
 from vofgpu.backend.layout import FACES
-from vofgpu.vof import viscous
+from vofgpu.vof.flow import viscous
+from vofgpu.vof.flow.viscous.cycle import SMOOTHING
 from vofgpu.vof.solver import VofSolver
-from vofgpu.vof.viscous.cycle import SMOOTHING
 
 K = 2 * np.pi
 TWO_CYCLES = 4 * len(SMOOTHING)

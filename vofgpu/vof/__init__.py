@@ -3,7 +3,7 @@
 from vofgpu.backend.layout import BLOCK
 from vofgpu.case import Case
 from vofgpu.solver import Options, Solver, State
-from vofgpu.vof.planning import BYTES_PER_CELL, estimate, first_tree
+from vofgpu.vof.setup.planning import BYTES_PER_CELL, estimate, first_tree
 
 __all__ = ["create", "estimate"]
 

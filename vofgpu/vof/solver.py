@@ -20,21 +20,21 @@ from vofgpu.grid.grid import Carried, Grid, Region
 from vofgpu.grid.patterns import Interior
 from vofgpu.grid.tree import Tree
 from vofgpu.solver import Snapshot, State
-from vofgpu.vof import output
-from vofgpu.vof.adaptation import Adaptation
-from vofgpu.vof.corrections import Corrections
-from vofgpu.vof.diagnostics import Diagnostics
-from vofgpu.vof.filtered import FilteredInterface
-from vofgpu.vof.flow import Dynamics, NavierStokes
-from vofgpu.vof.fractions import volume_fractions
-from vofgpu.vof.geometric import GeometricInterface
-from vofgpu.vof.interface import Interface
-from vofgpu.vof.limits import StepLimits, with_start
-from vofgpu.vof.planning import box_of, first_tree
-from vofgpu.vof.prescribed import Prescribed
-from vofgpu.vof.stopwatch import Stopwatch
-from vofgpu.vof.taming import NO_CURVATURE
-from vofgpu.vof.velocity import Velocity
+from vofgpu.vof.control.adaptation import Adaptation
+from vofgpu.vof.control.limits import StepLimits, with_start
+from vofgpu.vof.flow.dynamics import Dynamics, NavierStokes
+from vofgpu.vof.flow.prescribed import Prescribed
+from vofgpu.vof.flow.velocity import Velocity
+from vofgpu.vof.forces.taming import NO_CURVATURE
+from vofgpu.vof.interface.base import Interface
+from vofgpu.vof.interface.filtered import FilteredInterface
+from vofgpu.vof.interface.geometric import GeometricInterface
+from vofgpu.vof.measures import output
+from vofgpu.vof.measures.corrections import Corrections
+from vofgpu.vof.measures.diagnostics import Diagnostics
+from vofgpu.vof.measures.stopwatch import Stopwatch
+from vofgpu.vof.setup.fractions import volume_fractions
+from vofgpu.vof.setup.planning import box_of, first_tree
 
 # Split advection stays within [0, 1] up to this Courant number. A step that outruns it is taken again, aiming lower.
 BOUNDED_COURANT, RETRIED_COURANT = 0.5, 0.4

@@ -1,0 +1,1 @@
+"""How long a step is, and where the grid is fine."""

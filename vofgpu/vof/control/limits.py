@@ -1,0 +1,150 @@
+"""The longest step that each part of the scheme allows."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vofgpu.case import Case
+from vofgpu.grid.geometry import Box
+from vofgpu.vof.sides.rules import side_points
+
+# Split advection stays bounded to a Courant number of 0.5 (Weymouth and Yue 2010); the flow may speed up.
+PHASE_COURANT = 0.45
+# Of the two directions together. Third-order upwinding, extrapolated to the middle of the step, is stable to
+# 0.58; extrapolated to its end, to 0.39.
+MOMENTUM_COURANT = {"second-order": 0.55, "bdf1": 0.37}
+# In units of sqrt(h / g): the shortest gravity wave is stable to 1.1.
+GRAVITY_STEP = 0.5
+# A case whose data change with time takes at least this many steps, even from rest.
+LEAST_STEPS = 100
+# The thicker fluid's viscosity lengthens the capillary step only up to this many times the thinner's: it does not damp
+# the faces on the thin side of the interface, whose noise grows with the step.
+DAMPING_RATIO = 100.0
+# The first step, as a share of the time in which viscosity changes the initial velocity, and at least this share of
+# the other limits. A longer one overshoots, and the interface keeps the wrong move.
+FIRST_STEP, SHORTEST_START = 0.1, 1e-4
+_SAMPLES = np.linspace(0, 1, 33)
+
+
+class Capillary(NamedTuple):
+    """The step, in units of sqrt(rho h^3 / (pi sigma)), is the root of
+
+        step^2 = viscous step (mu h / sigma) + inviscid^2
+
+    (Galusinski and Vigneaux 2008), and at most `most` or half the viscous time.
+    tools/capillary_scan.py finds where it turns unstable.
+    """
+
+    inviscid: float
+    viscous: float
+    most: float
+
+
+SHARP = Capillary(1.4, 0.7, 2.5)
+SMOOTHED = Capillary(2.2, 3.3, 8.0)
+
+
+class Motion(NamedTuple):
+    """The greatest speeds and acceleration on the grid, in cells per unit time."""
+
+    one_way: float
+    both_ways: float
+    acceleration: float
+
+    @staticmethod
+    def initial(case: Case, box: Box) -> Motion:
+        """An estimate from the case alone."""
+        x, y = _sample_points(box)
+        if case.flow.stream_function is not None:
+            along_y, along_x = np.gradient(case.flow.stream_function(x, y), y.ravel(), x.ravel())
+            speeds = [along_y, along_x]
+        else:
+            speeds = [component(x, y) for component in (case.flow.velocity or case.initial.velocity)[:2]]
+        u, v = (np.abs(speed) / side for speed, side in zip(speeds, box.finest, strict=True))
+        return Motion(float(np.maximum(u, v).max()), float((u + v).max()), 0.0)
+
+
+def _sample_points(box: Box) -> tuple[np.ndarray, np.ndarray]:
+    x, y = (low + (high - low) * _SAMPLES for low, high in zip(box.lower, box.upper, strict=True))
+    return x[None, :], y[:, None]
+
+
+def _courant_step(courant: float, rate: float, acceleration: float) -> float:
+    """The step in which the velocity at its middle covers `courant` cells."""
+    denominator = rate + math.sqrt(rate**2 + 2 * courant * acceleration)
+    return 2 * courant / denominator if denominator > 0 else math.inf
+
+
+def capillary_units(case: Case, side: float) -> tuple[float, float]:
+    """The inviscid and the viscous time of a capillary wave on cells of this side."""
+    sigma = case.interface.surface_tension
+    density = sum(fluid.density for fluid in case.fluids) / 2
+    thinner, thicker = sorted(fluid.viscosity for fluid in case.fluids)
+    viscosity = (thinner + min(thicker, DAMPING_RATIO * thinner)) / 2
+    return math.sqrt(density * side**3 / (math.pi * sigma)), viscosity * side / sigma
+
+
+def _capillary_step(case: Case, side: float) -> float:
+    if case.flow.prescribed or case.interface.surface_tension == 0:
+        return math.inf
+    settings, smoothing = case.interface.filtered, 0.0
+    if case.interface.method == "filtered" and settings.gradient.enabled and settings.curvature.enabled:
+        smoothing = min(settings.gradient.factor / 4, settings.curvature.factor, 1.0)
+    limit = Capillary(*(sharp + smoothing * (smooth - sharp) for sharp, smooth in zip(SHARP, SMOOTHED, strict=True)))
+    unit, viscous = capillary_units(case, side)
+    half = limit.viscous * viscous / unit / 2
+    return unit * min(half + math.hypot(half, limit.inviscid), max(limit.most, 0.5 * viscous / unit))
+
+
+def with_start(limits: dict[str, float], settling_time: float) -> dict[str, float]:
+    first, others = FIRST_STEP * settling_time, min(limits.values())
+    if first >= others:
+        return limits
+    return {**limits, "viscous start": max(first, SHORTEST_START * others) if math.isfinite(others) else first}
+
+
+class StepLimits:
+    def __init__(self, case: Case, box: Box) -> None:
+        self._case, self._box = case, box
+        self._capillary = _capillary_step(case, min(box.finest))
+        flow = case.flow
+        if flow.prescribed:
+            data = list(flow.velocity or [flow.stream_function])
+        else:
+            data = [*case.domain.gravity, *(part for side in case.boundary.sides.values() for part in side.velocity)]
+        self._varies = any(formula is not None and formula.uses("t") for formula in data)
+        self._driven = self._from_data(0.0)
+
+    def _from_data(self, time: float) -> tuple[float, float]:
+        """The gravity limit, and the greatest speed of the boundaries in cells per unit time."""
+        case, box = self._case, self._box
+        if case.flow.prescribed:
+            return math.inf, 0.0
+        gravity = np.hypot(*(component(*_sample_points(box), time) for component in case.domain.gravity)).max()
+        rate = 0.0
+        for index, side in enumerate(case.boundary.sides.values()):
+            if any(component.constant != 0 for component in side.velocity):
+                points = side_points(case, index, _SAMPLES)
+                speeds = (np.abs(side.velocity[axis](*points, time)).max() / box.finest[axis] for axis in (0, 1))
+                rate = max(rate, *speeds)
+        return GRAVITY_STEP * math.sqrt(min(box.finest) / gravity) if gravity > 0 else math.inf, rate
+
+    def at(self, time: float, motion: Motion) -> dict[str, float]:
+        case = self._case
+        gravity, boundary = self._from_data(time) if self._varies else self._driven
+        # Once the fluid moves, it shows what the boundaries do to it on the cells that are really there.
+        one_way, both_ways = (rate or boundary for rate in motion[:2])
+        limits = {
+            "max_cfl": _courant_step(case.time.max_cfl, both_ways, motion.acceleration),
+            "advection": _courant_step(PHASE_COURANT, one_way, motion.acceleration),
+            "gravity": gravity,
+            "capillary": self._capillary,
+        }
+        if case.flow.convection and not case.flow.prescribed:
+            limits["convection"] = _courant_step(MOMENTUM_COURANT[case.time.scheme], both_ways, 0.0)
+        if self._varies and case.time.adaptive:
+            limits["changing data"] = case.time.end / LEAST_STEPS
+        return limits

@@ -1,0 +1,1 @@
+"""The velocity and the pressure, and what advances them."""

@@ -1,0 +1,194 @@
+"""Convection of momentum.
+
+In one fluid it is u . grad u, by third-order upwind differences. Where the density varies steeply that would let
+a light fluid's velocity pass into a heavy one at no cost, so there momentum moves with the very mass fluxes that
+moved the phase (Rudman 1998), averaged onto the control volume around each face:
+
+    change of u = sum of (mass entering) (u that it brings - u) / (mass held afterwards)
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from vofgpu.backend.base import Scalar
+from vofgpu.backend.kernel import Across, Along, Axis, Cell, Field, Out, Single, helper, kernel
+from vofgpu.case import Case
+from vofgpu.grid.geometry import Site, face_radius, metric_at, per_radius, spacing
+from vofgpu.grid.grid import AXES, Grid, Pair, oriented
+from vofgpu.grid.patterns import Ghosts
+from vofgpu.vof.flow.mixture import Mixture, Property, mixed
+from vofgpu.vof.flow.velocity import Velocity
+from vofgpu.vof.interface.base import Interface
+
+# Below this density ratio, "auto" convects velocity everywhere, which is the more accurate where it is stable.
+STEEP_RATIO = 50.0
+# Mass fluxes take over fully where the density around a face varies by this share.
+STEEP_VARIATION = 1.0
+
+
+class Flow(NamedTuple):
+    """The components along and across a kernel's axis."""
+
+    along: Field
+    across: Field
+
+
+@helper
+def _upwind(field: Field, cell: int, stride: int, speed: float) -> float:
+    near, far = field[cell + stride] - field[cell - stride], field[cell + 2 * stride] - field[cell - 2 * stride]
+    fourth = (
+        (field[cell + 2 * stride] + field[cell - 2 * stride])
+        - 4.0 * (field[cell + stride] + field[cell - stride])
+        + 6.0 * field[cell]
+    )
+    return (speed * (8.0 * near - far) + abs(speed) * fourth) * (1.0 / 12.0)
+
+
+@helper
+def convection(cell: int, along: int, across: int, flow: Flow, per_along: float, per_across: float) -> float:
+    u, v = flow.along, flow.across
+    sideways = 0.25 * ((v[cell] + v[cell - along]) + (v[cell + across] + v[cell + across - along]))
+    return _upwind(u, cell, along, u[cell]) * per_along + _upwind(u, cell, across, sideways) * per_across
+
+
+@kernel()
+def find_mass_flux(cell: Cell, flux: Field, weighted: Field, mass: Out[Field], pure: Property) -> None:
+    mass[cell] = pure.zero * (flux[cell] - weighted[cell]) + pure.one * weighted[cell]
+
+
+@helper
+def _brought(u: Field, cell: int, stride: int, leaving: float, held: float, held_beyond: float) -> float:
+    """The velocity, less the face's own, of the mass that crosses towards `stride`.
+
+    The limited slope fades as the donor empties, so what stays behind keeps a velocity between its neighbours'.
+    """
+    donor, step, mass = (cell, stride, held) if leaving > 0.0 else (cell + stride, -stride, held_beyond)
+    ahead, behind = u[donor + step] - u[donor], u[donor] - u[donor - step]
+    half_slope = ahead * behind / (ahead + behind) if ahead * behind > 0.0 else 0.0
+    return u[donor] - u[cell] + half_slope * max(0.0, 1.0 - 2.0 * abs(leaving) / mass)
+
+
+@helper
+def _density(phase: Field, cell: int, along: int, pure: Property) -> float:
+    return mixed(pure, 0.5 * (phase[cell] + phase[cell - along]))
+
+
+@kernel()
+def find_steepness(cell: Cell, along: Along, across: Across, phase: Field, pure: Property, share: Out[Field]) -> None:
+    """The share of a face's convection that mass fluxes take over, by the densities that its stencil reaches."""
+    least = most = phase[cell]
+    for ahead in range(-2, 2):
+        for aside in range(-2, 3):
+            value = phase[cell + ahead * along + aside * across]
+            least, most = min(least, value), max(most, value)
+    low, high = mixed(pure, least), mixed(pure, most)
+    share[cell] = min(1.0, abs(high - low) / (STEEP_VARIATION * min(low, high)))
+
+
+@kernel(vector=False)
+def carry_with_mass(
+    cell: Cell,
+    axis: Axis,
+    along: Along,
+    across: Across,
+    site: Site,
+    phase: Field,
+    mass_flux: Flow,
+    velocity: Field,
+    pure: Property,
+    dt: float,
+    share: Field,
+    change: Out[Field],
+) -> None:
+    change[cell] = 0.0
+    if share[cell] == 0.0:
+        return
+    metric = metric_at(site)
+    per_volume = per_radius(0.5 * dt, face_radius(metric, axis))
+    held = _density(phase, cell, along, pure)
+    gained = entering = departed = slowest = fastest = 0.0
+    for side in range(4):
+        sign = 1 if side & 1 else -1
+        if side < 2:
+            stride = sign * along
+            leaving = (mass_flux.along[cell] + mass_flux.along[cell + stride]) / spacing(metric, axis)
+        else:
+            stride, at = sign * across, cell + (side & 1) * across
+            leaving = (mass_flux.across[at] + mass_flux.across[at - along]) / spacing(metric, 1 - axis)
+        leaving *= sign * per_volume
+        gained -= leaving * _brought(velocity, cell, stride, leaving, held, _density(phase, cell + stride, along, pure))
+        entering += max(-leaving, 0.0)
+        departed += max(leaving, 0.0)
+        difference = velocity[cell + stride] - velocity[cell]
+        slowest, fastest = min(slowest, difference), max(fastest, difference)
+    # Mass that passes right through within the step must not count as a deficit.
+    kept = max(max(held - departed, 0.0) + entering, min(pure.zero, pure.one))
+    # A face that empties through two sides at once could leave any velocity to the little that remains.
+    change[cell] = max(slowest, min(fastest, gained / kept))
+
+
+@kernel()
+def replace_convection(
+    cell: Cell,
+    axis: Axis,
+    along: Along,
+    across: Across,
+    site: Site,
+    flow: Flow,
+    density: Single,
+    change: Field,
+    share: Field,
+    dt: float,
+    imbalance: Out[Single],
+) -> None:
+    metric = metric_at(site)
+    smooth = convection(cell, along, across, flow, 1.0 / spacing(metric, axis), 1.0 / spacing(metric, 1 - axis))
+    imbalance[cell] += face_radius(metric, axis) * density[cell] * share[cell] * (change[cell] / dt + smooth)
+
+
+class MassTransport:
+    """`follow` finds what the phase's last move did to the velocity; the next step applies it."""
+
+    def __init__(self, grid: Grid, velocity: Velocity, mixture: Mixture, interface: Interface) -> None:
+        self._grid, self._velocity, self._mixture, self._interface = grid, velocity, mixture, interface
+        self.change, self.share = grid.pair(), grid.pair()
+        self._dt = grid.backend.scalar()
+        self._follow = grid.backend.graph(self._launch)
+
+    @staticmethod
+    def if_needed(
+        grid: Grid, case: Case, velocity: Velocity, mixture: Mixture, interface: Interface
+    ) -> MassTransport | None:
+        steep = min(mixture.pure_density) < 1 / STEEP_RATIO
+        wanted = case.flow.momentum == "consistent" or (case.flow.momentum == "auto" and steep)
+        if wanted and case.flow.convection and interface.moves:
+            return MassTransport(grid, velocity, mixture, interface)
+        return None
+
+    def follow(self, time: float, dt: float) -> None:
+        """Call between the phase's advection and its filtration, while `filtered` still holds the old masses."""
+        self._velocity.extrapolate(0.0, time + dt / 2)
+        self._dt.value = dt
+        self._follow()
+
+    def _launch(self) -> None:
+        grid, band, pure, interface = self._grid, self._grid.band, self._mixture.pure_density, self._interface
+        mass_flux = grid.scratch(float, 0, 1)
+        weighted = interface.weighted_flux()
+        for axis in AXES:
+            find_mass_flux(band.faces[axis], self._velocity.flux[axis], weighted[axis], mass_flux[axis], pure)
+        for axis in AXES:
+            band.fill(mass_flux[axis], Ghosts(axis, depth=1, corners=False))
+        for axis in AXES:
+            faces, share = band.faces[axis], self.share[axis]
+            sources = interface.filtered, oriented(mass_flux, axis), self._velocity.present[axis]
+            find_steepness(faces, interface.filtered, pure, share)
+            carry_with_mass(faces, grid.geometry, sources, pure, self._dt, share, self.change[axis])
+
+    def replace_convection(self, imbalance: Pair, dt: Scalar) -> None:
+        grid = self._grid
+        for axis in AXES:
+            fields = self._mixture.density[axis], self.change[axis], self.share[axis]
+            flow = oriented(self._velocity.present, axis)
+            replace_convection(grid.band.faces[axis], grid.geometry, flow, fields, dt, imbalance[axis])

@@ -1,0 +1,160 @@
+"""What advances the flux, and how the Navier-Stokes equations do."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from vofgpu.backend.base import Array
+from vofgpu.backend.layout import FACES
+from vofgpu.case import Case
+from vofgpu.grid.grid import AXES, Carried, Grid, Region
+from vofgpu.grid.patterns import Interior
+from vofgpu.vof.flow.mixture import Mixture
+from vofgpu.vof.flow.momentum import Momentum
+from vofgpu.vof.flow.projection import Projection
+from vofgpu.vof.flow.velocity import Velocity
+from vofgpu.vof.flow.viscous import ViscousSolver
+from vofgpu.vof.interface.base import Interface
+from vofgpu.vof.measures.stopwatch import Stopwatch
+from vofgpu.vof.setup.initial import initial_flux
+
+# Each pass of a starting solve gains up to six digits, so two reach round-off.
+STARTING_PASSES = 2
+STARTING_TOLERANCE = 1e-12
+# A face is mixed if its density differs by this share from both fluids'.
+MIXED = 1e-3
+
+
+class Dynamics(ABC):
+    # None where the flux is prescribed. Its `widening` is the one number, beside the fields, that later steps need.
+    viscous: ViscousSolver | None = None
+    # The time in which viscosity would change the initial velocity by its own size. Known after `start`.
+    settling_time = math.inf
+
+    def __init__(self, grid: Grid, velocity: Velocity) -> None:
+        self._grid, self._velocity = grid, velocity
+        # How far the last `advance` has moved the flux.
+        self._span = 0.0
+        # What a checkpoint holds, each with the faces that it lives on; `carried` also lives through a regrid.
+        self.fields: dict[str, tuple[Array, int | None]] = {}
+        for axis, name in enumerate("xy"):
+            self.fields[f"flux_{name}"] = (velocity.flux[axis], axis)
+            self.fields[f"rate_{name}"] = (velocity.rate[axis], axis)
+        self.carried = [Carried(field, Interior(axis)) for field, axis in self.fields.values()]
+
+    @abstractmethod
+    def start(self) -> None:
+        """Set the flux at t = 0."""
+
+    @abstractmethod
+    def advance(self, time: float, dt: float, last_dt: float, speed: float, is_strict: bool) -> None:
+        """Bring the flux from the middle of the step before `time` to the middle of the step after it.
+
+        `speed` is the greatest at `time`. A step that `is_strict` leaves less divergence than the tolerance allows.
+        """
+
+    def take_back(self) -> None:
+        """Undo the last `advance`, even one that failed. The new pressure stays, as it is the better guess."""
+        if self._span:
+            self._velocity.take_back(self._span)
+
+    def follow_phase(self, time: float, dt: float) -> None:  # noqa: B027
+        """Take note of the advection that has just run."""
+
+    def mix(self, region: Region) -> None:  # noqa: B027
+        """Launch the kernels that set the fluids' properties from the filtered phase."""
+
+    def regridded(self) -> None:  # noqa: B027
+        """Launch the kernels that restore what a regrid does not carry."""
+
+    def pressure(self) -> np.ndarray:
+        return np.zeros_like(self._grid.download(self._velocity.flux[0]))
+
+
+class NavierStokes(Dynamics):
+    def __init__(self, grid: Grid, case: Case, velocity: Velocity, interface: Interface, watch: Stopwatch) -> None:
+        super().__init__(grid, velocity)
+        self._case, self._interface, self._watch = case, interface, watch
+        self.mixture = Mixture(grid, case, interface.contours.borders)
+        self.projection = Projection(grid, case, velocity, self.mixture)
+        self.momentum = Momentum(grid, case, velocity, self.mixture, interface, self.projection.pressure)
+        self.viscous = self.momentum.viscous
+        self.fields["pressure"] = (self.projection.pressure, None)
+        self.carried.append(Carried(self.projection.pressure, Interior()))
+        if transport := self.momentum.transport:
+            for axis, name in enumerate("xy"):
+                self.fields[f"carried_{name}"] = (transport.change[axis], axis)
+                self.fields[f"carried_share_{name}"] = (transport.share[axis], axis)
+
+    def advance(self, time: float, dt: float, last_dt: float, speed: float, is_strict: bool) -> None:
+        span, forces_time, flux_time = (last_dt + dt) / 2, time, time + dt / 2
+        if self._case.time.scheme == "bdf1":
+            span, forces_time, flux_time = dt, time + dt, time + dt
+            self._velocity.extrapolate(dt, forces_time)
+        self._velocity.set_flux_time(flux_time)
+        self._span = 0.0
+        with self._watch("curvature"):
+            self.momentum.set_forces(forces_time, knows_rate=last_dt > 0)
+        with self._watch("momentum"):
+            self.momentum.predict(span)
+        self._span = span
+        with self._watch("pressure"):
+            self.projection.apply(span, self._case.flow.tolerance, speed, is_strict)
+
+    def _mixed_faces(self, axis: int) -> np.ndarray:
+        density = self._grid.download(self.mixture.density[axis], FACES[axis])
+        lighter, heavier = sorted(self.mixture.pure_density)
+        return (density > (1 + MIXED) * lighter) & (density < (1 - MIXED) * heavier) & self._grid.in_band[:, None, None]
+
+    def start(self) -> None:
+        """Project the initial velocity, and find the pressure that goes with the initial forces."""
+        grid, velocity, projection = self._grid, self._velocity, self.projection
+        # The step only scales the solves.
+        dt = self._case.time.end
+        for axis in AXES:
+            mixed = self._mixed_faces(axis) if self.momentum.transport else None
+            grid.upload(velocity.flux[axis], initial_flux(grid, self._case, axis, mixed), FACES[axis])
+        for field in (*velocity.rate, *self.mixture.viscosity):
+            grid.clear(field)
+        velocity.set_flux_time(0.0)
+        velocity.settle()
+        for _ in range(STARTING_PASSES):
+            projection.apply(dt, STARTING_TOLERANCE)
+        initial = [grid.download(velocity.flux[axis], FACES[axis]) for axis in AXES]
+        for field, _ in self.fields.values():
+            if field not in velocity.flux:
+                grid.clear(field)
+        velocity.extrapolate(0.0, 0.0)
+        weight = self.momentum.jumps.weight
+        if weight:
+            grid.clear(weight.support)
+        # The first pass with a weight only shows what falls freely.
+        for index in range(STARTING_PASSES + bool(weight)):
+            for field in velocity.flux:
+                grid.clear(field)
+            self.momentum.set_forces(0.0, knows_rate=index == 1)
+            self.momentum.predict(dt, starting=True)
+            projection.apply(dt, STARTING_TOLERANCE)
+        for axis in AXES:
+            grid.upload(velocity.flux[axis], initial[axis], FACES[axis])
+            grid.clear(velocity.rate[axis])
+        self.mix(grid)
+        self.settling_time = self.momentum.settling_time()
+
+    def follow_phase(self, time: float, dt: float) -> None:
+        if self.momentum.transport:
+            self.momentum.transport.follow(time, dt)
+
+    def mix(self, region: Region) -> None:
+        self.mixture.update(self._interface.filtered, region)
+
+    def regridded(self) -> None:
+        self.projection.fill_ghosts()
+        self.momentum.jumps.clear()
+
+    def pressure(self) -> np.ndarray:
+        pressure = self.mixture.unit * self._grid.download(self.projection.pressure)
+        if any(side.type == "outflow" for side in self._case.boundary.sides.values()):
+            return pressure
+        return pressure - np.average(pressure.mean(axis=(1, 2)), weights=self._grid.tree.span**2)

@@ -1,0 +1,232 @@
+"""The momentum equation, as a correction to the last step's acceleration a:
+
+    imbalance = rho (g - w . grad w - a) + div(2 mu D(w)) + (jump - difference of p) / h
+    (rho - theta dt L) change = imbalance,     a += change,     u += dt a
+
+with w the velocity extrapolated to the time of the forces. That time is the middle of the step, which makes the
+scheme second order for any theta (and theta above 1/2 damps what Crank-Nicolson would not), or its end, with
+theta = 1, for backward Euler. `jump` is what the interface does to the pressure across a face.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vofgpu.backend.base import Array
+from vofgpu.backend.kernel import Across, Along, Axis, Cell, Field, Out, Single, kernel
+from vofgpu.backend.layout import BLOCK, FACES
+from vofgpu.case import Case
+from vofgpu.grid.geometry import Site, face_radius, metric_at, per_radius, spacing
+from vofgpu.grid.grid import AXES, Grid, Pair, oriented
+from vofgpu.vof.flow.convection import Flow, MassTransport, convection
+from vofgpu.vof.flow.mixture import Mixture, Viscosity
+from vofgpu.vof.flow.velocity import Velocity
+from vofgpu.vof.flow.viscous import ViscousSolver
+from vofgpu.vof.flow.viscous.sweeps import stress_divergence
+from vofgpu.vof.forces.jumps import Jumps
+from vofgpu.vof.formulas.device import DeviceFormula
+from vofgpu.vof.interface.base import Interface
+from vofgpu.vof.sides.outlets import Outlet
+from vofgpu.vof.sides.rules import open_sides
+
+# Stiff modes stay stable while the viscous solve overshoots by less than 2 theta - 1.
+THETA = {"second-order": 0.75, "bdf1": 1.0}
+
+
+class Forces(NamedTuple):
+    """The pressure and its jump are in units of the mixture's density."""
+
+    pressure: Field
+    jump: Field
+    gravity: float
+    convects: float
+
+
+@kernel()
+def find_imbalance(
+    cell: Cell,
+    axis: Axis,
+    along: Along,
+    across: Across,
+    site: Site,
+    flow: Flow,
+    rate: Field,
+    density: Single,
+    viscosity: Viscosity,
+    forces: Forces,
+    weight: float,
+    imbalance: Out[Single],
+    inertia: Out[Single],
+) -> None:
+    metric = metric_at(site)
+    radius, per_along, per_across = (
+        face_radius(metric, axis),
+        1.0 / spacing(metric, axis),
+        1.0 / spacing(metric, 1 - axis),
+    )
+    below = cell - along
+    push = (forces.jump[cell] - (forces.pressure[cell] - forces.pressure[below])) * per_along
+    acceleration = forces.gravity - forces.convects * convection(cell, along, across, flow, per_along, per_across)
+    stress = stress_divergence(cell, along, across, flow.along, flow.across, viscosity, per_along, per_across)
+    hoop = 0.0
+    if axis == 0 and metric.widening > 0.0:
+        per_distance = per_radius(metric.widening * per_along, radius)
+        hoop = (viscosity.centre[cell] + viscosity.centre[below]) * per_distance * per_distance
+    force = radius * (density[cell] * acceleration + push) + stress - hoop * flow.along[cell]
+    imbalance[cell] = force - density[cell] * rate[cell]
+    inertia[cell] = radius * density[cell] + weight * hoop
+
+
+@kernel()
+def find_drag(
+    cell: Cell,
+    axis: Axis,
+    along: Along,
+    across: Across,
+    site: Site,
+    flow: Flow,
+    density: Single,
+    viscosity: Viscosity,
+    acceleration: Out[Single],
+) -> None:
+    """By viscosity alone, and without the hoop stress, which only adds to what the others do beside the axis."""
+    metric = metric_at(site)
+    per_along, per_across = 1.0 / spacing(metric, axis), 1.0 / spacing(metric, 1 - axis)
+    stress = stress_divergence(cell, along, across, flow.along, flow.across, viscosity, per_along, per_across)
+    acceleration[cell] = per_radius(stress / density[cell], face_radius(metric, axis))
+
+
+@kernel()
+def add_body_force(
+    cell: Cell, axis: Axis, site: Site, density: Single, acceleration: Field, imbalance: Out[Single]
+) -> None:
+    imbalance[cell] += face_radius(metric_at(site), axis) * density[cell] * acceleration[cell]
+
+
+@kernel(vector=False)
+def resist_backflow(
+    cell: Cell, axis: Axis, site: Site, density: Single, velocity: Field, imbalance: Out[Single], edge: int
+) -> None:
+    """Fluid that enters by an outflow starts from rest outside: its pressure is lower by rho u^2 / 2."""
+    outward = 1.0 if edge else -1.0
+    if (site.row if axis else site.column) == edge and outward * velocity[cell] < 0.0:
+        metric = metric_at(site)
+        push = density[cell] * velocity[cell] * velocity[cell] / spacing(metric, axis)
+        imbalance[cell] += outward * face_radius(metric, axis) * push
+
+
+@kernel()
+def accelerate(
+    cell: Cell, axis: Axis, site: Site, change: Single, rate: Out[Field], flux: Out[Field], dt: float
+) -> None:
+    rate[cell] += face_radius(metric_at(site), axis) * change[cell]
+    flux[cell] += dt * rate[cell]
+
+
+class Momentum:
+    def __init__(
+        self, grid: Grid, case: Case, velocity: Velocity, mixture: Mixture, interface: Interface, pressure: Array
+    ) -> None:
+        backend = grid.backend
+        self._grid, self._velocity, self._mixture, self._interface = grid, velocity, mixture, interface
+        self._theta, self._gravity = THETA[case.time.scheme], case.domain.gravity
+        self.viscous = ViscousSolver(grid, case, mixture)
+        self.transport = MassTransport.if_needed(grid, case, velocity, mixture, interface)
+        self._dt, *self._uniform_gravity = backend.scalars(3)
+        self._body_forces = {
+            axis: DeviceFormula(grid, formula, FACES[axis])
+            for axis, formula in enumerate(self._gravity)
+            if formula.uses("x", "y")
+        }
+        gravity = [
+            (self._body_forces[axis].values, 0.0, 1) if axis in self._body_forces else (grid.geometry, uniform, 0)
+            for axis, uniform in enumerate(self._uniform_gravity)
+        ]
+        self.jumps = Jumps(grid, case, interface, mixture, velocity.rate, tuple(gravity))
+        self._pressure = pressure
+        self._forces = [
+            (pressure, jump, gravity, float(case.flow.convection))
+            for jump, gravity in zip(self.jumps.fields, self._uniform_gravity, strict=True)
+        ]
+        self._outlets = [
+            Outlet(grid, case, index, interface, mixture.unit)
+            for index, is_open in enumerate(open_sides(case))
+            if is_open
+        ]
+        self._find_jumps = backend.graph(self._launch_jumps)
+        self._balance = backend.graph(self._launch_balance)
+        self._accelerate = backend.graph(self._launch_acceleration)
+
+    def _launch_jumps(self, finds_support: bool) -> None:
+        for formula in self._body_forces.values():
+            formula.launch()
+        self.jumps.launch(finds_support)
+
+    def _launch_balance(self) -> None:
+        grid, mixture, viscous, present = self._grid, self._mixture, self.viscous, self._velocity.present
+        for outlet in self._outlets:
+            outlet.launch(self._pressure)
+        for axis in AXES:
+            find_imbalance(
+                grid.faces[axis],
+                grid.geometry,
+                oriented(present, axis),
+                self._velocity.rate[axis],
+                mixture.density[axis],
+                mixture.viscosity,
+                self._forces[axis],
+                viscous.weight,
+                viscous.imbalance[axis],
+                viscous.inertia[axis],
+            )
+        for axis, formula in self._body_forces.items():
+            add_body_force(
+                grid.faces[axis], grid.geometry, mixture.density[axis], formula.values, viscous.imbalance[axis]
+            )
+        for side in (outlet.side for outlet in self._outlets):
+            axis = side.normal
+            fields = mixture.density[axis], present[axis], viscous.imbalance[axis]
+            resist_backflow(side.blocks.over(FACES[axis]), grid.geometry, fields, BLOCK * side.is_upper)
+        if self.transport:
+            self.transport.replace_convection(viscous.imbalance, self._dt)
+
+    def _launch_acceleration(self, change: Pair, driven: bool) -> None:
+        grid, velocity = self._grid, self._velocity
+        for axis in AXES:
+            accelerate(
+                grid.faces[axis], grid.geometry, change[axis], velocity.rate[axis], velocity.flux[axis], self._dt
+            )
+        velocity.settle(driven)
+
+    def set_forces(self, time: float, knows_rate: bool) -> None:
+        """The weight keeps its support unless the step `knows_rate`, the flow's last acceleration."""
+        self._interface.wetting.set_time(time)
+        for axis, formula in enumerate(self._gravity):
+            if axis in self._body_forces:
+                self._body_forces[axis].set_time(time)
+            else:
+                value = formula.constant
+                self._uniform_gravity[axis].value = float(formula(t=np.float64(time))) if value is None else value
+        self._find_jumps(knows_rate)
+        for outlet in self._outlets:
+            outlet.update(time)
+
+    def settling_time(self) -> float:
+        """The greatest speed over the greatest acceleration by viscosity, in the velocity that is `present`."""
+        grid, present, stresses = self._grid, self._velocity.present, self.viscous.imbalance
+        speed = acceleration = 0.0
+        for axis in AXES:
+            fields = oriented(present, axis), self._mixture.density[axis], self._mixture.viscosity
+            find_drag(grid.faces[axis], grid.geometry, fields, stresses[axis])
+            grid.fill(stresses[axis], self._velocity.seams[axis])
+            speed = max(speed, float(np.abs(grid.download(present[axis], FACES[axis])).max()))
+            acceleration = max(acceleration, float(np.abs(grid.download(stresses[axis], FACES[axis])).max()))
+        return speed / acceleration if speed > 0 and acceleration > 0 else math.inf
+
+    def predict(self, dt: float, starting: bool = False) -> None:
+        """Advance the flux by `dt` under the forces; `starting` leaves out all that drives or damps."""
+        self._dt.value = dt
+        self.viscous.weight.value = weight = 0.0 if starting else self._theta * dt
+        self._balance()
+        self._accelerate(self.viscous.solve(weight), not starting)

@@ -1,0 +1,107 @@
+"""The velocity, on faces.
+
+The unknown is `flux`: velocity times `Metric.radius`, free of divergence, and half a step behind the phase. With
+its `rate` of change over the last step it gives the velocity at any nearby time, to second order:
+
+    present = (flux + lead rate) / radius
+"""
+
+from vofgpu.backend.kernel import Axis, Cell, Field, Out, kernel
+from vofgpu.backend.layout import GHOSTS
+from vofgpu.case import Case, Expression
+from vofgpu.grid.geometry import Site, face_radius, metric_at, per_radius
+from vofgpu.grid.grid import AXES, Grid
+from vofgpu.vof.sides.rules import velocity_ghosts, velocity_seams
+from vofgpu.vof.sides.values import ADD, SET, Profile, Side, SideValues
+
+
+@kernel()
+def extrapolate_velocity(
+    cell: Cell, axis: Axis, site: Site, flux: Field, rate: Field, present: Out[Field], lead: float
+) -> None:
+    radius = face_radius(metric_at(site), axis)
+    present[cell] = per_radius(flux[cell] + lead * rate[cell], radius)
+
+
+@kernel()
+def take_back_step(
+    cell: Cell, axis: Axis, site: Site, present: Field, flux: Out[Field], rate: Out[Field], span: float, lead: float
+) -> None:
+    flux[cell] -= span * rate[cell]
+    rate[cell] = (present[cell] * face_radius(metric_at(site), axis) - flux[cell]) / lead if lead > 0.0 else 0.0
+
+
+class Velocity:
+    def __init__(self, grid: Grid, case: Case) -> None:
+        self._grid = grid
+        self.flux, self.rate, self.present = grid.pair(), grid.pair(), grid.pair()
+        self.seams = [velocity_seams(case, axis) for axis in AXES]
+        self._ghosts = [velocity_ghosts(case, axis, GHOSTS) for axis in AXES]
+        self._lead, self._span = grid.backend.scalars(2)
+        self._take_back = grid.backend.graph(self._launch_taking_back)
+        self._extrapolate = grid.backend.graph(self._launch_extrapolation)
+        # For each component: what is driven through sides, as flux and as velocity, and what slides along them.
+        self._fluxes: list[tuple[int, SideValues]] = []
+        self._through: list[tuple[int, SideValues]] = []
+        self._along: list[tuple[int, SideValues]] = []
+        for index, settings in enumerate(() if case.flow.prescribed else case.boundary.sides.values()):
+            for axis in AXES:
+                if settings.velocity[axis].constant != 0:
+                    self._drive(Side(grid, index), axis, settings.velocity[axis])
+
+    def _drive(self, side: Side, axis: int, speed: Expression) -> None:
+        radius, varies = self._grid.box.radius, speed.uses("t")
+        if side.normal == axis:
+            flux: Profile = lambda x, y, t: radius(x) * speed(x, y, t)  # noqa: E731
+            self._fluxes.append((axis, SideValues(side, flux, varies)))
+            self._through.append((axis, SideValues(side, speed, varies)))
+        else:
+            # The mirror image is odd about zero, so twice the wall's speed makes it odd about that.
+            self._along.append((axis, SideValues(side, lambda x, y, t: 2 * speed(x, y, t), varies, at_corners=True)))
+
+    def set_flux_time(self, time: float) -> None:
+        for _, values in self._fluxes:
+            values.set_time(time)
+
+    def settle(self, driven: bool = True) -> None:
+        """Make `flux` and `rate` agree between blocks, and with the sides."""
+        for field in (self.flux, self.rate):
+            for axis in AXES:
+                self._grid.fill(field[axis], self.seams[axis])
+        for axis, values in self._fluxes if driven else ():
+            values.impose(self.flux[axis], SET, 0, on_faces=True)
+
+    def extrapolate(self, lead: float, time: float) -> None:
+        """Set `present`, ghosts included, to the velocity at `time`, which is `lead` after that of `flux`."""
+        self._lead.value = lead
+        for _, values in (*self._through, *self._along):
+            values.set_time(time)
+        self._extrapolate()
+
+    def take_back(self, span: float) -> None:
+        """Undo a step that added `span` times the new rate to the flux. `present` still tells the old rate."""
+        self._span.value = span
+        self._take_back()
+
+    def _launch_taking_back(self) -> None:
+        grid = self._grid
+        for axis in AXES:
+            fields = self.present[axis], self.flux[axis], self.rate[axis]
+            take_back_step(grid.faces[axis], grid.geometry, fields, self._span, self._lead)
+        self.settle()
+
+    def _launch_extrapolation(self) -> None:
+        grid, present = self._grid, self.present
+        for axis in AXES:
+            extrapolate_velocity(
+                grid.faces[axis], grid.geometry, self.flux[axis], self.rate[axis], present[axis], self._lead
+            )
+        for axis in AXES:
+            grid.fill(present[axis], self.seams[axis])
+        for axis, values in self._through:
+            values.impose(present[axis], SET, 0, on_faces=True)
+        for axis in AXES:
+            grid.fill(present[axis], self._ghosts[axis])
+        for axis, values in self._along:
+            for layer in range(1, GHOSTS + 1):
+                values.impose(present[axis], ADD, layer)

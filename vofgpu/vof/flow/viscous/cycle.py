@@ -1,0 +1,90 @@
+"""A V-cycle for the viscous equation, on the levels that the pressure's multigrid uses.
+
+Residual and inertia pass to a coarser level by full weighting, and the change returns linear along its axis and
+constant across. Coarser viscosities are arithmetic means, which err on the stiff side.
+"""
+
+from numpy import float32
+
+from vofgpu.backend.base import Scalar
+from vofgpu.backend.kernel import Along, Cell, Out, Single, kernel
+from vofgpu.backend.layout import CORNERS, STRIDE
+from vofgpu.case import Case
+from vofgpu.grid.chebyshev import chebyshev_weights
+from vofgpu.grid.exchange import Exchange
+from vofgpu.grid.grid import AXES, Coarser, Pair, oriented
+from vofgpu.grid.links import overlap_links
+from vofgpu.grid.patterns import Ghosts, Interior, Seams
+from vofgpu.vof.flow.mixture import Viscosity
+from vofgpu.vof.flow.viscous.sweeps import HIGHEST, WORK_FIELDS, Sweeps
+
+# Before and after each coarse correction, over the eigenvalues of the errors that a coarser level cannot hold.
+SMOOTHING = chebyshev_weights(0.05, HIGHEST, 6)
+
+
+@kernel()
+def spread_along(cell: Cell, along: Along, source: Single, target: Out[Single]) -> None:
+    target[cell] = float32(0.25) * (source[cell - along] + source[cell + along]) + float32(0.5) * source[cell]
+
+
+@kernel()
+def average_to_corners(cell: Cell, centre: Single, corner: Out[Single]) -> None:
+    corner[cell] = float32(0.25) * (
+        (centre[cell] + centre[cell - STRIDE - 1]) + (centre[cell - 1] + centre[cell - STRIDE])
+    )
+
+
+@kernel()
+def add_correction(cell: Cell, correction: Single, change: Out[Single]) -> None:
+    change[cell] += correction[cell]
+
+
+class CoarseLevel:
+    """The equation on the layer below `finer`'s, with the transfers between the two."""
+
+    def __init__(self, layer: Coarser, finer: Sweeps, case: Case, weight: Scalar) -> None:
+        work = [layer.field(float32) for _ in range(WORK_FIELDS)]
+        self.sweeps = Sweeps(layer, case, Viscosity(*layer.pair(float32)), weight, work)
+        self._layer, self._finer = layer, finer
+        self._spread = finer.layer.field(float32)
+        self._to_finer = Exchange(layer.catalogue, finer.layer.blocks)
+        finer.layer.on_change(self._connect)
+
+    def _connect(self) -> None:
+        tree = self._finer.layer.tree
+        self._to_finer.connect(overlap_links(tree, self._layer.tree), len(tree))
+
+    def prepare(self) -> None:
+        """Launch what coarsens the operator. It leaves the finer level's unknowns to be marked again."""
+        layer, (centre, corner) = self._layer, self.sweeps.viscosity
+        layer.from_finer.transfer(self._finer.viscosity.centre, centre, Interior(jump="constant"))
+        layer.fill(centre, Ghosts(depth=1, jump="constant"))
+        average_to_corners(layer.over(CORNERS), centre, corner)
+        self.restrict(self._finer.inertia, self.sweeps.inertia)
+
+    def restrict(self, fine: Pair, coarse: Pair) -> None:
+        finer = self._finer.layer
+        for axis in AXES:
+            finer.fill(fine[axis], Seams(axis, jump="constant"))
+            finer.fill(fine[axis], Ghosts(axis, depth=1, corners=False, jump="constant"))
+            spread_along(finer.faces[axis], fine[axis], self._spread)
+            self._layer.from_finer.transfer(self._spread, coarse[axis], Interior(axis, "constant"))
+            self._layer.fill(coarse[axis], Seams(axis, jump="constant", unify=True))
+
+    def correct(self, buffer: int, fine_buffer: int) -> None:
+        change, spare = oriented(self._finer.buffers, fine_buffer)
+        self.sweeps.fill(self.sweeps.buffers[buffer])
+        for axis in AXES:
+            self._to_finer.transfer(self.sweeps.buffers[buffer][axis], spare[axis], Interior(axis, "constant"))
+            add_correction(self._finer.layer.faces[axis], spare[axis], change[axis])
+
+
+def launch_cycle(top: Sweeps, coarser: list[CoarseLevel], last_degree: int, start: int | None) -> int:
+    """One cycle, from zero or from the buffer numbered `start`. The last level takes `last_degree` sweeps."""
+    if not coarser:
+        return top.sweep(last_degree, start)
+    below = coarser[0]
+    buffer = top.sweep(len(SMOOTHING), start)
+    below.restrict(top.measure(buffer), below.sweeps.imbalance)
+    below.correct(launch_cycle(below.sweeps, coarser[1:], last_degree, None), buffer)
+    return top.sweep(len(SMOOTHING), buffer)

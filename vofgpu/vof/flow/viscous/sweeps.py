@@ -1,0 +1,182 @@
+"""Chebyshev sweeps, in float32, for the viscous equation on one layer of the grid.
+
+The diagonal is the larger of (1 + stiffness) inertia and the operator's Cauchy-Schwarz bound, so eigenvalues end at 1.
+If the stiffness is that of the more viscous fluid on the finest cells, smooth fields have the eigenvalue
+1 / (1 + stiffness) in either fluid and on every level.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import float32
+
+from vofgpu.backend.base import Array, Scalar
+from vofgpu.backend.kernel import Across, Along, Axis, Block, Cell, Far, Out, Real, Single, helper, kernel
+from vofgpu.case import Case
+from vofgpu.grid.geometry import Geometry, block_metric, spacing
+from vofgpu.grid.grid import AXES, Layer, Pair, oriented
+from vofgpu.grid.patterns import Rule, Seams
+from vofgpu.vof.flow.mixture import Viscosity
+from vofgpu.vof.sides.rules import velocity_ghosts, velocity_seams
+
+# Interpolation at level jumps lifts the greatest eigenvalue a little above 1.
+HIGHEST = 1.06
+MOST_SWEEPS = 256
+WORK_FIELDS = 8
+TINY = 1e-30
+
+
+class Face(NamedTuple):
+    """Where a kernel's face lies. A launch passes only the geometry."""
+
+    cell: Cell
+    block: Block
+    axis: Axis
+    along: Along
+    across: Across
+    geometry: Geometry
+
+
+class Vector(NamedTuple):
+    """The components along and across a kernel's axis."""
+
+    along: Single
+    across: Single
+
+
+class System(NamedTuple):
+    viscosity: Viscosity
+    # Zero on the faces that are not unknowns.
+    inertia: Single
+    imbalance: Single
+    weight: float
+    stiffness: float
+
+
+@helper
+def stress_divergence(
+    cell: int, along: int, across: int, u: Real, v: Real, mu: Viscosity, per_along: Any, per_across: Any
+) -> float:
+    """Radius times the viscous force on a face, but for the hoop stress."""
+    normal = mu.centre[cell] * (u[cell + along] - u[cell]) - mu.centre[cell - along] * (u[cell] - u[cell - along])
+    above = cell + across
+    upper = mu.corner[above] * ((u[above] - u[cell]) * per_across + (v[above] - v[above - along]) * per_along)
+    lower = mu.corner[cell] * ((u[cell] - u[cell - across]) * per_across + (v[cell] - v[cell - along]) * per_along)
+    return (normal + normal) * (per_along * per_along) + (upper - lower) * per_across
+
+
+@helper
+def _inverse_spacings(face: Face) -> tuple[float32, float32]:
+    metric, one = block_metric(face.geometry, face.block), float32(1.0)
+    return one / float32(spacing(metric, face.axis)), one / float32(spacing(metric, 1 - face.axis))
+
+
+@helper
+def _inverse_diagonal(face: Face, system: System) -> float32:
+    cell, mu, inertia = face.cell, system.viscosity, system.inertia[face.cell]
+    per_along, per_across = _inverse_spacings(face)
+    normal = (mu.centre[cell] + mu.centre[cell - face.along]) * (per_along * per_along)
+    shear = (mu.corner[cell] + mu.corner[cell + face.across]) * (per_across * per_across)
+    viscous = max(float32(4.0) * float32(system.weight) * (normal + shear), float32(system.stiffness) * inertia)
+    # Written without a branch, so that its loads stay plain vector loads.
+    return float32(inertia > float32(0.0)) / max(inertia + viscous, float32(TINY))
+
+
+@helper
+def _residual(face: Face, system: System, change: Vector) -> float32:
+    cell, (u, v), (per_along, per_across) = face.cell, change, _inverse_spacings(face)
+    stress = stress_divergence(cell, face.along, face.across, u, v, system.viscosity, per_along, per_across)
+    return system.imbalance[cell] - system.inertia[cell] * u[cell] + float32(system.weight) * stress
+
+
+@kernel(reduce=("sum",))
+def begin_viscous(
+    face: Face, system: System, first: Out[Single], zero: Out[Single], weights: Far[Single]
+) -> tuple[float]:
+    scaled = system.imbalance[face.cell] * _inverse_diagonal(face, system)
+    first[face.cell] = weights[1] * scaled
+    zero[face.cell] = float32(0.0)
+    return (np.float64(scaled) * system.imbalance[face.cell],)
+
+
+@kernel()
+def sweep_viscous(
+    face: Face, system: System, now: Vector, before: Out[Single], weights: Far[Single], sweep: int
+) -> None:
+    cell, momentum, gain = face.cell, weights[2 * sweep], weights[2 * sweep + 1]
+    step = gain * _residual(face, system, now) * _inverse_diagonal(face, system)
+    before[cell] = now.along[cell] + momentum * (now.along[cell] - before[cell]) + step
+
+
+@kernel(reduce=("sum",))
+def measure_viscous(face: Face, system: System, now: Vector, residual: Out[Single]) -> tuple[float]:
+    left = _residual(face, system, now)
+    residual[face.cell] = left * float32(system.inertia[face.cell] > float32(0.0))
+    return (np.float64(left * _inverse_diagonal(face, system)) * left,)
+
+
+class Sweeps:
+    """The equation on one layer. The change is in one of two `buffers`, whose number each method takes or returns."""
+
+    def __init__(self, layer: Layer, case: Case, viscosity: Viscosity, weight: Scalar, work: Sequence[Array]) -> None:
+        backend, box = layer.backend, layer.box
+        self.layer, self.viscosity = layer, viscosity
+        self.imbalance, self.inertia, *self.buffers = zip(work[::2], work[1::2], strict=True)
+        self._stiffness, self._weights = backend.scalar(), backend.array(2 * MOST_SWEEPS, float32)
+        self._systems = [
+            (viscosity, self.inertia[axis], self.imbalance[axis], weight, self._stiffness) for axis in AXES
+        ]
+        self._initial, self._final = backend.scalars(2), backend.scalars(2)
+        self._known = [Seams(axis, velocity_seams(case, axis).closed, "zero") for axis in AXES]
+        # The change is of the order of the step, so first order at level jumps is enough for it.
+        self._rules: list[tuple[int, Rule]] = [
+            *((axis, Seams(axis, jump="constant")) for axis in AXES if box.min_depth < box.forest.max_depth),
+            *((axis, replace(velocity_ghosts(case, axis, depth=1), jump="constant")) for axis in AXES),
+        ]
+
+    def plan(self, weights: Sequence[tuple[float, float]], stiffness: float) -> None:
+        self._weights.upload(weights)
+        self._stiffness.value = stiffness
+
+    def squared_residuals(self) -> tuple[float, float]:
+        """At the last start from zero, and at the last `measure`."""
+        initial, final = (x.value + y.value for x, y in (self._initial, self._final))
+        return initial, final
+
+    def mark_unknowns(self) -> None:
+        for axis in AXES:
+            self.layer.fill(self.inertia[axis], self._known[axis])
+
+    def fill(self, change: Pair) -> None:
+        for axis, rule in self._rules:
+            self.layer.fill(change[axis], rule)
+
+    def sweep(self, degree: int, start: int | None) -> int:
+        """Launch the planned sweeps, from zero or from the buffer numbered `start`."""
+        faces, geometry, weights = self.layer.faces, self.layer.geometry, self._weights
+        now, before = oriented(self.buffers, start or 0)
+        for axis in AXES if start is None else ():
+            into = self._initial[axis : axis + 1]
+            begin_viscous(faces[axis], geometry, self._systems[axis], now[axis], before[axis], weights, into=into)
+        for sweep in range(start is None, degree):
+            self.fill(now)
+            for axis in AXES:
+                system = self._systems[axis]
+                sweep_viscous(faces[axis], geometry, system, oriented(now, axis), before[axis], weights, sweep)
+            now, before = before, now
+        return buffer_after(degree, start)
+
+    def measure(self, buffer: int) -> Pair:
+        """Launch what finds the residual, which goes into the other buffer."""
+        layer, now, residual = self.layer, self.buffers[buffer], self.buffers[1 - buffer]
+        self.fill(now)
+        for axis in AXES:
+            fields = self._systems[axis], oriented(now, axis), residual[axis]
+            measure_viscous(layer.faces[axis], layer.geometry, fields, into=self._final[axis : axis + 1])
+        return residual
+
+
+def buffer_after(sweeps: int, start: int | None) -> int:
+    return (sweeps + (1 if start is None else start)) % 2

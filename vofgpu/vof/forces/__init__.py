@@ -1,0 +1,1 @@
+"""What the interface does to the flow: surface tension, and its share of the weight."""

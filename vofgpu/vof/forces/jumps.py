@@ -1,0 +1,87 @@
+"""The jumps of pressure that the interface makes across faces: by surface tension, and by its share of the weight.
+
+Each cell's curvature acts on the change of the phase between its centre and the face, where the phase is the share that
+fluid 1 wets. The advection moves the phase by the same share, so the work done is the surface energy given up. A
+uniform curvature gives a plain difference, which the pressure balances exactly. Away from the band the jumps are zero.
+"""
+
+from typing import Any, NamedTuple
+
+from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, helper, kernel
+from vofgpu.case import Case
+from vofgpu.grid.geometry import Site, metric_at, spacing
+from vofgpu.grid.grid import AXES, Grid, Pair
+from vofgpu.vof.flow.mixture import Mixture
+from vofgpu.vof.forces.taming import NO_CURVATURE
+from vofgpu.vof.forces.weight import Heads, Weight, face_head
+from vofgpu.vof.formulas.operations import Operand, operand_at
+from vofgpu.vof.interface.base import Interface
+
+
+class Tension(NamedTuple):
+    curvature: Field
+    wetted: Field
+    coefficient: float
+
+
+class Load(NamedTuple):
+    """`excess` is the density of fluid 1 less that of fluid 0."""
+
+    heads: Heads
+    gravity: Operand
+    excess: float
+
+
+@helper
+def _pull(tension: Tension, phase: Field, cell: int, along: int) -> float:
+    lower, upper = tension.curvature[cell - along], tension.curvature[cell]
+    if lower == NO_CURVATURE or upper == NO_CURVATURE:
+        return 0.0 if lower == upper else min(lower, upper) * (phase[cell] - phase[cell - along])
+    return lower * (phase[cell] - phase[cell - along]) + (upper - lower) * (phase[cell] - tension.wetted[cell])
+
+
+@kernel(vector=False)
+def find_jumps(
+    cell: Cell, axis: Axis, along: Along, site: Site, phase: Field, tension: Tension, load: Load, jump: Out[Field]
+) -> None:
+    difference, total = phase[cell] - phase[cell - along], 0.0
+    if difference != 0.0 or 0.0 < phase[cell] < 1.0:
+        if tension.coefficient != 0.0:
+            total = tension.coefficient * _pull(tension, phase, cell, along)
+        if load.excess != 0.0:
+            fall = operand_at(load.gravity, cell) * spacing(metric_at(site), axis)
+            total += load.excess * face_head(load.heads, phase, cell, along, fall) * difference
+    jump[cell] = total
+
+
+class Jumps:
+    """`fields` are in units of the mixture's density. `gravity` has an `Operand` for each component."""
+
+    def __init__(
+        self, grid: Grid, case: Case, interface: Interface, mixture: Mixture, rate: Pair, gravity: tuple[Any, ...]
+    ) -> None:
+        self._grid, self._interface, self._gravity = grid, interface, gravity
+        self._tension = case.interface.surface_tension / mixture.unit
+        has_weight = interface.is_steep and any(part.constant != 0 for part in case.domain.gravity)
+        self._excess = (mixture.pure_density.one - mixture.pure_density.zero) * has_weight
+        self.weight = Weight(grid, interface, rate, gravity, mixture.pure_density) if self._excess else None
+        self.fields = grid.pair()
+        # Stands in for the fields of a force that is absent.
+        self._unread = interface.phase, mixture.density[0]
+
+    def clear(self) -> None:
+        for field in self.fields:
+            self._grid.clear(field)
+
+    def launch(self, finds_support: bool) -> None:
+        grid, interface = self._grid, self._interface
+        if not (self._tension or self.weight):
+            return
+        wetted = interface.launch_curvature() if self._tension else (interface.phase, interface.phase)
+        if self.weight and finds_support:
+            self.weight.launch_support()
+        heads = self.weight.launch_heads() if self.weight else self._unread
+        for axis in AXES:
+            tension = interface.curvature, wetted[axis], self._tension
+            load = heads, self._gravity[axis], self._excess
+            find_jumps(grid.band.faces[axis], grid.geometry, interface.filtered, tension, load, self.fields[axis])

@@ -1,0 +1,158 @@
+"""Put the jump in the fluids' weight where the interface is, and not on the faces of the cells that it cuts.
+
+A face's density is the mean of two cells', so plain gravity hangs part of the heavy fluid's weight on faces that lie in
+the light one, which then jets along the surface. The remedy is a jump of pressure at each face f near the interface I,
+
+    support (rho1 - rho0) g . (x_f - x_I) (difference of the phase)
+
+which makes gravity a gradient in each fluid, as a reduced pressure does (Popinet 2018), but keeps the whole one.
+In free fall nothing holds the fluids up and plain gravity is exact, so `support` fades from 1 to 0 as a contour's mean
+acceleration along gravity nears g.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vofgpu.backend.base import Array
+from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Single, helper, kernel
+from vofgpu.backend.layout import CELLS, STRIDE
+from vofgpu.grid.geometry import Geometry, block_metric, cell_radius
+from vofgpu.grid.grid import AXES, Components, Grid, Pair, fill_field
+from vofgpu.vof.flow.mixture import Property, mixed
+from vofgpu.vof.formulas.operations import Operand, operand_at
+from vofgpu.vof.interface.base import RIM, Interface
+from vofgpu.vof.interface.contours import PIECES, SUMS, Pieces, members_of, place_of, span_of
+from vofgpu.vof.interface.filtered.levels import Means, average_five, middle_of_profile
+from vofgpu.vof.interface.geometric.lines import middle_of, normal_of, tapered_offset
+from vofgpu.vof.sides.rules import PHASE_GHOSTS
+
+# Accelerations, as shares of gravity, up to which a contour is held and from which it is falling.
+HELD, FALLING = 0.5, 0.9
+
+
+class Gravity(NamedTuple):
+    x: Operand
+    y: Operand
+
+
+class Heads(NamedTuple):
+    """In each cell of the interface: g . (x - x_I) at its centre, and its contour's support."""
+
+    head: Field
+    support: Single
+
+
+@helper
+def _gravity_at(gravity: Gravity, cell: int) -> tuple[float, float]:
+    x = operand_at(gravity.x, cell) + operand_at(gravity.x, cell + 1)
+    return 0.5 * x, 0.5 * (operand_at(gravity.y, cell) + operand_at(gravity.y, cell + STRIDE))
+
+
+@kernel(vector=False)
+def gather_fall(
+    block: Block,
+    lane: Lane,
+    lanes: Lanes,
+    geometry: Geometry,
+    pieces: Pieces,
+    phase: Field,
+    rate: Components,
+    gravity: Gravity,
+    density: Property,
+    sums: Out[Far[Field]],
+) -> None:
+    """Sums of acceleration . g and of g . g, weighted so that the heavy fluid decides."""
+    metric = block_metric(geometry, block)
+    for piece in range(block * PIECES + lane, (block + 1) * PIECES, lanes):
+        start, end = span_of(pieces, piece)
+        falling = weight = 0.0
+        for member in range(start, end):
+            cell = pieces.cells[member]
+            x, y = _gravity_at(gravity, cell)
+            mass = mixed(density, phase[cell]) ** 2
+            along = x * (rate.x[cell] + rate.x[cell + 1]) + y * (rate.y[cell] + rate.y[cell + STRIDE])
+            falling += 0.5 * mass * along
+            weight += mass * (x * x + y * y) * (cell_radius(metric) + place_of(cell)[0] * metric.widening)
+        sums[piece * SUMS], sums[piece * SUMS + 1] = falling, weight
+
+
+@kernel(vector=False)
+def set_support(block: Block, lane: Lane, lanes: Lanes, pieces: Pieces, sums: Far[Field], support: Out[Single]) -> None:
+    for piece in range(block * PIECES + lane, (block + 1) * PIECES, lanes):
+        start, end = span_of(pieces, piece)
+        for member in range(start, end):
+            at = pieces.roots[piece] * SUMS
+            share = sums[at] / sums[at + 1] if sums[at + 1] > 0.0 else 1.0
+            support[pieces.cells[member]] = max(0.0, min(1.0, (FALLING - share) / (FALLING - HELD)))
+
+
+@kernel(vector=False)
+def find_heads(
+    block: Block,
+    lane: Lane,
+    lanes: Lanes,
+    geometry: Geometry,
+    pieces: Pieces,
+    phase: Field,
+    means: Means,
+    gravity: Gravity,
+    head: Out[Field],
+    is_sharp: int,
+) -> None:
+    metric = block_metric(geometry, block)
+    first, last = members_of(pieces, block)
+    for member in range(first + lane, last, lanes):
+        cell = pieces.cells[member]
+        if is_sharp:
+            a, b = normal_of(phase, cell)
+            taper = metric.widening / (cell_radius(metric) + place_of(cell)[0] * metric.widening)
+            x, y = middle_of(a, b, tapered_offset(phase[cell], a, b, taper))
+        else:
+            x, y = middle_of_profile(means, cell)
+        along_x, along_y = _gravity_at(gravity, cell)
+        head[cell] = -(along_x * x * metric.dx + along_y * y * metric.dy)
+
+
+@helper
+def face_head(heads: Heads, phase: Field, cell: int, along: int, fall: float) -> float:
+    """support g . (x_f - x_I) at a face, from its cells' lines. `fall` is gravity times the cells' distance."""
+    below = cell - along
+    lower = heads.support[below] * phase[below] * (1.0 - phase[below])
+    upper = heads.support[cell] * phase[cell] * (1.0 - phase[cell])
+    if not lower + upper > 0.0:
+        return 0.0
+    head = lower * (heads.head[below] + 0.5 * fall) + upper * (heads.head[cell] - 0.5 * fall)
+    return max(heads.support[below], heads.support[cell]) * head / (lower + upper)
+
+
+class Weight:
+    """`support` outlives a step, as the first one has no acceleration to find it from."""
+
+    def __init__(
+        self, grid: Grid, interface: Interface, rate: Pair, gravity: tuple[Any, ...], density: Property
+    ) -> None:
+        self._grid, self._interface, self._rate, self._gravity, self._density = grid, interface, rate, gravity, density
+        self.support = grid.field(np.float32)
+
+    def launch_support(self) -> None:
+        grid, contours = self._grid, self._interface.contours
+        sources = contours.pieces, self._interface.filtered, self._rate, self._gravity, self._density
+        gather_fall(contours.blocks, grid.geometry, sources, contours.sums)
+        contours.fold(2)
+        fill_field(grid.band.cells, self.support, 0.0)
+        set_support(contours.blocks, contours.pieces, contours.sums, self.support)
+        grid.band.fill(self.support, RIM)
+
+    def launch_heads(self) -> tuple[Array, Array]:
+        grid, interface = self._grid, self._interface
+        (head,) = grid.scratch(np.float64, 0)
+        fill_field(grid.band.cells, head, 0.0)
+        means = grid.scratch(np.float32, 0, 1)
+        for axis in () if interface.is_sharp else AXES:
+            average_five(grid.band.over(CELLS[axis]), interface.phase, means[axis])
+            grid.band.fill(means[axis], PHASE_GHOSTS)
+        sources = interface.contours.pieces, interface.phase, means, self._gravity
+        find_heads(interface.contours.blocks, grid.geometry, sources, head, interface.is_sharp)
+        grid.band.fill(head, RIM)
+        return head, self.support

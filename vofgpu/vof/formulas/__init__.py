@@ -1,0 +1,1 @@
+"""A case's formulas on the device."""

@@ -1,0 +1,1 @@
+"""The phase, and the two methods that carry it."""

@@ -1,0 +1,195 @@
+"""What both interface methods share: the phase, and its bounded, conservative advection.
+
+Each direction is swept in turn, in alternating order (Weymouth and Yue 2010):
+
+    phase += dt (inside d(flux)/dx - d(phase flux)/dx),     inside = 1 where the step began with phase > 1/2
+
+The `inside` terms of the two sweeps cancel as far as the flux is free of divergence. What the pressure solve's
+tolerance leaves of them, and what clipping to [0, 1] takes, `conservation` returns and counts.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vofgpu.backend.base import Array, Scalar
+from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Lane, Lanes, Out, kernel
+from vofgpu.backend.layout import CELLS, GHOSTS, STRIDE
+from vofgpu.case import Case
+from vofgpu.grid.geometry import Site, cell_radius, metric_at, spacing
+from vofgpu.grid.grid import AXES, Grid, Pair, Region
+from vofgpu.grid.patterns import Ghosts, Seams
+from vofgpu.vof.forces.taming import launch_taming
+from vofgpu.vof.forces.tension import launch_balance
+from vofgpu.vof.interface.conservation import Conservation
+from vofgpu.vof.interface.contours import Contours, Membership
+from vofgpu.vof.sides.borders import find_borders
+from vofgpu.vof.sides.rules import PHASE_GHOSTS
+from vofgpu.vof.sides.values import SET_KNOWN, Line, Side, entry_of, inlet_phase
+from vofgpu.vof.sides.wetting import Wetting, has_angle
+
+RIM = Ghosts(depth=1, jump="constant")
+# A phase this near to 0 or 1 is round-off, and is made pure.
+PURITY = 1e-12
+
+
+@kernel(reduce=("sum",))
+def sweep_phase(
+    cell: Cell,
+    axis: Axis,
+    along: Along,
+    site: Site,
+    flux: Field,
+    phase_flux: Field,
+    before: Field,
+    phase: Out[Field],
+    dt: float,
+) -> tuple[float]:
+    """Returns the volume that clipping adds."""
+    metric = metric_at(site)
+    inside = 1.0 if before[cell] > 0.5 else 0.0
+    gain = (inside * flux[cell + along] - phase_flux[cell + along]) - (inside * flux[cell] - phase_flux[cell])
+    moved = phase[cell] + gain * (dt / spacing(metric, axis)) / cell_radius(metric)
+    clipped = 0.0 if moved < PURITY else 1.0 if moved > 1.0 - PURITY else moved
+    phase[cell] = clipped
+    return ((clipped - moved) * metric.dx * metric.dy * cell_radius(metric),)
+
+
+@kernel(vector=False)
+def admit_phase(
+    block: Block, lane: Lane, lanes: Lanes, inlet: Line, flux: Field, phase_flux: Out[Field], inward: float
+) -> None:
+    for entry in range(lane, STRIDE, lanes):
+        face, phase = entry_of(inlet, block, entry)
+        if inward * flux[face] > 0.0 and phase >= 0.0:
+            phase_flux[face] = phase * flux[face]
+
+
+class Interface(ABC):
+    """`filtered` is the phase that sets density and viscosity. It and `phase` keep their ghosts filled."""
+
+    # Where the phase can change, and whether it does at all.
+    region: Region
+    moves = True
+    # A cell belongs to the interface if its phase lies this far inside (0, 1), or its neighbour's differs by more.
+    visible: float
+    # The `Membership` of its contours, and whether its mixed cells hold lines.
+    purity: float
+    step: float
+    is_sharp: bool
+    # Whether `filtered` goes from one fluid to the other within about a cell.
+    is_steep = True
+
+    def __init__(self, grid: Grid, case: Case, flux: Pair) -> None:
+        self._grid, self._flux = grid, flux
+        self.phase, self.filtered, self.curvature = grid.field(), grid.field(), grid.field()
+        self.phase_flux = grid.scratch(np.float64, 2, 3)
+        self.contours = Contours(grid, find_borders(grid, case), Membership(self.filtered, self.purity, self.step))
+        self.wetting = Wetting(grid, case)
+        # A prescribed velocity may well have a divergence, and then the volume should change.
+        self.conservation = Conservation(grid, self.contours, flux, self.phase, case.flow.velocity is None)
+        self._dt, self._cleaned, self.capped, *self._clipped = grid.backend.scalars(5)
+        self._inlets = [
+            inlet_phase(Side(grid, index), side.phase, side.velocity[index // 2], has_angle(side))
+            for index, side in enumerate(case.boundary.sides.values())
+            if side.type == "inflow"
+        ]
+        self._advect = grid.backend.graph(self._launch_advection)
+        self.sweeps = 0
+        self.inlet_time = 0.0
+        self.threshold = 0.5
+
+    def set_time(self, time: float) -> bool:
+        """Set the time of what enters by inflows, and say whether there are any."""
+        self.inlet_time = time
+        for inlet in self._inlets:
+            inlet.set_time(time)
+        return bool(self._inlets)
+
+    def fill_ghosts(self, region: Region | None = None) -> None:
+        (region or self._grid).fill(self.phase, PHASE_GHOSTS)
+        for inlet in self._inlets:
+            for layer in range(1, GHOSTS + 1):
+                inlet.impose(self.phase, SET_KNOWN, layer)
+
+    def advect(self, time: float, dt: float) -> None:
+        """Move the phase by a step whose Courant number is at most 1/2."""
+        if self.moves:
+            self.set_time(time + dt / 2)
+            self.wetting.set_time(time + dt / 2)
+            self._dt.value = dt
+            self._advect(self.sweeps % 2)
+            self.sweeps += 1
+
+    def _launch_advection(self, first: int) -> None:
+        grid, region = self._grid, self.region
+        self.wetting.launch()
+        if self._inlets:
+            self.fill_ghosts(region)
+        for axis in (first, 1 - first):
+            self.launch_phase_flux(axis, self._dt)
+            for inlet in self._inlets:
+                if inlet.side.normal == axis:
+                    inward = -1.0 if inlet.side.is_upper else 1.0
+                    admit_phase(*inlet.line(0, on_faces=True), self._flux[axis], self.phase_flux[axis], inward)
+            if region is grid:
+                grid.fill(self.phase_flux[axis], Seams(axis, jump="gather"))
+            fields = self._flux[axis], self.phase_flux[axis], self.filtered, self.phase
+            sweep_phase(region.over(CELLS[axis]), grid.geometry, fields, self._dt, into=[self._clipped[axis]])
+            if axis == first:
+                self.fill_ghosts(region)
+        self.launch_cleaning(self._cleaned)
+        self.conservation.launch(self._dt, (*self._clipped, self._cleaned))
+        self.fill_ghosts(region)
+
+    def launch_curvature(self) -> tuple[Array, ...]:
+        """Set `curvature` on the band, ghosts included; NO_CURVATURE marks the cells that have none.
+
+        Returns the wetted share of each face, in scratch fields.
+        """
+        wetted = self._grid.scratch(np.float64, 2, 3)
+        self.wetting.launch()
+        self.launch_own_curvature(self.capped)
+        for axis in AXES:
+            self.launch_wetting(axis, wetted[axis])
+        launch_taming(self._grid, self.contours, self.wetting.angles.sides, self.curvature)
+        launch_balance(self._grid, self.contours, self.wetting.angles, wetted, self.curvature)
+        self._grid.band.fill(self.curvature, RIM)
+        return wetted
+
+    def launch_cleaning(self, added: Scalar) -> None:  # noqa: B027
+        """Whatever the method does to the phase after each advection, and the volume that this adds."""
+
+    def smooth_initial(self) -> None:  # noqa: B027
+        """Prepare the sampled phase, once the band is known."""
+
+    def regularise(self, step: int) -> None:  # noqa: B027
+        """Whatever the method does to the phase now and then."""
+
+    def weighted_flux(self) -> tuple[Array, ...]:
+        """Launch what gives the last advection's flux of `filtered`, on the band."""
+        return self.phase_flux
+
+    @abstractmethod
+    def launch_phase_flux(self, axis: int, dt: Scalar) -> None: ...
+
+    @abstractmethod
+    def launch_filtration(self, region: Region) -> None: ...
+
+    @abstractmethod
+    def launch_own_curvature(self, capped: Scalar) -> None:
+        """Set `curvature` in the band's cells, and count those where it had to be capped."""
+
+    @abstractmethod
+    def launch_wetting(self, axis: int, wetted: Array) -> None:
+        """The share of fluid 1 on each of the band's faces."""
+
+    @abstractmethod
+    def launch_level(self) -> Array:
+        """A field on the band, with one layer of ghosts, whose 1/2 contour is the interface."""
+
+    @abstractmethod
+    def smoothed_phase(self) -> NDArray[Any]:
+        """The field whose gradient gives the normal, over RIMMED. Valid after `launch_curvature`."""

@@ -1,0 +1,150 @@
+"""Return to each drop the volume that the flux's remaining divergence gave it, and count what was returned.
+
+The advection adds the divergence of every cell that is more than half full. For one contour that sum is the flux
+through the staircase of faces between such cells and the others. Where nothing can enter or leave the space inside the
+contour, that flux is an error, and the contour's own mixed cells give it back, each by its phase (1 - phase). What is
+left of the box's whole error (clipping, traces, and contours that a stream pushes along) goes to the other contours,
+or to all if there are no others.
+"""
+
+from vofgpu.backend.base import Array, Scalar
+from vofgpu.backend.kernel import Block, Cell, Far, Field, Lane, Lanes, Out, Slot, helper, kernel
+from vofgpu.backend.layout import STRIDE
+from vofgpu.grid.geometry import Geometry, Metric, block_metric, cell_radius
+from vofgpu.grid.grid import Components, Grid, Pair
+from vofgpu.vof.interface.contours import (
+    PIECES,
+    SUMS,
+    Band,
+    Contours,
+    Membership,
+    Pieces,
+    is_used,
+    place_of,
+    rounded,
+    span_of,
+)
+from vofgpu.vof.sides.borders import Borders, outward, spans_box
+
+EXCESS, ROOM, SHARE = range(3)
+
+
+@kernel(reduce=("sum",))
+def find_dilatation(
+    cell: Cell, block: Block, geometry: Geometry, flux: Components, before: Field, dt: float
+) -> tuple[float]:
+    metric = block_metric(geometry, block)
+    outflow = (flux.x[cell + 1] - flux.x[cell]) * metric.dy + (flux.y[cell + STRIDE] - flux.y[cell]) * metric.dx
+    return (dt * outflow if before[cell] > 0.5 else 0.0,)
+
+
+@helper
+def _staircase_flux(members: Membership, cell: int, flux: Components, metric: Metric) -> float:
+    """Out of fluid 1. A face counts for the cell inside, unless that is pure and the one outside is not."""
+    own, total = rounded(members, cell), 0.0
+    for side in range(4):
+        step = outward(side)
+        other = rounded(members, cell + step)
+        inner, outer = max(own, other), min(own, other)
+        if outer <= 0.5 < inner and (own == inner) == (inner < 1.0 or outer == 0.0):
+            face = cell + max(step, 0)
+            through = flux.y[face] * metric.dx if side >= 2 else flux.x[face] * metric.dy
+            total += through if (step > 0) == (own == inner) else -through
+    return total
+
+
+@kernel(vector=False)
+def gather_excess(
+    block: Block,
+    lane: Lane,
+    lanes: Lanes,
+    geometry: Geometry,
+    members: Membership,
+    pieces: Pieces,
+    flux: Components,
+    phase: Field,
+    dt: float,
+    sums: Out[Far[Field]],
+) -> None:
+    metric = block_metric(geometry, block)
+    for piece in range(block * PIECES + lane, (block + 1) * PIECES, lanes):
+        start, end = span_of(pieces, piece)
+        outflow = room = 0.0
+        for member in range(start, end):
+            cell = pieces.cells[member]
+            outflow += _staircase_flux(members, cell, flux, metric)
+            room += phase[cell] * (1.0 - phase[cell]) * (cell_radius(metric) + place_of(cell)[0] * metric.widening)
+        sums[piece * SUMS + EXCESS], sums[piece * SUMS + ROOM] = dt * outflow, room * metric.dx * metric.dy
+
+
+@helper
+def _is_sealed(borders: Borders, sides: int) -> bool:
+    return borders.passable == 0 or not (sides & borders.passable or spans_box(sides))
+
+
+@helper
+def _share(excess: float, room: float) -> float:
+    return max(-1.0, min(1.0, excess / room)) if room > 0.0 else 0.0
+
+
+@kernel(vector=False)
+def share_excess(
+    band: Band,
+    pieces: Pieces,
+    borders: Borders,
+    clipped_early: float,
+    clipped_late: float,
+    traces: float,
+    dilatation: float,
+    sums: Out[Far[Field]],
+    returned: Slot,
+) -> None:
+    left, open_room, all_room = clipped_early + clipped_late + traces + dilatation, 0.0, 0.0
+    for last in range(2):
+        rest = _share(left, open_room if open_room > 0.0 else all_room)
+        for index in range(band.count[0] * PIECES):
+            piece = band.blocks[index // PIECES] * PIECES + index % PIECES
+            if pieces.roots[piece] != piece or not is_used(pieces, piece):
+                continue
+            at, sealed = piece * SUMS, _is_sealed(borders, pieces.sides[piece])
+            room = sums[at + ROOM]
+            share = _share(sums[at + EXCESS], room) if sealed else 0.0
+            if last:
+                sums[at + SHARE] = max(-1.0, min(1.0, share + (0.0 if sealed and open_room > 0.0 else rest)))
+                returned[0] += abs(sums[at + SHARE]) * room
+            else:
+                left += (0.0 if borders.passable else sums[at + EXCESS]) - share * room
+                all_room += room
+                open_room += 0.0 if sealed else room
+
+
+@kernel(vector=False)
+def return_excess(block: Block, lane: Lane, lanes: Lanes, pieces: Pieces, sums: Far[Field], phase: Out[Field]) -> None:
+    for piece in range(block * PIECES + lane, (block + 1) * PIECES, lanes):
+        start, end = span_of(pieces, piece)
+        for member in range(start, end):
+            cell = pieces.cells[member]
+            phase[cell] -= sums[pieces.roots[piece] * SUMS + SHARE] * phase[cell] * (1.0 - phase[cell])
+
+
+class Conservation:
+    """`returned` is the sum of the magnitudes of all returns, in the units of `Metric.radius`."""
+
+    def __init__(self, grid: Grid, contours: Contours, flux: Pair, phase: Array, is_solenoidal: bool) -> None:
+        self._grid, self._contours, self._flux, self._phase = grid, contours, flux, phase
+        self._is_solenoidal = is_solenoidal
+        self._dilatation, self.returned = grid.backend.scalars(2)
+
+    def launch(self, dt: Scalar, added: tuple[Scalar, ...]) -> None:
+        """`added` is what the two sweeps' clipping and the removal of traces did to the volume."""
+        grid, contours = self._grid, self._contours
+        pieces, sums = contours.pieces, contours.sums
+        # In a box that nothing can leave, the contours' own errors are the whole of it.
+        if self._is_solenoidal and contours.borders.passable:
+            find_dilatation(grid.cells, grid.geometry, self._flux, contours.members.phase, dt, into=[self._dilatation])
+        span = dt if self._is_solenoidal else 0.0
+        gather_excess(contours.blocks, grid.geometry, contours.members, pieces, self._flux, self._phase, span, sums)
+        contours.fold(2)
+        errors = (*added, self._dilatation)
+        share_excess(grid.backend.once, contours.band, pieces, contours.borders, errors, sums, self.returned)
+        return_excess(contours.blocks, pieces, sums, self._phase)

@@ -1,0 +1,233 @@
+"""The connected parts of the interface, so that each drop or bubble can keep its own balance of force and volume.
+
+A *contour* is a set of interface cells that touch by a side or a corner. Each block fills its own *pieces* of them,
+the pieces are linked across the blocks' edges, and one thread joins them (Hoshen and Kopelman 1976). A sum over a
+contour is gathered piece by piece, and then folded into its first piece, the *root*.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vofgpu.backend.base import Array, Extent
+from vofgpu.backend.kernel import Block, Cell, Far, Field, Lane, Out, Single, Table, helper, kernel
+from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, GHOSTS, ORIGIN, STRIDE, WHOLE
+from vofgpu.grid.geometry import Site
+from vofgpu.grid.grid import Grid
+from vofgpu.grid.patterns import Ghosts
+from vofgpu.vof.sides.borders import Borders, sides_near
+
+# In one block. Any more count as part of the last.
+PIECES = 16
+# Pairs of pieces that touch across one block's edge. Along its 68 ghosts, a new pair takes at least one.
+LINKS = 72
+# Numbers that can be summed over each piece.
+SUMS = 12
+_CELLS = BLOCK * BLOCK
+_LABEL_GHOSTS = Ghosts(depth=1, jump="constant")
+
+
+class Membership(NamedTuple):
+    """A phase within `purity` of 0 or 1 counts as pure. A pure cell is a member if a neighbour differs by `step`."""
+
+    phase: Field
+    purity: float
+    step: float
+
+
+class Pieces(NamedTuple):
+    """Piece p of a block is number block * PIECES + p. It holds `cells` from the end of piece p - 1 to its own."""
+
+    cells: Table
+    ends: Table
+    roots: Table
+    sides: Table
+
+
+class _Found(NamedTuple):
+    cells: Out[Table]
+    ends: Out[Table]
+    sides: Out[Table]
+
+
+class Band(NamedTuple):
+    """The band's blocks, for the kernels that run once."""
+
+    count: Table
+    blocks: Table
+
+
+@helper
+def _round(phase: float, purity: float) -> float:
+    return 0.0 if phase <= purity else 1.0 if phase >= 1.0 - purity else phase
+
+
+@helper
+def rounded(members: Membership, cell: int) -> float:
+    return _round(members.phase[cell], members.purity)
+
+
+@helper
+def is_member(members: Membership, cell: int) -> bool:
+    own, phase = rounded(members, cell), members.phase
+    left, right, below, above = phase[cell - 1], phase[cell + 1], phase[cell - STRIDE], phase[cell + STRIDE]
+    least, most = min(min(left, right), min(below, above)), max(max(left, right), max(below, above))
+    steepest = max(own - _round(least, members.purity), _round(most, members.purity) - own)
+    return (own * (1.0 - own) > 0.0) | (steepest >= members.step)
+
+
+@helper
+def span_of(pieces: Pieces, piece: int) -> tuple[int, int]:
+    """Where the piece's cells start and end in `pieces.cells`."""
+    first = piece // PIECES * _CELLS
+    return first + (pieces.ends[piece - 1] if piece % PIECES else 0), first + pieces.ends[piece]
+
+
+@helper
+def members_of(pieces: Pieces, block: int) -> tuple[int, int]:
+    """As `span_of`, for all of a block's pieces."""
+    return block * _CELLS, block * _CELLS + pieces.ends[(block + 1) * PIECES - 1]
+
+
+@helper
+def is_used(pieces: Pieces, piece: int) -> bool:
+    start, end = span_of(pieces, piece)
+    return start < end
+
+
+@helper
+def place_of(cell: int) -> tuple[int, int]:
+    """The column and row in its block."""
+    within = cell % BLOCK_SIZE
+    return within % STRIDE - GHOSTS, within // STRIDE - GHOSTS
+
+
+@helper
+def site_of(cell: int, geometry: Field) -> Site:
+    column, row = place_of(cell)
+    return Site(cell // BLOCK_SIZE, column, row, geometry)
+
+
+@kernel()
+def mark_members(cell: Cell, members: Membership, label: Out[Single]) -> None:
+    label[cell] = -1.0 if is_member(members, cell) else 0.0
+
+
+@kernel(vector=False)
+def fill_pieces(block: Block, lane: Lane, borders: Borders, label: Out[Single], found: _Found) -> None:
+    """Give each marked cell the number of its piece, plus one."""
+    if lane:
+        return
+    cells, ends, sides = found
+    first, piece, listed, visited = block * _CELLS, block * PIECES, 0, 0
+    for unused in range(piece, piece + PIECES):
+        sides[unused] = 0
+    for seed in range(_CELLS):
+        cell = block * BLOCK_SIZE + ORIGIN + seed // BLOCK * STRIDE + seed % BLOCK
+        if label[cell] >= 0.0:
+            continue
+        label[cell], cells[first + listed] = piece + 1, cell
+        listed += 1
+        while visited < listed:
+            cell = cells[first + visited]
+            visited += 1
+            column, row = place_of(cell)
+            sides[piece] |= sides_near(borders, block, column, row, 1)
+            for j in range(-1 if row else 0, 2 if row < BLOCK - 1 else 1):
+                for i in range(-1 if column else 0, 2 if column < BLOCK - 1 else 1):
+                    other = cell + i + j * STRIDE
+                    if label[other] < 0.0:
+                        label[other], cells[first + listed] = piece + 1, other
+                        listed += 1
+        ends[piece] = listed
+        piece = min(piece + 1, (block + 1) * PIECES - 1)
+    for unused in range(piece, (block + 1) * PIECES):
+        ends[unused] = listed
+
+
+@helper
+def _note_link(links: Table, at: int, piece: int, other: int) -> None:
+    count = links[at]
+    for link in range(count):
+        if links[at + 1 + 2 * link] == piece and links[at + 2 + 2 * link] == other:
+            return
+    if count < LINKS:
+        links[at], links[at + 1 + 2 * count], links[at + 2 + 2 * count] = count + 1, piece, other
+
+
+@kernel(vector=False)
+def link_pieces(block: Block, lane: Lane, label: Single, pieces: Pieces, links: Out[Table]) -> None:
+    if lane:
+        return
+    at = block * (1 + 2 * LINKS)
+    links[at] = 0
+    for piece in range(block * PIECES, (block + 1) * PIECES):
+        start, end = span_of(pieces, piece)
+        for member in range(start, end):
+            cell = pieces.cells[member]
+            column, row = place_of(cell)
+            if min(column, row) == 0 or max(column, row) == BLOCK - 1:
+                for neighbour in range(9):
+                    other = int(label[cell + neighbour % 3 - 1 + (neighbour // 3 - 1) * STRIDE]) - 1
+                    if 0 <= other < piece:
+                        _note_link(links, at, piece, other)
+
+
+@helper
+def _root(roots: Table, piece: int) -> int:
+    while roots[piece] != piece:
+        roots[piece] = roots[roots[piece]]
+        piece = roots[piece]
+    return piece
+
+
+@kernel(vector=False)
+def join_pieces(band: Band, links: Table, roots: Out[Table], sides: Out[Table]) -> None:
+    for index in range(band.count[0] * PIECES):
+        piece = band.blocks[index // PIECES] * PIECES + index % PIECES
+        roots[piece] = piece
+    for index in range(band.count[0]):
+        at = band.blocks[index] * (1 + 2 * LINKS)
+        for link in range(links[at]):
+            one, other = _root(roots, links[at + 1 + 2 * link]), _root(roots, links[at + 2 + 2 * link])
+            roots[max(one, other)] = min(one, other)
+            sides[min(one, other)] |= sides[max(one, other)]
+    for index in range(band.count[0] * PIECES):
+        piece = band.blocks[index // PIECES] * PIECES + index % PIECES
+        roots[piece] = _root(roots, piece)
+
+
+@kernel(vector=False)
+def fold_sums(band: Band, pieces: Pieces, sums: Out[Far[Field]], width: int) -> None:
+    for index in range(band.count[0] * PIECES):
+        piece = band.blocks[index // PIECES] * PIECES + index % PIECES
+        root = pieces.roots[piece]
+        if root != piece:
+            for entry in range(width):
+                sums[root * SUMS + entry] += sums[piece * SUMS + entry]
+
+
+class Contours:
+    """`launch` finds the contours of `members.phase` on the band. `sums` holds nothing from one stage to the next."""
+
+    def __init__(self, grid: Grid, borders: Borders, members: Membership) -> None:
+        self._grid, self.borders, self.members = grid, borders, members
+        cells = grid.field(np.int32, _CELLS)
+        self.pieces = Pieces(cells, *(grid.field(np.int32, PIECES) for _ in range(3)))
+        self._links = grid.field(np.int32, 1 + 2 * LINKS)
+        self.sums: Array = grid.field(width=PIECES * SUMS)
+        self.band = Band(grid.band.blocks.count, grid.band.blocks.indices)
+        self.blocks: Extent = grid.band.over(WHOLE)
+
+    def launch(self) -> None:
+        band, pieces = self._grid.band, self.pieces
+        (label,) = self._grid.scratch(np.float32, 0)
+        mark_members(band.cells, self.members, label)
+        fill_pieces(self.blocks, self.borders, label, pieces.cells, pieces.ends, pieces.sides)
+        band.fill(label, _LABEL_GHOSTS)
+        link_pieces(self.blocks, label, pieces, self._links)
+        join_pieces(self._grid.backend.once, self.band, self._links, pieces.roots, pieces.sides)
+
+    def fold(self, width: int) -> None:
+        """Add the first `width` sums of each piece to those of its root."""
+        fold_sums(self._grid.backend.once, self.band, self.pieces, self.sums, width)

@@ -1,0 +1,111 @@
+"""The filtered method: a phase a few cells wide, steepened for the properties and smoothed for the curvature."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vofgpu.backend.base import Array, Scalar
+from vofgpu.backend.layout import PADDED, RIMMED
+from vofgpu.case import Case
+from vofgpu.grid.grid import AXES, Grid, Pair, Region
+from vofgpu.vof.interface.base import Interface
+from vofgpu.vof.interface.filtered.advection import quickest_flux
+from vofgpu.vof.interface.filtered.curvature import (
+    NORMAL_GHOSTS,
+    add_contact_angles,
+    normal_divergence,
+    wet_faces_by_means,
+)
+from vofgpu.vof.interface.filtered.filtration import filter_flux, filter_phase
+from vofgpu.vof.interface.filtered.helmholtz import HelmholtzFilter, narrow, widen
+from vofgpu.vof.interface.filtered.keeping import launch_keeping_volume
+from vofgpu.vof.interface.filtered.sharpening import sharpen
+
+
+class FilteredInterface(Interface):
+    visible = 0.1
+    purity, step = 1e-3, 1e-9
+    is_sharp = False
+
+    def __init__(self, grid: Grid, case: Case, flux: Pair) -> None:
+        super().__init__(grid, case, flux)
+        self._settings = settings = case.interface.filtered
+        self.region, self.moves = grid, settings.advection.enabled
+        self._beta = settings.filtration.beta if settings.filtration.enabled else 0.0
+        self.is_steep = settings.filtration.enabled
+        self._source, *buffers = grid.scratch(np.float32, 0, 1, 2)
+        (self._smoothed,) = grid.scratch(np.float32, 3)
+        self._smoothing, self._gradient_filter, self._curvature_filter = (
+            HelmholtzFilter(grid.band, part.factor if part.enabled else 0.0, buffers, reduction)
+            for part, reduction in ((settings.smoothing, 1e-6), (settings.gradient, 1e-3), (settings.curvature, 1e-2))
+        )
+        self._clipped_back = grid.backend.scalar()
+        self._sharpen = grid.backend.graph(self._launch_sharpening)
+        if settings.sharpening.threshold != "volume":
+            self.threshold = float(settings.sharpening.threshold)
+
+    def smooth_initial(self) -> None:
+        if self._smoothing.factor == 0:
+            return
+        if self._grid.box.axisymmetric:
+            # The filter keeps areas, not the volumes of their rings.
+            launch_keeping_volume(self._grid, self.phase, self._smooth_phase, self._clipped_back)
+        else:
+            self._smooth_phase()
+        self.fill_ghosts()
+
+    def _smooth_phase(self) -> None:
+        narrow(self._grid.band.cells, self.phase, self._source)
+        widen(self._grid.band.cells, self._smoothing.apply(self._source), self.phase, 0.0, 1.0)
+
+    def regularise(self, step: int) -> None:
+        settings = self._settings.sharpening
+        if settings.enabled and step % settings.frequency == 0:
+            self._sharpen()
+            self.conservation.returned.value += self._clipped_back.value
+
+    def _launch_sharpening(self) -> None:
+        settings = self._settings.sharpening
+        change = partial(sharpen, self._grid.band.cells, self.phase, self.threshold, settings.sharpness)
+        if settings.threshold == "volume":
+            launch_keeping_volume(self._grid, self.phase, change, self._clipped_back)
+        else:
+            change()
+        self.fill_ghosts()
+
+    def launch_phase_flux(self, axis: int, dt: Scalar) -> None:
+        grid, order = self._grid, float(self._settings.advection.scheme == "quickest")
+        quickest_flux(grid.faces[axis], grid.geometry, self.phase, self._flux[axis], self.phase_flux[axis], dt, order)
+
+    def launch_filtration(self, region: Region) -> None:
+        filter_phase(region.over(PADDED), self.phase, self.filtered, self._beta)
+
+    def weighted_flux(self) -> tuple[Array, ...]:
+        for axis in AXES:
+            filter_flux(self._grid.band.faces[axis], self._flux[axis], self.phase_flux[axis], self._beta)
+        return self.phase_flux
+
+    def _launch_smoothing(self) -> Array:
+        band = self._grid.band
+        narrow(band.cells, self.phase, self._source)
+        smoothed = self._gradient_filter.apply(self._source)
+        band.fill(smoothed, NORMAL_GHOSTS)
+        return smoothed
+
+    def launch_own_curvature(self, capped: Scalar) -> None:
+        grid, band = self._grid, self._grid.band
+        normal_divergence(band.cells, grid.geometry, self._launch_smoothing(), self._smoothed)
+        if self.wetting.cosines:
+            add_contact_angles(band.cells, grid.geometry, self.contours.borders, self.wetting.angles, self._smoothed)
+        widen(band.cells, self._curvature_filter.apply(self._smoothed), self.curvature, -np.inf, np.inf)
+
+    def launch_wetting(self, axis: int, wetted: Array) -> None:
+        wet_faces_by_means(self._grid.band.faces[axis], self.contours.members, wetted)
+
+    def launch_level(self) -> Array:
+        return self.phase
+
+    def smoothed_phase(self) -> NDArray[Any]:
+        return self._grid.download(self._launch_smoothing(), RIMMED)

@@ -1,0 +1,101 @@
+"""Each interface cell's curvature: from heights if it has them, else from a fitted circle, else from its neighbours.
+
+On a wall with a contact angle only the fit knows the angle. A fit that rests on slivers is trusted in part, and the
+neighbours make up the rest. No radius may be smaller than a cell; the cells where that caps the curvature are counted.
+"""
+
+from vofgpu.backend.kernel import Block, Cell, Field, Lane, Lanes, Out, helper, kernel, large_helper
+from vofgpu.backend.layout import STRIDE
+from vofgpu.grid.geometry import Geometry, Metric, Site, metric_at
+from vofgpu.grid.grid import Components
+from vofgpu.vof.forces.taming import NO_CURVATURE
+from vofgpu.vof.interface.contours import Pieces, members_of, site_of
+from vofgpu.vof.interface.geometric.advection import Walls
+from vofgpu.vof.interface.geometric.fit import fitted_curvature
+from vofgpu.vof.interface.geometric.heights import height_curvature, wall_curvature
+from vofgpu.vof.interface.geometric.walls import bend_to_angle, nearness_of_contact
+from vofgpu.vof.sides.borders import sides_near
+from vofgpu.vof.sides.wetting import cosine_at
+
+# The trust of an interface cell that has no curvature of its own. Other cells have none.
+LEAST_TRUST = 1e-9
+# Every cell takes a little from its neighbours, which calms the ripples on a small drop. It lowers the frequency of a
+# wave of 32 cells by 0.07 %.
+MOST_TRUST = 0.9
+# The cosine of the shallowest contact that the heights along a wall can hold.
+STEEP_CONTACT = 0.85
+SLIVER, SLIVER_TRUST = 0.1, 0.01
+
+
+@helper
+def _on_wall(
+    phase: Field, cell: int, side: int, cosine: float, metric: Metric, fitted: float, trust: float
+) -> tuple[float, float]:
+    if min(phase[cell], 1.0 - phase[cell]) < SLIVER:
+        # At the end of a steep contact's row, the neighbours' heights know better.
+        return fitted, trust * (SLIVER_TRUST if abs(cosine) < STEEP_CONTACT else 1.0)
+    if trust > 0.0:
+        return fitted, trust
+    return bend_to_angle(phase, cell, side, cosine, metric), nearness_of_contact(phase, cell, side, cosine, metric)
+
+
+@large_helper
+def _estimate(
+    phase: Field, cell: int, site: Site, walls: Walls, heights: Components, uses_heights: int
+) -> tuple[float, float]:
+    metric, angles = metric_at(site), walls.angles
+    touched = sides_near(walls.borders, site.block, site.column, site.row, 1) & angles.sides
+    value, share = NO_CURVATURE, 1.0
+    if uses_heights and not touched:
+        value = height_curvature(phase, cell, heights, metric)
+    for side in range(4 if uses_heights and touched else 0):
+        if touched == 1 << side:
+            value = wall_curvature(phase, cell, heights, metric, side, cosine_at(angles, cell, side))
+    if value == NO_CURVATURE:
+        near = sides_near(walls.borders, site.block, site.column, site.row, 2) & angles.sides
+        value, share = fitted_curvature(phase, cell, metric, angles, touched, near)
+        for side in range(4 if touched else 0):
+            if touched >> side & 1:
+                value, share = _on_wall(phase, cell, side, cosine_at(angles, cell, side), metric, value, share)
+    return value, max(share, LEAST_TRUST)
+
+
+@kernel(vector=False)
+def estimate_curvature(
+    block: Block,
+    lane: Lane,
+    lanes: Lanes,
+    geometry: Geometry,
+    phase: Field,
+    pieces: Pieces,
+    walls: Walls,
+    heights: Components,
+    estimate: Out[Field],
+    trust: Out[Field],
+    uses_heights: int,
+) -> None:
+    first, last = members_of(pieces, block)
+    for member in range(first + lane, last, lanes):
+        cell = pieces.cells[member]
+        estimate[cell], trust[cell] = _estimate(phase, cell, site_of(cell, geometry), walls, heights, uses_heights)
+
+
+@kernel(reduce=("sum",), vector=False)
+def complete_curvature(cell: Cell, site: Site, estimate: Field, trust: Field, curvature: Out[Field]) -> tuple[float]:
+    own, value = min(trust[cell], MOST_TRUST), estimate[cell]
+    curvature[cell] = NO_CURVATURE
+    if own <= 0.0:
+        return (0.0,)
+    total = weights = 0.0
+    for j in range(-1, 2):
+        for i in range(-1, 2):
+            other = cell + i + j * STRIDE
+            weight = trust[other] if trust[other] > LEAST_TRUST else 0.0
+            total, weights = total + weight * estimate[other], weights + weight
+    if weights == 0.0:
+        return (0.0,)
+    value += (1.0 - own) * (total / weights - value)
+    metric = metric_at(site)
+    most = (2.0 if metric.widening > 0.0 else 1.0) / min(metric.dx, metric.dy)
+    curvature[cell] = max(-most, min(most, value))
+    return (1.0 if abs(value) > most else 0.0,)

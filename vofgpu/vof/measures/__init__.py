@@ -1,0 +1,1 @@
+"""What a run reports: its series, its fields and its corrections."""

@@ -1,0 +1,1 @@
+"""From a case to the first grid and its fields, on the host."""

@@ -1,0 +1,160 @@
+"""From a case to a box of blocks and a first tree, on the host alone."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from vofgpu.backend.layout import BLOCK
+from vofgpu.case import Case, Expression
+from vofgpu.case.vof_settings import DEEPEST_LEVEL
+from vofgpu.errors import InputError
+from vofgpu.grid.geometry import Box
+from vofgpu.grid.marking import Boxes, blocks_touching
+from vofgpu.grid.tree import Forest, Tree
+from vofgpu.solver import Estimate
+from vofgpu.vof.control.limits import Motion, StepLimits
+from vofgpu.vof.setup.advice import method_notices
+from vofgpu.vof.setup.fractions import INSET, cells_cut_by
+from vofgpu.vof.sides.rules import inward_speeds
+
+# Measured on uniform grids, with room for the copy that output makes.
+BYTES_PER_CELL = 560
+BASE_BYTES = 200_000_000
+# Cells that the interface may travel between regrids.
+TRAVEL = 3.0
+# The estimate builds a tree of up to this many blocks, and extrapolates from there.
+COUNTED_BLOCKS = 2**15
+# A net inflow below this share of all that crosses the boundary is the error of sampling it.
+FLUX_TOLERANCE = 1e-3
+
+
+def box_of(case: Case) -> Box:
+    mesh = case.mesh
+    base = next(level for level in range(BLOCK) if all((count << level) % BLOCK == 0 for count in mesh.roots))
+    # Roots that already fill many blocks are merged, since multigrid wants few at depth 0.
+    blocks = [(count << base) // BLOCK for count in mesh.roots]
+    while blocks[0] % 2 == blocks[1] % 2 == 0:
+        blocks, base = [count // 2 for count in blocks], base - 1
+    forest = Forest((blocks[0], blocks[1]), case.boundary.periodic, max(mesh.max_level - base, 0))
+    domain = case.domain
+    return Box(domain.lower, domain.upper, forest, base, max(mesh.min_level - base, 0), domain.axisymmetric)
+
+
+def stencil_reach(case: Case) -> float:
+    """How many cells of the finest level must lie on either side of the interface."""
+    if case.interface.method == "geometric":
+        return 4.0
+    gradient = case.interface.filtered.gradient
+    return 4.0 + 2.0 * (gradient.factor**0.5 if gradient.enabled else 0.0)
+
+
+def _interface_boxes(box: Box, tree: Tree, shape: Expression) -> Boxes:
+    """Each block's bounding box of the cells that the interface touches."""
+    cut = cells_cut_by(shape, box, tree)
+    lower, upper = np.full((2, len(tree)), np.inf), np.full((2, len(tree)), -np.inf)
+    np.minimum.at(lower.T, cut.block, cut.place.T)
+    np.maximum.at(upper.T, cut.block, cut.place.T + 1)
+    return Boxes(lower, upper)
+
+
+def _leaves_at(tree: Tree, depth: int) -> Tree:
+    chosen = tree.depth == depth
+    return Tree(tree.forest, tree.depth[chosen], tree.i[chosen], tree.j[chosen])
+
+
+@lru_cache(maxsize=DEEPEST_LEVEL + 1)
+def _tree_around(box: Box, shape: Expression, margin: float, depth: int) -> Tree:
+    """The tree that follows the interface down to `depth`."""
+    if depth <= box.min_depth:
+        return box.forest.uniform(box.min_depth)
+    tree = _tree_around(box, shape, margin, depth - 1)
+    newest = _leaves_at(tree, depth - 1)
+    if not len(newest):
+        return tree
+    refine = blocks_touching(tree, newest, _interface_boxes(box, newest, shape), margin, depth - 1)
+    return tree.adapted(refine, np.zeros_like(refine), box.min_depth)
+
+
+def first_tree(case: Case, depth: int | None = None) -> Tree:
+    """A tree with the initial interface, and a margin around it, on the finest level or at `depth`."""
+    box = box_of(case)
+    depth = box.forest.max_depth if depth is None else depth
+    return _tree_around(box, case.interface.shape, stencil_reach(case) + TRAVEL, depth)
+
+
+def _crossed_blocks(case: Case, box: Box) -> int:
+    """How many blocks of the coarsest level the interface crosses, from how many it does of a smaller tree."""
+    roots = box.forest.blocks[0] * box.forest.blocks[1]
+    if roots > COUNTED_BLOCKS:
+        return 0
+    depth = int(math.log(COUNTED_BLOCKS / roots, 4))
+    crossed = np.unique(cells_cut_by(case.interface.shape, box, box.forest.uniform(depth)).block).size
+    return crossed << box.min_depth - depth
+
+
+def _first_blocks(case: Case, box: Box) -> int:
+    """The size of the first tree. A large one is not built, since it may be far beyond the memory."""
+    forest = box.forest
+    blocks = newest = forest.blocks[0] * forest.blocks[1] * 4**box.min_depth
+    for depth in range(box.min_depth, forest.max_depth):
+        if blocks > COUNTED_BLOCKS:
+            if depth == box.min_depth:
+                newest = _crossed_blocks(case, box)
+            # Each level doubles the blocks along the interface, and every four of them replace one.
+            return blocks + 3 * newest * (2 ** (forest.max_depth - depth) - 1) // 2
+        tree = first_tree(case, depth + 1)
+        blocks, newest = len(tree), int((tree.depth == depth + 1).sum())
+    return blocks
+
+
+def _speck_notices(case: Case, box: Box) -> tuple[str, ...]:
+    """A cut cell with no other two cells away from it belongs to a piece that small."""
+    tree = _leaves_at(first_tree(case), box.forest.max_depth)
+    if not len(tree):
+        return ()
+    cut = cells_cut_by(case.interface.shape, box, tree, INSET)
+    i, j = BLOCK * np.stack((tree.i, tree.j))[:, cut.block] + cut.place
+    ring = np.array([(di << 32) + dj for di in range(-2, 3) for dj in range(-2, 3) if max(abs(di), abs(dj)) == 2])
+    keys = (i << 32) + j
+    alone = np.flatnonzero(~np.isin(keys[:, None] + ring, keys).any(axis=1))
+    if not alone.size:
+        return ()
+    x, y = cut.boxes.at(0.5)[:, alone[0]]
+    return (
+        f"interface.shape has a piece near x = {x:.6g}, y = {y:.6g} that is at most two cells across. Its volume is "
+        "kept, but not its outline; raise mesh.max_level.",
+    )
+
+
+def _refuse_net_inflow(case: Case) -> None:
+    if case.flow.prescribed or any(side.type == "outflow" for side in case.boundary.sides.values()):
+        return
+    for time in np.linspace(0, case.time.end, 38):
+        fluxes = [(speed * area) for speed, area in inward_speeds(case, time)]
+        net, gross = sum(flux.sum() for flux in fluxes), sum(np.abs(flux).sum() for flux in fluxes)
+        if abs(net) > FLUX_TOLERANCE * gross:
+            raise InputError(
+                f"boundary: the net flux into the closed box is {net:.4g} at t = {time:.4g}, and the fluids are "
+                f'incompressible; make a side "outflow", or balance the inflows'
+            )
+
+
+def _level_notices(case: Case, box: Box) -> tuple[str, ...]:
+    raised = [f"mesh.{key}" for key in ("min_level", "max_level") if getattr(case.mesh, key) < box.base_level]
+    if not raised:
+        return ()
+    return (
+        f"Using level {box.base_level} for {' and '.join(raised)}: the first that fills whole {BLOCK}×{BLOCK} blocks.",
+    )
+
+
+def estimate(case: Case) -> Estimate:
+    _refuse_net_inflow(case)
+    box = box_of(case)
+    blocks, notices = _first_blocks(case, box), _level_notices(case, box)
+    if blocks <= COUNTED_BLOCKS:
+        notices += _speck_notices(case, box)
+    notices += method_notices(case, box, first_tree(case) if blocks <= COUNTED_BLOCKS else None)
+    cells, limits = blocks * BLOCK**2, StepLimits(case, box).at(0.0, Motion.initial(case, box))
+    return Estimate(cells, BASE_BYTES + cells * BYTES_PER_CELL, limits, notices)

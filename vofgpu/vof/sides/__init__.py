@@ -1,0 +1,1 @@
+"""What the box's sides do to each field."""
