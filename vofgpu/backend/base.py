@@ -12,8 +12,8 @@ from weakref import WeakSet
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from vofgpu.backend.kernel import Kernel
-from vofgpu.backend.layout import CELLS, WHOLE, Shape
+from vofgpu.backend.kernel import Variant
+from vofgpu.backend.layout import PLANAR, Shape
 from vofgpu.errors import RunError
 
 SCALAR_SLOTS = 4096
@@ -46,14 +46,15 @@ class Array:
             self._storage = self.backend.allocate(self.size, self.dtype, self.storage)
             self.backend.generation += 1
 
-    def upload(self, values: ArrayLike) -> None:
-        """Overwrite the start of the array, growing it if need be."""
+    def upload(self, values: ArrayLike, start: int = 0) -> None:
+        """Overwrite part of the array, growing it if need be."""
         flat = np.ascontiguousarray(values, self.dtype).reshape(-1)
-        self.reserve(flat.size)
-        self.backend.write(self.storage, flat)
+        self.reserve(start + flat.size)
+        self.backend.write(self.storage[start:] if start else self.storage, flat)
 
-    def download(self, size: int | None = None) -> NDArray[Any]:
-        return self.backend.read(self.storage, self.size if size is None else size)
+    def download(self, size: int | None = None, start: int = 0) -> NDArray[Any]:
+        storage = self.storage[start:] if start else self.storage
+        return self.backend.read(storage, self.size - start if size is None else size)
 
 
 class Scalar:
@@ -99,7 +100,7 @@ class Blocks:
         self.indices.reserve(self.capacity)
         self.indices.upload(indices)
 
-    def over(self, shape: Shape = CELLS[0]) -> Extent:
+    def over(self, shape: Shape) -> Extent:
         return Extent(self, shape)
 
 
@@ -116,7 +117,7 @@ class Launch:
     each visited block, in the order visited. Over no blocks a sum is 0 and a maximum is -inf.
     """
 
-    kernel: Kernel
+    kernel: Variant
     extent: Extent
     arguments: tuple[Any, ...]
     precision: str
@@ -169,7 +170,8 @@ class Backend(ABC):
         self._constants: dict[float, Scalar] = {}
         single = Blocks(self)
         single.resize(1)
-        self.once = single.over(WHOLE)
+        # For kernels that run once and use no layout.
+        self.once = single.over(PLANAR.whole)
 
     def array(self, size: int, dtype: DTypeLike = np.float64) -> Array:
         return Array(self, size, dtype)
@@ -204,7 +206,7 @@ class Backend(ABC):
         return launches
 
     def launch(
-        self, kernel: Kernel, extent: Extent, arguments: Sequence[Any], into: Sequence[Scalar] | Array | None
+        self, kernel: Variant, extent: Extent, arguments: Sequence[Any], into: Sequence[Scalar] | Array | None
     ) -> None:
         launch = self._bind(kernel, extent, arguments, into)
         if self.recording is None:
@@ -213,7 +215,7 @@ class Backend(ABC):
             self.recording.append(launch)
 
     def _bind(
-        self, kernel: Kernel, extent: Extent, arguments: Sequence[Any], into: Sequence[Scalar] | Array | None
+        self, kernel: Variant, extent: Extent, arguments: Sequence[Any], into: Sequence[Scalar] | Array | None
     ) -> Launch:
         pairs = list(zip(kernel.parameters, arguments, strict=True))
         precision = next((a.dtype.name for p, a in pairs if p.kind == "real"), "float64")

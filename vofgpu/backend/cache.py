@@ -10,14 +10,15 @@ import os
 import sys
 import types
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from platformdirs import user_cache_path
 
-from vofgpu.backend.kernel import Kernel, is_helper
+from vofgpu.backend.kernel import Variant, global_names, is_helper
+from vofgpu.backend.layout import Layout
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -26,22 +27,28 @@ def cache_folder() -> Path:
     return Path(os.environ.get("VOFGPU_CACHE") or user_cache_path("vofgpu"))
 
 
-def _code_parts(function: Callable[..., Any]) -> Iterator[object]:
-    code = function.__code__
-    yield code.co_code, code.co_consts, code.co_names, code.co_argcount
-    for name in code.co_names:
-        value = function.__globals__.get(name)
+def _bytecode(code: types.CodeType) -> object:
+    constants = [_bytecode(item) if isinstance(item, types.CodeType) else item for item in code.co_consts]
+    return code.co_code, constants, code.co_names, code.co_argcount
+
+
+@cache
+def _code_digest(function: Callable[..., Any], layout: Layout) -> str:
+    parts = [_bytecode(function.__code__)]
+    for name in global_names(function.__code__):
+        value = layout.value(function.__globals__.get(name))
         if is_helper(value):
-            yield from _code_parts(value)  # type: ignore[arg-type]
+            parts.append((_code_digest(value, layout), hasattr(value, "is_large")))
         elif isinstance(value, int | float | tuple):
-            yield name, value
+            parts.append((name, value))
         elif isinstance(value, type | types.BuiltinFunctionType):
-            yield name, value.__name__, getattr(value, "_fields", ())
+            parts.append((name, value.__name__, getattr(value, "_fields", ())))
+    return digest(parts)
 
 
 @cache
 def _language_source() -> bytes:
-    return b"".join(Path(__file__).with_name(name).read_bytes() for name in ("kernel.py", "layout.py"))
+    return b"".join(Path(__file__).with_name(name).read_bytes() for name in ("kernel.py", "unrolling.py"))
 
 
 def digest(*parts: object) -> str:
@@ -49,10 +56,10 @@ def digest(*parts: object) -> str:
 
 
 @cache
-def kernel_digest(kernel: Kernel) -> str:
-    """Changes whenever the kernel, a helper or a constant that it uses does."""
-    signature = (repr(kernel.function.__annotations__), kernel.parameters, kernel.reduce, kernel.vector)
-    return digest(signature, list(_code_parts(kernel.function)), hashlib.sha256(_language_source()).digest())
+def kernel_digest(kernel: Variant) -> str:
+    """Changes whenever the kernel, a helper or a constant that it uses does. Layouts that it cannot tell apart agree."""
+    signature = (kernel.call, kernel.parameters, kernel.reduce, kernel.vector, kernel.layout.dimension)
+    return digest(signature, _code_digest(kernel.function, kernel.layout), hashlib.sha256(_language_source()).digest())
 
 
 def stored(name: str) -> bytes | None:

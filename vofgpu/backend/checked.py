@@ -5,6 +5,7 @@ It raises on an index outside an array, and on any read or write that a kernel's
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,15 @@ from numpy.typing import NDArray
 
 from vofgpu.backend.base import Array, Launch, Scalar
 from vofgpu.backend.host import HostBackend
-from vofgpu.backend.kernel import Parameter
-from vofgpu.backend.layout import BLOCK_SIZE
+from vofgpu.backend.kernel import Parameter, interpreted
 
 
 class _Guarded:
-    def __init__(self, values: NDArray[Any], parameter: Parameter, block: int, kernel: str) -> None:
+    def __init__(self, values: NDArray[Any], parameter: Parameter, block: int, size: int, kernel: str) -> None:
         self._values = values
         self._name = f"{kernel}: {parameter.name}"
         whole = range(values.size)
-        own = whole[block * BLOCK_SIZE : (block + 1) * BLOCK_SIZE]
+        own = whole[block * size : (block + 1) * size]
         self._readable = whole if parameter.reads_far else own
         self._writable = whole if parameter.writes_far else own if parameter.writes else range(0)
 
@@ -57,17 +57,14 @@ class CheckedBackend(HostBackend):
         arguments = []
         for parameter, argument in zip(kernel.parameters, launch.arguments, strict=True):
             if isinstance(argument, Array):
-                argument = _Guarded(argument.storage, parameter, block, kernel.name)
+                argument = _Guarded(argument.storage, parameter, block, shape.layout.size, kernel.name)
             elif isinstance(argument, Scalar):
                 slot = self.pool[argument.slot : argument.slot + 1]
-                argument = _Guarded(slot, parameter, block, kernel.name) if parameter.is_pointer else slot[0]
+                argument = _Guarded(slot, parameter, block, 1, kernel.name) if parameter.is_pointer else slot[0]
             arguments.append(argument)
-        at = kernel.adaptor(kernel.function)
-        results = [
-            at(block, column, row, shape.axis, shape.along, shape.across, 0, 1, *arguments)
-            for row in range(shape.start, shape.start + shape.height)
-            for column in range(shape.start, shape.start + shape.width)
-        ]
+        at = kernel.adaptor(interpreted(kernel.function, kernel.layout))
+        places = product(*(range(shape.start, shape.start + size) for size in (*shape.sizes, 1)[2::-1]))
+        results = [at(block, *place[::-1], shape.axis, 0, 1, *arguments) for place in places]
         return _combine(launch, results)
 
 

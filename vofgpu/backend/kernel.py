@@ -2,14 +2,18 @@
 
 A kernel is a plain function of one cell. Its annotations tell a back end what to pass:
 
-    Cell, Block, Column, Row    where it runs          } supplied by the back end,
-    Axis, Along, Across         direction and strides  } and left out of a launch
+    Cell, Block, Place          where it runs          } supplied by the back end,
+    Axis, Along, Steps          direction and strides  } and left out of a launch
     Lane, Lanes                 a team kernel's thread }
     Field, Single, Table        float64, float32 and int32 arrays, as flat pointers
     Real                        either kind of float, the same throughout one launch
     float, int                  numbers; a float may be a `Scalar` that lives on the device
     Slot                        a pointer to a `Scalar`, for the kernels that compute one
+    PerAxis[...]                one of these for each axis
     a NamedTuple of these       a named group
+
+It is compiled for each `Layout` that launches it, with the constants of `layout.py` filled in and its loops over them
+written out (`unrolling.py`). `Steps` are the strides along the kernel's axis and then across it, in cyclic order.
 
 An array is only read, and only in the kernel's own block, unless it is marked `Out`, `Far` or `Halo`. The CPU
 back end trusts these marks to run several kernels over a block while it is in cache; the checked back end
@@ -21,10 +25,10 @@ from __future__ import annotations
 import types
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
-from vofgpu.backend.layout import BLOCK_SIZE, ORIGIN, STRIDE
+from vofgpu.backend.layout import LAYOUTS, Layout
 
 if TYPE_CHECKING:
     from vofgpu.backend.base import Array, Extent, Scalar
@@ -35,11 +39,10 @@ Reduction = Literal["sum", "max"]
 
 Cell = Annotated[int, "cell"]
 Block = Annotated[int, "block"]
-Column = Annotated[int, "column"]
-Row = Annotated[int, "row"]
+Place = Annotated[tuple[int, ...], "place"]
 Axis = Annotated[int, "axis"]
 Along = Annotated[int, "along"]
-Across = Annotated[int, "across"]
+Steps = Annotated[tuple[int, ...], "steps"]
 Lane = Annotated[int, "lane"]
 Lanes = Annotated[int, "lanes"]
 
@@ -49,6 +52,8 @@ Real = Annotated[Any, "real"]
 Table = Annotated[Any, "int32", "far"]
 Slot = Annotated[Any, "slot", "far", "out"]
 
+PerAxis = Annotated[tuple[T, ...], "per axis"]
+Vector = PerAxis[float]
 Out = Annotated[T, "out"]
 # Indexed anywhere, rather than in the kernel's own block.
 Far = Annotated[T, "far"]
@@ -56,7 +61,7 @@ Far = Annotated[T, "far"]
 Halo = Annotated[T, "halo"]
 
 # What an adaptor receives before the kernel's own flat arguments.
-POSITION = ("block", "column", "row", "axis", "along", "across", "lane", "lanes")
+POSITION = ("block", "column", "row", "layer", "axis", "lane", "lanes")
 POINTER_KINDS = ("float64", "float32", "real", "int32", "slot")
 
 REGISTRY: dict[str, Kernel] = {}
@@ -82,7 +87,7 @@ class Parameter:
 
 
 def helper(function: Function) -> Function:
-    """Mark a function that kernels call. It stays callable from Python."""
+    """Mark a function that kernels call. Python can call it too, through `interpreted` if it uses the layout."""
     function.is_helper = True  # type: ignore[attr-defined]
     return function
 
@@ -100,61 +105,101 @@ def is_helper(value: object) -> bool:
     return getattr(value, "is_helper", False) is True
 
 
-def rebind(function: Callable[..., Any], convert: Callable[[Any], Any]) -> Callable[..., Any]:
-    """Copy a function, with `convert(helper)` in place of each helper that it names."""
+def global_names(code: types.CodeType) -> Iterator[str]:
+    """With those inside its generators."""
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from global_names(constant)
+
+
+def rebind(
+    function: Callable[..., Any], layout: Layout, convert: Callable[[Any, Layout], Any], unroll: bool = True
+) -> Callable[..., Any]:
+    """Copy a function for a layout, with `convert(helper, layout)` in place of each helper that it names."""
     names = dict(function.__globals__)
-    for name in function.__code__.co_names:
-        if is_helper(names.get(name)):
-            names[name] = convert(names[name])
+    for name in names.keys() & set(global_names(function.__code__)):
+        names[name] = convert(names[name], layout) if is_helper(names[name]) else layout.value(names[name])
+    if unroll:
+        from vofgpu.backend.unrolling import unrolled
+
+        return unrolled(function, names)
     return types.FunctionType(function.__code__, names, function.__name__)
 
 
-class Kernel:
-    """A registered stencil; calling it launches it."""
+@cache
+def interpreted(function: Callable[..., Any], layout: Layout) -> Callable[..., Any]:
+    """A helper or a kernel's function, as Python can call it for a layout."""
+    return rebind(function, layout, interpreted, unroll=False)
 
-    def __init__(self, function: Callable[..., Any], reduce: Sequence[Reduction], vector: bool) -> None:
-        self.function = function
+
+class Kernel:
+    """A registered stencil; calling it launches it, in the layout of its extent."""
+
+    def __init__(
+        self, function: Callable[..., Any], reduce: Sequence[Reduction], vector: bool, layouts: Sequence[Layout]
+    ) -> None:
+        self.function, self.reduce, self.vector, self.layouts = function, reduce, vector, layouts
         self.name = function.__name__
-        self.reduce = tuple(reduce)
-        self.vector = vector
         self.__doc__ = function.__doc__
+        self._variants: dict[Layout, Variant] = {}
 
     def __call__(self, extent: Extent, *arguments: Any, into: Sequence[Scalar] | Array | None = None) -> None:
         """Run over an extent. Results go `into` consecutive scalars, or block by block into an array."""
-        extent.blocks.backend.launch(self, extent, tuple(_flatten(arguments)), into)
+        extent.blocks.backend.launch(self.variant(extent.shape.layout), extent, tuple(_flatten(arguments)), into)
 
-    @cached_property
-    def _signature(self) -> tuple[list[Parameter], str, dict[str, Any], set[str]]:
-        parameters: list[Parameter] = []
-        groups: dict[str, Any] = {}
-        supplied: set[str] = set()
+    def variant(self, layout: Layout) -> Variant:
+        if layout not in self._variants:
+            if layout not in self.layouts:
+                raise TypeError(f"{self.name} is not written for {layout}")
+            self._variants[layout] = Variant(self, layout)
+        return self._variants[layout]
 
-        def source(name: str, hint: Any) -> str:
-            if isinstance(hint, type) and issubclass(hint, tuple):
-                groups[hint.__name__] = hint
-                members = get_type_hints(hint, include_extras=True).items()
-                return f"{hint.__name__}({', '.join(source(f'{name}_{n}', h) for n, h in members)})"
-            kind, *marks = get_args(hint)[1:] if get_origin(hint) is Annotated else (hint.__name__,)
-            if kind == "cell" or kind in POSITION:
-                supplied.add(kind)
-                return f"block * {BLOCK_SIZE} + row * {STRIDE} + column + {ORIGIN}" if kind == "cell" else kind
-            out, far, halo = ("out" in marks), ("far" in marks), ("halo" in marks)
-            parameters.append(Parameter(name, kind, out or halo, far or halo, out and far))
-            return f"a{len(parameters) - 1}"
 
+class Variant:
+    """A kernel in one layout, as a back end sees it. `parameters` are a launch's arguments, with groups flattened."""
+
+    def __init__(self, kernel: Kernel, layout: Layout) -> None:
+        self.function, self.name, self.vector, self.layout = kernel.function, kernel.name, kernel.vector, layout
+        self.reduce = tuple(layout.value(kernel.reduce))
+        self.parameters: list[Parameter] = []
+        # Whether the kernel shares a block's work among `Lanes` threads by itself.
+        self.is_team = False
+        self._groups: dict[str, Any] = {}
         hints = get_type_hints(self.function, include_extras=True)
-        call = ", ".join(source(name, hint) for name, hint in hints.items() if name != "return")
-        return parameters, call, groups, supplied
+        self.call = ", ".join(self._source(name, hint) for name, hint in hints.items() if name != "return")
 
-    @property
-    def parameters(self) -> list[Parameter]:
-        """The arguments of a launch, with groups flattened."""
-        return self._signature[0]
+    def _supplied(self) -> dict[str, str]:
+        layout, place = self.layout, POSITION[1 : 1 + self.layout.dimension]
+        offset = " + ".join(f"{name} * {step}" for name, step in zip(place[::-1], layout.steps[::-1], strict=True))
 
-    @property
-    def is_team(self) -> bool:
-        """Whether the kernel shares a block's work among `Lanes` threads by itself."""
-        return "lane" in self._signature[3]
+        def step(turn: int) -> str:
+            *first, last = (layout.steps[layout.turned(axis)[turn]] for axis in layout.axes)
+            return "(" + "".join(f"{step} if axis == {axis} else " for axis, step in enumerate(first)) + f"{last})"
+
+        return {
+            **{name: name for name in POSITION},
+            "cell": f"block * {layout.size} + {offset} + {layout.origin}",
+            "place": f"({', '.join(place)})",
+            "along": step(0),
+            "steps": f"({', '.join(map(step, layout.axes))})",
+        }
+
+    def _source(self, name: str, hint: Any) -> str:
+        if isinstance(hint, type) and issubclass(hint, tuple):
+            self._groups[hint.__name__] = hint
+            members = get_type_hints(hint, include_extras=True).items()
+            return f"{hint.__name__}({', '.join(self._source(f'{name}_{n}', h) for n, h in members)})"
+        kind, *marks = get_args(hint)[1:] if get_origin(hint) is Annotated else (hint.__name__,)
+        if kind == "per axis":
+            member = get_args(get_args(hint)[0])[0]
+            return f"({', '.join(self._source(f'{name}_{axis}', member) for axis in self.layout.axes)})"
+        if kind in (supplied := self._supplied()):
+            self.is_team |= kind == "lane"
+            return supplied[kind]
+        out, far, halo = ("out" in marks), ("far" in marks), ("halo" in marks)
+        self.parameters.append(Parameter(name, kind, out or halo, far or halo, out and far))
+        return f"a{len(self.parameters) - 1}"
 
     @property
     def precisions(self) -> tuple[str, ...]:
@@ -163,11 +208,10 @@ class Kernel:
 
     def adaptor(self, body: Callable[..., Any]) -> Callable[..., Any]:
         """A function of POSITION and the flat arguments that calls `body`, a compiled form of the kernel."""
-        parameters, call, groups, _ = self._signature
-        flat = ", ".join([*POSITION, *(f"a{index}" for index in range(len(parameters)))])
-        names = {"__name__": __name__, "body": body, **groups}
+        flat = ", ".join([*POSITION, *(f"a{index}" for index in range(len(self.parameters)))])
+        names = {"__name__": __name__, "body": body, **self._groups}
         # The text comes from the kernel's signature alone, as in dataclasses.
-        exec(f"def {self.name}_at({flat}):\n    return body({call})", names)
+        exec(f"def {self.name}_at({flat}):\n    return body({self.call})", names)
         return names[f"{self.name}_at"]  # type: ignore[no-any-return]
 
 
@@ -179,11 +223,11 @@ def _flatten(arguments: Sequence[Any]) -> Iterator[Any]:
             yield argument
 
 
-def kernel(*, reduce: Sequence[Reduction] = (), vector: bool = True) -> Callable[[Callable[..., Any]], Kernel]:
+def kernel(*, reduce: Sequence[Reduction] = (), vector: bool = True, layouts: Sequence[Layout] = LAYOUTS) -> Callable[[Callable[..., Any]], Kernel]:
     """Register a kernel. `vector=False` suits those that branch too much for vector instructions."""
 
     def register(function: Callable[..., Any]) -> Kernel:
-        made = Kernel(function, reduce, vector)
+        made = Kernel(function, reduce, vector, layouts)
         if function.__module__.startswith("vofgpu."):
             if made.name in REGISTRY:
                 raise ValueError(f"two kernels are named {made.name}")

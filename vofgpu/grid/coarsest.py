@@ -10,13 +10,17 @@ import numpy as np
 from numpy import float32
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Far, Out, Single, Table, helper, kernel
-from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, ORIGIN, STRIDE
-from vofgpu.grid.grid import Layer, Pair
+from vofgpu.backend.kernel import Far, Out, PerAxis, Single, Table, helper, kernel
+from vofgpu.backend.layout import AXES, BLOCK, STEP, by_layout
+from vofgpu.grid.grid import Arrays, Layer
+from vofgpu.grid.tree import lattice
+
+FACES = by_layout(lambda layout: 2 * layout.dimension)
+CHILDREN = by_layout(lambda layout: 2**layout.dimension)
 
 
 class Ladder(NamedTuple):
-    """`starts` holds each level's first cell, then the zero cell. The rest have four entries a cell, but two."""
+    """`starts` holds each level's first cell, then the zero cell. `neighbours` and `shares` go by faces."""
 
     starts: Table
     neighbours: Table
@@ -39,33 +43,31 @@ def prepare_coarsest(
     ladder: Ladder,
     levels: int,
     factors: Far[Single],
-    x_faces: Far[Single],
-    y_faces: Far[Single],
+    faces: PerAxis[Far[Single]],
     conductance: Out[Far[Single]],
     inverse: Out[Far[Single]],
 ) -> None:
     for cell in range(ladder.starts[1]):
-        home, at = ladder.homes[cell], 4 * cell
-        conductance[at] = factors[at] * x_faces[home]
-        conductance[at + 1] = factors[at + 1] * x_faces[home + 1]
-        conductance[at + 2] = factors[at + 2] * y_faces[home]
-        conductance[at + 3] = factors[at + 3] * y_faces[home + STRIDE]
-    for face in range(4 * ladder.starts[1], 4 * ladder.starts[levels]):
-        total = float32(0.0)
-        for child in range(4):
-            part = 4 * ladder.children[(face & ~3) + child] + (face & 3)
-            total += ladder.shares[part] * conductance[part]
-        conductance[face] = total
+        home, at = ladder.homes[cell], FACES * cell
+        for d in AXES:
+            conductance[at + 2 * d] = factors[at + 2 * d] * faces[d][home]
+            conductance[at + 2 * d + 1] = factors[at + 2 * d + 1] * faces[d][home + STEP[d]]
+    for cell in range(ladder.starts[1], ladder.starts[levels]):
+        for face in range(FACES):
+            total = float32(0.0)
+            for child in range(CHILDREN * cell, CHILDREN * cell + CHILDREN):
+                part = FACES * ladder.children[child] + face
+                total += ladder.shares[part] * conductance[part]
+            conductance[FACES * cell + face] = total
     for cell in range(ladder.starts[levels]):
-        at = 4 * cell
-        diagonal = conductance[at] + conductance[at + 1] + conductance[at + 2] + conductance[at + 3]
+        diagonal = sum(conductance[FACES * cell + face] for face in range(FACES))
         inverse[cell] = float32(1.0) / diagonal if diagonal > float32(0.0) else float32(0.0)
 
 
 @helper
 def _imbalance(cell: int, neighbours: Table, conductance: Single, source: Single, solution: Single) -> float:
     total = source[cell]
-    for face in range(4 * cell, 4 * cell + 4):
+    for face in range(FACES * cell, FACES * cell + FACES):
         total += conductance[face] * (solution[neighbours[face]] - solution[cell])
     return total
 
@@ -105,7 +107,7 @@ def solve_coarsest(
         if level + 1 < levels:
             for cell in range(ladder.starts[level + 1], ladder.starts[level + 2]):
                 total = float32(0.0)
-                for child in range(4 * cell, 4 * cell + 4):
+                for child in range(CHILDREN * cell, CHILDREN * cell + CHILDREN):
                     total += _imbalance(
                         ladder.children[child], ladder.neighbours, conductance, work.source, work.solution
                     )
@@ -120,51 +122,50 @@ def solve_coarsest(
         solution[ladder.homes[cell]] = work.solution[cell]
 
 
-def _neighbours(numbers: np.ndarray, periodic: tuple[bool, bool], absent: int) -> np.ndarray:
-    padded = numbers
-    for width, wraps in zip((((0, 0), (1, 1)), ((1, 1), (0, 0))), periodic, strict=True):
-        padded = np.pad(padded, width, "wrap") if wraps else np.pad(padded, width, constant_values=absent)
-    return np.stack((padded[1:-1, :-2], padded[1:-1, 2:], padded[:-2, 1:-1], padded[2:, 1:-1]), -1).reshape(-1, 4)
+def _numbers(place: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    return np.ravel_multi_index(tuple(place[::-1]), tuple(shape[::-1]), mode="wrap")
 
 
 class Coarsest:
     """Approximately solves on a layer of depth 0. The solution is zero on the `fixed` sides."""
 
-    def __init__(self, layer: Layer, fixed: tuple[bool, ...], gains: list[float]) -> None:
-        backend, tree, forest = layer.backend, layer.tree, layer.tree.forest
-        shapes = [(BLOCK * forest.blocks[1], BLOCK * forest.blocks[0])]
-        while shapes[-1] != (1, 1):
-            shapes.append(((shapes[-1][0] + 1) // 2, (shapes[-1][1] + 1) // 2))
-        starts = np.cumsum([0, *(rows * columns for rows, columns in shapes)])
+    def __init__(self, layer: Layer, fixed: tuple[int, ...], gains: list[float]) -> None:
+        backend, layout, tree, forest = layer.backend, layer.layout, layer.tree, layer.tree.forest
+        faces, shapes = layout.value(FACES), [BLOCK * np.array(forest.blocks)]
+        while shapes[-1].max() > 1:
+            shapes.append((shapes[-1] + 1) // 2)
+        starts = np.cumsum([0, *(shape.prod() for shape in shapes)])
         zero = int(starts[-1])
-        neighbours, children = np.full((2, zero + 1, 4), zero)
-        parents, shares = np.full(zero + 1, zero), np.zeros((zero + 1, 4))
-        for level, (rows, columns) in enumerate(shapes):
-            numbers = np.arange(starts[level], starts[level + 1])
-            neighbours[numbers] = _neighbours(numbers.reshape(rows, columns), forest.periodic, zero)
+        neighbours, children = np.full((zero + 1, faces), zero), np.full((zero + 1, layout.value(CHILDREN)), zero)
+        parents, shares = np.full(zero + 1, zero), np.zeros((zero + 1, faces))
+        for level, shape in enumerate(shapes):
+            numbers, place = np.arange(starts[level], starts[level + 1]), lattice(shape)
+            for face in range(faces):
+                axis, beside = face // 2, place.copy()
+                beside[axis] += 2 * (face % 2) - 1
+                exists = forest.periodic[axis] | (beside[axis] >= 0) & (beside[axis] < shape[axis])
+                neighbours[numbers, face] = np.where(exists, starts[level] + _numbers(beside, shape), zero)
             if level + 1 < len(shapes):
-                row, column = np.divmod(numbers - starts[level], columns)
-                parents[numbers] = starts[level + 1] + row // 2 * shapes[level + 1][1] + column // 2
-                children[parents[numbers], row % 2 * 2 + column % 2] = numbers
+                parents[numbers] = starts[level + 1] + _numbers(place // 2, shapes[level + 1])
+                children[parents[numbers], _numbers(place, np.full_like(shape, 2))] = numbers
                 # A parent is twice as long as its children, along each axis that can still be halved.
-                halved = np.repeat([0.5 if columns > 1 else 1.0, 0.5 if rows > 1 else 1.0], 2)
+                halved = np.repeat(np.where(shape > 1, 0.5, 1.0), 2)
                 shares[numbers] = halved * (parents[neighbours[numbers]] != parents[numbers, None])
-        row, column = np.divmod(np.arange(starts[1]), shapes[0][1])
-        block = tree.locate(column // BLOCK << forest.max_depth, row // BLOCK << forest.max_depth)
-        homes = block * BLOCK_SIZE + ORIGIN + row % BLOCK * STRIDE + column % BLOCK
+        block, within = np.divmod(lattice(shapes[0]), BLOCK)
+        homes = tree.locate(block << forest.max_depth) * layout.size + layout.origin + layout.steps @ within
         # A fixed value lies half a cell away.
-        factors = np.where(neighbours[: starts[1]] == zero, 2.0 * np.array(fixed), 1.0)
+        factors = np.where(neighbours[: starts[1]] == zero, 2.0 * np.isin(range(faces), fixed), 1.0)
 
         table = backend.table
-        self._once, self._levels = backend.once, len(shapes)
+        self._once, self._levels = layer.once, len(shapes)
         self._ladder = Ladder(
             table(starts), table(neighbours), table(children), table(shares, float32), table(parents), table(homes)
         )
         self._factors, self._gains = table(factors, float32), table(gains, float32)
-        self._operator = backend.array(4 * (zero + 1), float32), backend.array(zero + 1, float32)
+        self._operator = backend.array(faces * (zero + 1), float32), backend.array(zero + 1, float32)
         self._work = Work(*(backend.array(zero + 1, float32) for _ in range(3)))
 
-    def prepare(self, conductance: Pair) -> None:
+    def prepare(self, conductance: Arrays) -> None:
         prepare_coarsest(self._once, self._ladder, self._levels, self._factors, conductance, self._operator)
 
     def solve(self, source: Array, solution: Array) -> None:

@@ -2,30 +2,27 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from vofgpu.backend.base import Array, Backend, Blocks
 from vofgpu.backend.kernel import Cell, Field, Out, Real, kernel
-from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, CELLS, FACES, GHOSTS, STRIDE, Shape
-from vofgpu.grid.exchange import Catalogue, Exchange
-from vofgpu.grid.geometry import GEOMETRY_WIDTH, Box, Site, cell_radius, metric_at
-from vofgpu.grid.links import neighbour_links, overlap_links
-from vofgpu.grid.patterns import Interior, Rule
+from vofgpu.backend.layout import AXISYMMETRIC, BLOCK, GHOSTS, STRIDE, Shape
+from vofgpu.grid.exchange import Catalogue, Descent, Exchange
+from vofgpu.grid.geometry import GEOMETRY_WIDTH, Box, Floats, Site, capacity, metric_at
+from vofgpu.grid.links import overlap_links
+from vofgpu.grid.named import Carried, Named
+from vofgpu.grid.ownership import Ownership
+from vofgpu.grid.patterns import Ghosts, Rule
 from vofgpu.grid.tree import Flags, Tree
 
-EVERYTHING = Shape(STRIDE, STRIDE, start=-GHOSTS)
-AXES = (0, 1)
-Pair = tuple[Array, Array]
-
-
-class Components(NamedTuple):
-    """A `Pair`, as a kernel sees it."""
-
-    x: Field
-    y: Field
+T = TypeVar("T")
+# A field for each axis.
+Arrays = tuple[Array, ...]
+# Values that pass between host and device at a time, which bounds the memory of a copy.
+BATCH_VALUES = 2**21
 
 
 @kernel()
@@ -38,73 +35,78 @@ def fill_field(cell: Cell, target: Out[Real], value: float) -> None:
     target[cell] = value
 
 
-@kernel()
-def weight_by_radius(cell: Cell, site: Site, field: Out[Field], inverse: int) -> None:
-    radius = cell_radius(metric_at(site))
-    value = field[cell] / radius if inverse else field[cell] * radius
+@kernel(layouts=[AXISYMMETRIC])
+def weight_by_capacity(cell: Cell, site: Site, field: Out[Field], inverse: int) -> None:
+    weight = capacity(metric_at(site))
+    value = field[cell] / weight if inverse else field[cell] * weight
     # A full cell must come back exactly full.
     field[cell] = 1.0 if inverse and abs(value - 1.0) < 1e-14 else value
 
 
-def oriented(pair: Sequence[Any], axis: int) -> tuple[Any, Any]:
-    """A pair's members along and across an axis."""
-    return pair[axis], pair[1 - axis]
-
-
-class Carried(NamedTuple):
-    """A field that lives through a regrid. A `content` keeps its integral over the volume of revolution."""
-
-    field: Array
-    rule: Interior
-    content: bool = False
+def oriented(members: Sequence[T], axis: int) -> tuple[T, ...]:
+    """In the order of a kernel's `Steps`: along the axis, and then across it."""
+    return (*members[axis:], *members[:axis])
 
 
 class Region:
     """Blocks that kernels run over, with the links that fill their ghosts."""
 
     def __init__(self, catalogue: Catalogue, listed: bool = False) -> None:
-        self.backend = catalogue.backend
+        self.catalogue, self.backend, self.layout = catalogue, catalogue.backend, catalogue.layout
+        self.axes = self.layout.axes
         self.blocks = Blocks(self.backend, listed)
         self.exchange = Exchange(catalogue, self.blocks)
         self.over = self.blocks.over
-        self.cells = self.over(CELLS[0])
-        self.faces = (self.over(FACES[0]), self.over(FACES[1]))
+        self.cells, self.whole = self.over(self.layout.cells[0]), self.over(self.layout.whole)
+        # The cells again, for a kernel that works along an axis.
+        self.along = tuple(map(self.over, self.layout.cells))
+        self.faces = tuple(map(self.over, self.layout.faces))
+        self.edges = tuple(map(self.over, self.layout.edges))
+        self.once = self.backend.once.blocks.over(self.layout.whole)
 
-    def fill(self, field: Array, rule: Rule) -> None:
-        self.exchange.fill(field, rule)
+    def fill(self, field: Array, rule: Rule | None = None) -> None:
+        """By a rule, or else by the ghosts that the field was made with."""
+        self.exchange.fill(field, rule or self.catalogue.ghosts[field])
 
 
 class Layer(Region):
-    """All the leaves of a tree, and pools of fields that grow with them."""
+    """The leaves of a tree that this process owns, and pools of fields that grow with them."""
 
     def __init__(self, catalogue: Catalogue, box: Box) -> None:
         super().__init__(catalogue)
-        self.catalogue, self.box = catalogue, box
+        self.box = box
+        self._room = 1
         self._pools: list[tuple[Array, int]] = []
         self._listeners: list[Callable[[], None]] = []
         self.geometry = self.field(width=GEOMETRY_WIDTH)
 
-    def field(self, dtype: DTypeLike = np.float64, width: int = BLOCK_SIZE) -> Array:
-        array = self.backend.array(self.blocks.capacity * width, dtype)
+    def field(self, dtype: DTypeLike = np.float64, width: int | None = None, ghosts: Ghosts | None = None) -> Array:
+        """A value for each cell, or `width` values for each block."""
+        width = self.layout.value(width) or self.layout.size
+        array = self.backend.array(self._room * width, dtype)
         self._pools.append((array, width))
+        if ghosts:
+            self.catalogue.ghosts[array] = ghosts
         return array
 
-    def pair(self, dtype: DTypeLike = np.float64) -> Pair:
-        return self.field(dtype), self.field(dtype)
+    def vector(self, dtype: DTypeLike = np.float64) -> Arrays:
+        return tuple(self.field(dtype) for _ in self.axes)
 
     def on_change(self, listener: Callable[[], None]) -> None:
         """Call `listener` now, and after each change of the tree."""
         self._listeners.append(listener)
         listener()
 
-    def set_tree(self, tree: Tree) -> None:
-        """Change the tree, leaving every field's contents undefined."""
-        self.tree = tree
-        self.blocks.resize(len(tree))
+    def set_tree(self, tree: Tree, owned: range | None = None) -> None:
+        """Change the tree, of which all leaves are `owned` by default. Every field's contents are left undefined."""
+        self.ownership = ownership = Ownership(tree, owned)
+        self.tree = ownership.tree
+        self.blocks.resize(len(self.tree))
+        self._room = max(self._room, self.blocks.capacity + ownership.ghosts.size)
         for array, width in self._pools:
-            array.reserve(self.blocks.capacity * width)
-        self.exchange.connect(neighbour_links(tree), len(tree))
-        self.geometry.upload(self.box.geometry(tree))
+            array.reserve(self._room * width)
+        self.exchange.connect(ownership.links, len(self.tree))
+        self.geometry.upload(self.box.geometry(self.tree))
         for listener in self._listeners:
             listener()
 
@@ -116,6 +118,7 @@ class Coarser(Layer):
         super().__init__(finer.catalogue, finer.box)
         self.finer, self.depth = finer, depth
         self.from_finer = Exchange(self.catalogue, self.blocks)
+        self.descent = Descent(self.catalogue, finer.blocks)
         finer.on_change(self._follow)
 
     def _follow(self) -> None:
@@ -123,17 +126,19 @@ class Coarser(Layer):
         if not self.blocks.size or not clipped.same_as(self.tree):
             self.set_tree(clipped)
         self.from_finer.connect(overlap_links(clipped, self.finer.tree), len(clipped))
+        self.descent.connect(self.finer.tree, clipped)
 
 
 class Grid(Layer):
     """The grid of a simulation. `band` is the part of the finest level that lies around the interface."""
 
     def __init__(self, backend: Backend, box: Box, tree: Tree) -> None:
-        super().__init__(Catalogue(backend), box)
+        super().__init__(Catalogue(backend, box.layout), box)
+        self.named = Named(self)
         self.band = Region(self.catalogue, listed=True)
         self._transfer = Exchange(self.catalogue, self.blocks)
         self._merging = Blocks(backend, listed=True)
-        self._scratch: dict[tuple[str, int], Array] = {}
+        self._scratch: dict[np.dtype[Any], list[Array]] = {}
         self._move = backend.graph(self._move_fields)
         self._weigh = backend.graph(self._weigh_contents)
         self.set_tree(tree)
@@ -147,26 +152,26 @@ class Grid(Layer):
             layers.append(Coarser(layers[-1] if layers else self, depth))
         return layers
 
-    def scratch(self, dtype: DTypeLike, *numbers: int) -> tuple[Array, ...]:
-        """Fields that all stages share, and that hold nothing from one stage to the next."""
-        keys = [(np.dtype(dtype).name, number) for number in numbers]
-        for key in keys:
-            if key not in self._scratch:
-                self._scratch[key] = self.field(dtype)
-        return tuple(self._scratch[key] for key in keys)
+    def scratch(self, dtype: DTypeLike, count: int, keeping: Sequence[Array] = ()) -> Arrays:
+        """Fields that all stages share, and that hold nothing from one to the next. None is among those `keeping`."""
+        pool = self._scratch.setdefault(np.dtype(dtype), [])
+        while len(free := [field for field in pool if field not in keeping]) < count:
+            pool.append(self.field(dtype))
+        return tuple(free[:count])
 
     def _empty_band(self) -> None:
         self.in_band = np.zeros(len(self.tree), bool)
         self.band.blocks.resize(0)
 
     def set_band(self, members: Flags) -> None:
-        self.in_band = members
-        self.band.blocks.select(np.flatnonzero(members))
-        self.band.exchange.connect(neighbour_links(self.tree, members), len(self.tree))
+        """`members` are leaves of the whole tree."""
+        self.in_band = self.ownership.owned_of(members)
+        self.band.blocks.select(np.flatnonzero(self.in_band))
+        self.band.exchange.connect(self.ownership.links_within(members), len(self.tree))
 
-    def regrid(self, tree: Tree, carried: tuple[Carried, ...]) -> None:
-        """Move to a tree that is nowhere more than a level off, with the interiors of the `carried` fields."""
-        links = overlap_links(tree, self.tree)
+    def regrid(self, tree: Tree) -> None:
+        """Move to a tree that is nowhere more than a level off, with the interiors of the named fields."""
+        links, carried = overlap_links(tree, self.tree), tuple(self.named.carried.values())
         merged = tree.depth < self.tree.depth[self.tree.covering(tree)]
         self._weigh_merging(links.source[merged[links.target]], carried, inverse=False)
         self.set_tree(tree)
@@ -175,38 +180,54 @@ class Grid(Layer):
         self._weigh_merging(np.flatnonzero(merged), carried, inverse=True)
 
     def _weigh_merging(self, blocks: NDArray[Any], carried: tuple[Carried, ...], inverse: bool) -> None:
-        if self.box.axisymmetric:
+        if self.layout.weighted:
             self._merging.select(blocks)
             self._weigh(carried, inverse)
 
     def _weigh_contents(self, carried: tuple[Carried, ...], inverse: bool) -> None:
         for field, _, content in carried:
             if content:
-                weight_by_radius(self._merging.over(), self.geometry, field, inverse)
+                weight_by_capacity(self._merging.over(self.cells.shape), self.geometry, field, inverse)
 
     def _move_fields(self, carried: tuple[Carried, ...]) -> None:
-        (moved,) = self.scratch(np.float64, 0)
         for field, rule, _ in carried:
+            (moved,) = self.scratch(field.dtype, 1)
             self._transfer.transfer(field, moved, rule)
             copy_field(self.cells if rule.axis is None else self.faces[rule.axis], moved, field)
 
     def clear(self, field: Array, value: float = 0.0) -> None:
-        fill_field(self.over(EVERYTHING), field, value)
+        fill_field(self.over(self.layout.everything), field, value)
 
-    def download(self, field: Array, shape: Shape = CELLS[0]) -> NDArray[Any]:
-        """A copy of part of each block, as [block, row, column]."""
-        blocks = field.download(len(self.tree) * BLOCK_SIZE).reshape(-1, STRIDE, STRIDE)
+    def batches(self, blocks: slice = slice(None)) -> list[slice]:  # noqa: B008
+        """Runs of blocks that are small enough to copy."""
+        (first, last, _), count = blocks.indices(len(self.tree)), BATCH_VALUES // self.layout.size
+        return [slice(start, min(start + count, last)) for start in range(first, last, count)]
+
+    def _window(self, shape: Shape) -> tuple[slice, ...]:
         start = GHOSTS + shape.start
-        return blocks[:, start : start + shape.height, start : start + shape.width]
+        return slice(None), *(slice(start, start + size) for size in shape.sizes[::-1])
 
-    def upload(self, field: Array, values: ArrayLike, shape: Shape = CELLS[0]) -> None:
-        """Set part of each block, and clear the rest."""
-        blocks = np.zeros((len(self.tree), STRIDE, STRIDE), field.dtype)
-        start = GHOSTS + shape.start
-        blocks[:, start : start + shape.height, start : start + shape.width] = values
-        field.upload(blocks)
+    def download(self, field: Array, shape: Shape | None = None, blocks: slice = slice(None)) -> NDArray[Any]:  # noqa: B008
+        """A copy of part of each block, its cells by default, as [block, (z,) y, x]."""
+        shape, size, (first, last, _) = shape or self.cells.shape, self.layout.size, blocks.indices(len(self.tree))
+        values = np.empty((last - first, *shape.sizes[::-1]), field.dtype)
+        for batch in self.batches(blocks):
+            whole = field.download((batch.stop - batch.start) * size, batch.start * size)
+            padded = whole.reshape(-1, *[STRIDE] * self.layout.dimension)
+            values[batch.start - first : batch.stop - first] = padded[self._window(shape)]
+        return values
 
-    def centres(self, axis: int | None = None) -> tuple[NDArray[Any], NDArray[Any]]:
-        """The middle of each cell, or of each face across `axis`."""
-        columns, rows = (np.arange(BLOCK + 1) if axis == along else np.arange(BLOCK) + 0.5 for along in AXES)
-        return self.box.points(self.tree, columns, rows)
+    def upload(self, field: Array, values: ArrayLike | Callable[[slice], ArrayLike], shape: Shape | None = None) -> None:
+        """Set part of each block, and clear the rest. A function gives the values for a slice of the blocks."""
+        shape = shape or self.cells.shape
+        if not callable(values):
+            values = np.broadcast_to(values, (len(self.tree), *shape.sizes[::-1])).__getitem__
+        for batch in self.batches():
+            padded = np.zeros((batch.stop - batch.start, *[STRIDE] * self.layout.dimension), field.dtype)
+            padded[self._window(shape)] = values(batch)
+            field.upload(padded, batch.start * self.layout.size)
+
+    def points(self, shape: Shape | None = None, blocks: slice = slice(None)) -> tuple[Floats, ...]:  # noqa: B008
+        """The middle of each cell, or of each face, edge or corner of a shape."""
+        ticks = (np.arange(size) + (0.5 if size == BLOCK else 0.0) for size in (shape or self.cells.shape).sizes)
+        return tuple(part[blocks] for part in self.box.points(self.tree, *ticks))

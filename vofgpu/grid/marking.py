@@ -10,27 +10,28 @@ from vofgpu.grid.tree import Flags, Tree
 
 
 class Boxes(NamedTuple):
-    """A rectangle in each block, in cells from its corner, as [axis, block]. An empty one has upper < lower."""
+    """A box in each block, in cells from its corner, as [axis, block]. An empty one has upper < lower."""
 
     lower: NDArray[np.float64]
     upper: NDArray[np.float64]
 
 
 def blocks_touching(tree: Tree, owners: Tree, boxes: Boxes, margin: float, depth: int) -> Flags:
-    """The leaves of `tree` within `margin` finest cells of a rectangle in `owners`, to the nearest block of `depth`."""
+    """The leaves of `tree` within `margin` finest cells of a box in `owners`, to the nearest block of `depth`."""
     forest = tree.forest
     shift = forest.max_depth - depth
     filled = boxes.upper[0] >= boxes.lower[0]
-    origin, span = BLOCK * np.stack((owners.i, owners.j))[:, filled], owners.span[filled]
+    origin, span = BLOCK * owners.place[:, filled], owners.span[filled]
     side = BLOCK << shift
     first = np.floor(((origin + boxes.lower[:, filled]) * span - margin) / side).astype(np.int64)
     last = np.ceil(((origin + boxes.upper[:, filled]) * span + margin) / side).astype(np.int64)
-    width, counts = last[0] - first[0], (last - first).prod(axis=0)
+    sizes = last - first
+    counts = sizes.prod(axis=0)
     owner = np.repeat(np.arange(counts.size), counts)
-    row, column = np.divmod(np.arange(owner.size) - (np.cumsum(counts) - counts)[owner], width[owner])
-    i, j = forest.confine(depth, first[0, owner] + column, first[1, owner] + row)
+    number, strides = np.arange(owner.size) - (np.cumsum(counts) - counts)[owner], np.cumprod(sizes, axis=0) // sizes
+    place = forest.confine(depth, first[:, owner] + number // strides[:, owner] % sizes[:, owner])
     touched = np.zeros(len(tree), bool)
-    touched[tree.locate(i << shift, j << shift)] = True
+    touched[tree.locate(place << shift)] = True
     return touched
 
 

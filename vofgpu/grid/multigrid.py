@@ -7,43 +7,35 @@ jumps included. Residuals are summed, corrections are constant over a parent, an
 """
 
 from collections.abc import Sequence
-from functools import partial
-from typing import NamedTuple
 
-import numpy as np
 from numpy import float32
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Block, Cell, Far, Lane, Lanes, Out, Real, Single, Table, helper, kernel
-from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, ORIGIN, STRIDE, WHOLE
+from vofgpu.backend.kernel import Cell, Out, PerAxis, Real, Single, helper, kernel
+from vofgpu.backend.layout import AXES, STEP
 from vofgpu.grid.chebyshev import jacobi_gains
 from vofgpu.grid.coarsest import Coarsest
-from vofgpu.grid.grid import AXES, Coarser, Grid, Layer, Pair
+from vofgpu.grid.grid import Arrays, Grid, Layer
 from vofgpu.grid.patterns import Ghosts, Interior, Seams
 
-# The eigenvalues, of the operator over its diagonal, of the errors that a coarser level cannot hold.
-ROUGH = (0.4, 2.05)
+# The eigenvalues, of the operator over its diagonal, of the errors that a coarser level cannot hold, by dimension.
+ROUGH = {2: (0.4, 2.05), 3: (0.27, 2.05)}
 SWEEPS = 3
-HALF = BLOCK // 2
 
-
-class Conductance(NamedTuple):
-    x: Single
-    y: Single
+Conductance = PerAxis[Single]
 
 
 @helper
-def net_inflow(cell: int, conductance: Conductance, field: Real) -> float:
-    centre = field[cell]
-    return (conductance.x[cell] * (field[cell - 1] - centre) + conductance.x[cell + 1] * (field[cell + 1] - centre)) + (
-        conductance.y[cell] * (field[cell - STRIDE] - centre)
-        + conductance.y[cell + STRIDE] * (field[cell + STRIDE] - centre)
+def net_inflow(cell: int, k: Conductance, p: Real) -> float:
+    centre = p[cell]
+    return sum(
+        k[d][cell] * (p[cell - STEP[d]] - centre) + k[d][cell + STEP[d]] * (p[cell + STEP[d]] - centre) for d in AXES
     )
 
 
 @helper
-def _diagonal(cell: int, conductance: Conductance) -> float:
-    return (conductance.x[cell] + conductance.x[cell + 1]) + (conductance.y[cell] + conductance.y[cell + STRIDE])
+def _diagonal(cell: int, k: Conductance) -> float:
+    return sum(k[d][cell] + k[d][cell + STEP[d]] for d in AXES)
 
 
 @kernel()
@@ -64,76 +56,39 @@ def find_residual(
     residual[cell] = source[cell] + net_inflow(cell, conductance, solution)
 
 
-@kernel(vector=False)
-def restrict(block: Block, lane: Lane, lanes: Lanes, parents: Table, fine: Single, coarse: Out[Far[Single]]) -> None:
-    """`parents` holds where each block starts on the coarser level, and whether it is merged there."""
-    own, start = block * BLOCK_SIZE + ORIGIN, parents[2 * block]
-    if parents[2 * block + 1]:
-        for row in range(lane, HALF, lanes):
-            for column in range(HALF):
-                cell = own + 2 * (row * STRIDE + column)
-                total = (fine[cell] + fine[cell + STRIDE]) + (fine[cell + 1] + fine[cell + STRIDE + 1])
-                coarse[start + row * STRIDE + column] = total
-    else:
-        for row in range(lane, BLOCK, lanes):
-            for column in range(BLOCK):
-                coarse[start + row * STRIDE + column] = fine[own + row * STRIDE + column]
-
-
-@kernel(vector=False)
-def prolong(block: Block, lane: Lane, lanes: Lanes, parents: Table, coarse: Far[Single], fine: Out[Single]) -> None:
-    own, start = block * BLOCK_SIZE + ORIGIN, parents[2 * block]
-    if parents[2 * block + 1]:
-        for row in range(lane, BLOCK, lanes):
-            for column in range(BLOCK):
-                fine[own + row * STRIDE + column] += coarse[start + (row >> 1) * STRIDE + (column >> 1)]
-    else:
-        for row in range(lane, BLOCK, lanes):
-            for column in range(BLOCK):
-                fine[own + row * STRIDE + column] += coarse[start + row * STRIDE + column]
-
-
 class _Level:
     def __init__(self, layer: Layer, work: Sequence[Array]) -> None:
         self.layer = layer
-        self.conductance = layer.pair(float32)
+        self.conductance = layer.vector(float32)
         self.source, self.solution, self.other = work
-        self.parents = layer.field(np.int32, width=2)
-
-    def find_parents(self, coarser: Coarser) -> None:
-        tree = self.layer.tree
-        merged = tree.depth > coarser.depth
-        start = coarser.tree.covering(tree) * BLOCK_SIZE + ORIGIN + merged * HALF * (tree.i % 2 + tree.j % 2 * STRIDE)
-        self.parents.upload(np.stack((start, merged), axis=1))
 
 
 class Multigrid:
     """Set `conductance` and `prepare`; each `cycle` then turns `source` into `solution`.
 
-    The solution is zero on the `fixed` sides, and nothing flows through the others.
+    The solution is zero on the `fixed` sides, and nothing flows through the others. `work` are scratch fields.
     """
 
-    def __init__(self, grid: Grid, fixed: tuple[bool, ...]) -> None:
-        self._grid = grid
-        self._closed = tuple(not side for side in fixed)
-        self.ghosts = Ghosts(signs=tuple(-1 if side else 1 for side in fixed), depth=1, corners=False, jump="flux")
-        top = _Level(grid, grid.scratch(float32, 0, 1, 2))
+    def __init__(self, grid: Grid, fixed: tuple[int, ...]) -> None:
+        self._grid, rough = grid, ROUGH[grid.layout.dimension]
+        self._closed = tuple(side for side in range(2 * grid.layout.dimension) if side not in fixed)
+        self.ghosts = Ghosts(odd=fixed, depth=1, corners=False, jump="flux")
+        self.work = grid.scratch(float32, 3)
+        top = _Level(grid, self.work)
         self._levels = [top, *(_Level(layer, [layer.field(float32) for _ in range(3)]) for layer in grid.coarser)]
-        for level, coarser in zip(self._levels, grid.coarser, strict=False):
-            level.layer.on_change(partial(level.find_parents, coarser))
-        self.conductance: Pair = top.conductance
-        self.source: Array = top.source
-        self.solution: Array = top.solution
-        self._gains = jacobi_gains(*ROUGH, SWEEPS)
-        self._coarsest = Coarsest(self._levels[-1].layer, fixed, jacobi_gains(*ROUGH, 2))
+        self.conductance, self.source, self.solution = top.conductance, top.source, top.solution
+        self._gains = jacobi_gains(*rough, SWEEPS)
+        self._coarsest = Coarsest(self._levels[-1].layer, fixed, jacobi_gains(*rough, 2))
 
     def prepare(self) -> None:
+        # A conductance is an area over a distance.
+        axes, power = self._grid.axes, self._grid.layout.dimension - 2
         for index, level in enumerate(self._levels):
-            for axis in AXES if index else ():
+            for axis in axes if index else ():
                 finer, from_finer = self._levels[index - 1].conductance[axis], self._grid.coarser[index - 1].from_finer
-                from_finer.transfer(finer, level.conductance[axis], Interior(axis, "constant"))
-            for axis in AXES:
-                level.layer.fill(level.conductance[axis], Seams(axis, self._closed, "constant", unify=True))
+                from_finer.transfer(finer, level.conductance[axis], Interior(axis, "constant", power))
+            for axis in axes:
+                level.layer.fill(level.conductance[axis], Seams(axis, self._closed, "constant", True, power))
         self._coarsest.prepare(self._levels[-1].conductance)
 
     def cycle(self, index: int = 0) -> None:
@@ -141,19 +96,19 @@ class Multigrid:
         if level is self._levels[-1]:
             self._coarsest.solve(level.source, level.solution)
             return
-        layer, coarse = level.layer, self._levels[index + 1]
+        layer, coarse, descent = level.layer, self._levels[index + 1], self._grid.coarser[index].descent
         # There is an odd number of swaps, so the last sweep writes `solution`.
         now, other = level.other, level.solution
         smooth_from_zero(layer.cells, level.conductance, level.source, now, self._gains[0])
         now, other = self._smooth(level, now, other, self._gains[1:])
         layer.fill(now, self.ghosts)
         find_residual(layer.cells, level.conductance, level.source, now, other)
-        restrict(layer.over(WHOLE), level.parents, other, coarse.source)
+        descent.restrict(other, coarse.source)
         self.cycle(index + 1)
-        prolong(layer.over(WHOLE), level.parents, coarse.solution, now)
+        descent.prolong(coarse.solution, now)
         self._smooth(level, now, other, self._gains[::-1])
 
-    def _smooth(self, level: _Level, now: Array, other: Array, gains: list[float]) -> Pair:
+    def _smooth(self, level: _Level, now: Array, other: Array, gains: list[float]) -> Arrays:
         for gain in gains:
             level.layer.fill(now, self.ghosts)
             smooth(level.layer.cells, level.conductance, level.source, now, other, gain)

@@ -1,18 +1,19 @@
 """How one block's values follow from another's: which entries, from which, with what weights.
 
 A `Place` says how two blocks lie, and a `Rule` what is to be done for one kind of field. Together they give a
-pattern, the product of one small interpolation along x and one along y. Values count as averages over their
+pattern, the product of one small interpolation along each axis. Values count as averages over their
 cell or face, so averaging onto a coarser block is exact and interpolation onto a finer one is conservative.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vofgpu.backend.layout import BLOCK, ORIGIN, STRIDE
+from vofgpu.backend.layout import BLOCK, STRIDE, Layout
 
 COARSER, SAME, FINER = -1, 0, 1
 
@@ -32,13 +33,12 @@ class Span(NamedTuple):
 
 class Place(NamedTuple):
     relation: int
-    x: Span
-    y: Span
+    spans: tuple[Span, ...]
 
 
 @dataclass(frozen=True)
 class Ghosts:
-    """Fill `depth` layers of ghosts. `signs` mirror the field at the left, right, bottom and top.
+    """Fill `depth` layers of ghosts. The field changes its sign in the mirror of each `odd` side.
 
     At a level jump, "smooth" interpolates to third order and "constant" to first. "flux" gives both sides the
     same gradient across the jump, which keeps the Laplacian symmetric and conservative, and its solutions
@@ -46,9 +46,9 @@ class Ghosts:
     """
 
     axis: int | None = None  # the faces that the field lives on; None for cells
-    signs: tuple[int, ...] = (1, 1, 1, 1)
+    odd: tuple[int, ...] = ()
     depth: int = 2
-    corners: bool = True
+    corners: bool = True  # with the edges
     jump: Literal["smooth", "constant", "flux"] = "smooth"
 
 
@@ -56,23 +56,26 @@ class Ghosts:
 class Seams:
     """Settle the faces on a block's edge, which two blocks both hold.
 
-    At a level jump the coarse face is the unknown and the two fine ones follow it ("smooth", "constant"), or
+    At a level jump the coarse face is the unknown and the fine ones follow it ("smooth", "constant"), or
     are cleared ("zero"); "gather" instead gives the coarse face the mean of the fine ones. Faces on a `closed`
-    side are cleared. `unify` makes blocks of one level agree to the last bit.
+    side are cleared. `unify` makes blocks of one level agree to the last bit. The field goes as this `power` of the
+    cell's side.
     """
 
     axis: int
-    closed: tuple[bool, ...] = (False,) * 4
+    closed: tuple[int, ...] = ()
     jump: Literal["smooth", "constant", "zero", "gather"] = "smooth"
     unify: bool = False
+    power: int = 0
 
 
 @dataclass(frozen=True)
 class Interior:
-    """Fill a block from the blocks that cover the same area in another tree."""
+    """Fill a block from the blocks that cover the same area in another tree. `power` is as for `Seams`."""
 
     axis: int | None = None
     jump: Literal["smooth", "constant"] = "smooth"
+    power: int = 0
 
 
 Rule = Ghosts | Seams | Interior
@@ -80,18 +83,22 @@ Rule = Ghosts | Seams | Interior
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """Row k of `sources` and `weights` makes target k. The first `own` columns read the target's own block."""
+    """Row k of `sources` and `weights` makes target k. The first `own` columns read the target's own block.
+
+    The targets come in runs of `length` along one axis.
+    """
 
     targets: NDArray[np.int64]
     sources: NDArray[np.int64]
     weights: NDArray[np.float64]
     own: int = 0
+    length: int = 0
 
     @cached_property
     def lines(self) -> tuple[int, int]:
         """For a plain copy of whole rows or columns, the step along one and its length; otherwise zeros."""
-        length = BLOCK + (self.targets.size % BLOCK > 0)
-        if self.sources.shape[1] == 1 and self.targets.size % length == 0 and np.ptp(self.weights) == 0:
+        length = self.length
+        if self.sources.shape[1] == 1 and length >= BLOCK and np.ptp(self.weights) == 0:
             steps = np.diff(np.append(self.targets, self.sources).reshape(-1, length))
             if np.ptp(steps) == 0 and steps[0, 0] in (1, STRIDE):
                 return int(steps[0, 0]), length
@@ -142,23 +149,26 @@ def _line(targets: range, staggered: bool, relation: int, span: Span, smooth: bo
     return Pattern(np.array(list(rows)), padded[..., 0].astype(np.int64), padded[..., 1])
 
 
-def _product(x: Pattern, y: Pattern, factor: float = 1.0) -> Pattern:
-    targets = ORIGIN + x.targets + STRIDE * y.targets[:, None]
-    sources = ORIGIN + x.sources[None, :, None, :] + STRIDE * y.sources[:, None, :, None]
-    weights = factor * x.weights[None, :, None, :] * y.weights[:, None, :, None]
-    if x.targets.size < y.targets.size:
-        # The longer side runs fastest, so that a strip is a few long lines.
-        targets, sources, weights = targets.T, sources.swapaxes(0, 1), weights.swapaxes(0, 1)
-    return Pattern(targets.ravel(), sources.reshape(targets.size, -1), weights.reshape(targets.size, -1))
+def _product(lines: Sequence[Pattern], factor: float = 1.0) -> Pattern:
+    layout = Layout(len(lines))
+    # The first long side runs fastest, so that a strip is a few long lines.
+    fastest = next((axis for axis, line in enumerate(lines) if line.targets.size >= BLOCK), 0)
+    targets, sources, weights = np.array([layout.origin]), np.array([[layout.origin]]), np.array([[factor]])
+    for axis in sorted(layout.axes[::-1], key=lambda axis: axis == fastest):
+        line, step = lines[axis], layout.steps[axis]
+        targets = (targets[:, None] + step * line.targets).ravel()
+        sources = (sources[:, None, :, None] + step * line.sources[:, None]).reshape(targets.size, -1)
+        weights = (weights[:, None, :, None] * line.weights[:, None]).reshape(targets.size, -1)
+    return Pattern(targets, sources, weights, length=lines[fastest].targets.size)
 
 
 def _region(place: Place, staggered_axis: int | None, depth: int, smooth: bool, factor: float = 1.0) -> Pattern:
     lines = []
-    for axis, span in enumerate((place.x, place.y)):
+    for axis, span in enumerate(place.spans):
         end = BLOCK + (axis == staggered_axis)
         targets = (range(-depth, 0), range(end), range(end, end + depth))[span.side + 1]
         lines.append(_line(targets, axis == staggered_axis, place.relation, span, smooth))
-    return _product(lines[0], lines[1], factor)
+    return _product(lines, factor)
 
 
 def _side_index(axis: int, span: Span) -> int:
@@ -166,37 +176,40 @@ def _side_index(axis: int, span: Span) -> int:
 
 
 def _flux_ghosts(place: Place) -> Pattern:
-    """With fine cells a, b beside the coarse cell c, the gradient is ((a + b)/2 - c) / (3h/2) for all three."""
-    outer = _region(place, None, 1, smooth=False)
-    inner = outer.targets - place.x.side - STRIDE * place.y.side
+    """With m the mean of the fine cells beside the coarse cell c, the gradient is (m - c) / (3h/2) for them all."""
+    layout, outer = Layout(len(place.spans)), _region(place, None, 1, smooth=False)
+    (normal,) = (axis for axis, span in enumerate(place.spans) if span.side)
+    side, count = place.spans[normal].side, 2 ** (layout.dimension - 1)
+    inner = outer.targets - side * layout.steps[normal]
     if place.relation == COARSER:
-        partner = inner.reshape(-1, 2)[:, ::-1].ravel()
-        sources, weights, own = (inner, partner, outer.sources[:, 0]), [2 / 3, -1 / 3, 2 / 3], 2
+        siblings = [inner]
+        for step in np.delete(layout.steps, normal):
+            siblings += [cells + step * (1 - 2 * (inner // step % STRIDE % 2)) for cells in siblings]
+        sources = np.stack((*siblings, outer.sources[:, 0]), axis=1)
+        weights, own = [1 - 2 / 3 / count, *[-2 / 3 / count] * (count - 1), 2 / 3], count
     else:
-        # Of the four fine cells under the ghost, the two that touch the jump.
-        touching = {(-1, 0): (1, 3), (1, 0): (0, 2), (0, -1): (2, 3), (0, 1): (0, 1)}[place.x.side, place.y.side]
-        sources = (inner, outer.sources[:, touching[0]], outer.sources[:, touching[1]])
-        weights, own = [-1 / 3, 2 / 3, 2 / 3], 1
-    return Pattern(outer.targets, np.stack(sources, axis=1), np.tile(weights, (inner.size, 1)), own)
+        # Of the fine cells under the ghost, those that touch the jump.
+        depth = outer.sources[0] // layout.steps[normal] % STRIDE * side
+        sources = np.column_stack((inner, outer.sources[:, depth == depth.min()]))
+        weights, own = [-1 / 3, *[4 / 3 / count] * count], 1
+    return Pattern(outer.targets, sources, np.tile(weights, (inner.size, 1)), own)
 
 
 def _ghosts(rule: Ghosts, place: Place) -> Pattern:
-    if place.x.side and place.y.side and not rule.corners:
+    if sum(span.side != 0 for span in place.spans) > 1 and not rule.corners:
         return _NOTHING
     if rule.jump == "flux" and place.relation != SAME:
         return _flux_ghosts(place)
-    factor = 1
-    for axis, span in enumerate((place.x, place.y)):
-        factor *= rule.signs[_side_index(axis, span)] if span.mirrored else 1
-    return _region(place, rule.axis, rule.depth, rule.jump == "smooth", factor)
+    flips = sum(span.mirrored and _side_index(axis, span) in rule.odd for axis, span in enumerate(place.spans))
+    return _region(place, rule.axis, rule.depth, rule.jump == "smooth", (-1.0) ** flips)
 
 
 def _seams(rule: Seams, place: Place) -> Pattern:
-    normal, tangent = (place.y, place.x) if rule.axis else (place.x, place.y)
-    if not normal.side or tangent.side:
+    normal = place.spans[rule.axis]
+    if not normal.side or sum(span.side != 0 for span in place.spans) > 1:
         return _NOTHING
     if normal.mirrored:
-        acts = rule.closed[_side_index(rule.axis, normal)]
+        acts = _side_index(rule.axis, normal) in rule.closed
     elif place.relation == SAME:
         acts = rule.unify and normal.side > 0
     else:
@@ -205,17 +218,20 @@ def _seams(rule: Seams, place: Place) -> Pattern:
         return _NOTHING
     face = BLOCK if normal.side > 0 else 0
     across = Pattern(np.array([face]), np.array([[BLOCK - face]]), np.ones((1, 1)))
-    along = _line(range(BLOCK), False, place.relation, tangent, rule.jump == "smooth")
-    made = _product(along, across) if rule.axis else _product(across, along)
+    lines = [
+        across if axis == rule.axis else _line(range(BLOCK), False, place.relation, span, rule.jump == "smooth")
+        for axis, span in enumerate(place.spans)
+    ]
+    made = _product(lines, 2.0 ** (rule.power * place.relation))
     if normal.mirrored or (rule.jump == "zero" and place.relation != SAME):
         return Pattern(made.targets, made.sources[:, :0], made.weights[:, :0])
     return made
 
 
-@cache
+@lru_cache(maxsize=4096)
 def pattern(rule: Rule, place: Place) -> Pattern:
-    if isinstance(rule, Interior) != (place.x.side == place.y.side == 0):
+    if isinstance(rule, Interior) == any(span.side for span in place.spans):
         return _NOTHING
     if isinstance(rule, Interior):
-        return _region(place, rule.axis, 0, rule.jump == "smooth")
+        return _region(place, rule.axis, 0, rule.jump == "smooth", 2.0 ** (rule.power * place.relation))
     return _ghosts(rule, place) if isinstance(rule, Ghosts) else _seams(rule, place)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy import float32
 
 from vofgpu.backend.kernel import Block, Cell, Field, Out, Single, Slot, helper, kernel
-from vofgpu.backend.layout import BLOCK
+from vofgpu.backend.layout import DIMENSION
 from vofgpu.errors import NotConverged, RunError
 from vofgpu.grid.geometry import Geometry, block_metric
 from vofgpu.grid.grid import Grid
@@ -31,6 +31,13 @@ def _goes_on(error: float, goal: float, iterations: float, least: float) -> bool
     return error > NEGLIGIBLE and (error > goal or iterations < least)
 
 
+@helper
+def relative_area(geometry: Field, block: int) -> float:
+    """Of a block's faces, over the finest."""
+    size = block_metric(geometry, block).size
+    return size if DIMENSION == 2 else size * size
+
+
 @kernel(reduce=("max", "sum"))
 def begin_solve(
     cell: Cell,
@@ -44,7 +51,7 @@ def begin_solve(
     balanced = residual[cell] - total * share
     residual[cell] = balanced
     solution[cell] = 0.0
-    return abs(balanced) / block_metric(geometry, block).size, balanced
+    return abs(balanced) / relative_area(geometry, block), balanced
 
 
 @kernel(vector=False)
@@ -101,24 +108,24 @@ def take_step(
     # Rounding leaves the residual a mean that no solution can remove, and that would stall the iteration.
     remaining = residual[cell] - step * image[cell] - (total * share if step != 0.0 else 0.0)
     residual[cell] = remaining
-    return abs(remaining) / block_metric(geometry, block).size, remaining
+    return abs(remaining) / relative_area(geometry, block), remaining
 
 
 class Poisson:
     """Set `conductance` and `prepare`; then set `source`, with its sum in `total`, `begin` and `finish`.
 
-    A solve ends when no cell's residual, over its relative size, exceeds `tolerance` times `scale`, and it has
+    A solve ends when no cell's residual, over its relative area, exceeds `tolerance` times `scale`, and it has
     taken at `least` so many iterations.
     """
 
-    def __init__(self, grid: Grid, fixed: tuple[bool, ...], max_iterations: int) -> None:
+    def __init__(self, grid: Grid, fixed: tuple[int, ...], max_iterations: int) -> None:
         backend = grid.backend
-        self._grid, self._max_iterations, self._is_singular = grid, max_iterations, not any(fixed)
+        self._grid, self._max_iterations, self._is_singular = grid, max_iterations, not fixed
         self._multigrid = Multigrid(grid, fixed)
         self.conductance, self.source = self._multigrid.conductance, self._multigrid.source
         self.ghosts, self.prepare = self._multigrid.ghosts, self._multigrid.prepare
-        self.solution, self._direction = grid.scratch(np.float64, 0, 1)
-        (self._image,) = grid.scratch(float32, 3)
+        self.solution, self._direction = grid.scratch(np.float64, 2)
+        (self._image,) = grid.scratch(float32, 1, keeping=self._multigrid.work)
         self.total, self.scale, self.tolerance = backend.scalars(3)
         self._curvature, self._slope, self._overlap, self._step = backend.scalars(4)
         self._error, self._total, self._goal, self._count, self._share = backend.scalars(5)
@@ -129,7 +136,7 @@ class Poisson:
 
     def _count_cells(self) -> None:
         # With no side fixed, only a source that sums to zero has a solution.
-        self._share.value = self._is_singular / (len(self._grid.tree) * BLOCK**2)
+        self._share.value = self._is_singular / (len(self._grid.tree) * self._grid.layout.block_cells)
 
     def begin(self) -> None:
         grid = self._grid

@@ -17,5 +17,5 @@ def create(case: Case, options: Options, state: State | None = None) -> Solver:
 
         consistency.trial(backend)
 
-    needed_bytes = len(first_tree(case)) * BLOCK**2 * BYTES_PER_CELL
+    needed_bytes = len(first_tree(case)) * BLOCK**case.domain.dimension * BYTES_PER_CELL[case.domain.dimension]
     return VofSolver(case, open_backend(options, trial, needed_bytes), state)

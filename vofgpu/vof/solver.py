@@ -49,7 +49,7 @@ VOLUME_BUDGET = 0.07
 class VofSolver:
     def __init__(self, case: Case, backend: Backend, state: State | None = None) -> None:
         self.case, self.backend, box = case, backend, box_of(case)
-        tree = first_tree(case) if state is None else Tree(box.forest, *state["blocks"].astype(np.int64))
+        tree = first_tree(case) if state is None else saved_tree(box.forest, state)
         self.grid = grid = Grid(backend, box, tree)
         self.watch = Stopwatch(backend)
         self.velocity = Velocity(grid, case)
@@ -63,13 +63,14 @@ class VofSolver:
         self._adaptation = Adaptation(grid, case, self.phase, self.velocity)
         self._diagnostics = Diagnostics(grid, case, self.phase, self.velocity)
         self._limits = StepLimits(case, box)
-        self._fields = {"phase": (self.phase.phase, None), **self.flow.fields}
-        self._carried = (Carried(self.phase.phase, Interior(jump="constant"), content=True), *self.flow.carried)
+        self.fields = grid.named
+        self._written = WrittenPhase(grid, self.phase, case.output.auxiliary)
         self._mix = backend.graph(self._launch_mixing)
         self._restore_fields = backend.graph(self._launch_restoring)
         self._diagnose = backend.graph(self._diagnostics.launch)
-        self._time, self._last_dt, self._steps = 0.0, 0.0, 0
-        self._corrections = Corrections()
+        self.time, self.last_dt, self.steps = 0.0, 0.0, 0
+        self._corrections = Corrections(grid, self.phase.conservation.returned)
+        grid.named.save("clock", self, "time", "last_dt", "steps")
         if state is None:
             self._start()
         else:
@@ -86,9 +87,9 @@ class VofSolver:
         with self.watch("advection"):
             self.phase.advect(time, dt)
             self.flow.follow_phase(time, dt)
-        self._time, self._last_dt, self._steps = time + dt, dt, self._steps + 1
+        self.time, self.last_dt, self.steps = time + dt, dt, self.steps + 1
         with self.watch("sharpening"):
-            self.phase.regularise(self._steps)
+            self.phase.regularise(self.steps)
         with self.watch("mixture"):
             self._mix(self.phase.region)
         with self.watch("diagnostics"):
@@ -100,14 +101,14 @@ class VofSolver:
         speed, is_strict = self._diagnostics.max_speed(), self._has_overspent(time + dt)
         for _ in range(MOST_ATTEMPTS):
             try:
-                self.flow.advance(time, dt, self._last_dt, speed, is_strict)
+                self.flow.advance(time, dt, self.last_dt, speed, is_strict)
             except NotConverged as error:
                 failure, shorter = error, AFTER_FAILURE * dt
             else:
                 with self.watch("advection"):
                     courant = dt * self._diagnostics.courant_rate()
                 if courant <= BOUNDED_COURANT * (1 + 1e-9):
-                    self._corrections.capped += self.phase.capped.value
+                    self._corrections.capped += int(self.phase.capped.value)
                     return dt, courant
                 failure = NotConverged(f"The flow has blown up: it would cross {courant:.3g} cells in one step.")
                 if not math.isfinite(courant):
@@ -121,7 +122,7 @@ class VofSolver:
     def _has_overspent(self, time: float) -> bool:
         """Whether more volume has been returned than the run can afford so far."""
         settings = self.case.time
-        progress = max(time / settings.end, (self._steps + 1) / (settings.max_steps or math.inf))
+        progress = max(time / settings.end, (self.steps + 1) / (settings.max_steps or math.inf))
         return self.volume_returned > VOLUME_BUDGET * self.case.flow.tolerance * progress
 
     def _adapt(self, time: float) -> None:
@@ -135,7 +136,7 @@ class VofSolver:
                 break
             is_last = not (needed & (grid.tree.span > 1)).any()
             kept = needed[grid.tree.covering(tree)]
-            grid.regrid(tree, self._carried)
+            grid.regrid(tree)
             if is_last:
                 needed = kept
                 break
@@ -157,9 +158,10 @@ class VofSolver:
         self.flow.regridded()
 
     def _measure(self) -> None:
-        lag = 0.0 if self.case.time.scheme == "bdf1" and not self.case.flow.prescribed else self._last_dt / 2
-        self.velocity.extrapolate(lag, self._time)
+        lag = 0.0 if self.case.time.scheme == "bdf1" and not self.case.flow.prescribed else self.last_dt / 2
+        self.velocity.extrapolate(lag, self.time)
         self._diagnose()
+        self._written.outdate()
         self._corrections.note_volume(self._diagnostics.volume())
 
     def _start(self) -> None:
@@ -192,39 +194,16 @@ class VofSolver:
         self.flow.start()
 
     def _resume(self, state: State) -> None:
-        for name, (field, axis) in self._fields.items():
-            self.grid.upload(field, state[name], CELLS[0] if axis is None else FACES[axis])
-        self._time, self._last_dt, travelled, _, widening, inlet_time = map(float, state["numbers"])
-        self._adaptation.travelled = travelled
-        if self.flow.viscous:
-            self.flow.viscous.widening = widening
-        self._steps, self._adaptation.steps, self.phase.sweeps = map(int, state["counts"])
-        self._diagnostics.laps.memory[:] = state.get("laps", 0.0)
-        self.phase.set_time(inlet_time)
+        self.fields.restore(upgraded(state))
+        self.phase.set_time(self.phase.inlet_time)
         self.grid.set_band(state["band"].astype(bool))
         self._restore_fields()
-        self._corrections = Corrections(*map(float, state.get("corrections", ())))
-        self.phase.conservation.returned.value = self._corrections.returned
-        if self._steps == 0:
+        if self.steps == 0:
             # The first step uses more of what the start finds than a checkpoint holds.
             self.flow.start()
 
     def state(self) -> State:
-        grid, tree, adaptation, phase = self.grid, self.grid.tree, self._adaptation, self.phase
-        widening = self.flow.viscous.widening if self.flow.viscous else 1.0
-        numbers = [self._time, self._last_dt, adaptation.travelled, phase.threshold, widening, phase.inlet_time]
-        return {
-            "blocks": np.stack((tree.depth, tree.i, tree.j)),
-            "band": grid.in_band.astype(np.uint8),
-            "laps": self._diagnostics.laps.memory.copy(),
-            "numbers": np.array(numbers),
-            "corrections": np.array(astuple(self._counted())),
-            "counts": np.array([self._steps, adaptation.steps, phase.sweeps]),
-            **{
-                name: grid.download(field, CELLS[0] if axis is None else FACES[axis])
-                for name, (field, axis) in self._fields.items()
-            },
-        }
+        return saved_state(self.grid)
 
     @property
     def device(self) -> str:
@@ -238,21 +217,17 @@ class VofSolver:
     def stage_seconds(self) -> Mapping[str, float]:
         return dict(self.watch.seconds)
 
-    def _counted(self) -> Corrections:
-        self._corrections.returned = self.phase.conservation.returned.value
-        return self._corrections
-
     @property
     def volume_returned(self) -> float:
         """The sum of the magnitudes of the volumes that were put back, over the greatest volume of fluid 1."""
-        return self._counted().returned_share
+        return self._corrections.returned_share
 
     def counts(self) -> Mapping[str, int]:
-        return {"steps_retried": int(self._corrections.retries), "curvatures_capped": int(self._corrections.capped)}
+        return {"steps_retried": self._corrections.retries, "curvatures_capped": self._corrections.capped}
 
     def step_limits(self) -> Mapping[str, float]:
-        limits = self._limits.at(self._time, self._diagnostics.motion())
-        return limits if self._steps else with_start(limits, self.flow.settling_time)
+        limits = self._limits.at(self.time, self._diagnostics.motion())
+        return limits if self.steps else with_start(limits, self.flow.settling_time)
 
     def measure(self) -> dict[str, float]:
         return self._diagnostics.columns()
@@ -262,7 +237,7 @@ class VofSolver:
         return {**self._diagnostics.totals(), "sharpening_threshold": self.phase.threshold}
 
     def snapshot(self) -> Snapshot:
-        return output.snapshot(self.grid, self.phase, self.velocity, self.flow.pressure(), self.case.output.auxiliary)
+        return output.snapshot(self.grid, self.phase, self.fields.written())
 
     def interface(self) -> list[NDArray[Any]]:
         return output.polylines(self.grid, self.phase)

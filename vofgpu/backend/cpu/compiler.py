@@ -9,8 +9,8 @@ import numba
 
 from vofgpu.backend.cpu.convention import check_convention, unfit_numba
 from vofgpu.backend.cpu.loops import BLOCK_SYMBOL, loop_source
-from vofgpu.backend.kernel import POSITION, Kernel, rebind
-from vofgpu.backend.layout import Shape
+from vofgpu.backend.kernel import POSITION, Variant, rebind
+from vofgpu.backend.layout import PLANAR, Layout, Shape
 
 # No "nnan" or "reassoc": a value that turns non-finite must show, and sums keep their written order.
 _OPTIONS: dict[str, Any] = {
@@ -24,8 +24,8 @@ _OPTIONS: dict[str, Any] = {
 
 
 @cache
-def _compiled(function: Callable[..., Any]) -> Any:
-    return numba.njit(**_OPTIONS)(rebind(function, _compiled))
+def _compiled(function: Callable[..., Any], layout: Layout) -> Any:
+    return numba.njit(**_OPTIONS)(rebind(function, layout, _compiled))
 
 
 def _llvm_of(dispatcher: Any, arguments: Sequence[Any]) -> tuple[str, str]:
@@ -35,12 +35,12 @@ def _llvm_of(dispatcher: Any, arguments: Sequence[Any]) -> tuple[str, str]:
 
 
 @cache
-def _cell_function(kernel: Kernel, precision: str) -> tuple[str, str]:
+def _cell_function(kernel: Variant, precision: str) -> tuple[str, str]:
     arguments: list[Any] = [numba.int64] * len(POSITION)
     for parameter in kernel.parameters:
         number = getattr(numba, parameter.dtype(precision))
         arguments.append(numba.types.CPointer(number) if parameter.is_pointer else number)
-    adaptor = numba.njit(**_OPTIONS)(kernel.adaptor(_compiled(kernel.function)))
+    adaptor = numba.njit(**_OPTIONS)(kernel.adaptor(_compiled(kernel.function, kernel.layout)))
     compiled = _llvm_of(adaptor, arguments)
     returned = adaptor.nopython_signatures[0].return_type
     if kernel.reduce and returned != numba.types.UniTuple(numba.float64, len(kernel.reduce)):
@@ -69,7 +69,7 @@ def _link(outer: str, inner: str, inner_symbol: str, symbol: str, machine: llvm.
 
 
 def kernel_module(
-    kernel: Kernel, precision: str, shape: Shape, symbol: str, machine: llvm.TargetMachine
+    kernel: Variant, precision: str, shape: Shape, symbol: str, machine: llvm.TargetMachine
 ) -> llvm.ModuleRef:
     cell_symbol, cell_source = _cell_function(kernel, precision)
     return _link(loop_source(kernel, shape, cell_symbol, symbol), cell_source, cell_symbol, symbol, machine)
@@ -80,7 +80,7 @@ def executor_module(name: str, symbol: str, machine: llvm.TargetMachine) -> llvm
     try:
         from vofgpu.backend.cpu import executor
 
-        inner_symbol, inner = _llvm_of(_compiled(getattr(executor, name)), [numba.int64] * 2)
+        inner_symbol, inner = _llvm_of(_compiled(getattr(executor, name), PLANAR), [numba.int64] * 2)
     # The executor is the first thing that a new Numba compiles, so a change in its private names shows here.
     except (ImportError, AttributeError, LookupError, NameError, TypeError, numba.NumbaError) as error:
         raise unfit_numba(f"{type(error).__name__}: {' '.join(str(error).splitlines()[:2])}") from error

@@ -21,6 +21,7 @@ from vofgpu.backend.cpu.intrinsics import (
 )
 from vofgpu.backend.cpu.program import (
     GROUP_BLOCKS,
+    GROUP_CHUNK,
     GROUP_LAUNCHES,
     GROUP_SIZE,
     LAUNCH_FUNCTION,
@@ -38,10 +39,8 @@ from vofgpu.backend.cpu.program import (
 )
 from vofgpu.backend.kernel import helper
 
-# Blocks in a chunk: enough for the prefetcher to get going, and few enough to stay in cache through a group's kernels.
-CHUNK = 8
-# Below this many blocks, meeting costs more than sharing saves.
-LEAST_SHARED = 2 * CHUNK
+# Below this many whole chunks, meeting costs more than sharing saves.
+LEAST_SHARED = 2
 # A waiting thread spins this often, then yields between spins; a worker then sleeps after some milliseconds.
 SPINS = 200
 IDLE_SPINS = 20_000
@@ -50,10 +49,11 @@ LOW_HALF = 0xFFFFFFFF
 
 @helper
 def _run_chunk(group: int, chunk: int) -> None:
-    last = min((chunk + 1) * CHUNK, load_int32(load(group, GROUP_BLOCKS), 0))
+    size = load(group, GROUP_CHUNK)
+    last = min((chunk + 1) * size, load_int32(load(group, GROUP_BLOCKS), 0))
     for index in range(load(group, GROUP_SIZE)):
         launch = load(group, GROUP_LAUNCHES + index)
-        call_kernel(load(launch, LAUNCH_FUNCTION), launch + 8 * LAUNCH_WORDS, chunk * CHUNK, last)
+        call_kernel(load(launch, LAUNCH_FUNCTION), launch + 8 * LAUNCH_WORDS, chunk * size, last)
 
 
 @helper
@@ -107,8 +107,9 @@ def run_program(team: int, program: int) -> None:
     for index in range(load(program, 0)):
         group = load(program, 1 + index)
         blocks = load_int32(load(group, GROUP_BLOCKS), 0)
-        chunks = (blocks + CHUNK - 1) // CHUNK
-        if load(team, TEAM_THREADS) > 1 and blocks >= LEAST_SHARED:
+        size = load(group, GROUP_CHUNK)
+        chunks = (blocks + size - 1) // size
+        if load(team, TEAM_THREADS) > 1 and blocks >= LEAST_SHARED * size:
             _share(team, group, chunks)
         else:
             for chunk in range(chunks):

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from llvmlite import ir
 
 from vofgpu.backend.host import LINE
-from vofgpu.backend.kernel import Kernel, Reduction
+from vofgpu.backend.kernel import POSITION, Reduction, Variant
 from vofgpu.backend.layout import BLOCK, Shape
 
 HEADER_WORDS = 2
@@ -112,10 +112,10 @@ class _Totals:
                 self._fold(how, result, self._at(self._totals[index], lane))
 
 
-def _block_function(module: ir.Module, kernel: Kernel, shape: Shape, cell_symbol: str) -> ir.Function:
+def _block_function(module: ir.Module, kernel: Variant, shape: Shape, cell_symbol: str) -> ir.Function:
     flat = [_POINTER if p.is_pointer else _DOUBLE if p.kind == "float" else _WORD for p in kernel.parameters]
     # See `convention`.
-    cell_type = ir.FunctionType(ir.IntType(32), [_POINTER, _POINTER, *[_WORD] * 8, *flat])
+    cell_type = ir.FunctionType(ir.IntType(32), [_POINTER, _POINTER, *[_WORD] * len(POSITION), *flat])
     cell = ir.Function(module, cell_type, cell_symbol)
     function = ir.Function(module, ir.FunctionType(ir.VoidType(), [_WORD, _POINTER, *flat]), BLOCK_SYMBOL)
     function.linkage = "internal"
@@ -127,29 +127,30 @@ def _block_function(module: ir.Module, kernel: Kernel, shape: Shape, cell_symbol
             argument.add_attribute("noalias")
 
     builder = ir.IRBuilder(function.append_basic_block())
-    lanes = min(shape.width, BLOCK) if kernel.vector else 1
+    lanes = min(shape.sizes[0], BLOCK) if kernel.vector else 1
     totals = _Totals(builder, kernel.reduce, lanes)
 
-    def visit(column: ir.Value, row: ir.Value, lane: ir.Value) -> None:
-        position = [block, column, row, *map(_word, (shape.axis, shape.along, shape.across, 0, 1))]
+    def visit(column: ir.Value, lane: ir.Value) -> None:
+        position = [block, column, row, layer, *map(_word, (shape.axis, 0, 1))]
         builder.call(cell, [totals.returned, ir.Constant(_POINTER, None), *position, *arguments])
         totals.add_returned(lane)
 
     rolled = _hint(module, "unroll.disable")
-    start, stop = shape.start, shape.start + shape.width
+    start = shape.start
+    stop, top, front = (start + size for size in (*shape.sizes, 1)[:3])
     split = start + lanes if kernel.vector else stop
-    with _Loop(builder, _word(start), _word(start + shape.height), rolled) as row:
+    with _Loop(builder, _word(start), _word(front), rolled) as layer, _Loop(builder, _word(start), _word(top), rolled) as row:
         with _Loop(builder, _word(start), _word(split), *_loop_hints(module, lanes)) as column:
-            visit(column, row, builder.sub(column, _word(start)) if kernel.vector else _word(0))
+            visit(column, builder.sub(column, _word(start)) if kernel.vector else _word(0))
         if split < stop:
             with _Loop(builder, _word(split), _word(stop), rolled) as column:
-                visit(column, row, _word(0))
+                visit(column, _word(0))
     totals.write(results)
     builder.ret_void()
     return function
 
 
-def loop_source(kernel: Kernel, shape: Shape, cell_symbol: str, symbol: str) -> str:
+def loop_source(kernel: Variant, shape: Shape, cell_symbol: str, symbol: str) -> str:
     module = ir.Module()
     block_function = _block_function(module, kernel, shape, cell_symbol)
     function = ir.Function(module, ir.FunctionType(ir.VoidType(), [_POINTER, _WORD, _WORD]), symbol)

@@ -10,7 +10,7 @@ from pathlib import Path
 import llvmlite.binding as llvm
 
 from vofgpu.backend.cache import cached, digest, kernel_digest
-from vofgpu.backend.kernel import Kernel
+from vofgpu.backend.kernel import Variant
 from vofgpu.backend.layout import Shape
 
 _LOCK = threading.Lock()
@@ -61,8 +61,8 @@ def _load(symbol: str, build: Callable[[llvm.TargetMachine], llvm.ModuleRef], on
         return _ADDRESSES[symbol]
 
 
-def kernel_address(kernel: Kernel, precision: str, shape: Shape, on_miss: Callable[[], None]) -> int:
-    symbol = f"{kernel.name}_{digest(kernel_digest(kernel), precision, shape, _toolchain())}"
+def kernel_address(kernel: Variant, precision: str, shape: Shape, on_miss: Callable[[], None]) -> int:
+    symbol = f"{kernel.name}_{digest(kernel_digest(kernel), precision, shape[1:], _toolchain())}"
 
     def build(machine: llvm.TargetMachine) -> llvm.ModuleRef:
         from vofgpu.backend.cpu.compiler import kernel_module

@@ -4,7 +4,7 @@ Consecutive launches over the same blocks form a group when no block needs anoth
 its kernels over a few blocks at a time, while these are in cache, and threads meet only between groups.
 
     program   group count, then the address of each group
-    group     address of the block count, launch count, then the address of each launch
+    group     address of the block count, blocks in a chunk, launch count, then the address of each launch
     launch    function, result count, which results are maxima (a bit each), address of the result scalars
               (or 0), and then the words that `loops` describes
 """
@@ -18,7 +18,10 @@ from numpy.typing import NDArray
 from vofgpu.backend.base import Array, Launch, Scalar
 from vofgpu.backend.kernel import Parameter
 
-GROUP_BLOCKS, GROUP_SIZE, GROUP_LAUNCHES = range(3)
+# Cells in a chunk: enough for the prefetcher to get going, and few enough to stay in cache through a group's kernels.
+CHUNK_CELLS = 2048
+
+GROUP_BLOCKS, GROUP_CHUNK, GROUP_SIZE, GROUP_LAUNCHES = range(4)
 LAUNCH_FUNCTION, LAUNCH_RESULTS, LAUNCH_MAXIMA, LAUNCH_SCALARS, LAUNCH_WORDS = range(5)
 
 # The state that threads share. Each word that they contend for has two cache lines to itself.
@@ -85,7 +88,8 @@ class Program:
 
     def _group(self, launches: list[Launch]) -> int:
         count = self._word(launches[0].extent.blocks.count)
-        return self._table([count, len(launches), *map(self._launch, launches)])
+        chunk = max(CHUNK_CELLS // launches[0].kernel.layout.block_cells, 1)
+        return self._table([count, chunk, len(launches), *map(self._launch, launches)])
 
     def _launch(self, launch: Launch) -> int:
         reduce, blocks = launch.kernel.reduce, launch.extent.blocks

@@ -21,7 +21,7 @@ from numba.cuda.extending import intrinsic
 from numba.cuda.flags import CUDAFlags
 
 from vofgpu.backend.cuda.threads import MOST_THREADS, WARP, maxima, most_threads
-from vofgpu.backend.kernel import Kernel, rebind
+from vofgpu.backend.kernel import Variant, rebind
 from vofgpu.backend.layout import STRIDE
 
 _ALL_LANES = 0xFFFFFFFF
@@ -138,7 +138,7 @@ def _fold_block(
     return types.void(shared, *[types.int64] * 6, results), emit
 
 
-def _reducing(kernel: Kernel, call: str) -> str:
+def _reducing(kernel: Variant, call: str) -> str:
     columns, rounds = len(kernel.reduce), []
     for first in range(0, columns, _COLUMNS_AT_ONCE):
         last = min(first + _COLUMNS_AT_ONCE, columns)
@@ -148,7 +148,7 @@ def _reducing(kernel: Kernel, call: str) -> str:
     return _REDUCE.format(room=room, zeros=(0.0,) * columns, call=call) + "    cuda.syncthreads()".join(rounds)
 
 
-def _entry(kernel: Kernel) -> Callable[..., None]:
+def _entry(kernel: Variant) -> Callable[..., None]:
     names = [f"a{index}" for index in range(len(kernel.parameters))]
     passed = {"float": "{}[0]", "int": "int64({})"}
     arguments = ", ".join(passed.get(p.kind, "{}").format(n) for p, n in zip(kernel.parameters, names, strict=True))
@@ -170,7 +170,7 @@ def _entry(kernel: Kernel) -> Callable[..., None]:
     return scope["entry"]  # type: ignore[return-value]
 
 
-def kernel_ptx(kernel: Kernel, precision: str, architecture: int) -> str:
+def kernel_ptx(kernel: Variant, precision: str, architecture: int) -> str:
     """PTX whose one entry point has the kernel's name."""
     table, numbers = types.CPointer(types.int32), types.CPointer(types.float64)
     signature = [table, table, *[types.int32] * 4, numbers] + [

@@ -7,7 +7,7 @@ from typing import Any
 from vofgpu.backend.cache import cache_folder
 from vofgpu.backend.cuda.device import Device
 from vofgpu.backend.cuda.toolchain import Toolchain
-from vofgpu.backend.kernel import Kernel
+from vofgpu.backend.kernel import Variant
 
 
 class Library:
@@ -20,7 +20,7 @@ class Library:
         self._functions: dict[tuple[object, str], Any] = {}
         self._modules: dict[str, Any] = {}
 
-    def kernel(self, kernel: Kernel, precision: str) -> Any:
+    def kernel(self, kernel: Variant, precision: str) -> Any:
         return self._function((kernel, precision), kernel.name, lambda: self._toolchain.kernel_ptx(kernel, precision))
 
     def cuda_c(self, file: str, name: str) -> Any:

@@ -1,6 +1,6 @@
 """How a launch's shape becomes a block of CUDA threads."""
 
-from vofgpu.backend.kernel import Kernel
+from vofgpu.backend.kernel import Variant
 from vofgpu.backend.layout import BLOCK_SIZE, WHOLE, Shape
 
 WARP = 32
@@ -10,12 +10,12 @@ MOST_THREADS = -(-BLOCK_SIZE // WARP) * WARP
 TEAM_LANES = 32
 
 
-def most_threads(kernel: Kernel) -> int:
+def most_threads(kernel: Variant) -> int:
     """The fewer there are, the more registers each may have."""
     return TEAM_LANES if kernel.is_team else MOST_THREADS
 
 
-def thread_block(kernel: Kernel, shape: Shape) -> tuple[int, int]:
+def thread_block(kernel: Variant, shape: Shape) -> tuple[int, int]:
     if kernel.is_team:
         if (shape.width, shape.height) != (WHOLE.width, WHOLE.height):
             raise TypeError(f"{kernel.name} is a team kernel, so it runs once for each block")
@@ -25,6 +25,6 @@ def thread_block(kernel: Kernel, shape: Shape) -> tuple[int, int]:
     return shape.width, max(shape.height, least_rows)
 
 
-def maxima(kernel: Kernel) -> int:
+def maxima(kernel: Variant) -> int:
     """A bit for each of a kernel's results that is a maximum rather than a sum."""
     return sum(1 << index for index, how in enumerate(kernel.reduce) if how == "max")

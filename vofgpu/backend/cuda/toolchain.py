@@ -17,7 +17,7 @@ from vofgpu.backend.cache import cached, digest, kernel_digest
 from vofgpu.backend.cuda.device import PTX_ARCHITECTURE
 from vofgpu.backend.cuda.faults import CompileError, describe, gist
 from vofgpu.backend.cuda.packages import assembler_too_old, installed
-from vofgpu.backend.kernel import Kernel
+from vofgpu.backend.kernel import Variant
 from vofgpu.resources import data_folder
 
 _PACKAGE_PREFIXES = ("numba", "cupy", "cuda-bindings", "nvidia-nvvm", "nvidia-nvjitlink", "nvidia-cuda-nv")
@@ -63,7 +63,7 @@ class Toolchain:
         self._ptx_architecture = min(architecture, PTX_ARCHITECTURE)
         self._on_miss = on_miss
 
-    def kernel_ptx(self, kernel: Kernel, precision: str) -> str:
+    def kernel_ptx(self, kernel: Variant, precision: str) -> str:
         def build() -> bytes:
             from vofgpu.backend.cuda.entry import kernel_ptx
 

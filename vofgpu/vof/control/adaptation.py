@@ -25,31 +25,24 @@ ABSENT = -1e9
 
 @helper
 def _squared_jumps(field: Field, cell: int) -> float:
-    along_x = (field[cell - 1] + field[cell + 1]) - 2.0 * field[cell]
-    along_y = (field[cell - STRIDE] + field[cell + STRIDE]) - 2.0 * field[cell]
-    return along_x * along_x + along_y * along_y
+    return sum(((field[cell - STEP[d]] + field[cell + STEP[d]]) - 2.0 * field[cell]) ** 2 for d in AXES)
 
 
-@kernel(reduce=("sum", "max", "max", "max", "max"))
-def survey_phase(
-    cell: Cell, column: Column, row: Row, phase: Field, visible: float
-) -> tuple[float, float, float, float, float]:
+@kernel(reduce=by_layout(lambda layout: ("sum", *("max",) * 2 * layout.dimension)))
+def survey_phase(cell: Cell, place: Place, phase: Field, visible: float) -> tuple[float, ...]:
     """The squared indicator, and the interface's bounding box with its lower corner negated."""
     own = phase[cell]
-    step = max(
-        max(abs(phase[cell - 1] - own), abs(phase[cell + 1] - own)),
-        max(abs(phase[cell - STRIDE] - own), abs(phase[cell + STRIDE] - own)),
-    )
+    step = max(max(abs(phase[cell - STEP[d]] - own), abs(phase[cell + STEP[d]] - own)) for d in AXES)
     absent = 0.0 if max(step, min(own, 1.0 - own)) > visible else ABSENT
-    return _squared_jumps(phase, cell), absent - column, absent - row, absent + column + 1.0, absent + row + 1.0
+    return _squared_jumps(phase, cell), *(absent - place[d] for d in AXES), *(absent + place[d] + 1.0 for d in AXES)
 
 
 @kernel(reduce=("sum", "max"))
-def survey_velocity(cell: Cell, x: Field, y: Field) -> tuple[float, float]:
+def survey_velocity(cell: Cell, velocity: PerAxis[Field]) -> tuple[float, float]:
     """Each cell counts half of the faces on either side, so that a mirrored block has the same indicator."""
-    lower = _squared_jumps(x, cell) + _squared_jumps(y, cell)
-    upper = _squared_jumps(x, cell + 1) + _squared_jumps(y, cell + STRIDE)
-    return 0.5 * (lower + upper), max(abs(x[cell]), abs(y[cell]))
+    lower = sum(_squared_jumps(velocity[d], cell) for d in AXES)
+    upper = sum(_squared_jumps(velocity[d], cell + STEP[d]) for d in AXES)
+    return 0.5 * (lower + upper), max(abs(velocity[d][cell]) for d in AXES)
 
 
 class Adaptation:
@@ -57,7 +50,7 @@ class Adaptation:
         self._grid, self._settings = grid, case.mesh.adapt
         self._margin = stencil_reach(case) + TRAVEL
         self._adapts = grid.box.min_depth < grid.box.forest.max_depth
-        self._phase_rows, self._velocity_rows = grid.field(width=5), grid.field(width=2)
+        self._phase_rows, self._velocity_rows = grid.field(width=1 + 2 * len(grid.axes)), grid.field(width=2)
         self._survey_phase = grid.backend.graph(
             lambda: survey_phase(grid.cells, interface.phase, interface.visible, into=self._phase_rows)
         )
@@ -72,6 +65,7 @@ class Adaptation:
         )
         self.travelled = 0.0
         self.steps = 0
+        grid.named.save("adaptation", self, "travelled", "steps")
 
     def is_due(self, courant: float) -> bool:
         """Whether the grid must be surveyed before the interface moves this many cells."""
@@ -94,8 +88,9 @@ class Adaptation:
         """The next tree, and the blocks of the present one that the interface needs on the finest level."""
         grid, tree = self._grid, self._grid.tree
         self._survey_phase()
-        rows = self._phase_rows.download(5 * len(tree)).reshape(-1, 5).T
-        needed = blocks_touching(tree, tree, Boxes(-rows[1:3], rows[3:5]), self._margin, tree.forest.max_depth)
+        rows = self._phase_rows.download((1 + 2 * len(grid.axes)) * len(tree)).reshape(len(tree), -1).T
+        negated, upper = np.split(rows[1:], 2)
+        needed = blocks_touching(tree, tree, Boxes(-negated, upper), self._margin, tree.forest.max_depth)
         self.travelled, self.steps = 0.0, 0
         if not self._adapts:
             return tree, needed

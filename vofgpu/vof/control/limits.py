@@ -13,7 +13,7 @@ from vofgpu.vof.sides.rules import side_points
 
 # Split advection stays bounded to a Courant number of 0.5 (Weymouth and Yue 2010); the flow may speed up.
 PHASE_COURANT = 0.45
-# Of the two directions together. Third-order upwinding, extrapolated to the middle of the step, is stable to
+# Of all directions together. Third-order upwinding, extrapolated to the middle of the step, is stable to
 # 0.58; extrapolated to its end, to 0.39.
 MOMENTUM_COURANT = {"second-order": 0.55, "bdf1": 0.37}
 # In units of sqrt(h / g): the shortest gravity wave is stable to 1.1.
@@ -51,25 +51,24 @@ class Motion(NamedTuple):
     """The greatest speeds and acceleration on the grid, in cells per unit time."""
 
     one_way: float
-    both_ways: float
+    all_ways: float
     acceleration: float
 
     @staticmethod
     def initial(case: Case, box: Box) -> Motion:
         """An estimate from the case alone."""
-        x, y = _sample_points(box)
+        point = _sample_points(box)
         if case.flow.stream_function is not None:
-            along_y, along_x = np.gradient(case.flow.stream_function(x, y), y.ravel(), x.ravel())
+            along_x, along_y = np.gradient(case.flow.stream_function.at(point), *map(np.ravel, point))
             speeds = [along_y, along_x]
         else:
-            speeds = [component(x, y) for component in (case.flow.velocity or case.initial.velocity)[:2]]
-        u, v = (np.abs(speed) / side for speed, side in zip(speeds, box.finest, strict=True))
-        return Motion(float(np.maximum(u, v).max()), float((u + v).max()), 0.0)
+            speeds = [component.at(point) for component in case.flow.velocity or case.initial.velocity]
+        rates = np.array([np.abs(speed) / side for speed, side in zip(speeds, box.finest, strict=False)])
+        return Motion(float(rates.max()), float(rates.sum(axis=0).max()), 0.0)
 
 
-def _sample_points(box: Box) -> tuple[np.ndarray, np.ndarray]:
-    x, y = (low + (high - low) * _SAMPLES for low, high in zip(box.lower, box.upper, strict=True))
-    return x[None, :], y[:, None]
+def _sample_points(box: Box) -> tuple[np.ndarray, ...]:
+    return np.ix_(*(low + (high - low) * _SAMPLES for low, high in zip(box.lower, box.upper, strict=True)))
 
 
 def _courant_step(courant: float, rate: float, acceleration: float) -> float:
@@ -123,12 +122,12 @@ class StepLimits:
         case, box = self._case, self._box
         if case.flow.prescribed:
             return math.inf, 0.0
-        gravity = np.hypot(*(component(*_sample_points(box), time) for component in case.domain.gravity)).max()
+        gravity = np.hypot.reduce([part.at(_sample_points(box), time) for part in case.domain.gravity]).max()
         rate = 0.0
         for index, side in enumerate(case.boundary.sides.values()):
             if any(component.constant != 0 for component in side.velocity):
                 points = side_points(case, index, _SAMPLES)
-                speeds = (np.abs(side.velocity[axis](*points, time)).max() / box.finest[axis] for axis in (0, 1))
+                speeds = (np.abs(part.at(points, time)).max() / size for part, size in zip(side.velocity, box.finest, strict=False))
                 rate = max(rate, *speeds)
         return GRAVITY_STEP * math.sqrt(min(box.finest) / gravity) if gravity > 0 else math.inf, rate
 
@@ -136,15 +135,15 @@ class StepLimits:
         case = self._case
         gravity, boundary = self._from_data(time) if self._varies else self._driven
         # Once the fluid moves, it shows what the boundaries do to it on the cells that are really there.
-        one_way, both_ways = (rate or boundary for rate in motion[:2])
+        one_way, all_ways = (rate or boundary for rate in motion[:2])
         limits = {
-            "max_cfl": _courant_step(case.time.max_cfl, both_ways, motion.acceleration),
+            "max_cfl": _courant_step(case.time.max_cfl, all_ways, motion.acceleration),
             "advection": _courant_step(PHASE_COURANT, one_way, motion.acceleration),
             "gravity": gravity,
             "capillary": self._capillary,
         }
         if case.flow.convection and not case.flow.prescribed:
-            limits["convection"] = _courant_step(MOMENTUM_COURANT[case.time.scheme], both_ways, 0.0)
+            limits["convection"] = _courant_step(MOMENTUM_COURANT[case.time.scheme], all_ways, 0.0)
         if self._varies and case.time.adaptive:
             limits["changing data"] = case.time.end / LEAST_STEPS
         return limits

@@ -14,8 +14,8 @@ from typing import NamedTuple
 from vofgpu.backend.base import Scalar
 from vofgpu.backend.kernel import Across, Along, Axis, Cell, Field, Out, Single, helper, kernel
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, face_radius, metric_at, per_radius, spacing
-from vofgpu.grid.grid import AXES, Grid, Pair, oriented
+from vofgpu.grid.geometry import Site, aperture, metric_at, per_radius, spacing
+from vofgpu.grid.grid import AXES, Grid, Arrays, oriented
 from vofgpu.grid.patterns import Ghosts
 from vofgpu.vof.flow.mixture import Mixture, Property, mixed
 from vofgpu.vof.flow.velocity import Velocity
@@ -25,13 +25,7 @@ from vofgpu.vof.interface.base import Interface
 STEEP_RATIO = 50.0
 # Mass fluxes take over fully where the density around a face varies by this share.
 STEEP_VARIATION = 1.0
-
-
-class Flow(NamedTuple):
-    """The components along and across a kernel's axis."""
-
-    along: Field
-    across: Field
+_AHEAD, _ASIDE = (-2, -1, 0, 1), (-2, -1, 0, 1, 2)
 
 
 @helper
@@ -46,15 +40,21 @@ def _upwind(field: Field, cell: int, stride: int, speed: float) -> float:
 
 
 @helper
-def convection(cell: int, along: int, across: int, flow: Flow, per_along: float, per_across: float) -> float:
-    u, v = flow.along, flow.across
-    sideways = 0.25 * ((v[cell] + v[cell - along]) + (v[cell + across] + v[cell + across - along]))
-    return _upwind(u, cell, along, u[cell]) * per_along + _upwind(u, cell, across, sideways) * per_across
+def _sideways(v: Field, cell: int, along: int, across: int) -> float:
+    return 0.25 * ((v[cell] + v[cell - along]) + (v[cell + across] + v[cell + across - along]))
+
+
+@helper
+def convection(cell: int, steps: tuple[int, ...], flow: PerAxis[Field], sides: Vector) -> float:
+    """`flow` and `sides` are turned to the kernel's axis."""
+    speeds = flow[0][cell], *(_sideways(flow[d], cell, steps[0], steps[d]) for d in ACROSS)
+    return sum(_upwind(flow[0], cell, steps[d], speeds[d]) * (1.0 / sides[d]) for d in AXES)
 
 
 @kernel()
-def find_mass_flux(cell: Cell, flux: Field, weighted: Field, mass: Out[Field], pure: Property) -> None:
-    mass[cell] = pure.zero * (flux[cell] - weighted[cell]) + pure.one * weighted[cell]
+def find_mass_flux(cell: Cell, flux: Field, weighted: Out[Field], pure: Property) -> None:
+    """In place of the flux of the phase."""
+    weighted[cell] = pure.zero * (flux[cell] - weighted[cell]) + pure.one * weighted[cell]
 
 
 @helper
@@ -75,13 +75,14 @@ def _density(phase: Field, cell: int, along: int, pure: Property) -> float:
 
 
 @kernel()
-def find_steepness(cell: Cell, along: Along, across: Across, phase: Field, pure: Property, share: Out[Field]) -> None:
+def find_steepness(cell: Cell, steps: Steps, phase: Field, pure: Property, share: Out[Single]) -> None:
     """The share of a face's convection that mass fluxes take over, by the densities that its stencil reaches."""
     least = most = phase[cell]
-    for ahead in range(-2, 2):
-        for aside in range(-2, 3):
-            value = phase[cell + ahead * along + aside * across]
-            least, most = min(least, value), max(most, value)
+    for ahead in _AHEAD:
+        for d in ACROSS:
+            for aside in _ASIDE:
+                value = phase[cell + ahead * steps[0] + aside * steps[d]]
+                least, most = min(least, value), max(most, value)
     low, high = mixed(pure, least), mixed(pure, most)
     share[cell] = min(1.0, abs(high - low) / (STEEP_VARIATION * min(low, high)))
 
@@ -90,38 +91,35 @@ def find_steepness(cell: Cell, along: Along, across: Across, phase: Field, pure:
 def carry_with_mass(
     cell: Cell,
     axis: Axis,
-    along: Along,
-    across: Across,
+    steps: Steps,
     site: Site,
     phase: Field,
-    mass_flux: Flow,
+    mass_flux: PerAxis[Field],
     velocity: Field,
     pure: Property,
     dt: float,
-    share: Field,
-    change: Out[Field],
+    share: Single,
+    change: Out[Single],
 ) -> None:
     change[cell] = 0.0
     if share[cell] == 0.0:
         return
     metric = metric_at(site)
-    per_volume = per_radius(0.5 * dt, face_radius(metric, axis))
+    per_volume = per_aperture(0.5 * dt, aperture(metric, axis))
+    along, sides = steps[0], turned(metric.sides, axis)
     held = _density(phase, cell, along, pure)
     gained = entering = departed = slowest = fastest = 0.0
-    for side in range(4):
-        sign = 1 if side & 1 else -1
-        if side < 2:
-            stride = sign * along
-            leaving = (mass_flux.along[cell] + mass_flux.along[cell + stride]) / spacing(metric, axis)
-        else:
-            stride, at = sign * across, cell + (side & 1) * across
-            leaving = (mass_flux.across[at] + mass_flux.across[at - along]) / spacing(metric, 1 - axis)
-        leaving *= sign * per_volume
-        gained -= leaving * _brought(velocity, cell, stride, leaving, held, _density(phase, cell + stride, along, pure))
-        entering += max(-leaving, 0.0)
-        departed += max(leaving, 0.0)
-        difference = velocity[cell + stride] - velocity[cell]
-        slowest, fastest = min(slowest, difference), max(fastest, difference)
+    for d in AXES:
+        for upper in range(2):
+            stride = (2 * upper - 1) * steps[d]
+            at = cell + upper * steps[d]
+            leaving = (mass_flux[d][at] + mass_flux[d][at - along]) / sides[d] * (2 * upper - 1) * per_volume
+            beyond = _density(phase, cell + stride, along, pure)
+            gained -= leaving * _brought(velocity, cell, stride, leaving, held, beyond)
+            entering += max(-leaving, 0.0)
+            departed += max(leaving, 0.0)
+            difference = velocity[cell + stride] - velocity[cell]
+            slowest, fastest = min(slowest, difference), max(fastest, difference)
     # Mass that passes right through within the step must not count as a deficit.
     kept = max(max(held - departed, 0.0) + entering, min(pure.zero, pure.one))
     # A face that empties through two sides at once could leave any velocity to the little that remains.
@@ -132,19 +130,18 @@ def carry_with_mass(
 def replace_convection(
     cell: Cell,
     axis: Axis,
-    along: Along,
-    across: Across,
+    steps: Steps,
     site: Site,
-    flow: Flow,
+    flow: PerAxis[Field],
     density: Single,
-    change: Field,
-    share: Field,
+    change: Single,
+    share: Single,
     dt: float,
     imbalance: Out[Single],
 ) -> None:
     metric = metric_at(site)
-    smooth = convection(cell, along, across, flow, 1.0 / spacing(metric, axis), 1.0 / spacing(metric, 1 - axis))
-    imbalance[cell] += face_radius(metric, axis) * density[cell] * share[cell] * (change[cell] / dt + smooth)
+    smooth = convection(cell, steps, flow, turned(metric.sides, axis))
+    imbalance[cell] += aperture(metric, axis) * density[cell] * share[cell] * (change[cell] / dt + smooth)
 
 
 class MassTransport:
@@ -152,7 +149,7 @@ class MassTransport:
 
     def __init__(self, grid: Grid, velocity: Velocity, mixture: Mixture, interface: Interface) -> None:
         self._grid, self._velocity, self._mixture, self._interface = grid, velocity, mixture, interface
-        self.change, self.share = grid.pair(), grid.pair()
+        self.change, self.share = (grid.named.vector(name, np.float32) for name in ("carried", "carried_share"))
         self._dt = grid.backend.scalar()
         self._follow = grid.backend.graph(self._launch)
 
@@ -174,21 +171,20 @@ class MassTransport:
 
     def _launch(self) -> None:
         grid, band, pure, interface = self._grid, self._grid.band, self._mixture.pure_density, self._interface
-        mass_flux = grid.scratch(float, 0, 1)
-        weighted = interface.weighted_flux()
-        for axis in AXES:
-            find_mass_flux(band.faces[axis], self._velocity.flux[axis], weighted[axis], mass_flux[axis], pure)
-        for axis in AXES:
+        mass_flux = interface.weighted_flux()
+        for axis in grid.axes:
+            find_mass_flux(band.faces[axis], self._velocity.flux[axis], mass_flux[axis], pure)
+        for axis in grid.axes:
             band.fill(mass_flux[axis], Ghosts(axis, depth=1, corners=False))
-        for axis in AXES:
+        for axis in grid.axes:
             faces, share = band.faces[axis], self.share[axis]
             sources = interface.filtered, oriented(mass_flux, axis), self._velocity.present[axis]
             find_steepness(faces, interface.filtered, pure, share)
             carry_with_mass(faces, grid.geometry, sources, pure, self._dt, share, self.change[axis])
 
-    def replace_convection(self, imbalance: Pair, dt: Scalar) -> None:
+    def replace_convection(self, imbalance: Arrays, dt: Scalar) -> None:
         grid = self._grid
-        for axis in AXES:
+        for axis in grid.axes:
             fields = self._mixture.density[axis], self.change[axis], self.share[axis]
             flow = oriented(self._velocity.present, axis)
             replace_convection(grid.band.faces[axis], grid.geometry, flow, fields, dt, imbalance[axis])

@@ -27,8 +27,6 @@ MIXED = 1e-3
 
 
 class Dynamics(ABC):
-    # None where the flux is prescribed. Its `widening` is the one number, beside the fields, that later steps need.
-    viscous: ViscousSolver | None = None
     # The time in which viscosity would change the initial velocity by its own size. Known after `start`.
     settling_time = math.inf
 
@@ -36,12 +34,6 @@ class Dynamics(ABC):
         self._grid, self._velocity = grid, velocity
         # How far the last `advance` has moved the flux.
         self._span = 0.0
-        # What a checkpoint holds, each with the faces that it lives on; `carried` also lives through a regrid.
-        self.fields: dict[str, tuple[Array, int | None]] = {}
-        for axis, name in enumerate("xy"):
-            self.fields[f"flux_{name}"] = (velocity.flux[axis], axis)
-            self.fields[f"rate_{name}"] = (velocity.rate[axis], axis)
-        self.carried = [Carried(field, Interior(axis)) for field, axis in self.fields.values()]
 
     @abstractmethod
     def start(self) -> None:
@@ -68,9 +60,6 @@ class Dynamics(ABC):
     def regridded(self) -> None:  # noqa: B027
         """Launch the kernels that restore what a regrid does not carry."""
 
-    def pressure(self) -> np.ndarray:
-        return np.zeros_like(self._grid.download(self._velocity.flux[0]))
-
 
 class NavierStokes(Dynamics):
     def __init__(self, grid: Grid, case: Case, velocity: Velocity, interface: Interface, watch: Stopwatch) -> None:
@@ -79,13 +68,6 @@ class NavierStokes(Dynamics):
         self.mixture = Mixture(grid, case, interface.contours.borders)
         self.projection = Projection(grid, case, velocity, self.mixture)
         self.momentum = Momentum(grid, case, velocity, self.mixture, interface, self.projection.pressure)
-        self.viscous = self.momentum.viscous
-        self.fields["pressure"] = (self.projection.pressure, None)
-        self.carried.append(Carried(self.projection.pressure, Interior()))
-        if transport := self.momentum.transport:
-            for axis, name in enumerate("xy"):
-                self.fields[f"carried_{name}"] = (transport.change[axis], axis)
-                self.fields[f"carried_share_{name}"] = (transport.share[axis], axis)
 
     def advance(self, time: float, dt: float, last_dt: float, speed: float, is_strict: bool) -> None:
         span, forces_time, flux_time = (last_dt + dt) / 2, time, time + dt / 2
@@ -102,28 +84,31 @@ class NavierStokes(Dynamics):
         with self._watch("pressure"):
             self.projection.apply(span, self._case.flow.tolerance, speed, is_strict)
 
-    def _mixed_faces(self, axis: int) -> np.ndarray:
-        density = self._grid.download(self.mixture.density[axis], FACES[axis])
-        lighter, heavier = sorted(self.mixture.pure_density)
-        return (density > (1 + MIXED) * lighter) & (density < (1 - MIXED) * heavier) & self._grid.in_band[:, None, None]
+    def _initial_flux(self, axis: int, blocks: slice) -> Floats:
+        grid, mixed = self._grid, None
+        if self.momentum.transport:
+            density = grid.download(self.mixture.density[axis], grid.layout.faces[axis], blocks)
+            lighter, heavier = sorted(self.mixture.pure_density)
+            mixed = (density > (1 + MIXED) * lighter) & (density < (1 - MIXED) * heavier)
+            mixed[~grid.in_band[blocks]] = False
+        return initial_flux(grid, self._case, axis, blocks, mixed)
 
     def start(self) -> None:
         """Project the initial velocity, and find the pressure that goes with the initial forces."""
         grid, velocity, projection = self._grid, self._velocity, self.projection
         # The step only scales the solves.
         dt = self._case.time.end
-        for axis in AXES:
-            mixed = self._mixed_faces(axis) if self.momentum.transport else None
-            grid.upload(velocity.flux[axis], initial_flux(grid, self._case, axis, mixed), FACES[axis])
-        for field in (*velocity.rate, *self.mixture.viscosity):
+        for axis in grid.axes:
+            grid.upload(velocity.flux[axis], partial(self._initial_flux, axis), grid.layout.faces[axis])
+        for field in (*velocity.rate, self.mixture.viscosity.centre, *self.mixture.viscosity.edges):
             grid.clear(field)
         velocity.set_flux_time(0.0)
         velocity.settle()
         for _ in range(STARTING_PASSES):
             projection.apply(dt, STARTING_TOLERANCE)
-        initial = [grid.download(velocity.flux[axis], FACES[axis]) for axis in AXES]
-        for field, _ in self.fields.values():
-            if field not in velocity.flux:
+        initial = [grid.download(velocity.flux[axis], grid.layout.faces[axis]) for axis in grid.axes]
+        for field, *_ in grid.named.carried.values():
+            if field not in (*velocity.flux, self._interface.phase):
                 grid.clear(field)
         velocity.extrapolate(0.0, 0.0)
         weight = self.momentum.jumps.weight
@@ -136,8 +121,8 @@ class NavierStokes(Dynamics):
             self.momentum.set_forces(0.0, knows_rate=index == 1)
             self.momentum.predict(dt, starting=True)
             projection.apply(dt, STARTING_TOLERANCE)
-        for axis in AXES:
-            grid.upload(velocity.flux[axis], initial[axis], FACES[axis])
+        for axis in grid.axes:
+            grid.upload(velocity.flux[axis], initial[axis], grid.layout.faces[axis])
             grid.clear(velocity.rate[axis])
         self.mix(grid)
         self.settling_time = self.momentum.settling_time()
@@ -150,11 +135,5 @@ class NavierStokes(Dynamics):
         self.mixture.update(self._interface.filtered, region)
 
     def regridded(self) -> None:
-        self.projection.fill_ghosts()
+        self._grid.fill(self.projection.pressure)
         self.momentum.jumps.clear()
-
-    def pressure(self) -> np.ndarray:
-        pressure = self.mixture.unit * self._grid.download(self.projection.pressure)
-        if any(side.type == "outflow" for side in self._case.boundary.sides.values()):
-            return pressure
-        return pressure - np.average(pressure.mean(axis=(1, 2)), weights=self._grid.tree.span**2)

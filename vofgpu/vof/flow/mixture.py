@@ -1,10 +1,11 @@
 """Density and viscosity from the phase, in float32 and in units of the denser fluid's density.
 
 Density is linear in the phase. A layered mixture has the harmonic mean viscosity for shear along its layers, and
-the arithmetic mean for stretching. Corners hold the grid's shear stress and centres its normal stresses, and the two
+the arithmetic mean for stretching. Edges hold the grid's shear stresses and centres its normal stresses, and the two
 swap roles as the interface turns from an axis to a diagonal; "auto" weights the means accordingly. "harmonic" uses
-that mean at all corners, and "arithmetic" uses the other everywhere. Viscosities include `Metric.radius`.
+that mean on all edges, and "arithmetic" uses the other everywhere. Viscosities include the apertures.
 """
+
 
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Along, Cell, Field, Out, Single, helper, kernel
 from vofgpu.backend.layout import BLOCK, CORNERS, RIMMED, STRIDE
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, block_metric, cell_radius, metric_at, spacing
+from vofgpu.grid.geometry import Site, block_metric, capacity, metric_at, spacing
 from vofgpu.grid.grid import AXES, Grid, Region
 from vofgpu.vof.sides.borders import Borders
 
@@ -30,15 +31,27 @@ class Property(NamedTuple):
 
 
 class Mean(NamedTuple):
-    """How much of the harmonic mean corners take, and how far that follows the interface's direction."""
+    """How much of the harmonic mean edges take, and how far that follows the interface's direction."""
 
     harmonic: float
     oriented: float
 
 
 class Viscosity(NamedTuple):
-    centre: Single
-    corner: Single
+    """In the cells, and on each kind of `Layout.edges`."""
+
+    centre: Array
+    edges: Arrays
+
+    @classmethod
+    def on(cls, layer: Layer) -> Self:
+        return cls(layer.field(float32), tuple(layer.field(float32) for _ in layer.edges))
+
+    def row(self, axis: int) -> Arrays:
+        """What multiplies each part of the stress on the faces across an axis, in the order of `Steps`."""
+        if len(self.edges) == 1:
+            return self.centre, *self.edges
+        return self.centre, self.edges[axis], self.edges[axis - 1]
 
 
 @helper
@@ -61,10 +74,11 @@ def _blended(pure: Property, phase: float, harmonic: float) -> float:
 
 
 @helper
-def _obliqueness(x: float, y: float) -> float:
-    """sin^2 of twice the angle of (x, y): 0 along the axes, 1 along the diagonals."""
-    sine = 2.0 * x * y / (x * x + y * y + 1e-100)
-    return sine * sine
+def _squared_normal(gradient: Vector, sides: Vector) -> Vector:
+    """The squares of a unit normal's parts, from differences across a cell. They are zero where there is none."""
+    squares = tuple((gradient[d] * (sides[0] / sides[d])) ** 2 for d in AXES)
+    scale = 1.0 / (sum(squares[d] for d in AXES) + 1e-100)
+    return tuple(squares[d] * scale for d in AXES)
 
 
 @kernel()
@@ -72,29 +86,42 @@ def mix_centre_viscosity(
     cell: Cell, site: Site, phase: Field, viscosity: Out[Single], pure: Property, mean: Mean
 ) -> None:
     metric = metric_at(site)
-    x, y = phase[cell + 1] - phase[cell - 1], phase[cell + STRIDE] - phase[cell - STRIDE]
-    harmonic = mean.oriented * _obliqueness(x, y * (metric.dx / metric.dy))
-    viscosity[cell] = _blended(pure, phase[cell], harmonic) * abs(cell_radius(metric))
+    n = _squared_normal(tuple(phase[cell + STEP[d]] - phase[cell - STEP[d]] for d in AXES), metric.sides)
+    # The share of stretching that shears the layers: 0 on an axis, 1 on a face's diagonal, 2/3 on the cube's.
+    oblique = 4.0 * sum(n[d] * n[e] for d in AXES for e in AXES if d < e)
+    if DIMENSION == 3:
+        oblique -= 18.0 * n[0] * n[1] * n[2]
+    viscosity[cell] = _blended(pure, phase[cell], mean.oriented * oblique) * abs(capacity(metric))
+
+
+@helper
+def around_edge(field: Real, cell: int, steps: tuple[int, ...]) -> Any:
+    """The sum of the four cells that meet there."""
+    return (field[cell] + field[cell - steps[0] - steps[1]]) + (field[cell - steps[1]] + field[cell - steps[0]])
 
 
 @kernel()
-def mix_corner_viscosity(
-    cell: Cell, site: Site, phase: Field, viscosity: Out[Single], pure: Property, mean: Mean
+def mix_edge_viscosity(
+    cell: Cell, axis: Axis, steps: Steps, site: Site, phase: Field, viscosity: Out[Single], pure: Property, mean: Mean
 ) -> None:
     metric = metric_at(site)
-    upper_right, lower_left = phase[cell], phase[cell - STRIDE - 1]
-    lower_right, upper_left = phase[cell - STRIDE], phase[cell - 1]
-    rising, falling = upper_right - lower_left, lower_right - upper_left
-    oblique = _obliqueness(rising + falling, (rising - falling) * (metric.dx / metric.dy))
-    average = 0.25 * ((upper_right + lower_left) + (lower_right + upper_left))
-    viscosity[cell] = _blended(pure, average, mean.harmonic - mean.oriented * oblique) * metric.radius
+    rising, falling = phase[cell] - phase[cell - steps[0] - steps[1]], phase[cell - steps[1]] - phase[cell - steps[0]]
+    lengthwise = 0.0
+    if DIMENSION == 3:
+        lengthwise = 0.25 * (around_edge(phase, cell + steps[2], steps) - around_edge(phase, cell - steps[2], steps))
+    gradient = rising + falling, rising - falling, lengthwise
+    n = _squared_normal(tuple(gradient[d] for d in AXES), turned(metric.sides, axis))
+    # The share of this shear that stretches the layers.
+    oblique = 4.0 * n[0] * n[1] + (n[2] if DIMENSION == 3 else 0.0)
+    blended = _blended(pure, 0.25 * around_edge(phase, cell, steps), mean.harmonic - mean.oriented * oblique)
+    viscosity[cell] = blended * edge_aperture(metric)
 
 
 @kernel(vector=False)
 def let_slip(cell: Cell, site: Site, borders: Borders, viscosity: Out[Single], side: int, slip_length: float) -> None:
     """Navier's condition: the shear on a wall is that of a wall which lies `slip_length` further away."""
-    if borders.blocks[site.block] >> side & 1 and (site.row if side >= 2 else site.column) == BLOCK * (side & 1):
-        gap = float32(0.5) * float32(spacing(block_metric(site.geometry, site.block), side // 2))
+    if borders.blocks[site.block] >> side & 1 and pick(site.place, side // 2) == BLOCK * (side & 1):
+        gap = float32(0.5) * pick(single_sides(site), side // 2)
         viscosity[cell] *= gap / (gap + float32(slip_length))
 
 
@@ -109,15 +136,16 @@ class Mixture:
         self.pure_density = Property(*(fluid.density / self.unit for fluid in case.fluids))
         self.pure_viscosity = Property(*(fluid.viscosity / self.unit for fluid in case.fluids))
         self._mean = MEANS[case.flow.viscosity_mean]
-        self.density = grid.pair(float32)
-        self.viscosity = Viscosity(*grid.pair(float32))
+        self.density = grid.vector(float32)
+        self.viscosity = Viscosity.on(grid)
 
     def update(self, phase: Array, region: Region) -> None:
-        geometry, (centre, corner) = self._grid.geometry, self.viscosity
-        for axis in AXES:
+        geometry, (centre, edges), means = self._grid.geometry, self.viscosity, (self.pure_viscosity, self._mean)
+        for axis in region.axes:
             mix_density(region.faces[axis], phase, self.density[axis], self.pure_density)
-        mix_centre_viscosity(region.over(RIMMED), geometry, phase, centre, self.pure_viscosity, self._mean)
-        mix_corner_viscosity(region.over(CORNERS), geometry, phase, corner, self.pure_viscosity, self._mean)
-        for side, length in enumerate(self._slip_lengths):
-            if length:
-                let_slip(region.over(CORNERS), geometry, self._borders, corner, side, length)
+        mix_centre_viscosity(region.over(region.layout.rimmed), geometry, phase, centre, means)
+        for extent, edge in zip(region.edges, edges, strict=True):
+            mix_edge_viscosity(extent, geometry, phase, edge, means)
+            for side, length in enumerate(self._slip_lengths):
+                if length and extent.shape.sizes[side // 2] > BLOCK:
+                    let_slip(extent, geometry, self._borders, edge, side, length)

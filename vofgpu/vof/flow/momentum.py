@@ -17,8 +17,8 @@ from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Across, Along, Axis, Cell, Field, Out, Single, kernel
 from vofgpu.backend.layout import BLOCK, FACES
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, face_radius, metric_at, per_radius, spacing
-from vofgpu.grid.grid import AXES, Grid, Pair, oriented
+from vofgpu.grid.geometry import Site, aperture, metric_at, per_radius, spacing
+from vofgpu.grid.grid import AXES, Grid, Arrays, oriented
 from vofgpu.vof.flow.convection import Flow, MassTransport, convection
 from vofgpu.vof.flow.mixture import Mixture, Viscosity
 from vofgpu.vof.flow.velocity import Velocity
@@ -47,61 +47,54 @@ class Forces(NamedTuple):
 def find_imbalance(
     cell: Cell,
     axis: Axis,
-    along: Along,
-    across: Across,
+    steps: Steps,
     site: Site,
-    flow: Flow,
+    flow: PerAxis[Field],
     rate: Field,
     density: Single,
-    viscosity: Viscosity,
+    viscosity: PerAxis[Single],
     forces: Forces,
     weight: float,
     imbalance: Out[Single],
     inertia: Out[Single],
 ) -> None:
-    metric = metric_at(site)
-    radius, per_along, per_across = (
-        face_radius(metric, axis),
-        1.0 / spacing(metric, axis),
-        1.0 / spacing(metric, 1 - axis),
-    )
-    below = cell - along
-    push = (forces.jump[cell] - (forces.pressure[cell] - forces.pressure[below])) * per_along
-    acceleration = forces.gravity - forces.convects * convection(cell, along, across, flow, per_along, per_across)
-    stress = stress_divergence(cell, along, across, flow.along, flow.across, viscosity, per_along, per_across)
-    hoop = 0.0
-    if axis == 0 and metric.widening > 0.0:
-        per_distance = per_radius(metric.widening * per_along, radius)
-        hoop = (viscosity.centre[cell] + viscosity.centre[below]) * per_distance * per_distance
-    force = radius * (density[cell] * acceleration + push) + stress - hoop * flow.along[cell]
-    imbalance[cell] = force - density[cell] * rate[cell]
-    inertia[cell] = radius * density[cell] + weight * hoop
+    metric, below = metric_at(site), cell - steps[0]
+    opening, sides = aperture(metric, axis), turned(metric.sides, axis)
+    per_side = tuple(1.0 / sides[d] for d in AXES)
+    push = (forces.jump[cell] - (forces.pressure[cell] - forces.pressure[below])) * per_side[0]
+    acceleration = forces.gravity - forces.convects * convection(cell, steps, flow, sides)
+    force = opening * (density[cell] * acceleration + push) + stress_divergence(cell, steps, flow, viscosity, per_side)
+    held = opening * density[cell]
+    if WEIGHTED and axis == 0:
+        per_distance = per_aperture(metric.widening * per_side[0], opening)
+        hoop = (viscosity[0][cell] + viscosity[0][below]) * per_distance * per_distance
+        force, held = force - hoop * flow[0][cell], held + weight * hoop
+    imbalance[cell], inertia[cell] = force - density[cell] * rate[cell], held
 
 
 @kernel()
 def find_drag(
     cell: Cell,
     axis: Axis,
-    along: Along,
-    across: Across,
+    steps: Steps,
     site: Site,
-    flow: Flow,
+    flow: PerAxis[Field],
     density: Single,
-    viscosity: Viscosity,
+    viscosity: PerAxis[Single],
     acceleration: Out[Single],
 ) -> None:
     """By viscosity alone, and without the hoop stress, which only adds to what the others do beside the axis."""
     metric = metric_at(site)
-    per_along, per_across = 1.0 / spacing(metric, axis), 1.0 / spacing(metric, 1 - axis)
-    stress = stress_divergence(cell, along, across, flow.along, flow.across, viscosity, per_along, per_across)
-    acceleration[cell] = per_radius(stress / density[cell], face_radius(metric, axis))
+    sides = turned(metric.sides, axis)
+    stress = stress_divergence(cell, steps, flow, viscosity, tuple(1.0 / sides[d] for d in AXES))
+    acceleration[cell] = per_aperture(stress / density[cell], aperture(metric, axis))
 
 
 @kernel()
 def add_body_force(
     cell: Cell, axis: Axis, site: Site, density: Single, acceleration: Field, imbalance: Out[Single]
 ) -> None:
-    imbalance[cell] += face_radius(metric_at(site), axis) * density[cell] * acceleration[cell]
+    imbalance[cell] += aperture(metric_at(site), axis) * density[cell] * acceleration[cell]
 
 
 @kernel(vector=False)
@@ -110,18 +103,22 @@ def resist_backflow(
 ) -> None:
     """Fluid that enters by an outflow starts from rest outside: its pressure is lower by rho u^2 / 2."""
     outward = 1.0 if edge else -1.0
-    if (site.row if axis else site.column) == edge and outward * velocity[cell] < 0.0:
+    if pick(site.place, axis) == edge and outward * velocity[cell] < 0.0:
         metric = metric_at(site)
         push = density[cell] * velocity[cell] * velocity[cell] / spacing(metric, axis)
-        imbalance[cell] += outward * face_radius(metric, axis) * push
+        imbalance[cell] += outward * aperture(metric, axis) * push
 
 
 @kernel()
 def accelerate(
     cell: Cell, axis: Axis, site: Site, change: Single, rate: Out[Field], flux: Out[Field], dt: float
 ) -> None:
-    rate[cell] += face_radius(metric_at(site), axis) * change[cell]
+    rate[cell] += aperture(metric_at(site), axis) * change[cell]
     flux[cell] += dt * rate[cell]
+
+
+def _greatest(grid: Grid, field: Array, axis: int) -> float:
+    return max(float(np.abs(grid.download(field, grid.layout.faces[axis], batch)).max()) for batch in grid.batches())
 
 
 class Momentum:
@@ -133,11 +130,11 @@ class Momentum:
         self._theta, self._gravity = THETA[case.time.scheme], case.domain.gravity
         self.viscous = ViscousSolver(grid, case, mixture)
         self.transport = MassTransport.if_needed(grid, case, velocity, mixture, interface)
-        self._dt, *self._uniform_gravity = backend.scalars(3)
+        self._dt, *self._uniform_gravity = backend.scalars(1 + len(grid.axes))
         self._body_forces = {
-            axis: DeviceFormula(grid, formula, FACES[axis])
+            axis: DeviceFormula(grid, formula, grid.layout.faces[axis])
             for axis, formula in enumerate(self._gravity)
-            if formula.uses("x", "y")
+            if formula.uses_place
         }
         gravity = [
             (self._body_forces[axis].values, 0.0, 1) if axis in self._body_forces else (grid.geometry, uniform, 0)
@@ -149,11 +146,7 @@ class Momentum:
             (pressure, jump, gravity, float(case.flow.convection))
             for jump, gravity in zip(self.jumps.fields, self._uniform_gravity, strict=True)
         ]
-        self._outlets = [
-            Outlet(grid, case, index, interface, mixture.unit)
-            for index, is_open in enumerate(open_sides(case))
-            if is_open
-        ]
+        self._outlets = [Outlet(grid, case, index, interface, mixture.unit) for index in open_sides(case)]
         self._find_jumps = backend.graph(self._launch_jumps)
         self._balance = backend.graph(self._launch_balance)
         self._accelerate = backend.graph(self._launch_acceleration)
@@ -167,14 +160,14 @@ class Momentum:
         grid, mixture, viscous, present = self._grid, self._mixture, self.viscous, self._velocity.present
         for outlet in self._outlets:
             outlet.launch(self._pressure)
-        for axis in AXES:
+        for axis in grid.axes:
             find_imbalance(
                 grid.faces[axis],
                 grid.geometry,
                 oriented(present, axis),
                 self._velocity.rate[axis],
                 mixture.density[axis],
-                mixture.viscosity,
+                mixture.viscosity.row(axis),
                 self._forces[axis],
                 viscous.weight,
                 viscous.imbalance[axis],
@@ -187,13 +180,13 @@ class Momentum:
         for side in (outlet.side for outlet in self._outlets):
             axis = side.normal
             fields = mixture.density[axis], present[axis], viscous.imbalance[axis]
-            resist_backflow(side.blocks.over(FACES[axis]), grid.geometry, fields, BLOCK * side.is_upper)
+            resist_backflow(side.blocks.over(grid.layout.faces[axis]), grid.geometry, fields, BLOCK * side.is_upper)
         if self.transport:
             self.transport.replace_convection(viscous.imbalance, self._dt)
 
-    def _launch_acceleration(self, change: Pair, driven: bool) -> None:
+    def _launch_acceleration(self, change: Arrays, driven: bool) -> None:
         grid, velocity = self._grid, self._velocity
-        for axis in AXES:
+        for axis in grid.axes:
             accelerate(
                 grid.faces[axis], grid.geometry, change[axis], velocity.rate[axis], velocity.flux[axis], self._dt
             )
@@ -216,12 +209,12 @@ class Momentum:
         """The greatest speed over the greatest acceleration by viscosity, in the velocity that is `present`."""
         grid, present, stresses = self._grid, self._velocity.present, self.viscous.imbalance
         speed = acceleration = 0.0
-        for axis in AXES:
-            fields = oriented(present, axis), self._mixture.density[axis], self._mixture.viscosity
+        for axis in grid.axes:
+            fields = oriented(present, axis), self._mixture.density[axis], self._mixture.viscosity.row(axis)
             find_drag(grid.faces[axis], grid.geometry, fields, stresses[axis])
             grid.fill(stresses[axis], self._velocity.seams[axis])
-            speed = max(speed, float(np.abs(grid.download(present[axis], FACES[axis])).max()))
-            acceleration = max(acceleration, float(np.abs(grid.download(stresses[axis], FACES[axis])).max()))
+            speed = max(speed, _greatest(grid, present[axis], axis))
+            acceleration = max(acceleration, _greatest(grid, stresses[axis], axis))
         return speed / acceleration if speed > 0 and acceleration > 0 else math.inf
 
     def predict(self, dt: float, starting: bool = False) -> None:

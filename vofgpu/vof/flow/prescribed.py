@@ -5,7 +5,7 @@ import numpy as np
 from vofgpu.backend.kernel import Across, Axis, Cell, Field, Out, kernel
 from vofgpu.backend.layout import CORNERS, FACES
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, face_radius, metric_at, spacing
+from vofgpu.grid.geometry import Site, aperture, metric_at, spacing
 from vofgpu.grid.grid import AXES, Grid
 from vofgpu.vof.flow.dynamics import Dynamics
 from vofgpu.vof.flow.velocity import Velocity
@@ -16,7 +16,7 @@ from vofgpu.vof.formulas.device import DeviceFormula
 def prescribe_flux(
     cell: Cell,
     axis: Axis,
-    across: Across,
+    steps: Steps,
     site: Site,
     values: Field,
     flux: Out[Field],
@@ -26,9 +26,9 @@ def prescribe_flux(
 ) -> None:
     """`values` is the velocity on faces or, given a `stream_scale`, the stream function at corners."""
     metric = metric_at(site)
-    new = face_radius(metric, axis) * values[cell]
-    if stream_scale != 0.0:
-        new = (1 - 2 * axis) * stream_scale * (values[cell + across] - values[cell]) / spacing(metric, 1 - axis)
+    new = aperture(metric, axis) * values[cell]
+    if DIMENSION == 2 and stream_scale != 0.0:
+        new = (1 - 2 * axis) * stream_scale * (values[cell + steps[1]] - values[cell]) / spacing(metric, 1 - axis)
     rate[cell] = (new - flux[cell]) / dt
     flux[cell] = new
 
@@ -39,11 +39,12 @@ class Prescribed(Dynamics):
         flow, self._end = case.flow, case.time.end
         self._stream_scale = 0.0
         if flow.stream_function is not None:
-            self._formulas = [DeviceFormula(grid, flow.stream_function, CORNERS)]
+            self._formulas = [DeviceFormula(grid, flow.stream_function, grid.layout.corners)]
             self._stream_scale = float(grid.box.radius(np.ones(())))
         else:
             assert flow.velocity is not None
-            self._formulas = [DeviceFormula(grid, flow.velocity[axis], FACES[axis]) for axis in AXES]
+            self._formulas = [DeviceFormula(grid, flow.velocity[axis], grid.layout.faces[axis]) for axis in grid.axes]
+        grid.named.write("pressure", lambda blocks: np.zeros(grid.tree.depth[blocks].size * grid.layout.block_cells))
         self._dt = grid.backend.scalar()
         self._prescribe = grid.backend.graph(self._launch)
 
@@ -51,7 +52,7 @@ class Prescribed(Dynamics):
         grid, velocity = self._grid, self._velocity
         for formula in self._formulas:
             formula.launch()
-        for axis in AXES:
+        for axis in grid.axes:
             fields = (self._formulas[axis % len(self._formulas)].values, velocity.flux[axis], velocity.rate[axis])
             prescribe_flux(grid.faces[axis], grid.geometry, fields, self._stream_scale, self._dt)
         velocity.settle()

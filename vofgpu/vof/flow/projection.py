@@ -3,7 +3,7 @@
     div(grad change / rho) = div u / dt,    u -= dt grad change / rho,    p += change - (2 / n) mu div u
 
 The last term is the rotational form (Timmermans, Minev and van de Vosse 1996); without it the pressure lags in
-viscous flow. A free thread or drop that swells alike in its n directions (2 in a plane, 3 about an axis) resists with
+viscous flow. A free thread or drop that swells alike in its n directions (2 in a plane, otherwise 3) resists with
 just that pressure, and a greater factor would overshoot and grow.
 
 The solve is scaled to Courant numbers, so its tolerance has no units: no cell may gain or lose more than that share
@@ -17,8 +17,8 @@ from numpy import float32
 from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Out, Single, kernel
 from vofgpu.backend.layout import STRIDE
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Geometry, Site, block_metric, cell_radius, metric_at, spacing
-from vofgpu.grid.grid import AXES, Components, Grid
+from vofgpu.grid.geometry import Geometry, Site, block_metric, capacity, metric_at, spacing
+from vofgpu.grid.grid import AXES, PerAxis[Field], Grid
 from vofgpu.grid.poisson import LEAST_ITERATIONS, Poisson
 from vofgpu.vof.flow.mixture import Mixture
 from vofgpu.vof.flow.velocity import Velocity
@@ -32,34 +32,28 @@ STRICTER = 0.05
 
 
 @kernel()
-def find_conductance(
-    cell: Cell, block: Block, column: Column, axis: Axis, geometry: Geometry, density: Single, conductance: Out[Single]
-) -> None:
-    metric = block_metric(geometry, block)
-    dx, dy = float32(metric.dx), float32(metric.dy)
-    radius = float32(metric.radius) + (float32(column) + float32(0.5) * float32(axis)) * float32(metric.widening)
-    conductance[cell] = radius * (dx / dy if axis else dy / dx) / density[cell]
+def find_conductance(cell: Cell, axis: Axis, site: Site, density: Single, conductance: Out[Single]) -> None:
+    sides = turned(single_sides(site), axis)
+    opening = single_weight(site, float32(0.5) if axis else float32(0.0))
+    conductance[cell] = opening * (math.prod(sides[d] for d in ACROSS) / sides[0]) / density[cell]
 
 
 @kernel(reduce=("sum", "max"))
 def find_source(
-    cell: Cell, block: Block, geometry: Geometry, flux: Components, source: Out[Single], scale: float
+    cell: Cell, block: Block, geometry: Geometry, flux: PerAxis[Field], source: Out[Single], scale: float
 ) -> tuple[float, float]:
     metric = block_metric(geometry, block)
-    inflow = (flux.x[cell] - flux.x[cell + 1]) * metric.dy + (flux.y[cell] - flux.y[cell + STRIDE]) * metric.dx
+    inflow = -outflow_of(cell, flux, metric)
     source[cell] = scale * inflow
-    carried = max(
-        max(abs(flux.x[cell]), abs(flux.x[cell + 1])) * metric.dy,
-        max(abs(flux.y[cell]), abs(flux.y[cell + STRIDE])) * metric.dx,
-    )
-    return scale * inflow, scale * carried / metric.size
+    carried = max(max(abs(flux[d][cell]), abs(flux[d][cell + STEP[d]])) * face_area(metric, d) for d in AXES)
+    return scale * inflow, scale * carried / relative_area(geometry, block)
 
 
 @kernel()
 def correct_pressure(
     cell: Cell,
     site: Site,
-    flux: Components,
+    flux: PerAxis[Field],
     viscosity: Single,
     potential: Field,
     pressure: Out[Field],
@@ -67,10 +61,9 @@ def correct_pressure(
     dt: float,
 ) -> None:
     metric = metric_at(site)
-    outflow = (flux.x[cell + 1] - flux.x[cell]) / metric.dx + (flux.y[cell + STRIDE] - flux.y[cell]) / metric.dy
-    radius = cell_radius(metric)
-    resistance = viscosity[cell] * (2.0 / 3.0 if metric.widening > 0.0 else 1.0)
-    pressure[cell] += potential[cell] / (scale * dt) - resistance * outflow / (radius * radius)
+    swelling = outflow_of(cell, flux, metric) / cell_volume(metric)
+    resistance = viscosity[cell] / capacity(metric) * (2.0 / 3.0 if DIMENSION == 3 or metric.widening > 0.0 else 1.0)
+    pressure[cell] += potential[cell] / (scale * dt) - resistance * swelling
 
 
 @kernel()
@@ -87,10 +80,16 @@ def correct_flux(
     scale: float,
     dt: float,
 ) -> None:
-    length = spacing(block_metric(geometry, block), 1 - axis)
-    correction = conductance[cell] * (potential[cell] - potential[cell - along]) / (scale * length)
+    area = face_area(block_metric(geometry, block), axis)
+    correction = conductance[cell] * (potential[cell] - potential[cell - along]) / (scale * area)
     flux[cell] -= correction
     rate[cell] -= correction / dt
+
+
+@kernel(reduce=("sum",))
+def integrate_pressure(cell: Cell, block: Block, geometry: Geometry, pressure: Field) -> tuple[float]:
+    sides = block_metric(geometry, block).sides
+    return (pressure[cell] * math.prod(sides[d] for d in AXES),)
 
 
 class Projection:
@@ -100,13 +99,17 @@ class Projection:
         self.poisson = Poisson(grid, open_sides(case), case.flow.max_iterations)
         self._most_iterations = max(case.flow.max_iterations, LEAST_ITERATIONS)
         # In units of the mixture's density.
-        self.pressure = grid.field()
+        self.pressure = grid.named.field("pressure", ghosts=self.poisson.ghosts)
+        self._is_closed, self._datum = not open_sides(case), backend.scalar()
+        self._find_datum = backend.graph(lambda: integrate_pressure(grid.cells, grid.geometry, self.pressure, into=[self._datum]))
+        self._has_datum = False
+        grid.named.write("pressure", self._in_cells)
         self._dt, self._scale = backend.scalars(2)
         self._begin, self._correct = backend.graph(self._launch_beginning), backend.graph(self._launch_correction)
 
     def _launch_beginning(self) -> None:
         grid, poisson = self._grid, self.poisson
-        for axis in AXES:
+        for axis in grid.axes:
             find_conductance(grid.faces[axis], grid.geometry, self._mixture.density[axis], poisson.conductance[axis])
         sums = [poisson.total, poisson.scale]
         find_source(grid.cells, grid.geometry, self._velocity.flux, poisson.source, self._scale, into=sums)
@@ -118,13 +121,19 @@ class Projection:
         grid.fill(poisson.solution, poisson.ghosts)
         viscosity = self._mixture.viscosity.centre
         correct_pressure(grid.cells, grid.geometry, velocity.flux, viscosity, poisson.solution, self.pressure, steps)
-        for axis in AXES:
+        for axis in grid.axes:
             faces = velocity.flux[axis], velocity.rate[axis]
             correct_flux(grid.faces[axis], grid.geometry, poisson.conductance[axis], poisson.solution, faces, steps)
-        self.fill_ghosts()
+        grid.fill(self.pressure)
 
-    def fill_ghosts(self) -> None:
-        self._grid.fill(self.pressure, self.poisson.ghosts)
+    def _in_cells(self, blocks: slice) -> Floats:
+        """In a closed box, with a mean of zero."""
+        box = self._grid.box
+        if self._is_closed and not self._has_datum:
+            self._find_datum()
+            self._has_datum = True
+        mean = self._datum.value / np.subtract(box.upper, box.lower).prod()
+        return np.asarray(self._mixture.unit * (self._grid.download(self.pressure, blocks=blocks).ravel() - mean))
 
     def apply(self, dt: float, tolerance: float, speed: float = math.inf, is_strict: bool = False) -> None:
         """`speed` is about the greatest that the result should have.
@@ -132,8 +141,8 @@ class Projection:
         Where a heavy fluid has just left a cell, its pressure gives the light one a flux far beyond that, which
         would make the tolerance meaningless. The projection is then repeated until the flux stops shrinking.
         """
-        dx, dy = self._grid.box.finest
-        self._dt.value, self._scale.value = dt, dt / (dx * dy)
+        sides, self._has_datum = self._grid.box.finest, False
+        self._dt.value, self._scale.value = dt, dt / math.prod(sides)
         self.poisson.tolerance.value = tolerance * (STRICTER if is_strict else 1.0)
         self.poisson.least.value = min(LEAST_ITERATIONS + is_strict, self._most_iterations)
         before = None
@@ -142,6 +151,6 @@ class Projection:
             self.poisson.finish()
             courant = self.poisson.scale.value
             self._correct()
-            if courant <= SHRINKING * speed * dt / min(dx, dy) or (before and before <= SHRINKING * courant):
+            if courant <= SHRINKING * speed * dt / min(sides) or (before and before <= SHRINKING * courant):
                 return
             before = courant

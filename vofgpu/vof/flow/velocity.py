@@ -1,15 +1,15 @@
 """The velocity, on faces.
 
-The unknown is `flux`: velocity times `Metric.radius`, free of divergence, and half a step behind the phase. With
+The unknown is `flux`: velocity times the face's aperture, free of divergence, and half a step behind the phase. With
 its `rate` of change over the last step it gives the velocity at any nearby time, to second order:
 
-    present = (flux + lead rate) / radius
+    present = (flux + lead rate) / aperture
 """
 
 from vofgpu.backend.kernel import Axis, Cell, Field, Out, kernel
 from vofgpu.backend.layout import GHOSTS
 from vofgpu.case import Case, Expression
-from vofgpu.grid.geometry import Site, face_radius, metric_at, per_radius
+from vofgpu.grid.geometry import Site, aperture, metric_at, per_radius
 from vofgpu.grid.grid import AXES, Grid
 from vofgpu.vof.sides.rules import velocity_ghosts, velocity_seams
 from vofgpu.vof.sides.values import ADD, SET, Profile, Side, SideValues
@@ -19,8 +19,7 @@ from vofgpu.vof.sides.values import ADD, SET, Profile, Side, SideValues
 def extrapolate_velocity(
     cell: Cell, axis: Axis, site: Site, flux: Field, rate: Field, present: Out[Field], lead: float
 ) -> None:
-    radius = face_radius(metric_at(site), axis)
-    present[cell] = per_radius(flux[cell] + lead * rate[cell], radius)
+    present[cell] = per_aperture(flux[cell] + lead * rate[cell], aperture(metric_at(site), axis))
 
 
 @kernel()
@@ -28,15 +27,16 @@ def take_back_step(
     cell: Cell, axis: Axis, site: Site, present: Field, flux: Out[Field], rate: Out[Field], span: float, lead: float
 ) -> None:
     flux[cell] -= span * rate[cell]
-    rate[cell] = (present[cell] * face_radius(metric_at(site), axis) - flux[cell]) / lead if lead > 0.0 else 0.0
+    rate[cell] = (present[cell] * aperture(metric_at(site), axis) - flux[cell]) / lead if lead > 0.0 else 0.0
 
 
 class Velocity:
     def __init__(self, grid: Grid, case: Case) -> None:
         self._grid = grid
-        self.flux, self.rate, self.present = grid.pair(), grid.pair(), grid.pair()
-        self.seams = [velocity_seams(case, axis) for axis in AXES]
-        self._ghosts = [velocity_ghosts(case, axis, GHOSTS) for axis in AXES]
+        self.flux, self.rate, self.present = grid.named.vector("flux"), grid.named.vector("rate"), grid.vector()
+        grid.named.write("velocity", self._in_cells)
+        self.seams = [velocity_seams(case, axis) for axis in grid.axes]
+        self._ghosts = [velocity_ghosts(case, axis, GHOSTS) for axis in grid.axes]
         self._lead, self._span = grid.backend.scalars(2)
         self._take_back = grid.backend.graph(self._launch_taking_back)
         self._extrapolate = grid.backend.graph(self._launch_extrapolation)
@@ -45,19 +45,26 @@ class Velocity:
         self._through: list[tuple[int, SideValues]] = []
         self._along: list[tuple[int, SideValues]] = []
         for index, settings in enumerate(() if case.flow.prescribed else case.boundary.sides.values()):
-            for axis in AXES:
+            for axis in grid.axes:
                 if settings.velocity[axis].constant != 0:
                     self._drive(Side(grid, index), axis, settings.velocity[axis])
 
     def _drive(self, side: Side, axis: int, speed: Expression) -> None:
         radius, varies = self._grid.box.radius, speed.uses("t")
         if side.normal == axis:
-            flux: Profile = lambda x, y, t: radius(x) * speed(x, y, t)  # noqa: E731
+            flux: Profile = lambda point, t: radius(point[0]) * speed.at(point, t)  # noqa: E731
             self._fluxes.append((axis, SideValues(side, flux, varies)))
-            self._through.append((axis, SideValues(side, speed, varies)))
+            self._through.append((axis, SideValues(side, speed.at, varies)))
         else:
             # The mirror image is odd about zero, so twice the wall's speed makes it odd about that.
-            self._along.append((axis, SideValues(side, lambda x, y, t: 2 * speed(x, y, t), varies, at_corners=True)))
+            self._along.append((axis, SideValues(side, lambda point, t: 2 * speed.at(point, t), varies, axis)))
+
+    def _in_cells(self, blocks: slice) -> Floats:
+        grid, means = self._grid, []
+        for axis in grid.axes:
+            faces = grid.download(self.present[axis], grid.layout.faces[axis], blocks)
+            means.append(0.5 * (np.delete(faces, 0, -1 - axis) + np.delete(faces, -1, -1 - axis)).ravel())
+        return np.stack(means, axis=1)
 
     def set_flux_time(self, time: float) -> None:
         for _, values in self._fluxes:
@@ -66,7 +73,7 @@ class Velocity:
     def settle(self, driven: bool = True) -> None:
         """Make `flux` and `rate` agree between blocks, and with the sides."""
         for field in (self.flux, self.rate):
-            for axis in AXES:
+            for axis in self._grid.axes:
                 self._grid.fill(field[axis], self.seams[axis])
         for axis, values in self._fluxes if driven else ():
             values.impose(self.flux[axis], SET, 0, on_faces=True)
@@ -85,22 +92,22 @@ class Velocity:
 
     def _launch_taking_back(self) -> None:
         grid = self._grid
-        for axis in AXES:
+        for axis in grid.axes:
             fields = self.present[axis], self.flux[axis], self.rate[axis]
             take_back_step(grid.faces[axis], grid.geometry, fields, self._span, self._lead)
         self.settle()
 
     def _launch_extrapolation(self) -> None:
         grid, present = self._grid, self.present
-        for axis in AXES:
+        for axis in grid.axes:
             extrapolate_velocity(
                 grid.faces[axis], grid.geometry, self.flux[axis], self.rate[axis], present[axis], self._lead
             )
-        for axis in AXES:
+        for axis in grid.axes:
             grid.fill(present[axis], self.seams[axis])
         for axis, values in self._through:
             values.impose(present[axis], SET, 0, on_faces=True)
-        for axis in AXES:
+        for axis in grid.axes:
             grid.fill(present[axis], self._ghosts[axis])
         for axis, values in self._along:
             for layer in range(1, GHOSTS + 1):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, helper, kernel
 from vofgpu.case import Case
 from vofgpu.grid.geometry import Site, metric_at, spacing
-from vofgpu.grid.grid import AXES, Grid, Pair
+from vofgpu.grid.grid import AXES, Grid, Arrays
 from vofgpu.vof.flow.mixture import Mixture
 from vofgpu.vof.forces.taming import NO_CURVATURE
 from vofgpu.vof.forces.weight import Heads, Weight, face_head
@@ -58,14 +58,14 @@ class Jumps:
     """`fields` are in units of the mixture's density. `gravity` has an `Operand` for each component."""
 
     def __init__(
-        self, grid: Grid, case: Case, interface: Interface, mixture: Mixture, rate: Pair, gravity: tuple[Any, ...]
+        self, grid: Grid, case: Case, interface: Interface, mixture: Mixture, rate: Arrays, gravity: tuple[Any, ...]
     ) -> None:
         self._grid, self._interface, self._gravity = grid, interface, gravity
         self._tension = case.interface.surface_tension / mixture.unit
         has_weight = interface.is_steep and any(part.constant != 0 for part in case.domain.gravity)
         self._excess = (mixture.pure_density.one - mixture.pure_density.zero) * has_weight
         self.weight = Weight(grid, interface, rate, gravity, mixture.pure_density) if self._excess else None
-        self.fields = grid.pair()
+        self.fields = grid.vector()
         # Stands in for the fields of a force that is absent.
         self._unread = interface.phase, mixture.density[0]
 
@@ -77,11 +77,11 @@ class Jumps:
         grid, interface = self._grid, self._interface
         if not (self._tension or self.weight):
             return
-        wetted = interface.launch_curvature() if self._tension else (interface.phase, interface.phase)
+        wetted = interface.launch_curvature() if self._tension else (interface.phase,) * len(grid.axes)
         if self.weight and finds_support:
             self.weight.launch_support()
-        heads = self.weight.launch_heads() if self.weight else self._unread
-        for axis in AXES:
+        heads = self.weight.launch_heads(keeping=wetted) if self.weight else self._unread
+        for axis in grid.axes:
             tension = interface.curvature, wetted[axis], self._tension
             load = heads, self._gravity[axis], self._excess
             find_jumps(grid.band.faces[axis], grid.geometry, interface.filtered, tension, load, self.fields[axis])

@@ -12,22 +12,24 @@ spans a periodic box: there the correction would shift a wave's force along it, 
 from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, helper, kernel
 from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Geometry, block_metric, cell_radius
-from vofgpu.grid.grid import Components, Grid
+from vofgpu.grid.geometry import Geometry, block_metric, capacity
+from vofgpu.grid.grid import PerAxis[Field], Grid
 from vofgpu.vof.forces.taming import Surface, direction_of, is_layer
 from vofgpu.vof.interface.contours import PIECES, SUMS, Contours, place_of, rounded, span_of
 from vofgpu.vof.sides.borders import BOTTOM, LEFT, RIGHT, TOP, outward, sides_near
 from vofgpu.vof.sides.wetting import Angles, cosine_at
 
-FORCE_X, FORCE_Y, XX, XY, YX, YY, FACING_X, FACING_Y = range(8)
+# The sums over a contour: two vectors, and a matrix row by row.
+FORCE, FACING, MATRIX = 0, DIMENSION, by_layout(lambda layout: 2 * layout.dimension)
+WIDTH = by_layout(lambda layout: (2 + layout.dimension) * layout.dimension)
 # A direction that holds less than this share of a contour's normals is hardly corrected.
 FAINT = 1e-3
 
 
 @helper
-def _own_difference(own: float, wetted: Field, cell: int, along: int, sides: int, lower: int) -> float:
+def _own_difference(own: float, wetted: Field, cell: int, along: int, sides: int) -> float:
     """The difference of the phase across a cell, from face to face, on which its curvature acts."""
-    return (own if sides & lower << 1 else wetted[cell + along]) - (own if sides & lower else wetted[cell])
+    return (own if sides & 2 else wetted[cell + along]) - (own if sides & 1 else wetted[cell])
 
 
 @kernel(vector=False)
@@ -38,50 +40,51 @@ def gather_tension(
     geometry: Geometry,
     surface: Surface,
     angles: Angles,
-    wetted: Components,
+    wetted: PerAxis[Field],
     curvature: Field,
     sums: Out[Far[Field]],
 ) -> None:
-    """Forces are over sigma, less the pull of the walls. XY is what a curvature equal to normal y adds to force x."""
-    metric, members = block_metric(geometry, block), surface.members
+    """Forces are over sigma, less the pull of the walls. Entry (d, e) is what a curvature of normal e adds to force d."""
+    members = surface.members
     for piece in range(block * PIECES + lane, (block + 1) * PIECES, lanes):
-        force_x = force_y = xx = xy = yx = yy = facing_x = facing_y = 0.0
-        start, end = span_of(surface.pieces, piece)
+        (start, end), at = span_of(surface.pieces, piece), piece * SUMS
+        for entry in range(WIDTH):
+            sums[at + entry] = 0.0
         for member in range(start, end):
             cell = surface.pieces.cells[member]
-            column, row = place_of(cell)
-            sides = sides_near(surface.borders, block, column, row, 1) & surface.borders.solid
-            radius = cell_radius(metric) + column * metric.widening
-            x = _own_difference(rounded(members, cell), wetted.x, cell, 1, sides, LEFT)
-            y = _own_difference(rounded(members, cell), wetted.y, cell, STRIDE, sides, BOTTOM)
-            for side in range(4 if sides & angles.sides else 0):
-                if sides >> side & 1 and side >= 2:
-                    force_x += cosine_at(angles, cell, side) * x
-                elif sides >> side & 1:
-                    force_y += cosine_at(angles, cell, side) * y * (radius + 0.5 * outward(side) * metric.widening)
-            x, y = x * metric.dy, y * metric.dx * radius
-            normal_x, normal_y = direction_of(members, cell, metric)
-            facing_x, facing_y = facing_x + x, facing_y + y
-            force_x, force_y = force_x + curvature[cell] * x, force_y + curvature[cell] * y
-            xx, xy, yx, yy = xx + x * normal_x, xy + x * normal_y, yx + y * normal_x, yy + y * normal_y
-        at = piece * SUMS
-        sums[at + FORCE_X], sums[at + FORCE_Y] = force_x, force_y
-        sums[at + FACING_X], sums[at + FACING_Y] = facing_x, facing_y
-        sums[at + XX], sums[at + XY], sums[at + YX], sums[at + YY] = xx, xy, yx, yy
+            site, own = site_of(cell, geometry), rounded(members, cell)
+            metric, sides = metric_at(site), sides_near(surface.borders, block, site.place, 1) & surface.borders.solid
+            normal = direction_of(members, cell, metric)
+            for d in AXES:
+                area = _own_difference(own, wetted[d], cell, STEP[d], sides_across(sides, d)) * face_area(metric, d)
+                for side in range(SIDE_COUNT if sides & angles.sides else 0):
+                    if sides >> side & 1 and side // 2 != d:
+                        length = area / spacing(metric, side // 2) * side_aperture(metric, side)
+                        sums[at + FORCE + d] += cosine_at(angles, cell, side) * length
+                area *= capacity(metric)
+                sums[at + FORCE + d] += curvature[cell] * area
+                sums[at + FACING + d] += area
+                for e in AXES:
+                    sums[at + MATRIX + DIMENSION * d + e] += area * normal[e]
 
 
-@helper
-def _multiplier(sums: Field, at: int, free_x: bool, free_y: bool) -> tuple[float, float]:
-    trace = (abs(sums[at + XX]) if free_x else 0.0) + abs(sums[at + YY])
-    xx, yy = max(sums[at + XX], FAINT * trace), max(sums[at + YY], FAINT * trace)
-    if not trace > 0.0:
-        return 0.0, 0.0
-    if not (free_x and free_y):
-        return (sums[at + FORCE_X] / xx if free_x else 0.0), (sums[at + FORCE_Y] / yy if free_y else 0.0)
-    xy, yx = sums[at + XY], sums[at + YX]
-    determinant = max(xx * yy - xy * yx, FAINT * trace * trace)
-    x, y = sums[at + FORCE_X], sums[at + FORCE_Y]
-    return (yy * x - xy * y) / determinant, (xx * y - yx * x) / determinant
+@large_helper
+def _multiplier(sums: Field, at: int, held: int) -> Vector:
+    """By Gauss-Jordan elimination, with the part along each axis zero if a side across it is `held`."""
+    least = FAINT * sum(abs(sums[at + MATRIX + (DIMENSION + 1) * d]) for d in AXES) + 1e-300
+    rows = tuple(
+        tuple(
+            0.0 if sides_across(held, d) else sums[at + (MATRIX + DIMENSION * d + e if e < DIMENSION else FORCE + d)]
+            for e in range(DIMENSION + 1)
+        )
+        for d in AXES
+    )
+    for k in AXES:
+        pivot = tuple(rows[k][e] / max(rows[k][k], least) for e in range(DIMENSION + 1))
+        rows = tuple(
+            pivot if d == k else tuple(rows[d][e] - rows[d][k] * pivot[e] for e in range(DIMENSION + 1)) for d in AXES
+        )
+    return tuple(rows[d][DIMENSION] for d in AXES)
 
 
 @kernel(vector=False)
@@ -101,21 +104,20 @@ def balance_tension(
             continue
         root = surface.pieces.roots[piece]
         at, sides = root * SUMS, surface.pieces.sides[root] & borders.solid
-        facing = abs(sums[at + FACING_X]) + abs(sums[at + FACING_Y])
-        if is_layer(surface.pieces.sides[root] & ~borders.solid, facing, sums[at + XX] + sums[at + YY]):
+        facing = sum(abs(sums[at + FACING + d]) for d in AXES)
+        size = sum(sums[at + MATRIX + (DIMENSION + 1) * d] for d in AXES)
+        if sides & borders.outlets or not size > 0.0 or is_layer(surface.pieces.sides[root] & ~sides, facing, size):
             continue
-        mirrors_x, mirrors_y = sides & (LEFT + RIGHT) != 0, sides & (BOTTOM + TOP) != 0
-        free_x = not (mirrors_x or metric.widening > 0.0 or sides & borders.outlets)
-        x, y = _multiplier(sums, at, free_x, not (mirrors_y or sides & borders.outlets))
+        # A ring feels no net force along its radius, whatever its curvature.
+        multiplier = _multiplier(sums, at, sides | (metric.widening > 0.0))
         for member in range(start, end):
             cell = surface.pieces.cells[member]
-            normal_x, normal_y = direction_of(surface.members, cell, metric)
-            curvature[cell] -= x * normal_x + y * normal_y
+            curvature[cell] -= dot(multiplier, direction_of(surface.members, cell, metric))
 
 
 def launch_balance(grid: Grid, contours: Contours, angles: Angles, wetted: tuple[Array, ...], curvature: Array) -> None:
     """Correct the curvature of the contours' cells. Its ghosts are left to the caller."""
     surface = contours.members, contours.pieces, contours.borders
     gather_tension(contours.blocks, grid.geometry, surface, angles, wetted, curvature, contours.sums)
-    contours.fold(FACING_Y + 1)
+    contours.fold(WIDTH)
     balance_tension(contours.blocks, grid.geometry, surface, contours.sums, curvature)

@@ -17,8 +17,8 @@ import numpy as np
 from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Single, helper, kernel
 from vofgpu.backend.layout import CELLS, STRIDE
-from vofgpu.grid.geometry import Geometry, block_metric, cell_radius
-from vofgpu.grid.grid import AXES, Components, Grid, Pair, fill_field
+from vofgpu.grid.geometry import Geometry, block_metric, capacity
+from vofgpu.grid.grid import AXES, PerAxis[Field], Grid, Arrays, fill_field
 from vofgpu.vof.flow.mixture import Property, mixed
 from vofgpu.vof.formulas.operations import Operand, operand_at
 from vofgpu.vof.interface.base import RIM, Interface
@@ -31,9 +31,7 @@ from vofgpu.vof.sides.rules import PHASE_GHOSTS
 HELD, FALLING = 0.5, 0.9
 
 
-class Gravity(NamedTuple):
-    x: Operand
-    y: Operand
+Gravity = PerAxis[Operand]
 
 
 class Heads(NamedTuple):
@@ -44,9 +42,8 @@ class Heads(NamedTuple):
 
 
 @helper
-def _gravity_at(gravity: Gravity, cell: int) -> tuple[float, float]:
-    x = operand_at(gravity.x, cell) + operand_at(gravity.x, cell + 1)
-    return 0.5 * x, 0.5 * (operand_at(gravity.y, cell) + operand_at(gravity.y, cell + STRIDE))
+def _gravity_at(gravity: Gravity, cell: int) -> Vector:
+    return tuple(0.5 * (operand_at(gravity[d], cell) + operand_at(gravity[d], cell + STEP[d])) for d in AXES)
 
 
 @kernel(vector=False)
@@ -57,23 +54,20 @@ def gather_fall(
     geometry: Geometry,
     pieces: Pieces,
     phase: Field,
-    rate: Components,
+    rate: PerAxis[Field],
     gravity: Gravity,
     density: Property,
     sums: Out[Far[Field]],
 ) -> None:
     """Sums of acceleration . g and of g . g, weighted so that the heavy fluid decides."""
-    metric = block_metric(geometry, block)
     for piece in range(block * PIECES + lane, (block + 1) * PIECES, lanes):
         start, end = span_of(pieces, piece)
         falling = weight = 0.0
         for member in range(start, end):
             cell = pieces.cells[member]
-            x, y = _gravity_at(gravity, cell)
-            mass = mixed(density, phase[cell]) ** 2
-            along = x * (rate.x[cell] + rate.x[cell + 1]) + y * (rate.y[cell] + rate.y[cell + STRIDE])
-            falling += 0.5 * mass * along
-            weight += mass * (x * x + y * y) * (cell_radius(metric) + place_of(cell)[0] * metric.widening)
+            pull, mass = _gravity_at(gravity, cell), mixed(density, phase[cell]) ** 2
+            falling += 0.5 * mass * sum(pull[d] * (rate[d][cell] + rate[d][cell + STEP[d]]) for d in AXES)
+            weight += mass * dot(pull, pull) * capacity(metric_at(site_of(cell, geometry)))
         sums[piece * SUMS], sums[piece * SUMS + 1] = falling, weight
 
 
@@ -95,7 +89,7 @@ def find_heads(
     geometry: Geometry,
     pieces: Pieces,
     phase: Field,
-    means: Means,
+    means: PerAxis[Single],
     gravity: Gravity,
     head: Out[Field],
     is_sharp: int,
@@ -105,18 +99,16 @@ def find_heads(
     for member in range(first + lane, last, lanes):
         cell = pieces.cells[member]
         if is_sharp:
-            a, b = normal_of(phase, cell)
-            taper = metric.widening / (cell_radius(metric) + place_of(cell)[0] * metric.widening)
-            x, y = middle_of(a, b, tapered_offset(phase[cell], a, b, taper))
+            normal = normal_of(phase, cell)
+            middle = middle_of(normal, offset_of(phase[cell], normal, taper_of(metric, place_of(cell)[0])))
         else:
-            x, y = middle_of_profile(means, cell)
-        along_x, along_y = _gravity_at(gravity, cell)
-        head[cell] = -(along_x * x * metric.dx + along_y * y * metric.dy)
+            middle = middle_of_profile(means, cell)
+        head[cell] = -dot(_gravity_at(gravity, cell), tuple(middle[d] * metric.sides[d] for d in AXES))
 
 
 @helper
 def face_head(heads: Heads, phase: Field, cell: int, along: int, fall: float) -> float:
-    """support g . (x_f - x_I) at a face, from its cells' lines. `fall` is gravity times the cells' distance."""
+    """support g . (x_f - x_I) at a face, from its cells' facets. `fall` is gravity times the cells' distance."""
     below = cell - along
     lower = heads.support[below] * phase[below] * (1.0 - phase[below])
     upper = heads.support[cell] * phase[cell] * (1.0 - phase[cell])
@@ -130,7 +122,7 @@ class Weight:
     """`support` outlives a step, as the first one has no acceleration to find it from."""
 
     def __init__(
-        self, grid: Grid, interface: Interface, rate: Pair, gravity: tuple[Any, ...], density: Property
+        self, grid: Grid, interface: Interface, rate: Arrays, gravity: tuple[Any, ...], density: Property
     ) -> None:
         self._grid, self._interface, self._rate, self._gravity, self._density = grid, interface, rate, gravity, density
         self.support = grid.field(np.float32)
@@ -144,13 +136,13 @@ class Weight:
         set_support(contours.blocks, contours.pieces, contours.sums, self.support)
         grid.band.fill(self.support, RIM)
 
-    def launch_heads(self) -> tuple[Array, Array]:
+    def launch_heads(self, keeping: Arrays) -> tuple[Array, Array]:
         grid, interface = self._grid, self._interface
-        (head,) = grid.scratch(np.float64, 0)
+        (head,) = grid.scratch(np.float64, 1, keeping)
         fill_field(grid.band.cells, head, 0.0)
-        means = grid.scratch(np.float32, 0, 1)
-        for axis in () if interface.is_sharp else AXES:
-            average_five(grid.band.over(CELLS[axis]), interface.phase, means[axis])
+        means = grid.scratch(np.float32, len(grid.axes))
+        for axis in () if interface.is_sharp else grid.axes:
+            average_five(grid.band.along[axis], interface.phase, means[axis])
             grid.band.fill(means[axis], PHASE_GHOSTS)
         sources = interface.contours.pieces, interface.phase, means, self._gravity
         find_heads(interface.contours.blocks, grid.geometry, sources, head, interface.is_sharp)

@@ -1,24 +1,29 @@
 """A case's formula as a field on the device.
 
-The host evaluates what depends on time alone, each step, and what depends on place alone, at each regrid. Only the
-operations that join the two run as kernels, so no field crosses to the device in the time loop.
+The host evaluates what depends on time alone, each step, and what depends on place alone, at each regrid. One compiled
+kernel joins the two, so no field crosses to the device in the time loop.
 """
 
-from typing import Any
-
-import numpy as np
+from functools import partial
+from typing import Any, NamedTuple
 
 from vofgpu.backend.base import Array, Scalar
-from vofgpu.backend.layout import BLOCK, Shape
+from vofgpu.backend.layout import Shape
 from vofgpu.case import Expression
+from vofgpu.case.expression import PLACE
 from vofgpu.case.operations import FUNCTIONS, OPERATORS
+from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import Grid
-from vofgpu.vof.formulas.operations import CODES, apply_operation
+from vofgpu.vof.formulas.compiler import Term, formula_kernel
 
 _NAMES = {id(operation): name for name, operation in (FUNCTIONS | OPERATORS).items()}
-_FOLDED = ("min", "max", "hypot")
 
 Program = tuple[Any, ...]
+
+
+class _Compiled(NamedTuple):
+    term: Term
+    arguments: tuple[Array | Scalar, ...]
 
 
 def _uses(program: Program, *variables: str) -> bool:
@@ -32,53 +37,44 @@ class DeviceFormula:
         self._grid, self._shape = grid, shape
         self._of_place: list[tuple[Program, Array]] = []
         self._of_time: list[tuple[Program, Scalar]] = []
-        self._operations: list[tuple[int, list[Array | Scalar], Array]] = []
-        stack: list[Program | Array] = []
+        stack: list[Program | _Compiled] = []
         for step in formula.program:
             if not isinstance(step, tuple):
                 stack.append((step,))
                 continue
-            arguments = stack[-step[1] :]
-            joined = tuple(part for argument in arguments if isinstance(argument, tuple) for part in argument)
-            on_host = all(isinstance(argument, tuple) for argument in arguments)
-            if on_host and not (_uses(joined, "t") and _uses(joined, "x", "y")):
+            operands = stack[-step[1] :]
+            joined = tuple(part for operand in operands for part in operand)
+            is_plain = not any(isinstance(operand, _Compiled) for operand in operands)
+            if is_plain and not (_uses(joined, "t") and _uses(joined, *PLACE)):
                 stack[-step[1] :] = [(*joined, step)]
             else:
-                stack[-step[1] :] = [self._join(_NAMES[id(step[0])], [self._operand(a) for a in arguments])]
-        result = self._operand(stack[0])
-        self.values = result if isinstance(result, Array) else self._join("max", [result, result])
+                terms, arguments = zip(*map(self._compiled, operands), strict=True)
+                stack[-step[1] :] = [_Compiled((_NAMES[id(step[0])], *terms), sum(arguments, ()))]
+        self._whole = self._compiled(stack[0])
+        self.values = self._of_place[0][1] if self._whole.term == "field" else grid.field()
         grid.on_change(self._sample)
 
-    def _operand(self, part: Program | Array) -> Array | Scalar:
-        if isinstance(part, Array):
+    def _compiled(self, part: Program | _Compiled) -> _Compiled:
+        if isinstance(part, _Compiled):
             return part
-        if _uses(part, "x", "y"):
+        if _uses(part, *PLACE):
             self._of_place.append((part, self._grid.field()))
-            return self._of_place[-1][1]
+            return _Compiled("field", (self._of_place[-1][1],))
         self._of_time.append((part, self._grid.backend.scalar()))
-        return self._of_time[-1][1]
+        return _Compiled("number", (self._of_time[-1][1],))
 
-    def _join(self, name: str, operands: list[Array | Scalar]) -> Array:
-        if name in _FOLDED and len(operands) != 2:
-            first = self._join(name, operands[:-1]) if len(operands) > 2 else operands[0]
-            operands = [first, operands[-1]]
-        self._operations.append((CODES[name], operands, self._grid.field()))
-        return self._operations[-1][2]
+    def _in_blocks(self, program: Program, blocks: slice) -> Floats:
+        return Expression.evaluate(program, **dict(zip(PLACE, self._grid.points(self._shape, blocks), strict=False)))
 
     def _sample(self) -> None:
-        grid, shape = self._grid, self._shape
-        ticks = (np.arange(count) + (0.5 if count == BLOCK else 0.0) for count in (shape.width, shape.height))
-        points = grid.box.points(grid.tree, *ticks)
         for program, field in self._of_place:
-            grid.upload(field, Expression.evaluate(program, *points), shape)
+            self._grid.upload(field, partial(self._in_blocks, program), self._shape)
 
     def set_time(self, time: float) -> None:
         for program, scalar in self._of_time:
             scalar.value = float(Expression.evaluate(program, t=time))
 
     def launch(self) -> None:
-        grid = self._grid
-        for code, operands, result in self._operations:
-            padded = (*operands, operands[0], operands[0])[:3]
-            arguments = [(part, 0.0, 1) if isinstance(part, Array) else (grid.geometry, part, 0) for part in padded]
-            apply_operation(grid.over(self._shape), *arguments, code, result)
+        term, arguments = self._whole
+        if term != "field":
+            formula_kernel(term)(self._grid.over(self._shape._replace(axis=0)), arguments, self.values)

@@ -4,7 +4,7 @@ Each direction is swept in turn, in alternating order (Weymouth and Yue 2010):
 
     phase += dt (inside d(flux)/dx - d(phase flux)/dx),     inside = 1 where the step began with phase > 1/2
 
-The `inside` terms of the two sweeps cancel as far as the flux is free of divergence. What the pressure solve's
+The `inside` terms of the sweeps cancel as far as the flux is free of divergence. What the pressure solve's
 tolerance leaves of them, and what clipping to [0, 1] takes, `conservation` returns and counts.
 """
 
@@ -18,8 +18,8 @@ from vofgpu.backend.base import Array, Scalar
 from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Lane, Lanes, Out, kernel
 from vofgpu.backend.layout import CELLS, GHOSTS, STRIDE
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, cell_radius, metric_at, spacing
-from vofgpu.grid.grid import AXES, Grid, Pair, Region
+from vofgpu.grid.geometry import Site, capacity, metric_at, spacing
+from vofgpu.grid.grid import AXES, Grid, Arrays, Region
 from vofgpu.grid.patterns import Ghosts, Seams
 from vofgpu.vof.forces.taming import launch_taming
 from vofgpu.vof.forces.tension import launch_balance
@@ -30,7 +30,6 @@ from vofgpu.vof.sides.rules import PHASE_GHOSTS
 from vofgpu.vof.sides.values import SET_KNOWN, Line, Side, entry_of, inlet_phase
 from vofgpu.vof.sides.wetting import Wetting, has_angle
 
-RIM = Ghosts(depth=1, jump="constant")
 # A phase this near to 0 or 1 is round-off, and is made pure.
 PURITY = 1e-12
 
@@ -51,17 +50,17 @@ def sweep_phase(
     metric = metric_at(site)
     inside = 1.0 if before[cell] > 0.5 else 0.0
     gain = (inside * flux[cell + along] - phase_flux[cell + along]) - (inside * flux[cell] - phase_flux[cell])
-    moved = phase[cell] + gain * (dt / spacing(metric, axis)) / cell_radius(metric)
+    moved = phase[cell] + gain * (dt / spacing(metric, axis)) / capacity(metric)
     clipped = 0.0 if moved < PURITY else 1.0 if moved > 1.0 - PURITY else moved
     phase[cell] = clipped
-    return ((clipped - moved) * metric.dx * metric.dy * cell_radius(metric),)
+    return ((clipped - moved) * cell_volume(metric),)
 
 
 @kernel(vector=False)
 def admit_phase(
-    block: Block, lane: Lane, lanes: Lanes, inlet: Line, flux: Field, phase_flux: Out[Field], inward: float
+    block: Block, lane: Lane, lanes: Lanes, inlet: Sheet, flux: Field, phase_flux: Out[Field], inward: float
 ) -> None:
-    for entry in range(lane, STRIDE, lanes):
+    for entry in range(lane, SHEET_SIZE, lanes):
         face, phase = entry_of(inlet, block, entry)
         if inward * flux[face] > 0.0 and phase >= 0.0:
             phase_flux[face] = phase * flux[face]
@@ -82,15 +81,18 @@ class Interface(ABC):
     # Whether `filtered` goes from one fluid to the other within about a cell.
     is_steep = True
 
-    def __init__(self, grid: Grid, case: Case, flux: Pair) -> None:
+    def __init__(self, grid: Grid, case: Case, flux: Arrays) -> None:
         self._grid, self._flux = grid, flux
-        self.phase, self.filtered, self.curvature = grid.field(), grid.field(), grid.field()
-        self.phase_flux = grid.scratch(np.float64, 2, 3)
+        self.phase = grid.named.field("phase", Interior(jump="constant"), PHASE_GHOSTS, content=True)
+        self.filtered, self.curvature = grid.field(), grid.field(ghosts=RIM)
+        # In scratch fields, which the momentum reads next.
+        self.phase_flux = grid.scratch(np.float64, len(grid.axes))
         self.contours = Contours(grid, find_borders(grid, case), Membership(self.filtered, self.purity, self.step))
         self.wetting = Wetting(grid, case)
         # A prescribed velocity may well have a divergence, and then the volume should change.
         self.conservation = Conservation(grid, self.contours, flux, self.phase, case.flow.velocity is None)
-        self._dt, self._cleaned, self.capped, *self._clipped = grid.backend.scalars(5)
+        self._dt, self.capped, self._cleaned = grid.backend.scalars(3)
+        self._clipped = grid.backend.scalars(len(grid.axes))
         self._inlets = [
             inlet_phase(Side(grid, index), side.phase, side.velocity[index // 2], has_angle(side))
             for index, side in enumerate(case.boundary.sides.values())
@@ -100,6 +102,7 @@ class Interface(ABC):
         self.sweeps = 0
         self.inlet_time = 0.0
         self.threshold = 0.5
+        grid.named.save("interface", self, "sweeps", "inlet_time", "threshold")
 
     def set_time(self, time: float) -> bool:
         """Set the time of what enters by inflows, and say whether there are any."""
@@ -109,7 +112,7 @@ class Interface(ABC):
         return bool(self._inlets)
 
     def fill_ghosts(self, region: Region | None = None) -> None:
-        (region or self._grid).fill(self.phase, PHASE_GHOSTS)
+        (region or self._grid).fill(self.phase)
         for inlet in self._inlets:
             for layer in range(1, GHOSTS + 1):
                 inlet.impose(self.phase, SET_KNOWN, layer)
@@ -123,25 +126,26 @@ class Interface(ABC):
             self._advect(self.sweeps % 2)
             self.sweeps += 1
 
-    def _launch_advection(self, first: int) -> None:
+    def _launch_advection(self, backwards: int) -> None:
         grid, region = self._grid, self.region
         self.wetting.launch()
         if self._inlets:
             self.fill_ghosts(region)
-        for axis in (first, 1 - first):
+        order = grid.axes[::-1] if backwards else grid.axes
+        for axis in order:
             self.launch_phase_flux(axis, self._dt)
             for inlet in self._inlets:
                 if inlet.side.normal == axis:
                     inward = -1.0 if inlet.side.is_upper else 1.0
-                    admit_phase(*inlet.line(0, on_faces=True), self._flux[axis], self.phase_flux[axis], inward)
+                    admit_phase(*inlet.sheet(0, on_faces=True), self._flux[axis], self.phase_flux[axis], inward)
             if region is grid:
                 grid.fill(self.phase_flux[axis], Seams(axis, jump="gather"))
             fields = self._flux[axis], self.phase_flux[axis], self.filtered, self.phase
-            sweep_phase(region.over(CELLS[axis]), grid.geometry, fields, self._dt, into=[self._clipped[axis]])
-            if axis == first:
+            sweep_phase(region.along[axis], grid.geometry, fields, self._dt, into=[self._clipped[axis]])
+            if axis != order[-1]:
                 self.fill_ghosts(region)
         self.launch_cleaning(self._cleaned)
-        self.conservation.launch(self._dt, (*self._clipped, self._cleaned))
+        self.conservation.launch(self._dt, self._clipped, self._cleaned)
         self.fill_ghosts(region)
 
     def launch_curvature(self) -> tuple[Array, ...]:
@@ -149,14 +153,14 @@ class Interface(ABC):
 
         Returns the wetted share of each face, in scratch fields.
         """
-        wetted = self._grid.scratch(np.float64, 2, 3)
+        wetted = self._grid.scratch(np.float64, len(self._grid.axes))
         self.wetting.launch()
         self.launch_own_curvature(self.capped)
-        for axis in AXES:
+        for axis in self._grid.axes:
             self.launch_wetting(axis, wetted[axis])
         launch_taming(self._grid, self.contours, self.wetting.angles.sides, self.curvature)
         launch_balance(self._grid, self.contours, self.wetting.angles, wetted, self.curvature)
-        self._grid.band.fill(self.curvature, RIM)
+        self._grid.band.fill(self.curvature)
         return wetted
 
     def launch_cleaning(self, added: Scalar) -> None:  # noqa: B027
@@ -191,5 +195,5 @@ class Interface(ABC):
         """A field on the band, with one layer of ghosts, whose 1/2 contour is the interface."""
 
     @abstractmethod
-    def smoothed_phase(self) -> NDArray[Any]:
-        """The field whose gradient gives the normal, over RIMMED. Valid after `launch_curvature`."""
+    def launch_smoothing(self) -> Array:
+        """The field whose gradient gives the normal, on the band and with one layer of ghosts."""

@@ -10,8 +10,8 @@ or to all if there are no others.
 from vofgpu.backend.base import Array, Scalar
 from vofgpu.backend.kernel import Block, Cell, Far, Field, Lane, Lanes, Out, Slot, helper, kernel
 from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Geometry, Metric, block_metric, cell_radius
-from vofgpu.grid.grid import Components, Grid, Pair
+from vofgpu.grid.geometry import Geometry, Metric, block_metric, capacity
+from vofgpu.grid.grid import PerAxis[Field], Grid, Arrays
 from vofgpu.vof.interface.contours import (
     PIECES,
     SUMS,
@@ -31,25 +31,23 @@ EXCESS, ROOM, SHARE = range(3)
 
 @kernel(reduce=("sum",))
 def find_dilatation(
-    cell: Cell, block: Block, geometry: Geometry, flux: Components, before: Field, dt: float
+    cell: Cell, block: Block, geometry: Geometry, flux: PerAxis[Field], before: Field, dt: float
 ) -> tuple[float]:
-    metric = block_metric(geometry, block)
-    outflow = (flux.x[cell + 1] - flux.x[cell]) * metric.dy + (flux.y[cell + STRIDE] - flux.y[cell]) * metric.dx
+    outflow = outflow_of(cell, flux, block_metric(geometry, block))
     return (dt * outflow if before[cell] > 0.5 else 0.0,)
 
 
 @helper
-def _staircase_flux(members: Membership, cell: int, flux: Components, metric: Metric) -> float:
+def _staircase_flux(members: Membership, cell: int, flux: PerAxis[Field], metric: Metric) -> float:
     """Out of fluid 1. A face counts for the cell inside, unless that is pure and the one outside is not."""
     own, total = rounded(members, cell), 0.0
-    for side in range(4):
-        step = outward(side)
-        other = rounded(members, cell + step)
-        inner, outer = max(own, other), min(own, other)
-        if outer <= 0.5 < inner and (own == inner) == (inner < 1.0 or outer == 0.0):
-            face = cell + max(step, 0)
-            through = flux.y[face] * metric.dx if side >= 2 else flux.x[face] * metric.dy
-            total += through if (step > 0) == (own == inner) else -through
+    for d in AXES:
+        for upper in range(2):
+            other = rounded(members, cell + (2 * upper - 1) * STEP[d])
+            inner, outer = max(own, other), min(own, other)
+            if outer <= 0.5 < inner and (own == inner) == (inner < 1.0 or outer == 0.0):
+                through = flux[d][cell + upper * STEP[d]] * face_area(metric, d)
+                total += through if (upper == 1) == (own == inner) else -through
     return total
 
 
@@ -61,7 +59,7 @@ def gather_excess(
     geometry: Geometry,
     members: Membership,
     pieces: Pieces,
-    flux: Components,
+    flux: PerAxis[Field],
     phase: Field,
     dt: float,
     sums: Out[Far[Field]],
@@ -73,8 +71,8 @@ def gather_excess(
         for member in range(start, end):
             cell = pieces.cells[member]
             outflow += _staircase_flux(members, cell, flux, metric)
-            room += phase[cell] * (1.0 - phase[cell]) * (cell_radius(metric) + place_of(cell)[0] * metric.widening)
-        sums[piece * SUMS + EXCESS], sums[piece * SUMS + ROOM] = dt * outflow, room * metric.dx * metric.dy
+            room += phase[cell] * (1.0 - phase[cell]) * cell_volume(metric_at(site_of(cell, geometry)))
+        sums[piece * SUMS + EXCESS], sums[piece * SUMS + ROOM] = dt * outflow, room
 
 
 @helper
@@ -92,14 +90,13 @@ def share_excess(
     band: Band,
     pieces: Pieces,
     borders: Borders,
-    clipped_early: float,
-    clipped_late: float,
+    clipped: PerAxis[float],
     traces: float,
     dilatation: float,
     sums: Out[Far[Field]],
     returned: Slot,
 ) -> None:
-    left, open_room, all_room = clipped_early + clipped_late + traces + dilatation, 0.0, 0.0
+    left, open_room, all_room = sum(clipped[d] for d in AXES) + traces + dilatation, 0.0, 0.0
     for last in range(2):
         rest = _share(left, open_room if open_room > 0.0 else all_room)
         for index in range(band.count[0] * PIECES):
@@ -128,15 +125,15 @@ def return_excess(block: Block, lane: Lane, lanes: Lanes, pieces: Pieces, sums: 
 
 
 class Conservation:
-    """`returned` is the sum of the magnitudes of all returns, in the units of `Metric.radius`."""
+    """`returned` is the sum of the magnitudes of all returns, as `cell_volume` gives them."""
 
-    def __init__(self, grid: Grid, contours: Contours, flux: Pair, phase: Array, is_solenoidal: bool) -> None:
+    def __init__(self, grid: Grid, contours: Contours, flux: Arrays, phase: Array, is_solenoidal: bool) -> None:
         self._grid, self._contours, self._flux, self._phase = grid, contours, flux, phase
         self._is_solenoidal = is_solenoidal
         self._dilatation, self.returned = grid.backend.scalars(2)
 
-    def launch(self, dt: Scalar, added: tuple[Scalar, ...]) -> None:
-        """`added` is what the two sweeps' clipping and the removal of traces did to the volume."""
+    def launch(self, dt: Scalar, clipped: Sequence[Scalar], traces: Scalar) -> None:
+        """Given the volumes that each sweep's clipping and the removal of traces added."""
         grid, contours = self._grid, self._contours
         pieces, sums = contours.pieces, contours.sums
         # In a box that nothing can leave, the contours' own errors are the whole of it.
@@ -145,6 +142,6 @@ class Conservation:
         span = dt if self._is_solenoidal else 0.0
         gather_excess(contours.blocks, grid.geometry, contours.members, pieces, self._flux, self._phase, span, sums)
         contours.fold(2)
-        errors = (*added, self._dilatation)
-        share_excess(grid.backend.once, contours.band, pieces, contours.borders, errors, sums, self.returned)
+        errors = (*clipped, traces, self._dilatation)
+        share_excess(grid.once, contours.band, pieces, contours.borders, errors, sums, self.returned)
         return_excess(contours.blocks, pieces, sums, self._phase)

@@ -1,6 +1,6 @@
 """The connected parts of the interface, so that each drop or bubble can keep its own balance of force and volume.
 
-A *contour* is a set of interface cells that touch by a side or a corner. Each block fills its own *pieces* of them,
+A *contour* is a set of interface cells that touch by a side, an edge or a corner. Each block fills its own *pieces* of them,
 the pieces are linked across the blocks' edges, and one thread joins them (Hoshen and Kopelman 1976). A sum over a
 contour is gathered piece by piece, and then folded into its first piece, the *root*.
 """
@@ -18,13 +18,12 @@ from vofgpu.grid.patterns import Ghosts
 from vofgpu.vof.sides.borders import Borders, sides_near
 
 # In one block. Any more count as part of the last.
-PIECES = 16
-# Pairs of pieces that touch across one block's edge. Along its 68 ghosts, a new pair takes at least one.
-LINKS = 72
+PIECES = by_layout(lambda layout: 4**layout.dimension)
+# Pairs of pieces that touch across one block's surface. In a plane, a new pair takes at least one of the 68 ghosts.
+LINKS = by_layout(lambda layout: 72 if layout.dimension == 2 else 512)
 # Numbers that can be summed over each piece.
-SUMS = 12
-_CELLS = BLOCK * BLOCK
-_LABEL_GHOSTS = Ghosts(depth=1, jump="constant")
+SUMS = by_layout(lambda layout: 12 if layout.dimension == 2 else 24)
+_CELLS = by_layout(lambda layout: layout.block_cells)
 
 
 class Membership(NamedTuple):
@@ -70,8 +69,8 @@ def rounded(members: Membership, cell: int) -> float:
 @helper
 def is_member(members: Membership, cell: int) -> bool:
     own, phase = rounded(members, cell), members.phase
-    left, right, below, above = phase[cell - 1], phase[cell + 1], phase[cell - STRIDE], phase[cell + STRIDE]
-    least, most = min(min(left, right), min(below, above)), max(max(left, right), max(below, above))
+    least = min(min(phase[cell - STEP[d]], phase[cell + STEP[d]]) for d in AXES)
+    most = max(max(phase[cell - STEP[d]], phase[cell + STEP[d]]) for d in AXES)
     steepest = max(own - _round(least, members.purity), _round(most, members.purity) - own)
     return (own * (1.0 - own) > 0.0) | (steepest >= members.step)
 
@@ -96,16 +95,9 @@ def is_used(pieces: Pieces, piece: int) -> bool:
 
 
 @helper
-def place_of(cell: int) -> tuple[int, int]:
-    """The column and row in its block."""
-    within = cell % BLOCK_SIZE
-    return within % STRIDE - GHOSTS, within // STRIDE - GHOSTS
-
-
-@helper
-def site_of(cell: int, geometry: Field) -> Site:
-    column, row = place_of(cell)
-    return Site(cell // BLOCK_SIZE, column, row, geometry)
+def neighbour_offset(number: int) -> int:
+    """As in AROUND, for a loop that is too long to be written out."""
+    return sum((number // 3**d % 3 - 1) * STEP[d] for d in AXES)
 
 
 @kernel()
@@ -123,7 +115,7 @@ def fill_pieces(block: Block, lane: Lane, borders: Borders, label: Out[Single], 
     for unused in range(piece, piece + PIECES):
         sides[unused] = 0
     for seed in range(_CELLS):
-        cell = block * BLOCK_SIZE + ORIGIN + seed // BLOCK * STRIDE + seed % BLOCK
+        cell = block * BLOCK_SIZE + ORIGIN + sum(seed // BLOCK**d % BLOCK * STEP[d] for d in AXES)
         if label[cell] >= 0.0:
             continue
         label[cell], cells[first + listed] = piece + 1, cell
@@ -131,14 +123,12 @@ def fill_pieces(block: Block, lane: Lane, borders: Borders, label: Out[Single], 
         while visited < listed:
             cell = cells[first + visited]
             visited += 1
-            column, row = place_of(cell)
-            sides[piece] |= sides_near(borders, block, column, row, 1)
-            for j in range(-1 if row else 0, 2 if row < BLOCK - 1 else 1):
-                for i in range(-1 if column else 0, 2 if column < BLOCK - 1 else 1):
-                    other = cell + i + j * STRIDE
-                    if label[other] < 0.0:
-                        label[other], cells[first + listed] = piece + 1, other
-                        listed += 1
+            place = place_of(cell)
+            sides[piece] |= sides_near(borders, block, place, 1)
+            for offset, move in AROUND:
+                if label[cell + offset] < 0.0 and all(0 <= place[d] + move[d] < BLOCK for d in AXES):
+                    label[cell + offset], cells[first + listed] = piece + 1, cell + offset
+                    listed += 1
         ends[piece] = listed
         piece = min(piece + 1, (block + 1) * PIECES - 1)
     for unused in range(piece, (block + 1) * PIECES):
@@ -165,10 +155,10 @@ def link_pieces(block: Block, lane: Lane, label: Single, pieces: Pieces, links: 
         start, end = span_of(pieces, piece)
         for member in range(start, end):
             cell = pieces.cells[member]
-            column, row = place_of(cell)
-            if min(column, row) == 0 or max(column, row) == BLOCK - 1:
-                for neighbour in range(9):
-                    other = int(label[cell + neighbour % 3 - 1 + (neighbour // 3 - 1) * STRIDE]) - 1
+            place = place_of(cell)
+            if any(place[d] == 0 or place[d] == BLOCK - 1 for d in AXES):
+                for number in range(3**DIMENSION):
+                    other = int(label[cell + neighbour_offset(number)]) - 1
                     if 0 <= other < piece:
                         _note_link(links, at, piece, other)
 
@@ -214,20 +204,20 @@ class Contours:
         self._grid, self.borders, self.members = grid, borders, members
         cells = grid.field(np.int32, _CELLS)
         self.pieces = Pieces(cells, *(grid.field(np.int32, PIECES) for _ in range(3)))
-        self._links = grid.field(np.int32, 1 + 2 * LINKS)
-        self.sums: Array = grid.field(width=PIECES * SUMS)
+        self._links = grid.field(np.int32, 1 + 2 * grid.layout.value(LINKS))
+        self.sums: Array = grid.field(width=grid.layout.value(PIECES) * grid.layout.value(SUMS))
         self.band = Band(grid.band.blocks.count, grid.band.blocks.indices)
-        self.blocks: Extent = grid.band.over(WHOLE)
+        self.blocks: Extent = grid.band.whole
 
     def launch(self) -> None:
         band, pieces = self._grid.band, self.pieces
-        (label,) = self._grid.scratch(np.float32, 0)
+        (label,) = self._grid.scratch(np.float32, 1)
         mark_members(band.cells, self.members, label)
         fill_pieces(self.blocks, self.borders, label, pieces.cells, pieces.ends, pieces.sides)
-        band.fill(label, _LABEL_GHOSTS)
+        band.fill(label, RIM)
         link_pieces(self.blocks, label, pieces, self._links)
-        join_pieces(self._grid.backend.once, self.band, self._links, pieces.roots, pieces.sides)
+        join_pieces(self._grid.once, self.band, self._links, pieces.roots, pieces.sides)
 
     def fold(self, width: int) -> None:
         """Add the first `width` sums of each piece to those of its root."""
-        fold_sums(self._grid.backend.once, self.band, self.pieces, self.sums, width)
+        fold_sums(self._grid.once, self.band, self.pieces, self.sums, self._grid.layout.value(width))

@@ -1,20 +1,21 @@
 """The count of what a run has put right, which would otherwise hide its errors."""
 
-from dataclasses import dataclass
+from vofgpu.backend.base import Scalar
+from vofgpu.grid.grid import Grid
 
 
-@dataclass
 class Corrections:
-    """Volumes are in the units of `Metric.radius`. Checkpoints hold these fields in this order."""
+    """Volumes are sums of `cell_volume`. What is `returned` is counted on the device."""
 
-    returned: float = 0.0
-    greatest_volume: float = 0.0
-    retries: float = 0.0
-    capped: float = 0.0
+    def __init__(self, grid: Grid, returned: Scalar) -> None:
+        self._returned = returned
+        self.greatest_volume, self.retries, self.capped = 0.0, 0, 0
+        grid.named.save("corrections", self, "greatest_volume", "retries", "capped")
+        grid.named.save("returned", returned, "value")
 
     def note_volume(self, volume: float) -> None:
         self.greatest_volume = max(self.greatest_volume, volume)
 
     @property
     def returned_share(self) -> float:
-        return self.returned / self.greatest_volume if self.greatest_volume > 0 else 0.0
+        return self._returned.value / self.greatest_volume if self.greatest_volume > 0 else 0.0

@@ -51,7 +51,7 @@ def snapshot(grid: Grid, interface: Interface, velocity: Velocity, pressure: Flo
     phase = grid.download(interface.phase, RIMMED)
     point_phase = np.empty(merged.size)
     point_phase[numbers] = 0.25 * (phase[:, 1:, 1:] + phase[:, 1:, :-1] + phase[:, :-1, 1:] + phase[:, :-1, :-1])
-    u, v = (grid.download(velocity.present[axis], FACES[axis]) for axis in AXES)
+    u, v = (grid.download(velocity.present[axis], grid.layout.faces[axis]) for axis in AXES)
     data = {
         "phase": phase[:, 1:-1, 1:-1].ravel(),
         "velocity": 0.5 * np.stack((u[:, :, 1:] + u[:, :, :-1], v[:, 1:] + v[:, :-1]), axis=-1).reshape(-1, 2),

@@ -9,7 +9,7 @@ import numpy as np
 
 from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Cell, Field, helper, kernel
-from vofgpu.grid.geometry import Floats, Site, cell_radius, metric_at
+from vofgpu.grid.geometry import Floats, Site, capacity, metric_at
 from vofgpu.grid.grid import Grid
 
 # No grid has fewer cells than this across.
@@ -31,8 +31,8 @@ def _four_strips(weight: float, place: float) -> tuple[float, float, float, floa
 @kernel(reduce=("sum",) * 16)
 def measure_strips(cell: Cell, site: Site, filtered: Field, axis: int, start: float, width: float) -> tuple[float, ...]:
     metric = metric_at(site)
-    weight = metric.dx * metric.dy * cell_radius(metric) * filtered[cell]
-    place = ((metric.y + 0.5 * metric.dy if axis else metric.x + 0.5 * metric.dx) - start) / width
+    weight = cell_volume(metric) * filtered[cell]
+    place = (pick(metric.corner, axis) + 0.5 * spacing(metric, axis) - start) / width
     first, second = _four_strips(weight, place), _four_strips(weight, place - 4.0)
     return first + second + _four_strips(weight, place - 8.0) + _four_strips(weight, place - 12.0)
 
@@ -43,8 +43,9 @@ class Laps:
     def __init__(self, grid: Grid) -> None:
         self._grid, box = grid, grid.box
         self._sizes = np.subtract(box.upper, box.lower)
-        self._weights = {axis: grid.backend.scalars(STRIPS) for axis in (0, 1) if box.forest.periodic[axis]}
-        self.memory: Floats = np.zeros((2, 1 + STRIPS))
+        self._weights = {axis: grid.backend.scalars(STRIPS) for axis in grid.axes if box.forest.periodic[axis]}
+        self.memory: Floats = np.zeros((len(grid.axes), 1 + STRIPS))
+        grid.named.save("laps", self, "memory")
 
     def launch(self, filtered: Array) -> None:
         grid = self._grid

@@ -17,56 +17,66 @@ WHOLE_PROFILE = 0.15
 
 
 @helper
-def _at_offset(phase: Field, cell: int, offset: float) -> float:
-    """The parabola whose averages are three cells of a row, `offset` cells from the middle one's centre."""
-    slope, bend = 0.5 * (phase[cell + 1] - phase[cell - 1]), phase[cell + 1] + phase[cell - 1] - 2.0 * phase[cell]
-    return phase[cell] + offset * slope + 0.5 * bend * (offset * offset - 1.0 / 12.0)
+def _parabola(offset: float) -> tuple[float, float, float]:
+    """The weights that give the parabola whose averages are three cells, `offset` from the middle one's centre."""
+    bend = 0.5 * (offset * offset - 1.0 / 12.0)
+    return bend - 0.5 * offset, 1.0 - 2.0 * bend, bend + 0.5 * offset
+
+
+@large_helper
+def _at_offset(phase: Real, cell: int, steps: tuple[int, ...], offsets: Vector) -> float:
+    weights = tuple(_parabola(offsets[d]) for d in AXES)
+    return sum(
+        math.prod(weights[d][place[d] + 1] for d in ACROSS) * phase[cell + sum(place[d] * steps[d] for d in ACROSS)]
+        for _, place in AROUND
+        if not place[0]
+    )
 
 
 @kernel(reduce=("max",), vector=False)
-def probe_height(block: Block, geometry: Geometry, phase: Field, mean: Single, x: float, is_sharp: int) -> tuple[float]:
+def probe_height(
+    block: Block, axis: Axis, steps: Steps, geometry: Geometry, phase: Field, mean: Single, point: Vector, is_sharp: int
+) -> tuple[float]:
     """The 1/2 level finds the interface, and the volume around it places it. `mean` is of a smooth phase."""
     metric = block_metric(geometry, block)
-    position = (x - metric.x) / metric.dx
-    height = NOWHERE
-    if -1e-6 <= position <= BLOCK + 1e-6:
-        column = min(max(int(position), 0), BLOCK - 1)
-        offset = position - column - 0.5
+    position = turned(tuple((point[d] - metric.corner[d]) / metric.sides[d] for d in AXES), axis)
+    height, up = NOWHERE, steps[0]
+    if all(-1e-6 <= position[d] <= BLOCK + 1e-6 for d in ACROSS):
+        place = tuple(min(max(int(position[d]), 0), BLOCK - 1) for d in AXES)
+        offsets = tuple(position[d] - place[d] - 0.5 for d in AXES)
         for row in range(BLOCK):
-            cell = block * BLOCK_SIZE + ORIGIN + row * STRIDE + column
-            below, above = _at_offset(phase, cell - STRIDE, offset), _at_offset(phase, cell, offset)
+            cell = block * BLOCK_SIZE + ORIGIN + row * up + sum(place[d] * steps[d] for d in ACROSS)
+            below, above = _at_offset(phase, cell - up, steps, offsets), _at_offset(phase, cell, steps, offsets)
             if (below > 0.5) != (above > 0.5):
                 rise = (below - 0.5) / (below - above) - 0.5
                 if is_sharp:
-                    held = (
-                        below
-                        + above
-                        + _at_offset(phase, cell - 2 * STRIDE, offset)
-                        + _at_offset(phase, cell + STRIDE, offset)
-                    )
+                    held = below + above + sum(_at_offset(phase, cell + k * up, steps, offsets) for k in (-2, 1))
                     rise = max(-0.5, min(0.5, held - 2.0 if below > 0.5 else 2.0 - held))
                 else:
-                    lower, upper = _at_offset(mean, cell - STRIDE, offset), _at_offset(mean, cell, offset)
+                    lower, upper = _at_offset(mean, cell - up, steps, offsets), _at_offset(mean, cell, steps, offsets)
                     if (lower - upper) * (below - above) > 0.0 and abs(lower - upper) > WHOLE_PROFILE:
                         rise = max(-1.0, min(1.0, (lower - 0.5) / (lower - upper) - 0.5))
-                height = metric.y + (row + rise) * metric.dy
+                height = pick(metric.corner, axis) + (row + rise) * spacing(metric, axis)
     return (height,)
 
 
 class HeightProbes:
     def __init__(self, grid: Grid, case: Case) -> None:
         self._grid, self._is_sharp = grid, case.interface.method == "geometric"
-        self._probes = [(x, grid.backend.scalar()) for x in case.output.height_probes]
+        self._axis = axis = case.vertical_axis
+        self._probes = [
+            ((*across[:axis], grid.box.lower[axis], *across[axis:]), grid.backend.scalar()) for across in case.probe_points
+        ]
 
     def launch(self, phase: Array) -> None:
-        grid = self._grid
-        (mean,) = grid.scratch(np.float32, 0)
+        grid, columns = self._grid, self._grid.band.over(self._grid.layout.whole._replace(axis=self._axis))
+        (mean,) = grid.scratch(np.float32, 1)
         if self._probes and not self._is_sharp:
-            average_five(grid.band.over(CELLS[1]), phase, mean)
+            average_five(grid.band.along[self._axis], phase, mean)
             grid.band.fill(mean, RIM)
-        for x, height in self._probes:
-            probe_height(grid.band.over(WHOLE), grid.geometry, phase, mean, x, self._is_sharp, into=[height])
+        for point, height in self._probes:
+            probe_height(columns, grid.geometry, phase, mean, point, self._is_sharp, into=[height])
 
     def columns(self) -> dict[str, float]:
-        heights = (height.value for _, height in self._probes)
-        return {f"height_{index}": max(value, self._grid.box.lower[1]) for index, value in enumerate(heights)}
+        heights = (max(height.value, self._grid.box.lower[self._axis]) for _, height in self._probes)
+        return {f"height_{index}": height for index, height in enumerate(heights)}

@@ -16,6 +16,8 @@ DENSITY_RATIO, VISCOSITY_RATIO = 50.0, 1000.0
 LEAST_OHNESORGE = 0.1
 # In cells. The profile is about this wide, so thinner drops, threads and films are lost in it.
 THINNEST = 4.0
+# The mean that a cut cell holds, over all directions, by dimension.
+SURFACE_PER_CELL = {2: math.pi / 4, 3: 2 / 3}
 
 
 def _ratio(first: float, second: float) -> float:
@@ -35,19 +37,18 @@ def _fault_of_fluids(case: Case, side: float) -> str | None:
 
 
 def _fault_of_shape(case: Case, box: Box, tree: Tree) -> str | None:
-    finest = tree.span == 1
-    leaves = Tree(tree.forest, tree.depth[finest], tree.i[finest], tree.j[finest])
+    leaves = tree.subset(tree.span == 1)
     phase = volume_fractions(box, leaves, case.interface.shape)
-    block, row, column = np.nonzero((phase > 1e-6) & (phase < 1 - 1e-6))
+    is_mixed = (phase > 1e-6) & (phase < 1 - 1e-6)
+    block, *within = np.nonzero(is_mixed)
     if not block.size:
         return None
-    for place in (BLOCK * leaves.j[block] + row, BLOCK * leaves.i[block] + column):
-        if np.ptp(place) <= 1 and np.ptp(phase[block, row, column]) > 1e-6:
-            return "the interface's waves are lower than a cell"
-    # A disc's area over its perimeter is half its radius, and so is a layer's over its two faces. The fine blocks
-    # reach far enough from the interface to tell.
-    length = block.size * math.pi / 4
-    if 2 * min(phase.sum(), (1 - phase).sum()) / length < THINNEST:
+    if np.ptp(BLOCK * leaves.place[:, block] + within[::-1], axis=1).min() <= 1 and np.ptp(phase[is_mixed]) > 1e-6:
+        return "the interface's waves are lower than a cell"
+    # A round body's volume over its surface is its radius over the dimension. The fine blocks reach far enough from
+    # the interface to tell.
+    surface = block.size * SURFACE_PER_CELL[len(within)]
+    if len(within) * min(phase.sum(), (1 - phase).sum()) / surface < THINNEST:
         return "a drop, thread or film is only a few cells thick"
     return None
 

@@ -4,28 +4,34 @@ import numpy as np
 
 from vofgpu.case import Case
 from vofgpu.grid.geometry import Floats
-from vofgpu.grid.grid import Grid
+from vofgpu.grid.grid import BATCH_VALUES, Grid
+from vofgpu.grid.tree import Flags, lattice
 
-# Points each way at which the momentum around a face is sampled.
-SAMPLES = 32
+# Points each way at which the momentum around a face is sampled, by dimension.
+SAMPLES = {2: 32, 3: 12}
 
 
-def initial_flux(grid: Grid, case: Case, axis: int, mixed: np.ndarray | None = None) -> Floats:
+def _by_mass(grid: Grid, case: Case, axis: int, middles: Floats) -> Floats:
+    box, samples = grid.box, SAMPLES[grid.layout.dimension]
+    offsets = (lattice([samples] * len(middles)) + 0.5) / samples - 0.5
+    offsets[axis] *= 2
+    around = [
+        np.clip(middle[:, None] + side * offset, low, high)
+        for middle, side, offset, low, high in zip(middles, box.finest, offsets, box.lower, box.upper, strict=True)
+    ]
+    density = np.where(case.interface.shape.at(around) > 0, case.fluids[1].density, case.fluids[0].density)
+    return np.asarray(np.average(case.initial.velocity[axis].at(around), axis=1, weights=density))
+
+
+def initial_flux(grid: Grid, case: Case, axis: int, blocks: slice, mixed: Flags | None) -> Floats:
     """The case's formula at each face or, on the `mixed` faces, its mean over the face's two cells, weighted by mass.
 
     A drop that is given a speed inside its own outline then has that speed wherever it has mass.
     """
-    formula = case.initial.velocity[axis]
-    x, y = np.broadcast_arrays(*grid.centres(axis))
-    velocity = formula(x, y)
-    if mixed is not None and formula.constant is None:
-        offsets = (np.mgrid[:SAMPLES, :SAMPLES].reshape(2, -1) + 0.5) / SAMPLES - 0.5
-        offsets[axis] *= 2
-        box = grid.box
-        around = [
-            np.clip(middle[mixed, None] + side * offset, low, high)
-            for middle, side, offset, low, high in zip((x, y), box.finest, offsets, box.lower, box.upper, strict=True)
-        ]
-        density = np.where(case.interface.shape(*around) > 0, case.fluids[1].density, case.fluids[0].density)
-        velocity[mixed] = np.average(formula(*around), axis=1, weights=density)
-    return grid.box.radius(x) * velocity
+    formula, point = case.initial.velocity[axis], grid.points(grid.layout.faces[axis], blocks)
+    velocity = formula.at(point)
+    if mixed is not None and mixed.any() and formula.constant is None:
+        middles = np.array([part[mixed] for part in np.broadcast_arrays(*point)])
+        batches = -(-middles.size * SAMPLES[len(point)] ** len(point) // BATCH_VALUES)
+        velocity[mixed] = np.concatenate([_by_mass(grid, case, axis, part) for part in np.array_split(middles, batches, 1)])
+    return grid.box.radius(point[0]) * velocity

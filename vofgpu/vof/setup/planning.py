@@ -18,13 +18,13 @@ from vofgpu.vof.setup.advice import method_notices
 from vofgpu.vof.setup.fractions import INSET, cells_cut_by
 from vofgpu.vof.sides.rules import inward_speeds
 
-# Measured on uniform grids, with room for the copy that output makes.
-BYTES_PER_CELL = 560
+# By dimension. Measured on uniform grids, with consistent momentum and output.
+BYTES_PER_CELL = {2: 560, 3: 690}
 BASE_BYTES = 200_000_000
 # Cells that the interface may travel between regrids.
 TRAVEL = 3.0
-# The estimate builds a tree of up to this many blocks, and extrapolates from there.
-COUNTED_BLOCKS = 2**15
+# The estimate builds a tree of up to this many cells, and extrapolates from there.
+COUNTED_CELLS = 2**23
 # A net inflow below this share of all that crosses the boundary is the error of sampling it.
 FLUX_TOLERANCE = 1e-3
 
@@ -34,9 +34,9 @@ def box_of(case: Case) -> Box:
     base = next(level for level in range(BLOCK) if all((count << level) % BLOCK == 0 for count in mesh.roots))
     # Roots that already fill many blocks are merged, since multigrid wants few at depth 0.
     blocks = [(count << base) // BLOCK for count in mesh.roots]
-    while blocks[0] % 2 == blocks[1] % 2 == 0:
+    while all(count % 2 == 0 for count in blocks):
         blocks, base = [count // 2 for count in blocks], base - 1
-    forest = Forest((blocks[0], blocks[1]), case.boundary.periodic, max(mesh.max_level - base, 0))
+    forest = Forest(tuple(blocks), case.boundary.periodic, max(mesh.max_level - base, 0))
     domain = case.domain
     return Box(domain.lower, domain.upper, forest, base, max(mesh.min_level - base, 0), domain.axisymmetric)
 
@@ -52,15 +52,10 @@ def stencil_reach(case: Case) -> float:
 def _interface_boxes(box: Box, tree: Tree, shape: Expression) -> Boxes:
     """Each block's bounding box of the cells that the interface touches."""
     cut = cells_cut_by(shape, box, tree)
-    lower, upper = np.full((2, len(tree)), np.inf), np.full((2, len(tree)), -np.inf)
+    lower, upper = np.full(tree.place.shape, np.inf), np.full(tree.place.shape, -np.inf)
     np.minimum.at(lower.T, cut.block, cut.place.T)
     np.maximum.at(upper.T, cut.block, cut.place.T + 1)
     return Boxes(lower, upper)
-
-
-def _leaves_at(tree: Tree, depth: int) -> Tree:
-    chosen = tree.depth == depth
-    return Tree(tree.forest, tree.depth[chosen], tree.i[chosen], tree.j[chosen])
 
 
 @lru_cache(maxsize=DEEPEST_LEVEL + 1)
@@ -69,7 +64,7 @@ def _tree_around(box: Box, shape: Expression, margin: float, depth: int) -> Tree
     if depth <= box.min_depth:
         return box.forest.uniform(box.min_depth)
     tree = _tree_around(box, shape, margin, depth - 1)
-    newest = _leaves_at(tree, depth - 1)
+    newest = tree.subset(tree.depth == depth - 1)
     if not len(newest):
         return tree
     refine = blocks_touching(tree, newest, _interface_boxes(box, newest, shape), margin, depth - 1)
@@ -85,24 +80,26 @@ def first_tree(case: Case, depth: int | None = None) -> Tree:
 
 def _crossed_blocks(case: Case, box: Box) -> int:
     """How many blocks of the coarsest level the interface crosses, from how many it does of a smaller tree."""
-    roots = box.forest.blocks[0] * box.forest.blocks[1]
-    if roots > COUNTED_BLOCKS:
+    root_cells, dimension = math.prod(box.forest.blocks) * box.layout.block_cells, box.layout.dimension
+    if root_cells > COUNTED_CELLS:
         return 0
-    depth = int(math.log(COUNTED_BLOCKS / roots, 4))
+    depth = int(math.log(COUNTED_CELLS / root_cells, 2**dimension))
     crossed = np.unique(cells_cut_by(case.interface.shape, box, box.forest.uniform(depth)).block).size
-    return crossed << box.min_depth - depth
+    return crossed << (dimension - 1) * (box.min_depth - depth)
 
 
 def _first_blocks(case: Case, box: Box) -> int:
     """The size of the first tree. A large one is not built, since it may be far beyond the memory."""
-    forest = box.forest
-    blocks = newest = forest.blocks[0] * forest.blocks[1] * 4**box.min_depth
+    forest, children = box.forest, 2**box.layout.dimension
+    blocks = newest = math.prod(forest.blocks) * children**box.min_depth
     for depth in range(box.min_depth, forest.max_depth):
-        if blocks > COUNTED_BLOCKS:
+        if blocks * box.layout.block_cells > COUNTED_CELLS:
             if depth == box.min_depth:
                 newest = _crossed_blocks(case, box)
-            # Each level doubles the blocks along the interface, and every four of them replace one.
-            return blocks + 3 * newest * (2 ** (forest.max_depth - depth) - 1) // 2
+            # The interface crosses half of a block's children, and all of them replace it.
+            growth = children // 2
+            added = newest * growth * (growth ** (forest.max_depth - depth) - 1) // (growth - 1)
+            return int(blocks + added * (children - 1) // children)
         tree = first_tree(case, depth + 1)
         blocks, newest = len(tree), int((tree.depth == depth + 1).sum())
     return blocks
@@ -110,19 +107,22 @@ def _first_blocks(case: Case, box: Box) -> int:
 
 def _speck_notices(case: Case, box: Box) -> tuple[str, ...]:
     """A cut cell with no other two cells away from it belongs to a piece that small."""
-    tree = _leaves_at(first_tree(case), box.forest.max_depth)
+    tree = first_tree(case)
+    tree = tree.subset(tree.span == 1)
     if not len(tree):
         return ()
     cut = cells_cut_by(case.interface.shape, box, tree, INSET)
-    i, j = BLOCK * np.stack((tree.i, tree.j))[:, cut.block] + cut.place
-    ring = np.array([(di << 32) + dj for di in range(-2, 3) for dj in range(-2, 3) if max(abs(di), abs(dj)) == 2])
-    keys = (i << 32) + j
-    alone = np.flatnonzero(~np.isin(keys[:, None] + ring, keys).any(axis=1))
-    if not alone.size:
-        return ()
-    x, y = cut.boxes.at(0.5)[:, alone[0]]
+    around = lattice((5,) * box.layout.dimension) - 2
+    strides = 1 << place_bits(box.layout.dimension) * np.arange(box.layout.dimension)
+    keys = strides @ (BLOCK * tree.place[:, cut.block] + cut.place)
+    alone = np.arange(keys.size)
+    for offset in strides @ around[:, abs(around).max(axis=0) == 2]:
+        alone = alone[~np.isin(keys[alone] + offset, keys)]
+        if not alone.size:
+            return ()
+    place = ", ".join(f"{name} = {at:.6g}" for name, at in zip(PLACE, cut.boxes.at(0.5)[:, alone[0]], strict=False))
     return (
-        f"interface.shape has a piece near x = {x:.6g}, y = {y:.6g} that is at most two cells across. Its volume is "
+        f"interface.shape has a piece near {place} that is at most two cells across. Its volume is "
         "kept, but not its outline; raise mesh.max_level.",
     )
 
@@ -144,17 +144,25 @@ def _level_notices(case: Case, box: Box) -> tuple[str, ...]:
     raised = [f"mesh.{key}" for key in ("min_level", "max_level") if getattr(case.mesh, key) < box.base_level]
     if not raised:
         return ()
+    sides = "×".join([str(BLOCK)] * box.layout.dimension)
     return (
-        f"Using level {box.base_level} for {' and '.join(raised)}: the first that fills whole {BLOCK}×{BLOCK} blocks.",
+        f"Using level {box.base_level} for {' and '.join(raised)}: the first that fills whole {sides} blocks.",
     )
+
+
+def _refuse_deep_tree(case: Case, box: Box) -> None:
+    excess = (max(box.forest.blocks) << box.forest.max_depth).bit_length() - place_bits(box.layout.dimension)
+    if excess > 0:
+        raise InputError(f"mesh.max_level: a grid with these roots has at most {case.mesh.max_level - excess} levels")
 
 
 def estimate(case: Case) -> Estimate:
     _refuse_net_inflow(case)
     box = box_of(case)
-    blocks, notices = _first_blocks(case, box), _level_notices(case, box)
-    if blocks <= COUNTED_BLOCKS:
+    _refuse_deep_tree(case, box)
+    cells, notices = _first_blocks(case, box) * box.layout.block_cells, _level_notices(case, box)
+    if cells <= COUNTED_CELLS:
         notices += _speck_notices(case, box)
-    notices += method_notices(case, box, first_tree(case) if blocks <= COUNTED_BLOCKS else None)
-    cells, limits = blocks * BLOCK**2, StepLimits(case, box).at(0.0, Motion.initial(case, box))
-    return Estimate(cells, BASE_BYTES + cells * BYTES_PER_CELL, limits, notices)
+    notices += method_notices(case, box, first_tree(case) if cells <= COUNTED_CELLS else None)
+    limits = StepLimits(case, box).at(0.0, Motion.initial(case, box))
+    return Estimate(cells, BASE_BYTES + cells * BYTES_PER_CELL[box.layout.dimension], limits, notices)

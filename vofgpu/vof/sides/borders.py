@@ -11,7 +11,7 @@ from vofgpu.case import Case
 from vofgpu.case.physics import Side
 from vofgpu.grid.grid import Grid
 
-LEFT, RIGHT, BOTTOM, TOP = 1, 2, 4, 8
+SIDE_COUNT = by_layout(lambda layout: 2 * layout.dimension)
 
 
 class Borders(NamedTuple):
@@ -27,26 +27,30 @@ class Borders(NamedTuple):
 
 
 @helper
-def sides_near(borders: Borders, block: int, column: int, row: int, reach: int) -> int:
+def sides_near(borders: Borders, block: int, place: tuple[int, ...], reach: int) -> int:
     """The sides that have this cell among their first `reach` rows."""
-    lower = LEFT * (column < reach) + BOTTOM * (row < reach)
-    upper = RIGHT * (column >= BLOCK - reach) + TOP * (row >= BLOCK - reach)
-    return borders.blocks[block] & (lower + upper)
+    return borders.blocks[block] & sum(((place[d] < reach) + 2 * (place[d] >= BLOCK - reach)) << 2 * d for d in AXES)
+
+
+@helper
+def sides_across(sides: int, axis: int) -> int:
+    """1 for the lower one, and 2 for the upper."""
+    return sides >> 2 * axis & 3
 
 
 @helper
 def spans_box(sides: int) -> bool:
-    return sides & (LEFT + RIGHT) == LEFT + RIGHT or sides & (BOTTOM + TOP) == BOTTOM + TOP
+    return any(sides_across(sides, d) == 3 for d in AXES)
 
 
 @helper
 def outward(side: int) -> int:
-    """The step from a cell towards the side numbered 0 to 3."""
-    return (STRIDE if side >= 2 else 1) * (1 if side & 1 else -1)
+    """The step from a cell towards a side."""
+    return pick(STEP, side >> 1) * (1 if side & 1 else -1)
 
 
-def sides_where(case: Case, holds: Callable[[int, Side], bool]) -> int:
-    return sum(1 << index for index, side in enumerate(case.boundary.sides.values()) if holds(index, side))
+def as_bits(sides: Iterable[int]) -> int:
+    return sum(1 << side for side in sides)
 
 
 def find_borders(grid: Grid, case: Case) -> Borders:
@@ -54,10 +58,7 @@ def find_borders(grid: Grid, case: Case) -> Borders:
     blocks = grid.field(np.int32, width=1)
 
     def follow() -> None:
-        tree = grid.tree
-        last_i, last_j = ((count << tree.depth) - 1 for count in tree.forest.blocks)
-        lower = LEFT * (tree.i == 0) + BOTTOM * (tree.j == 0)
-        blocks.upload(lower + RIGHT * (tree.i == last_i) + TOP * (tree.j == last_j))
+        blocks.upload(sum(grid.tree.touches(side) * (1 << side) for side in range(2 * grid.layout.dimension)))
 
     def is_passable(index: int, side: Side) -> bool:
         if case.flow.prescribed:
@@ -66,5 +67,4 @@ def find_borders(grid: Grid, case: Case) -> Borders:
 
     grid.on_change(follow)
     solid = sides_where(case, lambda _, side: side.type != "periodic")
-    outlets = sides_where(case, lambda _, side: side.type == "outflow")
-    return Borders(blocks, solid, sides_where(case, is_passable), outlets)
+    return Borders(blocks, *map(as_bits, (solid, sides_where(case, is_passable), open_sides(case))))

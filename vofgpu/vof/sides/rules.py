@@ -1,48 +1,59 @@
-"""What the four sides mean for each field. Sides are numbered left, right, bottom, top."""
+"""What the sides mean for each field. They are numbered left, right, bottom, top, back, front."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from vofgpu.case import Case
+from vofgpu.case.physics import Side
 from vofgpu.grid.geometry import Floats
 from vofgpu.grid.patterns import Ghosts, Seams
 
 PHASE_GHOSTS = Ghosts(jump="constant")
-_FLUX_SAMPLES = 4096
+RIM = Ghosts(depth=1, jump="constant")
+# Each way along a side, by dimension.
+_FLUX_SAMPLES = {2: 4096, 3: 256}
 
 
-def open_sides(case: Case) -> tuple[bool, ...]:
+def sides_where(case: Case, holds: Callable[[int, Side], bool]) -> tuple[int, ...]:
+    return tuple(index for index, side in enumerate(case.boundary.sides.values()) if holds(index, side))
+
+
+def open_sides(case: Case) -> tuple[int, ...]:
     """Where the pressure is given, and the velocity through the side is found."""
-    return tuple(side.type == "outflow" for side in case.boundary.sides.values())
+    return sides_where(case, lambda _, side: side.type == "outflow")
 
 
 def velocity_seams(case: Case, axis: int) -> Seams:
-    closed = tuple(not (is_open or case.flow.prescribed) for is_open in open_sides(case))
-    return Seams(axis, closed, "gather" if case.flow.prescribed else "smooth", unify=True)
+    if case.flow.prescribed:
+        return Seams(axis, jump="gather", unify=True)
+    return Seams(axis, sides_where(case, lambda _, side: side.type != "outflow"), unify=True)
 
 
 def velocity_ghosts(case: Case, axis: int, depth: int) -> Ghosts:
     """Mirror images: odd where the component vanishes on the side, even where its normal derivative does."""
-    signs = []
-    for index, side in enumerate(case.boundary.sides.values()):
-        odd = side.type in (("no-slip", "slip", "axis") if index // 2 == axis else ("no-slip", "inflow"))
-        signs.append(-1 if odd and not case.flow.prescribed else 1)
-    return Ghosts(axis, tuple(signs), depth, corners=False)
+
+    def is_odd(index: int, side: Side) -> bool:
+        return side.type in (("no-slip", "slip", "axis") if index // 2 == axis else ("no-slip", "inflow"))
+
+    return Ghosts(axis, () if case.flow.prescribed else sides_where(case, is_odd), depth, corners=False)
 
 
-def side_points(case: Case, index: int, fractions: Floats) -> tuple[Floats, Floats]:
+def side_points(case: Case, index: int, fractions: Floats) -> tuple[Floats, ...]:
+    """The points at these shares of the side's length, each way along it."""
     lower, upper, normal = case.domain.lower, case.domain.upper, index // 2
-    along = lower[1 - normal] + (upper[1 - normal] - lower[1 - normal]) * fractions
-    fixed = np.full_like(along, (lower, upper)[index % 2][normal])
-    return (along, fixed) if normal else (fixed, along)
+    lines = [low + (high - low) * fractions for low, high in zip(lower, upper, strict=True)]
+    along = np.meshgrid(*lines[:normal], *lines[normal + 1 :], indexing="ij")
+    return *along[:normal], np.full_like(along[0], (lower, upper)[index % 2][normal]), *along[normal:]
 
 
 def inward_speeds(case: Case, time: float) -> Iterator[tuple[Floats, Floats]]:
     """For each side that fluid is driven through, the speed into the box and the area at many points."""
+    domain, samples = case.domain, _FLUX_SAMPLES[case.domain.dimension]
     for index, side in enumerate(case.boundary.sides.values()):
         normal = index // 2
         if side.velocity[normal].constant != 0:
-            x, y = side_points(case, index, (np.arange(_FLUX_SAMPLES) + 0.5) / _FLUX_SAMPLES)
-            area = case.domain.size[1 - normal] / _FLUX_SAMPLES * (2 * np.pi * x if case.domain.axisymmetric else 1)
-            yield side.velocity[normal](x, y, time) * (-1 if index % 2 else 1), area + 0 * x
+            point = side_points(case, index, (np.arange(samples) + 0.5) / samples)
+            area = np.delete(domain.size, normal).prod() / point[0].size
+            rings = 2 * np.pi * point[0] if domain.axisymmetric else np.ones_like(point[0])
+            yield side.velocity[normal].at(point, time) * (-1 if index % 2 else 1), area * rings

@@ -15,29 +15,36 @@ from vofgpu.grid.grid import Grid
 
 # SET_KNOWN passes over negative values.
 SET, ADD, SET_KNOWN = range(3)
-# Points on each face over which a value is averaged, so that a narrow inlet lets in the right amount.
-FACE_SAMPLES = 16
+# Points each way on a face over which a value is averaged, so that a narrow inlet lets in the right amount.
+FACE_SAMPLES = by_layout(lambda layout: 16 if layout.dimension == 2 else 6)
+SHEET_SIZE = by_layout(lambda layout: layout.size // STRIDE)
 
-Profile = Callable[[Floats, Floats, float], Any]
+# From points, as [block, face, sample] for each axis, and a time.
+Profile = Callable[[Sequence[Floats], float], Any]
 
 
-class Line(NamedTuple):
-    """A row or column of each block along a side, ghosts included, and a value for each of its entries."""
+class Sheet(NamedTuple):
+    """A layer of each block along a side, ghosts included, and a value for each of its entries.
+
+    Its rows run along the first of the side's axes, with the step `along`, and are stacked with the step `across`.
+    """
 
     values: Far[Field]
     first: int
-    tangent: int
+    along: int
+    across: int
 
 
 @helper
-def entry_of(line: Line, block: int, entry: int) -> tuple[int, float]:
-    return block * BLOCK_SIZE + line.first + entry * line.tangent, line.values[block * STRIDE + entry]
+def entry_of(sheet: Sheet, block: int, entry: int) -> tuple[int, float]:
+    within = sheet.first + entry % STRIDE * sheet.along + entry // STRIDE * sheet.across
+    return block * BLOCK_SIZE + within, sheet.values[block * SHEET_SIZE + entry]
 
 
 @kernel(vector=False)
-def impose_on_side(block: Block, lane: Lane, lanes: Lanes, line: Line, field: Out[Real], how: int) -> None:
-    for entry in range(lane, STRIDE, lanes):
-        cell, value = entry_of(line, block, entry)
+def impose_on_side(block: Block, lane: Lane, lanes: Lanes, sheet: Sheet, field: Out[Real], how: int) -> None:
+    for entry in range(lane, SHEET_SIZE, lanes):
+        cell, value = entry_of(sheet, block, entry)
         old = field[cell]
         # Storing the value first rounds it to the field's own precision.
         field[cell] = value
@@ -48,48 +55,60 @@ def impose_on_side(block: Block, lane: Lane, lanes: Lanes, line: Line, field: Ou
 
 
 class Side:
-    """The blocks along one side of the box."""
+    """The blocks along one side of the box. `tangents` are the axes that lie in it."""
 
     def __init__(self, grid: Grid, index: int) -> None:
         self.grid, self.index, self.normal, self.is_upper = grid, index, index // 2, index % 2 == 1
-        self.name = ("left", "right", "bottom", "top")[index]
+        self.name = ("left", "right", "bottom", "top", "back", "front")[index]
+        self.tangents = tuple(axis for axis in grid.axes if axis != self.normal)
+        self.steps = grid.layout.steps[self.tangents[0]], grid.layout.steps[self.tangents[-1]]
         self.blocks = Blocks(grid.backend, listed=True)
+        self.whole = self.blocks.over(grid.layout.whole)
         grid.on_change(self._find_blocks)
 
     def _find_blocks(self) -> None:
-        tree = self.grid.tree
-        last = (tree.forest.blocks[self.normal] << tree.depth) - 1
-        self.members = np.flatnonzero((tree.i, tree.j)[self.normal] == last * self.is_upper)
+        self.members = np.flatnonzero(self.grid.tree.touches(self.index))
         self.blocks.select(self.members)
+
+    def points(self, ticks: Mapping[int, Floats]) -> list[Floats]:
+        """As [block, face, sample]. Each tangent has its ticks as [face, sample], in cells from a block's corner."""
+        tree = self.grid.tree.subset(self.members)
+        lines = (ticks[axis].ravel() if axis in ticks else [BLOCK * self.is_upper] for axis in self.grid.axes)
+        shapes = [ticks[axis].shape for axis in self.tangents[::-1]]
+        order = (0, *range(1, 2 * len(shapes), 2), *range(2, 2 * len(shapes) + 1, 2))
+        faces = math.prod(shape[0] for shape in shapes)
+        return [
+            part.reshape(len(tree), *sum(shapes, ())).transpose(order).reshape(len(tree), faces, -1)
+            for part in np.broadcast_arrays(*self.grid.box.points(tree, *lines))
+        ]
 
 
 class SideValues:
-    """A profile along a side: averaged over each face, or, `at_corners`, taken where faces meet."""
+    """A profile along a side, averaged over each face. Along a `staggered` axis it is taken where faces meet."""
 
-    def __init__(self, side: Side, profile: Profile, varies: bool, at_corners: bool = False) -> None:
+    def __init__(self, side: Side, profile: Profile, varies: bool, staggered: int | None = None) -> None:
         self.side, self._profile, self._varies, self._time = side, profile, varies, 0.0
-        within = np.zeros(1) if at_corners else (np.arange(FACE_SAMPLES) + 0.5) / FACE_SAMPLES
-        self._ticks = (np.arange(-GHOSTS, STRIDE - GHOSTS)[:, None] + within).ravel()
-        self._values = side.grid.field(width=STRIDE)
+        samples, starts = side.grid.layout.value(FACE_SAMPLES), np.arange(-GHOSTS, STRIDE - GHOSTS)[:, None]
+        within = (np.arange(samples) + 0.5) / samples
+        self._ticks = {axis: starts + (0.0 if axis == staggered else within) for axis in side.tangents}
+        self._values = side.grid.field(width=SHEET_SIZE)
         side.grid.on_change(self._locate)
 
     def _locate(self) -> None:
-        side, box = self.side, self.side.grid.box
-        edge, tangent = [BLOCK * side.is_upper], 1 - side.normal
-        points = box.points(side.grid.tree, *((self._ticks, edge) if side.normal else (edge, self._ticks)))
-        x, y = (part[side.members].reshape(len(side.members), -1) for part in points)
-        along, low, high = (x, y)[tangent], box.lower[tangent], box.upper[tangent]
-        along = low + (along - low) % (high - low) if box.forest.periodic[tangent] else np.clip(along, low, high)
-        self._points = np.broadcast_arrays(*((along, y) if side.normal else (x, along)))
+        box, self._points = self.side.grid.box, self.side.points(self._ticks)
+        for axis in self.side.tangents:
+            along, low, high = self._points[axis], box.lower[axis], box.upper[axis]
+            wraps = box.forest.periodic[axis]
+            self._points[axis] = low + (along - low) % (high - low) if wraps else np.clip(along, low, high)
         self._evaluate()
 
     def _evaluate(self) -> None:
         side = self.side
-        sampled = self._profile(self._points[0], self._points[1], self._time)
+        sampled = self._profile(self._points, self._time)
         if not np.isfinite(sampled).all():
             raise RunError(f"A value of boundary.{side.name} is not finite at t = {self._time:.6g}.")
-        rows = np.zeros((len(side.grid.tree), STRIDE))
-        rows[side.members] = sampled.reshape(len(side.members), STRIDE, -1).mean(axis=2)
+        rows = np.zeros((len(side.grid.tree), sampled.shape[1]))
+        rows[side.members] = sampled.mean(axis=2)
         self._values.upload(rows)
 
     def set_time(self, time: float) -> None:
@@ -97,15 +116,14 @@ class SideValues:
             self._time = time
             self._evaluate()
 
-    def line(self, layer: int, on_faces: bool = False) -> tuple[Extent, Line]:
+    def sheet(self, layer: int, on_faces: bool = False) -> tuple[Extent, Sheet]:
         """Layer 0 is the last inside the box (or the side's own faces), and 1 the first of ghosts."""
         side = self.side
-        normal, tangent = (STRIDE, 1) if side.normal else (1, STRIDE)
         position = BLOCK - (not on_faces) + layer if side.is_upper else -layer
-        return side.blocks.over(WHOLE), Line(self._values, ORIGIN + position * normal - GHOSTS * tangent, tangent)
+        return side.whole, Sheet(self._values, (GHOSTS + position) * side.grid.layout.steps[side.normal], *side.steps)
 
     def impose(self, field: Array, how: int, layer: int, on_faces: bool = False) -> None:
-        impose_on_side(*self.line(layer, on_faces), field, how)
+        impose_on_side(*self.sheet(layer, on_faces), field, how)
 
 
 def inlet_phase(side: Side, phase: Expression, speed: Expression, has_wall: bool) -> SideValues:
@@ -114,13 +132,13 @@ def inlet_phase(side: Side, phase: Expression, speed: Expression, has_wall: bool
     If the side `has_wall` where nothing flows, the share there is -1.
     """
 
-    def profile(x: Floats, y: Floats, time: float) -> Floats:
-        weights = np.abs(speed(x, y, time) * side.grid.box.radius(x)).reshape(-1, FACE_SAMPLES)
-        mean = weights.mean(axis=1, keepdims=True)
+    def profile(point: Sequence[Floats], time: float) -> Floats:
+        weights = np.abs(speed.at(point, time) * side.grid.box.radius(point[0]))
+        mean = weights.mean(axis=2, keepdims=True)
         weights = np.divide(weights, mean, out=np.ones_like(weights), where=mean > 0)
-        values = np.clip(phase(x, y, time), 0, 1).reshape(weights.shape)
+        values = np.clip(phase.at(point, time), 0, 1)
         # Rounding in the weights must not make a pure fluid mixed.
-        shares = np.where(np.ptp(values, axis=1, keepdims=True) == 0, values, values * weights)
+        shares = np.where(np.ptp(values, axis=2, keepdims=True) == 0, values, values * weights)
         return np.where(has_wall & (mean == 0), -1.0, shares)
 
     return SideValues(side, profile, phase.uses("t") or speed.uses("t"))

@@ -34,10 +34,10 @@ def _cosines(side: Side, settings: Settings) -> SideValues:
     angle, speed = settings.contact_angle, settings.velocity[side.normal]
     is_inflow = settings.type == "inflow"
 
-    def profile(x: Floats, y: Floats, time: float) -> Floats:
+    def profile(point: Sequence[Floats], time: float) -> Floats:
         # An inflow is a wall only where nothing flows through it.
-        is_wall = speed(x, y, time) == 0 if is_inflow else True
-        return np.asarray(np.cos(np.radians(angle(x, y, time))) * is_wall)
+        is_wall = speed.at(point, time) == 0 if is_inflow else True
+        return np.asarray(np.cos(np.radians(angle.at(point, time))) * is_wall)
 
     return SideValues(side, profile, angle.uses("t") or (is_inflow and speed.uses("t")))
 
@@ -47,7 +47,7 @@ class Wetting:
         sides = list(case.boundary.sides.values())
         self.cosines = [_cosines(Side(grid, index), side) for index, side in enumerate(sides) if has_angle(side)]
         field = grid.field(np.float32) if self.cosines else grid.backend.array(1, np.float32)
-        self.angles = Angles(field, sides_where(case, lambda _, side: has_angle(side)))
+        self.angles = Angles(field, as_bits(values.side.index for values in self.cosines))
 
     def set_time(self, time: float) -> None:
         for values in self.cosines:

@@ -2,7 +2,7 @@
 
     inertia change - weight div(2 mu D(change)) = imbalance.
 
-The stiffness is s = 8 weight nu (1/dx^2 + 1/dy^2), of the more viscous fluid on the finest cells. A round of Chebyshev
+The stiffness is s = 8 weight nu sum(1/dx^2), of the more viscous fluid on the finest cells. A round of Chebyshev
 sweeps has a root at the eigenvalue of smooth fields, so the tolerance bears only on rough errors, and the scheme keeps
 its order however loose it is. The residual is then measured, and the round repeated with a larger s if mixed cells
 hold softer modes than the pure fluids do. Sweeps grow as sqrt(s), so in very viscous flow they run on a coarser level,
@@ -16,7 +16,7 @@ from numpy import float32
 from vofgpu.case import Case
 from vofgpu.errors import NotConverged, RunError
 from vofgpu.grid.chebyshev import rooted_weights
-from vofgpu.grid.grid import Grid, Pair
+from vofgpu.grid.grid import Grid, Arrays
 from vofgpu.vof.flow.mixture import Mixture
 from vofgpu.vof.flow.viscous.cycle import SMOOTHING, CoarseLevel, launch_cycle
 from vofgpu.vof.flow.viscous.sweeps import HIGHEST, MOST_SWEEPS, WORK_FIELDS, Sweeps, buffer_after
@@ -39,7 +39,7 @@ class ViscousSolver:
     def __init__(self, grid: Grid, case: Case, mixture: Mixture) -> None:
         self._grid, self._case = grid, case
         self.weight = grid.backend.scalar()
-        self._top = Sweeps(grid, case, mixture.viscosity, self.weight, grid.scratch(float32, *range(WORK_FIELDS)))
+        self._top = Sweeps(grid, case, mixture.viscosity, self.weight, grid.scratch(float32, WORK_VECTORS * len(grid.axes)))
         self.imbalance, self.inertia = self._top.imbalance, self._top.inertia
         # Made when first needed, as most runs never do.
         self._coarser: list[CoarseLevel] = []
@@ -48,6 +48,7 @@ class ViscousSolver:
         self._planned, self._degree = (-1.0, 0), 0
         self._round = grid.backend.graph(self._launch_round)
         self.widening = 1.0
+        grid.named.save("viscous", self, "widening")
         self.sweeps = 0
 
     def _levels(self, depth: int) -> list[Sweeps]:
@@ -118,7 +119,7 @@ class ViscousSolver:
             f"flow.viscous_tolerance, or lower time.max_step."
         )
 
-    def solve(self, weight: float) -> Pair:
+    def solve(self, weight: float) -> Arrays:
         stiffness = weight * self._unit_stiffness
         self.widening, self.sweeps = max(1.0, self.widening * FORGETTING), 0
         buffer = self._solve_by_cycles(stiffness) if stiffness > STIFF and self._grid.coarser else None

@@ -12,7 +12,7 @@ from vofgpu.backend.layout import CORNERS, STRIDE
 from vofgpu.case import Case
 from vofgpu.grid.chebyshev import chebyshev_weights
 from vofgpu.grid.exchange import Exchange
-from vofgpu.grid.grid import AXES, Coarser, Pair, oriented
+from vofgpu.grid.grid import AXES, Coarser, Arrays, oriented
 from vofgpu.grid.links import overlap_links
 from vofgpu.grid.patterns import Ghosts, Interior, Seams
 from vofgpu.vof.flow.mixture import Viscosity
@@ -28,10 +28,8 @@ def spread_along(cell: Cell, along: Along, source: Single, target: Out[Single]) 
 
 
 @kernel()
-def average_to_corners(cell: Cell, centre: Single, corner: Out[Single]) -> None:
-    corner[cell] = float32(0.25) * (
-        (centre[cell] + centre[cell - STRIDE - 1]) + (centre[cell - 1] + centre[cell - STRIDE])
-    )
+def average_to_edges(cell: Cell, steps: Steps, centre: Single, edge: Out[Single]) -> None:
+    edge[cell] = float32(0.25) * around_edge(centre, cell, steps)
 
 
 @kernel()
@@ -43,8 +41,8 @@ class CoarseLevel:
     """The equation on the layer below `finer`'s, with the transfers between the two."""
 
     def __init__(self, layer: Coarser, finer: Sweeps, case: Case, weight: Scalar) -> None:
-        work = [layer.field(float32) for _ in range(WORK_FIELDS)]
-        self.sweeps = Sweeps(layer, case, Viscosity(*layer.pair(float32)), weight, work)
+        work = [layer.field(float32) for _ in range(WORK_VECTORS * len(layer.axes))]
+        self.sweeps = Sweeps(layer, case, Viscosity.on(layer), weight, work)
         self._layer, self._finer = layer, finer
         self._spread = finer.layer.field(float32)
         self._to_finer = Exchange(layer.catalogue, finer.layer.blocks)
@@ -56,15 +54,16 @@ class CoarseLevel:
 
     def prepare(self) -> None:
         """Launch what coarsens the operator. It leaves the finer level's unknowns to be marked again."""
-        layer, (centre, corner) = self._layer, self.sweeps.viscosity
+        layer, (centre, edges) = self._layer, self.sweeps.viscosity
         layer.from_finer.transfer(self._finer.viscosity.centre, centre, Interior(jump="constant"))
         layer.fill(centre, Ghosts(depth=1, jump="constant"))
-        average_to_corners(layer.over(CORNERS), centre, corner)
+        for extent, edge in zip(layer.edges, edges, strict=True):
+            average_to_edges(extent, centre, edge)
         self.restrict(self._finer.inertia, self.sweeps.inertia)
 
-    def restrict(self, fine: Pair, coarse: Pair) -> None:
+    def restrict(self, fine: Arrays, coarse: Arrays) -> None:
         finer = self._finer.layer
-        for axis in AXES:
+        for axis in self._layer.axes:
             finer.fill(fine[axis], Seams(axis, jump="constant"))
             finer.fill(fine[axis], Ghosts(axis, depth=1, corners=False, jump="constant"))
             spread_along(finer.faces[axis], fine[axis], self._spread)
@@ -74,7 +73,7 @@ class CoarseLevel:
     def correct(self, buffer: int, fine_buffer: int) -> None:
         change, spare = oriented(self._finer.buffers, fine_buffer)
         self.sweeps.fill(self.sweeps.buffers[buffer])
-        for axis in AXES:
+        for axis in self._layer.axes:
             self._to_finer.transfer(self.sweeps.buffers[buffer][axis], spare[axis], Interior(axis, "constant"))
             add_correction(self._finer.layer.faces[axis], spare[axis], change[axis])
 

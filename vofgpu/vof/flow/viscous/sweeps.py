@@ -16,7 +16,7 @@ from vofgpu.backend.base import Array, Scalar
 from vofgpu.backend.kernel import Across, Along, Axis, Block, Cell, Far, Out, Real, Single, helper, kernel
 from vofgpu.case import Case
 from vofgpu.grid.geometry import Geometry, block_metric, spacing
-from vofgpu.grid.grid import AXES, Layer, Pair, oriented
+from vofgpu.grid.grid import AXES, Layer, Arrays, oriented
 from vofgpu.grid.patterns import Rule, Seams
 from vofgpu.vof.flow.mixture import Viscosity
 from vofgpu.vof.sides.rules import velocity_ghosts, velocity_seams
@@ -24,7 +24,8 @@ from vofgpu.vof.sides.rules import velocity_ghosts, velocity_seams
 # Interpolation at level jumps lifts the greatest eigenvalue a little above 1.
 HIGHEST = 1.06
 MOST_SWEEPS = 256
-WORK_FIELDS = 8
+# Imbalance, inertia and two buffers, each with a field for every axis.
+WORK_VECTORS = 4
 TINY = 1e-30
 
 
@@ -32,22 +33,13 @@ class Face(NamedTuple):
     """Where a kernel's face lies. A launch passes only the geometry."""
 
     cell: Cell
-    block: Block
     axis: Axis
-    along: Along
-    across: Across
-    geometry: Geometry
-
-
-class Vector(NamedTuple):
-    """The components along and across a kernel's axis."""
-
-    along: Single
-    across: Single
+    steps: Steps
+    site: Site
 
 
 class System(NamedTuple):
-    viscosity: Viscosity
+    viscosity: PerAxis[Single]
     # Zero on the faces that are not unknowns.
     inertia: Single
     imbalance: Single
@@ -56,39 +48,45 @@ class System(NamedTuple):
 
 
 @helper
-def stress_divergence(
-    cell: int, along: int, across: int, u: Real, v: Real, mu: Viscosity, per_along: Any, per_across: Any
-) -> float:
-    """Radius times the viscous force on a face, but for the hoop stress."""
-    normal = mu.centre[cell] * (u[cell + along] - u[cell]) - mu.centre[cell - along] * (u[cell] - u[cell - along])
-    above = cell + across
-    upper = mu.corner[above] * ((u[above] - u[cell]) * per_across + (v[above] - v[above - along]) * per_along)
-    lower = mu.corner[cell] * ((u[cell] - u[cell - across]) * per_across + (v[cell] - v[cell - along]) * per_along)
-    return (normal + normal) * (per_along * per_along) + (upper - lower) * per_across
+def _shear(edge: int, along: int, across: int, u: Real, v: Real, mu: Single, per_along: Any, per_across: Any) -> Any:
+    return mu[edge] * ((u[edge] - u[edge - across]) * per_across + (v[edge] - v[edge - along]) * per_along)
 
 
 @helper
-def _inverse_spacings(face: Face) -> tuple[float32, float32]:
-    metric, one = block_metric(face.geometry, face.block), float32(1.0)
-    return one / float32(spacing(metric, face.axis)), one / float32(spacing(metric, 1 - face.axis))
+def stress_divergence(
+    cell: int, steps: tuple[int, ...], flow: PerAxis[Real], mu: PerAxis[Single], per_side: tuple[Any, ...]
+) -> float:
+    """Aperture times the viscous force on a face, but for the hoop stress. All is turned to the kernel's axis."""
+    u, along = flow[0], steps[0]
+    normal = mu[0][cell] * (u[cell + along] - u[cell]) - mu[0][cell - along] * (u[cell] - u[cell - along])
+    force = (normal + normal) * (per_side[0] * per_side[0])
+    for d in ACROSS:
+        upper = _shear(cell + steps[d], along, steps[d], u, flow[d], mu[d], per_side[0], per_side[d])
+        force += (upper - _shear(cell, along, steps[d], u, flow[d], mu[d], per_side[0], per_side[d])) * per_side[d]
+    return force
+
+
+@helper
+def _inverse_spacings(face: Face) -> tuple[float32, ...]:
+    sides = turned(single_sides(face.site), face.axis)
+    return tuple(float32(1.0) / sides[d] for d in AXES)
 
 
 @helper
 def _inverse_diagonal(face: Face, system: System) -> float32:
-    cell, mu, inertia = face.cell, system.viscosity, system.inertia[face.cell]
-    per_along, per_across = _inverse_spacings(face)
-    normal = (mu.centre[cell] + mu.centre[cell - face.along]) * (per_along * per_along)
-    shear = (mu.corner[cell] + mu.corner[cell + face.across]) * (per_across * per_across)
+    cell, mu, inertia, per_side = face.cell, system.viscosity, system.inertia[face.cell], _inverse_spacings(face)
+    normal = (mu[0][cell] + mu[0][cell - face.steps[0]]) * (per_side[0] * per_side[0])
+    shear = sum((mu[d][cell] + mu[d][cell + face.steps[d]]) * (per_side[d] * per_side[d]) for d in ACROSS)
     viscous = max(float32(4.0) * float32(system.weight) * (normal + shear), float32(system.stiffness) * inertia)
     # Written without a branch, so that its loads stay plain vector loads.
     return float32(inertia > float32(0.0)) / max(inertia + viscous, float32(TINY))
 
 
 @helper
-def _residual(face: Face, system: System, change: Vector) -> float32:
-    cell, (u, v), (per_along, per_across) = face.cell, change, _inverse_spacings(face)
-    stress = stress_divergence(cell, face.along, face.across, u, v, system.viscosity, per_along, per_across)
-    return system.imbalance[cell] - system.inertia[cell] * u[cell] + float32(system.weight) * stress
+def _residual(face: Face, system: System, change: PerAxis[Single]) -> float32:
+    cell = face.cell
+    stress = stress_divergence(cell, face.steps, change, system.viscosity, _inverse_spacings(face))
+    return system.imbalance[cell] - system.inertia[cell] * change[0][cell] + float32(system.weight) * stress
 
 
 @kernel(reduce=("sum",))
@@ -103,15 +101,15 @@ def begin_viscous(
 
 @kernel()
 def sweep_viscous(
-    face: Face, system: System, now: Vector, before: Out[Single], weights: Far[Single], sweep: int
+    face: Face, system: System, now: PerAxis[Single], before: Out[Single], weights: Far[Single], sweep: int
 ) -> None:
     cell, momentum, gain = face.cell, weights[2 * sweep], weights[2 * sweep + 1]
     step = gain * _residual(face, system, now) * _inverse_diagonal(face, system)
-    before[cell] = now.along[cell] + momentum * (now.along[cell] - before[cell]) + step
+    before[cell] = now[0][cell] + momentum * (now[0][cell] - before[cell]) + step
 
 
 @kernel(reduce=("sum",))
-def measure_viscous(face: Face, system: System, now: Vector, residual: Out[Single]) -> tuple[float]:
+def measure_viscous(face: Face, system: System, now: PerAxis[Single], residual: Out[Single]) -> tuple[float]:
     left = _residual(face, system, now)
     residual[face.cell] = left * float32(system.inertia[face.cell] > float32(0.0))
     return (np.float64(left * _inverse_diagonal(face, system)) * left,)
@@ -123,17 +121,17 @@ class Sweeps:
     def __init__(self, layer: Layer, case: Case, viscosity: Viscosity, weight: Scalar, work: Sequence[Array]) -> None:
         backend, box = layer.backend, layer.box
         self.layer, self.viscosity = layer, viscosity
-        self.imbalance, self.inertia, *self.buffers = zip(work[::2], work[1::2], strict=True)
+        self.imbalance, self.inertia, *self.buffers = (tuple(work[first::WORK_VECTORS]) for first in range(WORK_VECTORS))
         self._stiffness, self._weights = backend.scalar(), backend.array(2 * MOST_SWEEPS, float32)
         self._systems = [
-            (viscosity, self.inertia[axis], self.imbalance[axis], weight, self._stiffness) for axis in AXES
+            (viscosity.row(axis), self.inertia[axis], self.imbalance[axis], weight, self._stiffness) for axis in self.layer.axes
         ]
-        self._initial, self._final = backend.scalars(2), backend.scalars(2)
-        self._known = [Seams(axis, velocity_seams(case, axis).closed, "zero") for axis in AXES]
+        self._initial, self._final = backend.scalars(len(layer.axes)), backend.scalars(len(layer.axes))
+        self._known = [Seams(axis, velocity_seams(case, axis).closed, "zero") for axis in self.layer.axes]
         # The change is of the order of the step, so first order at level jumps is enough for it.
         self._rules: list[tuple[int, Rule]] = [
-            *((axis, Seams(axis, jump="constant")) for axis in AXES if box.min_depth < box.forest.max_depth),
-            *((axis, replace(velocity_ghosts(case, axis, depth=1), jump="constant")) for axis in AXES),
+            *((axis, Seams(axis, jump="constant")) for axis in self.layer.axes if box.min_depth < box.forest.max_depth),
+            *((axis, replace(velocity_ghosts(case, axis, depth=1), jump="constant")) for axis in self.layer.axes),
         ]
 
     def plan(self, weights: Sequence[tuple[float, float]], stiffness: float) -> None:
@@ -142,14 +140,14 @@ class Sweeps:
 
     def squared_residuals(self) -> tuple[float, float]:
         """At the last start from zero, and at the last `measure`."""
-        initial, final = (x.value + y.value for x, y in (self._initial, self._final))
+        initial, final = (sum(part.value for part in parts) for parts in (self._initial, self._final))
         return initial, final
 
     def mark_unknowns(self) -> None:
-        for axis in AXES:
+        for axis in self.layer.axes:
             self.layer.fill(self.inertia[axis], self._known[axis])
 
-    def fill(self, change: Pair) -> None:
+    def fill(self, change: Arrays) -> None:
         for axis, rule in self._rules:
             self.layer.fill(change[axis], rule)
 
@@ -157,22 +155,22 @@ class Sweeps:
         """Launch the planned sweeps, from zero or from the buffer numbered `start`."""
         faces, geometry, weights = self.layer.faces, self.layer.geometry, self._weights
         now, before = oriented(self.buffers, start or 0)
-        for axis in AXES if start is None else ():
+        for axis in self.layer.axes if start is None else ():
             into = self._initial[axis : axis + 1]
             begin_viscous(faces[axis], geometry, self._systems[axis], now[axis], before[axis], weights, into=into)
         for sweep in range(start is None, degree):
             self.fill(now)
-            for axis in AXES:
+            for axis in self.layer.axes:
                 system = self._systems[axis]
                 sweep_viscous(faces[axis], geometry, system, oriented(now, axis), before[axis], weights, sweep)
             now, before = before, now
         return buffer_after(degree, start)
 
-    def measure(self, buffer: int) -> Pair:
+    def measure(self, buffer: int) -> Arrays:
         """Launch what finds the residual, which goes into the other buffer."""
         layer, now, residual = self.layer, self.buffers[buffer], self.buffers[1 - buffer]
         self.fill(now)
-        for axis in AXES:
+        for axis in self.layer.axes:
             fields = self._systems[axis], oriented(now, axis), residual[axis]
             measure_viscous(layer.faces[axis], layer.geometry, fields, into=self._final[axis : axis + 1])
         return residual

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from vofgpu.backend.base import Array, Scalar
 from vofgpu.backend.layout import PADDED, RIMMED
 from vofgpu.case import Case
-from vofgpu.grid.grid import AXES, Grid, Pair, Region
+from vofgpu.grid.grid import AXES, Grid, Arrays, Region
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.interface.filtered.advection import quickest_flux
 from vofgpu.vof.interface.filtered.curvature import (
@@ -29,14 +29,13 @@ class FilteredInterface(Interface):
     purity, step = 1e-3, 1e-9
     is_sharp = False
 
-    def __init__(self, grid: Grid, case: Case, flux: Pair) -> None:
+    def __init__(self, grid: Grid, case: Case, flux: Arrays) -> None:
         super().__init__(grid, case, flux)
         self._settings = settings = case.interface.filtered
         self.region, self.moves = grid, settings.advection.enabled
         self._beta = settings.filtration.beta if settings.filtration.enabled else 0.0
         self.is_steep = settings.filtration.enabled
-        self._source, *buffers = grid.scratch(np.float32, 0, 1, 2)
-        (self._smoothed,) = grid.scratch(np.float32, 3)
+        self._source, self._smoothed, *buffers = grid.scratch(np.float32, 4)
         self._smoothing, self._gradient_filter, self._curvature_filter = (
             HelmholtzFilter(grid.band, part.factor if part.enabled else 0.0, buffers, reduction)
             for part, reduction in ((settings.smoothing, 1e-6), (settings.gradient, 1e-3), (settings.curvature, 1e-2))
@@ -80,14 +79,14 @@ class FilteredInterface(Interface):
         quickest_flux(grid.faces[axis], grid.geometry, self.phase, self._flux[axis], self.phase_flux[axis], dt, order)
 
     def launch_filtration(self, region: Region) -> None:
-        filter_phase(region.over(PADDED), self.phase, self.filtered, self._beta)
+        filter_phase(region.over(region.layout.padded), self.phase, self.filtered, self._beta)
 
     def weighted_flux(self) -> tuple[Array, ...]:
-        for axis in AXES:
+        for axis in self._grid.axes:
             filter_flux(self._grid.band.faces[axis], self._flux[axis], self.phase_flux[axis], self._beta)
         return self.phase_flux
 
-    def _launch_smoothing(self) -> Array:
+    def launch_smoothing(self) -> Array:
         band = self._grid.band
         narrow(band.cells, self.phase, self._source)
         smoothed = self._gradient_filter.apply(self._source)
@@ -96,7 +95,7 @@ class FilteredInterface(Interface):
 
     def launch_own_curvature(self, capped: Scalar) -> None:
         grid, band = self._grid, self._grid.band
-        normal_divergence(band.cells, grid.geometry, self._launch_smoothing(), self._smoothed)
+        normal_divergence(band.cells, grid.geometry, self.launch_smoothing(), self._smoothed)
         if self.wetting.cosines:
             add_contact_angles(band.cells, grid.geometry, self.contours.borders, self.wetting.angles, self._smoothed)
         widen(band.cells, self._curvature_filter.apply(self._smoothed), self.curvature, -np.inf, np.inf)
@@ -106,6 +105,3 @@ class FilteredInterface(Interface):
 
     def launch_level(self) -> Array:
         return self.phase
-
-    def smoothed_phase(self) -> NDArray[Any]:
-        return self._grid.download(self._launch_smoothing(), RIMMED)

@@ -1,7 +1,7 @@
 """The phase on a face, by QUICKEST under the universal limiter (Leonard 1991): third order, and bounded."""
 
 from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, kernel
-from vofgpu.grid.geometry import Site, cell_radius, metric_at, spacing
+from vofgpu.grid.geometry import Site, capacity, metric_at, spacing
 
 
 @kernel()
@@ -20,8 +20,7 @@ def quickest_flux(
     metric = metric_at(site)
     forward = flux[cell] > 0.0
     # The share of the donor's volume, which beside the axis is twice what the face's own radius would say.
-    radius = abs(cell_radius(metric) - (metric.widening if forward and axis == 0 else 0.0))
-    courant = abs(flux[cell]) * (dt / spacing(metric, axis)) / radius
+    courant = abs(flux[cell]) * (dt / spacing(metric, axis)) / donor_capacity(metric, axis, forward)
     far_below, below, above, far_above = (
         phase[cell - 2 * along],
         phase[cell - along],

@@ -21,40 +21,38 @@ FLAT = 1e-13
 
 
 @helper
-def _normal(phase: Single, corner: int, aspect: float32) -> tuple[float32, float32]:
-    rising, falling = phase[corner] - phase[corner - STRIDE - 1], phase[corner - STRIDE] - phase[corner - 1]
-    x, y = rising + falling, (rising - falling) * aspect
-    scale = float32(1.0) / math.sqrt(x * x + y * y + float32(FLAT))
-    return x * scale, y * scale
+def _normal(phase: Single, lowest: int, scales: tuple[float32, ...]) -> tuple[float32, ...]:
+    """At the middle of the cube of two cells that starts with this one."""
+    rises = tuple(
+        scales[d] * sum(phase[lowest + at + STEP[d]] - phase[lowest + at] for at, place in CUBE if not place[d])
+        for d in AXES
+    )
+    scale = float32(1.0) / math.sqrt(sum(rises[d] * rises[d] for d in AXES) + float32(FLAT * 4 ** (DIMENSION - 2)))
+    return tuple(rises[d] * scale for d in AXES)
 
 
 @kernel()
-def normal_divergence(
-    cell: Cell, block: Block, column: Column, geometry: Geometry, phase: Single, curvature: Out[Single]
-) -> None:
-    metric = block_metric(geometry, block)
-    dx, dy, widening = float32(metric.dx), float32(metric.dy), float32(metric.widening)
-    lower_left, lower_right = _normal(phase, cell, dx / dy), _normal(phase, cell + 1, dx / dy)
-    upper_left, upper_right = _normal(phase, cell + STRIDE, dx / dy), _normal(phase, cell + STRIDE + 1, dx / dy)
-    left, right = lower_left[0] + upper_left[0], lower_right[0] + upper_right[0]
-    rise = (upper_left[1] + upper_right[1]) - (lower_left[1] + lower_right[1])
-    radius = float32(metric.radius) + (float32(column) + float32(0.5)) * widening
-    hoop = float32(0.5) * (left + right) * widening / radius
-    curvature[cell] = float32(-0.5) * ((right - left + hoop) / dx + rise / dy)
+def normal_divergence(cell: Cell, site: Site, phase: Single, curvature: Out[Single]) -> None:
+    sides, lowest = single_sides(site), cell - sum(STEP[d] for d in AXES)
+    scales = tuple(sides[0] / sides[d] for d in AXES)
+    normals = tuple(_normal(phase, lowest + at, scales) for at, _ in CUBE)
+    lower = tuple(sum(normals[k][d] for k, (_, place) in enumerate(CUBE) if not place[d]) for d in AXES)
+    upper = tuple(sum(normals[k][d] for k, (_, place) in enumerate(CUBE) if place[d]) for d in AXES)
+    total = sum((upper[d] - lower[d]) / sides[d] for d in AXES)
+    if WEIGHTED:
+        widening = float32(block_metric(site.geometry, site.block).widening)
+        total += float32(0.5) * (lower[0] + upper[0]) * widening / (single_weight(site, float32(0.5)) * sides[0])
+    curvature[cell] = float32(-(0.5 ** (DIMENSION - 1))) * total
 
 
 @kernel(vector=False)
 def add_contact_angles(cell: Cell, site: Site, borders: Borders, angles: Angles, curvature: Out[Single]) -> None:
     """The normal's flux through a wall, which the mirrored phase leaves at zero."""
-    walls = sides_near(borders, site.block, site.column, site.row, 1) & angles.sides
-    for side in range(4 if walls else 0):
+    walls = sides_near(borders, site.block, site.place, 1) & angles.sides
+    for side in range(SIDE_COUNT if walls else 0):
         if walls >> side & 1:
-            metric = block_metric(site.geometry, site.block)
-            widening, area = float32(metric.widening), float32(1.0)
-            if side < 2:
-                left = float32(metric.radius) + float32(site.column) * widening
-                area = (left + float32(side) * widening) / (left + float32(0.5) * widening)
-            curvature[cell] -= angles.cosine[cell + outward(side)] * area / float32(spacing(metric, side // 2))
+            area = single_weight(site, float32(side) if side < 2 else float32(0.5)) / single_weight(site, float32(0.5))
+            curvature[cell] -= angles.cosine[cell + outward(side)] * area / pick(single_sides(site), side // 2)
 
 
 @kernel()

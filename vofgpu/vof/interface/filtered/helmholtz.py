@@ -1,6 +1,6 @@
 """The Helmholtz filter, on the band around the interface and in float32:
 
-    smooth - factor (dx^2 d2/dx2 + dy^2 d2/dy2) smooth = source
+    smooth - factor (sum over the axes of dx^2 d2/dx2) smooth = source
 
 Nothing flows through the band's edge, so the integral is kept. A fixed number of Chebyshev sweeps makes the filter
 one linear operator, the same at every step and on every device.
@@ -35,9 +35,7 @@ def sweep_helmholtz(
     cell: Cell, source: Single, now: Single, before: Out[Single], factor: float, momentum: float, gain: float
 ) -> None:
     centre = now[cell]
-    spread = ((now[cell - 1] - centre) + (now[cell + 1] - centre)) + (
-        (now[cell - STRIDE] - centre) + (now[cell + STRIDE] - centre)
-    )
+    spread = sum((now[cell - STEP[d]] - centre) + (now[cell + STEP[d]] - centre) for d in AXES)
     residual = (source[cell] - centre) + float32(factor) * spread
     before[cell] = centre + (float32(momentum) * (centre - before[cell]) + float32(gain) * residual)
 
@@ -45,7 +43,7 @@ def sweep_helmholtz(
 class HelmholtzFilter:
     def __init__(self, band: Region, factor: float, buffers: Sequence[Array], reduction: float) -> None:
         self._band, self.factor, self._buffers = band, factor, buffers
-        spectrum = (1.0, 1.0 + 8 * factor)
+        spectrum = (1.0, 1.0 + 4 * band.layout.dimension * factor)
         self._weights = chebyshev_weights(*spectrum, chebyshev_degree(*spectrum, reduction)) if factor else []
 
     def apply(self, source: Array) -> Array:

@@ -14,13 +14,8 @@ from vofgpu.backend.layout import STRIDE
 FURTHEST = 3.0
 
 
-class Means(NamedTuple):
-    x: Single
-    y: Single
-
-
 @kernel()
-def average_five(cell: Cell, along: Along, phase: Field, mean: Out[Single]) -> None:
+def average_five(cell: Cell, along: Along, phase: Field, mean: Out[Real]) -> None:
     beside = (phase[cell - 2 * along] + phase[cell + 2 * along]) + (phase[cell - along] + phase[cell + along])
     mean[cell] = 0.2 * (beside + phase[cell])
 
@@ -37,8 +32,8 @@ def _crossing(mean: Single, cell: int, along: int) -> tuple[float, float]:
 
 
 @helper
-def middle_of_profile(means: Means, cell: int) -> tuple[float, float]:
-    """A point of the interface, in cells from the centre, between those in the cell's row and in its column."""
-    (x, by_x), (y, by_y) = _crossing(means.x, cell, 1), _crossing(means.y, cell, STRIDE)
-    total = by_x + by_y + 1e-100
-    return x * by_x / total, y * by_y / total
+def middle_of_profile(means: PerAxis[Single], cell: int) -> Vector:
+    """A point of the interface, in cells from the centre, between those that lie along each axis from the cell."""
+    crossings = tuple(_crossing(means[d], cell, STEP[d]) for d in AXES)
+    total = sum(crossings[d][1] for d in AXES) + 1e-100
+    return tuple(crossings[d][0] * crossings[d][1] / total for d in AXES)

@@ -1,4 +1,4 @@
-"""The geometric method: a line in each mixed cell, and curvature from heights. All its work is on the band."""
+"""The geometric method: a line or plane in each mixed cell, and curvature from heights. All its work is on the band."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from vofgpu.backend.base import Array, Scalar
 from vofgpu.backend.layout import CELLS, PADDED, RIMMED
 from vofgpu.case import Case
-from vofgpu.grid.grid import AXES, Grid, Pair, Region, copy_field, fill_field
+from vofgpu.grid.grid import AXES, Grid, Arrays, Region, copy_field, fill_field
 from vofgpu.vof.interface.base import RIM, Interface
 from vofgpu.vof.interface.geometric.advection import line_flux, wet_faces_by_lines
 from vofgpu.vof.interface.geometric.curvature import complete_curvature, estimate_curvature
@@ -29,7 +29,7 @@ class GeometricInterface(Interface):
     purity, step = NEARLY_PURE, 1.0
     is_sharp = True
 
-    def __init__(self, grid: Grid, case: Case, flux: Pair) -> None:
+    def __init__(self, grid: Grid, case: Case, flux: Arrays) -> None:
         super().__init__(grid, case, flux)
         self.region = grid.band
         self._walls = self.contours.borders, self.wetting.angles
@@ -37,47 +37,49 @@ class GeometricInterface(Interface):
 
     def launch_phase_flux(self, axis: int, dt: Scalar) -> None:
         grid, fields = self._grid, (self._flux[axis], self.phase_flux[axis])
-        line_flux(grid.band.faces[axis], grid.geometry, self.phase, self._walls, fields, dt)
+        facet_flux(grid.band.faces[axis], grid.geometry, self.phase, self._walls, fields, dt)
 
     def launch_wetting(self, axis: int, wetted: Array) -> None:
         grid, contours = self._grid, self.contours
-        wet_faces_by_lines(contours.blocks, grid.geometry, contours.members, contours.pieces, self._walls, wetted, axis)
+        wet_faces_by_facets(contours.blocks, grid.geometry, contours.members, contours.pieces, self._walls, wetted, axis)
 
     def launch_cleaning(self, added: Scalar) -> None:
         remove_traces(self._grid.band.cells, self._grid.geometry, self.filtered, self.phase, into=[added])
 
     def launch_filtration(self, region: Region) -> None:
-        copy_field(region.over(PADDED), self.phase, self.filtered)
+        copy_field(region.over(region.layout.padded), self.phase, self.filtered)
 
-    def _launch_heights(self, heights: Pair, sums: Array) -> None:
+    def _launch_heights(self, heights: Arrays, sums: Array) -> None:
         grid, band = self._grid, self._grid.band
-        for axis in AXES:
-            find_heights(band.over(CELLS[axis]), grid.geometry, self.phase, heights[axis])
-        for axis in sorted({1 - cosines.side.normal for cosines in self.wetting.cosines}):
-            sum_columns(band.over(CELLS[axis]), self.phase, sums)
+        for axis in grid.axes:
+            find_heights(band.along[axis], grid.geometry, self.phase, heights[axis])
+        # In space the fit takes over along a wall.
+        walls = self.wetting.cosines if grid.layout.dimension == 2 else ()
+        for axis in sorted({1 - cosines.side.normal for cosines in walls}):
+            sum_columns(band.along[axis], self.phase, sums)
             band.fill(sums, PHASE_GHOSTS)
-            lengthen_columns(band.over(CELLS[axis]), grid.geometry, self.phase, sums, heights[axis])
-        for axis in AXES:
+            lengthen_columns(band.along[axis], grid.geometry, self.phase, sums, heights[axis])
+        for axis in grid.axes:
             band.fill(heights[axis], height_ghosts(axis))
 
     def launch_own_curvature(self, capped: Scalar) -> None:
         grid, band = self._grid, self._grid.band
-        x, y, estimate, trust = grid.scratch(np.float64, 0, 1, 2, 3)
+        estimate, trust, *heights = grid.scratch(np.float64, 2 + len(grid.axes))
         if self._uses_heights:
-            self._launch_heights((x, y), estimate)
+            self._launch_heights(tuple(heights), estimate)
         for field in (estimate, trust):
             fill_field(band.cells, field, 0.0)
-        sources = self.phase, self.contours.pieces, self._walls, (x, y)
+        sources = self.phase, self.contours.pieces, self._walls, tuple(heights)
         estimate_curvature(self.contours.blocks, grid.geometry, sources, estimate, trust, self._uses_heights)
         band.fill(estimate, RIM)
         band.fill(trust, RIM)
         complete_curvature(band.cells, grid.geometry, estimate, trust, self.curvature, into=[capped])
 
     def launch_level(self) -> Array:
-        (level,) = self._grid.scratch(np.float64, 0)
-        distance_to_lines(self._grid.band.cells, self._grid.geometry, self.phase, level)
+        (level,) = self._grid.scratch(np.float64, 1)
+        distance_to_facets(self._grid.band.cells, self._grid.geometry, self.phase, level)
         self._grid.band.fill(level, RIM)
         return level
 
-    def smoothed_phase(self) -> NDArray[Any]:
-        return self._grid.download(self.phase, RIMMED)
+    def launch_smoothing(self) -> Array:
+        return self.phase

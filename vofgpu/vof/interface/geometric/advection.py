@@ -1,10 +1,10 @@
-"""What the lines give the faces: the flux of the phase, and the share of each face that fluid 1 wets."""
+"""What the facets give the faces: the flux of the phase, and the share of each face that fluid 1 wets."""
 
 from typing import NamedTuple
 
 from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Lane, Lanes, Out, kernel, large_helper
 from vofgpu.backend.layout import BLOCK, STRIDE
-from vofgpu.grid.geometry import Geometry, Metric, Site, face_radius, metric_at, spacing
+from vofgpu.grid.geometry import Geometry, Metric, Site, aperture, metric_at, spacing
 from vofgpu.vof.interface.contours import Membership, Pieces, members_of, place_of, rounded, site_of
 from vofgpu.vof.interface.geometric.lines import crossing_share, is_mixed, normal_of
 from vofgpu.vof.interface.geometric.walls import wall_normal
@@ -25,20 +25,20 @@ def _donor_share(
     phase: Field, cell: int, axis: int, along: int, site: Site, metric: Metric, walls: Walls, carried: float
 ) -> float:
     back = int(carried > 0.0)
-    donor, column, row = cell - along * back, site.column - back * (1 - axis), site.row - back * axis
-    a, b = normal_of(phase, donor)
+    donor, place = cell - along * back, tuple(site.place[d] - back * (d == axis) for d in AXES)
+    normal = normal_of(phase, donor)
     if walls.angles.sides:
         # A ghost beyond a side lies on none.
-        beyond = sides_near(walls.borders, site.block, column, row, 0) & walls.borders.solid
-        sides = 0 if beyond else sides_near(walls.borders, site.block, column, row, 1) & walls.angles.sides
-        for side in range(4):
+        beyond = sides_near(walls.borders, site.block, place, 0) & walls.borders.solid
+        sides = 0 if beyond else sides_near(walls.borders, site.block, place, 1) & walls.angles.sides
+        for side in range(SIDE_COUNT):
             if sides >> side & 1:
-                a, b = wall_normal(phase, donor, side, cosine_at(walls.angles, donor, side), metric)
-    return crossing_share(phase[donor], a, b, carried, axis, metric)
+                normal = wall_normal(phase, donor, side, cosine_at(walls.angles, donor, side), metric)
+    return crossing_share(phase[donor], normal, carried, axis, metric)
 
 
 @kernel(vector=False)
-def line_flux(
+def facet_flux(
     cell: Cell,
     axis: Axis,
     along: Along,
@@ -56,7 +56,7 @@ def line_flux(
 
 
 @kernel(vector=False)
-def wet_faces_by_lines(
+def wet_faces_by_facets(
     block: Block,
     lane: Lane,
     lanes: Lanes,
@@ -69,18 +69,18 @@ def wet_faces_by_lines(
 ) -> None:
     """On the faces of the contours' cells. A pure cell decides for its face, and two mixed ones share it."""
     first, last = members_of(pieces, block)
-    along = STRIDE if axis else 1
+    along = pick(STEP, axis)
     for member in range(first + lane, last, lanes):
-        column, row = place_of(pieces.cells[member])
+        is_last = pick(place_of(pieces.cells[member]), axis) == BLOCK - 1
         for is_upper in range(2):
             face = pieces.cells[member] + is_upper * along
             lower, upper = rounded(members, face - along), rounded(members, face)
             if not (is_mixed(lower) and is_mixed(upper)):
                 wetted[face] = upper if is_mixed(lower) else lower if is_mixed(upper) else 0.5 * (lower + upper)
-            elif not is_upper or (row if axis else column) == BLOCK - 1:
+            elif not is_upper or is_last:
                 site = site_of(face, geometry)
                 metric, total = metric_at(site), 0.0
-                thin = THIN * spacing(metric, axis) * face_radius(metric, axis)
+                thin = THIN * spacing(metric, axis) * aperture(metric, axis)
                 for way in range(-1, 2 if thin > 0.0 else -1, 2):
                     total += _donor_share(members.phase, face, axis, along, site, metric, walls, way * thin)
                 wetted[face] = 0.5 * total

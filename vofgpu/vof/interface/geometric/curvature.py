@@ -1,4 +1,4 @@
-"""Each interface cell's curvature: from heights if it has them, else from a fitted circle, else from its neighbours.
+"""Each interface cell's curvature: from heights if it has them, else from a fitted surface, else from its neighbours.
 
 On a wall with a contact angle only the fit knows the angle. A fit that rests on slivers is trusted in part, and the
 neighbours make up the rest. No radius may be smaller than a cell; the cells where that caps the curvature are counted.
@@ -7,7 +7,7 @@ neighbours make up the rest. No radius may be smaller than a cell; the cells whe
 from vofgpu.backend.kernel import Block, Cell, Field, Lane, Lanes, Out, helper, kernel, large_helper
 from vofgpu.backend.layout import STRIDE
 from vofgpu.grid.geometry import Geometry, Metric, Site, metric_at
-from vofgpu.grid.grid import Components
+from vofgpu.grid.grid import PerAxis[Field]
 from vofgpu.vof.forces.taming import NO_CURVATURE
 from vofgpu.vof.interface.contours import Pieces, members_of, site_of
 from vofgpu.vof.interface.geometric.advection import Walls
@@ -41,20 +41,21 @@ def _on_wall(
 
 @large_helper
 def _estimate(
-    phase: Field, cell: int, site: Site, walls: Walls, heights: Components, uses_heights: int
+    phase: Field, cell: int, site: Site, walls: Walls, heights: PerAxis[Field], uses_heights: int
 ) -> tuple[float, float]:
     metric, angles = metric_at(site), walls.angles
-    touched = sides_near(walls.borders, site.block, site.column, site.row, 1) & angles.sides
+    touched = sides_near(walls.borders, site.block, site.place, 1) & angles.sides
     value, share = NO_CURVATURE, 1.0
     if uses_heights and not touched:
-        value = height_curvature(phase, cell, heights, metric)
-    for side in range(4 if uses_heights and touched else 0):
-        if touched == 1 << side:
-            value = wall_curvature(phase, cell, heights, metric, side, cosine_at(angles, cell, side))
+        value = (line_curvature if DIMENSION == 2 else surface_curvature)(phase, cell, heights, metric)
+    if DIMENSION == 2 and uses_heights and touched:
+        for side in range(SIDE_COUNT):
+            if touched == 1 << side:
+                value = wall_curvature(phase, cell, heights, metric, side, cosine_at(angles, cell, side))
     if value == NO_CURVATURE:
-        near = sides_near(walls.borders, site.block, site.column, site.row, 2) & angles.sides
-        value, share = fitted_curvature(phase, cell, metric, angles, touched, near)
-        for side in range(4 if touched else 0):
+        near = sides_near(walls.borders, site.block, site.place, 2) & angles.sides
+        value, share = (circle_curvature if DIMENSION == 2 else quadric_curvature)(phase, cell, metric, angles, touched, near)
+        for side in range(SIDE_COUNT if touched else 0):
             if touched >> side & 1:
                 value, share = _on_wall(phase, cell, side, cosine_at(angles, cell, side), metric, value, share)
     return value, max(share, LEAST_TRUST)
@@ -69,7 +70,7 @@ def estimate_curvature(
     phase: Field,
     pieces: Pieces,
     walls: Walls,
-    heights: Components,
+    heights: PerAxis[Field],
     estimate: Out[Field],
     trust: Out[Field],
     uses_heights: int,
@@ -87,15 +88,13 @@ def complete_curvature(cell: Cell, site: Site, estimate: Field, trust: Field, cu
     if own <= 0.0:
         return (0.0,)
     total = weights = 0.0
-    for j in range(-1, 2):
-        for i in range(-1, 2):
-            other = cell + i + j * STRIDE
-            weight = trust[other] if trust[other] > LEAST_TRUST else 0.0
-            total, weights = total + weight * estimate[other], weights + weight
+    for offset, _ in AROUND:
+        weight = trust[cell + offset] if trust[cell + offset] > LEAST_TRUST else 0.0
+        total, weights = total + weight * estimate[cell + offset], weights + weight
     if weights == 0.0:
         return (0.0,)
     value += (1.0 - own) * (total / weights - value)
     metric = metric_at(site)
-    most = (2.0 if metric.widening > 0.0 else 1.0) / min(metric.dx, metric.dy)
+    most = (2.0 if DIMENSION == 3 or metric.widening > 0.0 else 1.0) / min(metric.sides[d] for d in AXES)
     curvature[cell] = max(-most, min(most, value))
     return (1.0 if abs(value) > most else 0.0,)

@@ -9,20 +9,15 @@ import math
 
 from vofgpu.backend.kernel import Cell, Field, Out, helper, kernel, large_helper
 from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Metric, Site, cell_radius, face_radius, metric_at, per_radius, spacing
+from vofgpu.grid.geometry import Metric, Site, capacity, aperture, metric_at, per_radius, spacing
 
 # Newton's steps that turn a share of volume into one of area. Beside the axis a few are needed; elsewhere two.
 TAPER_STEPS = 8
 TAPER_TOLERANCE = 1e-7
 
 
-@helper
-def is_mixed(phase: float) -> bool:
-    return 0.0 < phase < 1.0
-
-
 @large_helper
-def normal_of(phase: Field, cell: int) -> tuple[float, float]:
+def line_normal(phase: Field, cell: int) -> tuple[float, float]:
     """The normal out of fluid 1, scaled so that |a| + |b| = 1."""
     rising = phase[cell - 1 - STRIDE] - phase[cell + 1 + STRIDE]
     falling = phase[cell - 1 + STRIDE] - phase[cell + 1 - STRIDE]
@@ -40,7 +35,7 @@ def normal_of(phase: Field, cell: int) -> tuple[float, float]:
 
 
 @large_helper
-def offset_of(phase: float, a: float, b: float) -> float:
+def line_offset(phase: float, a: float, b: float) -> float:
     small, large = min(abs(a), abs(b)), max(abs(a), abs(b))
     least = min(phase, 1.0 - phase)
     from_corner = math.sqrt(2.0 * least * small * large) if 2.0 * least * large < small else least * large + 0.5 * small
@@ -78,7 +73,7 @@ def moment_below(a: float, b: float, offset: float) -> float:
 
 
 @large_helper
-def middle_of(a: float, b: float, offset: float) -> tuple[float, float]:
+def line_middle(a: float, b: float, offset: float) -> tuple[float, float]:
     """The middle of the part of a line that lies in the cell."""
     square = a * a + b * b
     x, y = a * offset / square, b * offset / square
@@ -96,38 +91,38 @@ def middle_of(a: float, b: float, offset: float) -> tuple[float, float]:
 def tapered_offset(phase: float, a: float, b: float, taper: float) -> float:
     """The offset of a line that holds `phase` of a cell's volume."""
     if taper == 0.0:
-        return offset_of(phase, a, b)
+        return line_offset(phase, a, b)
     sign, volume = (1.0, phase) if phase < 0.5 else (-1.0, 1.0 - phase)
     area, taper = volume, sign * taper
     for _ in range(TAPER_STEPS):
-        offset = offset_of(area, a, b)
+        offset = line_offset(area, a, b)
         held = area + taper * moment_below(a, b, offset)
         if not held > 0.0:
             break
         # The volume goes as a power of the area, from 1 away from the axis to 2 for a thread along it.
-        power = max(0.5, min(2.0, area * (1.0 + taper * middle_of(a, b, offset)[0]) / held))
+        power = max(0.5, min(2.0, area * (1.0 + taper * line_middle(a, b, offset)[0]) / held))
         ratio = volume / held
         area = min(area * (math.pow(ratio, 1.0 / power) if abs(ratio - 1.0) > 0.1 else 1 + (ratio - 1) / power), 0.9)
         if abs(ratio - 1.0) < TAPER_TOLERANCE:
             break
-    return sign * offset_of(area, a, b)
+    return sign * line_offset(area, a, b)
 
 
 @helper
 def taper_of(metric: Metric, columns: int) -> float:
     """The taper of the cell so many columns from the metric's."""
-    return metric.widening / (cell_radius(metric) + columns * metric.widening)
+    return metric.widening / (capacity(metric) + columns * metric.widening) if WEIGHTED else 0.0
 
 
 @large_helper
-def crossing_share(phase: float, a: float, b: float, carried: float, axis: int, metric: Metric) -> float:
+def line_share(phase: float, a: float, b: float, carried: float, axis: int, metric: Metric) -> float:
     """Of fluid 1, in what a face's donor gives up. `carried` is the flux times the step."""
     forward = carried > 0.0
-    width = per_radius(abs(carried) / spacing(metric, axis), face_radius(metric, axis))
+    width = per_aperture(abs(carried) / spacing(metric, axis), aperture(metric, axis))
     side = 1.0 if forward else -1.0
     if axis == 0 and metric.widening > 0.0:
         # The ring that holds the volume which crosses the face.
-        narrowing = side * width * per_radius(metric.widening, metric.radius)
+        narrowing = side * width * per_aperture(metric.widening, metric.radius)
         width = min(2.0 * width / (1.0 + math.sqrt(max(1.0 - 2.0 * narrowing, 0.0))), 1.0)
     middle = 0.5 * (1.0 - width) * side
     taper = taper_of(metric, 0 if axis else -int(forward))
@@ -139,34 +134,3 @@ def crossing_share(phase: float, a: float, b: float, carried: float, axis: int, 
         a, taper = a * width, taper * width / (1.0 + taper * middle)
     share = area_below(a, b, offset)
     return share + taper * moment_below(a, b, offset) if taper != 0.0 else share
-
-
-@kernel(vector=False)
-def distance_to_lines(cell: Cell, site: Site, phase: Field, level: Out[Field]) -> None:
-    """1/2 plus the distance into fluid 1, from the cell's own line or else from those of its four neighbours.
-
-    A contour through this converges on the perimeter; one through the fractions does not.
-    """
-    own = phase[cell]
-    level[cell] = own
-    if (
-        phase[cell - 1] == own
-        and phase[cell + 1] == own
-        and phase[cell - STRIDE] == own
-        and phase[cell + STRIDE] == own
-    ):
-        return
-    total = weights = 0.0
-    for side in range(1 if is_mixed(own) else 5):
-        x, y = (side == 1) - (side == 2), (side == 3) - (side == 4)
-        other = cell + x + y * STRIDE
-        if is_mixed(phase[other]):
-            a, b = normal_of(phase, other)
-            weight = phase[other] * (1.0 - phase[other])
-            offset = tapered_offset(phase[other], a, b, taper_of(metric_at(site), x))
-            total += weight * (offset + a * x + b * y) / math.sqrt(a * a + b * b)
-            weights += weight
-    if weights > 0.0:
-        # The interface is at least half a cell from the centre of a pure cell.
-        distance = total / weights
-        level[cell] = 0.5 + (max(distance, 0.5) if own >= 1.0 else min(distance, -0.5) if own <= 0.0 else distance)

@@ -2,7 +2,7 @@
 
 from vofgpu.backend.kernel import Cell, Field, Out, helper, kernel
 from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Site, cell_radius, metric_at
+from vofgpu.grid.geometry import Site, capacity, metric_at
 
 # A drop that fills this share of a cell is a hundredth of the cell across.
 TRACE = 1e-4
@@ -10,11 +10,7 @@ TRACE = 1e-4
 
 @helper
 def _is_alone(before: Field, cell: int, pure: float) -> bool:
-    most = 0.0
-    for j in range(-1, 2):
-        for i in range(-1, 2):
-            most = max(most, abs(before[cell + i + j * STRIDE] - pure))
-    return most < TRACE
+    return max(abs(before[cell + offset] - pure) for offset, _ in AROUND) < TRACE
 
 
 @kernel(reduce=("sum",), vector=False)
@@ -26,4 +22,4 @@ def remove_traces(cell: Cell, site: Site, before: Field, phase: Out[Field]) -> t
         return (0.0,)
     metric = metric_at(site)
     phase[cell] = pure
-    return (added * metric.dx * metric.dy * cell_radius(metric),)
+    return (added * cell_volume(metric),)

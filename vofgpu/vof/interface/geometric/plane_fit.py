@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 from vofgpu.backend.kernel import Field, helper, large_helper
 from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Metric, cell_radius
+from vofgpu.grid.geometry import Metric, capacity
 from vofgpu.vof.interface.geometric.arcs import Circle, cut_cell
 from vofgpu.vof.interface.geometric.heights import NEARLY_PURE, share_of_other
-from vofgpu.vof.interface.geometric.lines import normal_of, offset_of, taper_of
+from vofgpu.vof.interface.geometric.lines import line_normal, line_offset, taper_of
 from vofgpu.vof.interface.geometric.walls import inner_normal, nearness_of_contact
 from vofgpu.vof.sides.wetting import Angles, cosine_at
 
@@ -88,7 +88,7 @@ def _usable_cells(phase: Field, cell: int, axis: int, upwards: bool, walls: int)
 
 @large_helper
 def _phase_equations(phase: Field, cell: int, axis: int, usable: int, circle: Circle, metric: Metric) -> Equations:
-    sums, aspect = Equations(DAMPING, 0.0, 0.0, DAMPING, 0.0, DAMPING, 0.0, 0.0, 0.0), metric.dy / metric.dx
+    sums, aspect = Equations(DAMPING, 0.0, 0.0, DAMPING, 0.0, DAMPING, 0.0, 0.0, 0.0), metric.sides[1] / metric.sides[0]
     distance, bend = circle.distance, circle.bend
     for column in range(-1, 2):
         residual = length = x = y = square = held = count = 0.0
@@ -139,18 +139,18 @@ def _solved(sums: Equations) -> tuple[float, float, float, float]:
 @helper
 def _total_curvature(circle: Circle, metric: Metric) -> float:
     if metric.widening == 0.0:
-        return circle.bend / metric.dx
+        return circle.bend / metric.sides[0]
     # Where a flat interface crosses the cell's middle, or a steep one comes nearest to it.
     x = circle.distance * circle.x**3
     outward = max(-1.0, min(1.0, circle.x + circle.bend * (x - circle.distance * circle.x)))
-    return (circle.bend + outward / max(cell_radius(metric) / metric.widening + x, 0.25)) / metric.dx
+    return (circle.bend + outward / max(capacity(metric) / metric.widening + x, 0.25)) / metric.sides[0]
 
 
 @large_helper
 def _fit_along(
     phase: Field, cell: int, axis: int, circle: Circle, metric: Metric, angles: Angles, walls: int, inside: int
 ) -> tuple[Circle, float]:
-    aspect = metric.dy / metric.dx
+    aspect = metric.sides[1] / metric.sides[0]
     usable = _usable_cells(phase, cell, axis, (circle.y if axis else circle.x) > 0.0, walls) & inside
     for attempt in range(MOST_STEPS):
         sums = _phase_equations(phase, cell, axis, usable, circle, metric)
@@ -174,20 +174,20 @@ def _fit_along(
 
 
 @large_helper
-def fitted_curvature(
+def circle_curvature(
     phase: Field, cell: int, metric: Metric, angles: Angles, walls: int, near: int
 ) -> tuple[float, float]:
     """`walls` are the sides with a contact angle that the cell lies on, and `near` those within two rows.
 
     Returns the curvature, and how far to trust it, from 0 to 1.
     """
-    aspect = metric.dy / metric.dx
-    a, b = normal_of(phase, cell)
+    aspect = metric.sides[1] / metric.sides[0]
+    a, b = line_normal(phase, cell)
     for side in range(4):
         if walls >> side & 1:
             a, b = inner_normal(phase, cell, side)
     size = math.sqrt(a * a + b * b / (aspect * aspect))
-    circle = Circle(a / size, b / (aspect * size), offset_of(phase[cell], a, b) / size, 0.0)
+    circle = Circle(a / size, b / (aspect * size), line_offset(phase[cell], a, b) / size, 0.0)
     share, first = share_of_other(a, b), int(abs(b) >= abs(a))
     for side in range(4 if walls else 0):
         # A shallow wedge fits in the columns that stand on the wall. Two directions there would feed its ripples.
@@ -198,8 +198,8 @@ def fitted_curvature(
         axis = first ^ attempt
         if weights < 1.0:
             inside = ~(FIRST_ROW * (near >> 2 * axis & 1) + (FIRST_ROW << 4) * (near >> 2 * axis + 1 & 1))
-            if axis == 0 and cell_radius(metric) < 2.0 * metric.widening:
-                inside &= ~(FIRST_ROW * (1 if cell_radius(metric) > metric.widening else 3))
+            if axis == 0 and capacity(metric) < 2.0 * metric.widening:
+                inside &= ~(FIRST_ROW * (1 if capacity(metric) > metric.widening else 3))
             found, trust = _fit_along(phase, cell, axis, circle, metric, angles, walls, inside)
             trust *= 1.0 - weights if attempt else 1.0 - share
             if trust > 0.0:

@@ -1,0 +1,97 @@
+"""The surface that the fit in space adjusts, and what it cuts from a column of cells.
+
+Columns run along v. The surface is cut into slices across w, the axis along which it changes least, and each slice is
+a circle in (u, v), whose share of a column `arcs` gives exactly. Fluid 1 lies where
+
+    f = a u + c v - distance + lean w + bend (u^2 + v^2) / 2 + twist w (c u - a v) + arch w^2 / 2 < 0
+
+with a^2 + c^2 = 1. Every sphere is such a surface, and every cylinder along w. Lengths are in cell sides along u.
+"""
+
+# A slice that would fit inside a cell counts as none.
+SMALLEST_SLICE = 0.5
+
+
+class Quadric(NamedTuple):
+    a: float
+    c: float
+    distance: float
+    lean: float
+    twist: float
+    bend: float
+    arch: float
+
+
+# Changes of the direction (a, c) in radians, and of the five other numbers.
+Change = tuple[float, float, float, float, float, float]
+UNKNOWNS = 6
+
+
+@helper
+def changed(surface: Quadric, change: Change, share: float) -> Quadric:
+    a, c = surface.a - share * change[0] * surface.c, surface.c + share * change[0] * surface.a
+    size = math.sqrt(a * a + c * c)
+    return Quadric(a / size, c / size, *(surface[k + 1] + share * change[k] for k in range(1, UNKNOWNS)))
+
+
+@helper
+def _second_times(surface: Quadric, p: Vector) -> Vector:
+    """The matrix of second derivatives, times a vector."""
+    u, v = surface.twist * surface.c, -surface.twist * surface.a
+    return surface.bend * p[0] + u * p[2], surface.bend * p[1] + v * p[2], u * p[0] + v * p[1] + surface.arch * p[2]
+
+
+@helper
+def _value_and_gradient(surface: Quadric, p: Vector) -> tuple[float, Vector]:
+    first, second = (surface.a, surface.c, surface.lean), _second_times(surface, p)
+    return dot(first, p) + 0.5 * dot(second, p) - surface.distance, tuple(first[d] + second[d] for d in AXES)
+
+
+@helper
+def _root(value: float, slope: float, second: float) -> float:
+    """The nearest of value + slope s + second s^2 / 2, for a positive slope."""
+    return -2.0 * value / (slope + math.sqrt(max(slope * slope - 2.0 * second * value, 0.0)) + 1e-100)
+
+
+@large_helper
+def mean_curvature(surface: Quadric) -> float:
+    """The sum of the principal curvatures, where the gradient at the origin leads."""
+    normal = surface.a, surface.c, surface.lean
+    reach = _root(-surface.distance, dot(normal, normal), dot(normal, _second_times(surface, normal)))
+    gradient = _value_and_gradient(surface, tuple(reach * normal[d] for d in AXES))[1]
+    square = max(dot(gradient, gradient), 1e-3)
+    trace = 2.0 * surface.bend + surface.arch
+    return (trace - dot(gradient, _second_times(surface, gradient)) / square) / math.sqrt(square)
+
+
+@large_helper
+def cosine_on_wall(surface: Quadric, inward: Vector, gap: float) -> float:
+    """Of the angle at which the surface meets a wall `gap` behind the origin. It is beyond 1 if they do not meet."""
+    value, gradient = _value_and_gradient(surface, tuple(-gap * inward[d] for d in AXES))
+    away = dot(gradient, inward)
+    along = tuple(gradient[d] - away * inward[d] for d in AXES)
+    slope = math.sqrt(dot(along, along))
+    way = tuple(along[d] / max(slope, 1e-100) for d in AXES)
+    turning = _second_times(surface, way)
+    second = dot(way, turning) if slope > 0.0 else surface.bend
+    away += max(-2.0, min(2.0, _root(value, slope, second))) * dot(turning, inward)
+    return away / math.sqrt(max(away * away + slope * slope - 2.0 * second * value, 1e-3))
+
+
+@large_helper
+def cut_slice(
+    surface: Quadric, u: float, v: float, w: float, height: float
+) -> tuple[float, float, float, float, float, float, float]:
+    """The share of fluid 1 in a rectangle about (u, v), 1 wide, and its derivatives by the unknowns."""
+    a, c, twist = surface.a, surface.c, surface.twist * w
+    x, y, value = a + twist * c, c - twist * a, w * (surface.lean + 0.5 * surface.arch * w) - surface.distance
+    square = x * x + y * y
+    on_circle = math.sqrt(max(square - 2.0 * surface.bend * value, 0.0))
+    if on_circle <= SMALLEST_SLICE * abs(surface.bend):
+        return 1.0 if surface.bend < 0.0 else 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    size = math.sqrt(square)
+    circle = Circle(x / size, y / size, -2.0 * value / (size + on_circle), surface.bend / on_circle)
+    cut, scale = cut_cell(circle, u, v, height, 0.0), -1.0 / on_circle
+    length, sideways = scale * cut.length, scale * (c * cut.x - a * cut.y)
+    by_turn = twist * scale * (a * cut.x + c * cut.y) - sideways
+    return cut.volume, by_turn, -length, w * length, w * sideways, 0.5 * scale * cut.square, 0.5 * w * w * length

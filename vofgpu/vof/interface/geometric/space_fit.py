@@ -1,0 +1,189 @@
+"""Curvature from the quadric that holds as nearly as it can the fluid in each of nine columns.
+
+This is `plane_fit` in space, and gives its curvature where the phase does not change along an axis. Gauss-Newton steps
+find the quadric. The four diagonal columns count for little: with full weight they would give a chequered ripple a
+curvature of the wrong sign. At a contact line one more equation asks for the contact angle. No column enters that wall.
+"""
+
+DIAGONAL_WEIGHT = 0.3
+# Gauss's rule across a column, as places and weights.
+_SLICES = 3
+_SLICE_POINT, _SLICE_WEIGHT = math.sqrt(0.15), 5 / 18
+# Where the columns leave the surface open, it has no twist and is as round as a sphere.
+PRIOR = 1e-3
+# Five whole columns know the curvature with a weight of 1/20.
+SOUND_WEIGHT = 0.03
+# For derivatives of the contact angle.
+NUDGE = 1e-6
+
+# The normal equations, with their right side as a last row and column: the upper triangle, row by row.
+_PAIRS = tuple((i, j) for i in range(UNKNOWNS + 1) for j in range(i, UNKNOWNS + 1))
+_AT = tuple(tuple(_PAIRS.index((min(i, j), max(i, j))) for j in range(UNKNOWNS + 1)) for i in range(UNKNOWNS + 1))
+# Where each row lay before the first was moved behind the other unknowns.
+_BEFORE = (*range(1, UNKNOWNS), 0, UNKNOWNS)
+Equations = tuple[float, ...]
+
+
+class Frame(NamedTuple):
+    """Along u, v and w: the axes, the steps, and the cell's sides over the first."""
+
+    axes: tuple[int, ...]
+    steps: tuple[int, ...]
+    sides: Vector
+
+
+class Surroundings(NamedTuple):
+    """`walls` are the sides with a contact angle that the cell lies on, and `near` those within two rows."""
+
+    metric: Metric
+    angles: Angles
+    walls: int
+    near: int
+
+
+@helper
+def _with_row(sums: Equations, row: tuple[float, ...]) -> Equations:
+    return tuple(sums[_AT[i][j]] + row[i] * row[j] for i, j in _PAIRS)
+
+
+@helper
+def _swept(sums: Equations) -> Equations:
+    """Exchange the first unknown with its equation, and move it last. Six such leave minus the inverse."""
+    inverse = 1.0 / max(sums[0], DAMPING)
+    return tuple(
+        -inverse
+        if _BEFORE[i] == _BEFORE[j] == 0
+        else sums[_BEFORE[i] + _BEFORE[j]] * inverse
+        if _BEFORE[i] * _BEFORE[j] == 0
+        else sums[_AT[_BEFORE[i]][_BEFORE[j]]] - sums[_BEFORE[i]] * inverse * sums[_BEFORE[j]]
+        for i, j in _PAIRS
+    )
+
+
+@helper
+def _reach(phase: Field, cell: int, step: int, most: int, falls: bool) -> int:
+    """How many cells a column goes on. It ends before the phase turns back, at the far side of a film."""
+    for row in range(most):
+        rise = phase[cell + (row + 1) * step] - phase[cell + row * step]
+        if (rise if falls else -rise) > TURNING_BACK:
+            return row
+    return most
+
+
+@large_helper
+def _column_row(
+    phase: Field, cell: int, frame: Frame, i: int, k: int, upwards: bool, around: Surroundings, surface: Quadric
+) -> tuple[float, float, float, float, float, float, float]:
+    """The derivatives of what the surface holds in column (i, k), and by how much that falls short."""
+    step, tall = frame.steps[1], frame.sides[1]
+    walls, near = sides_across(around.walls, frame.axes[1]), sides_across(around.near, frame.axes[1])
+    cell += i * frame.steps[0] + k * frame.steps[2]
+    below = _reach(phase, cell, -step, 2 - (near & 1) - (walls & 1), not upwards)
+    above = _reach(phase, cell, step, 2 - (near >> 1) - (walls >> 1), upwards)
+    held, count = 0.0, below + above + 1
+    for row in range(-below, above + 1):
+        held += phase[cell + row * step]
+    total = (0.0,) * (UNKNOWNS + 1)
+    if not NEARLY_PURE < held < count - NEARLY_PURE:
+        return total
+    for point in range(_SLICES):
+        w = (k + (point - 1) * _SLICE_POINT) * frame.sides[2]
+        weight = count * (1.0 - 2.0 * _SLICE_WEIGHT if point == 1 else _SLICE_WEIGHT)
+        cut = cut_slice(surface, float(i), 0.5 * (above - below) * tall, w, count * tall)
+        total = tuple(total[n] + weight * cut[n] for n in range(UNKNOWNS + 1))
+    weight = DIAGONAL_WEIGHT if i and k else 1.0
+    return *(weight * total[n + 1] for n in range(UNKNOWNS)), weight * (held - total[0])
+
+
+@large_helper
+def _angle_row(
+    phase: Field, cell: int, frame: Frame, side: int, around: Surroundings, surface: Quadric
+) -> tuple[float, float, float, float, float, float, float]:
+    cosine = cosine_at(around.angles, cell, side)
+    inward = tuple((-1.0 if side & 1 else 1.0) * (frame.axes[d] == side // 2) for d in AXES)
+    gap = 0.5 * abs(dot(inward, frame.sides))
+    found = cosine_on_wall(surface, inward, gap)
+    # In radians, over the larger of the sines that the angle has and should have.
+    weight = nearness_of_contact(phase, cell, side, cosine, around.metric)
+    weight /= math.sqrt(max(max(1.0 - cosine * cosine, 1.0 - found * found), 1e-3))
+    nudged = tuple(changed(surface, tuple(1.0 * (m == n) for m in range(UNKNOWNS)), NUDGE) for n in range(UNKNOWNS))
+    slopes = tuple((cosine_on_wall(nudged[n], inward, gap) - found) / NUDGE for n in range(UNKNOWNS))
+    return *(weight * slopes[n] for n in range(UNKNOWNS)), weight * (cosine - found)
+
+
+@helper
+def _is_beyond(walls: int, axis: int, move: int) -> bool:
+    return move != 0 and sides_across(walls, axis) >> (move > 0) & 1 != 0
+
+
+@helper
+def _equations(phase: Field, cell: int, frame: Frame, upwards: bool, around: Surroundings, surface: Quadric) -> Equations:
+    sums = tuple(DAMPING * (i == j) for i, j in _PAIRS)
+    for number in range(-2, 9 + (SIDE_COUNT if around.walls else 0)):
+        i, k, side = number % 3 - 1, number // 3 - 1, number - 9
+        if number == -2:
+            row = 0.0, 0.0, 0.0, PRIOR, 0.0, 0.0, -PRIOR * surface.twist
+        elif number == -1:
+            row = 0.0, 0.0, 0.0, 0.0, PRIOR, -PRIOR, PRIOR * (surface.arch - surface.bend)
+        elif side < 0 and not (_is_beyond(around.walls, frame.axes[0], i) or _is_beyond(around.walls, frame.axes[2], k)):
+            row = _column_row(phase, cell, frame, i, k, upwards, around, surface)
+        elif side >= 0 and around.walls >> side & 1:
+            row = _angle_row(phase, cell, frame, side, around, surface)
+        else:
+            continue
+        sums = _with_row(sums, row)
+    return sums
+
+
+@large_helper
+def _fit_along(phase: Field, cell: int, axis: int, normal: Vector, around: Surroundings) -> tuple[float, float]:
+    _, first, second = turned(normal, axis)
+    turn = 1 if abs(first) >= abs(second) else 2
+    axes = (axis + turn) % 3, axis, (axis + 3 - turn) % 3
+    wide = spacing(around.metric, axes[0])
+    frame = Frame(axes, tuple(pick(STEP, axes[d]) for d in AXES), tuple(spacing(around.metric, axes[d]) / wide for d in AXES))
+    a, c, lean = tuple(pick(normal, axes[d]) / frame.sides[d] for d in AXES)
+    size = max(math.sqrt(a * a + c * c), 1e-9)
+    surface = Quadric(a / size, c / size, plane_offset(phase[cell], normal) / size, lean / size, 0.0, 0.0, 0.0)
+    for attempt in range(MOST_STEPS):
+        sums = _equations(phase, cell, frame, c > 0.0, around, surface)
+        for _ in range(UNKNOWNS):
+            sums = _swept(sums)
+        weight = -1.0 / (sums[_AT[4][4]] + 2.0 * sums[_AT[4][5]] + sums[_AT[5][5]])
+        if attempt > 1 and weight <= LEAST_WEIGHT:
+            break
+        change = tuple(sums[_AT[n][UNKNOWNS]] for n in range(UNKNOWNS))
+        longest = max(abs(change[n]) for n in range(UNKNOWNS))
+        surface = changed(surface, change, LONGEST_STEP / max(longest, LONGEST_STEP))
+        if max(abs(surface.bend), abs(surface.arch)) > 2.0 * SHARPEST_BEND:
+            break
+        if longest < LAST_STEP:
+            return mean_curvature(surface) / wide, min(weight / SOUND_WEIGHT, 1.0) if weight > LEAST_WEIGHT else 0.0
+    return 0.0, 0.0
+
+
+@large_helper
+def quadric_curvature(
+    phase: Field, cell: int, metric: Metric, angles: Angles, walls: int, near: int
+) -> tuple[float, float]:
+    """As `circle_curvature`."""
+    normal, around = plane_normal(phase, cell), Surroundings(metric, angles, walls, near)
+    for side in range(SIDE_COUNT if walls else 0):
+        if walls >> side & 1:
+            normal = inner_normal(phase, cell, side)
+    order, blends = normal, True
+    for side in range(SIDE_COUNT if walls else 0):
+        # A shallow wedge fits in the columns that stand on the wall. Two directions there would feed its ripples.
+        if walls == 1 << side:
+            is_shallow, blends = abs(cosine_at(angles, cell, side)) > SHALLOW, False
+            order = tuple(2.0 if is_shallow and d == side // 2 else normal[d] for d in AXES)
+    whole = sum(blending_weight(normal, d) for d in AXES) if blends else 1.0
+    total = weights = unmet = 0.0
+    for rank in range(3):
+        axis = by_steepness(order, rank)
+        # What the better directions could not be trusted with passes on to this one.
+        unmet += (blending_weight(normal, axis) if blends else 1.0 * (rank == 0)) / whole
+        if unmet > 1e-9 and (rank < 2 or abs(pick(normal, axis)) > 1e-3):
+            value, trust = _fit_along(phase, cell, axis, normal, around)
+            total, weights, unmet = total + trust * unmet * value, weights + trust * unmet, unmet * (1.0 - trust)
+    return (total / weights if weights > 0.0 else 0.0), min(weights, 1.0)

@@ -1,0 +1,125 @@
+"""Curvature in space from seven heights: the cell's own, the four beside it, and the two most level diagonal ones.
+
+Their differences give the slopes g and the bends H, which are minus the second derivatives. These define the quadric
+
+    z - g . p + (p . (H - k g g) p + k z^2) / 2 = 0
+
+in which k makes it a sphere where H is a sphere's, and a cylinder where H is a level cylinder's. The same differences
+of the quadric's own heights show their error, which is taken off. So a drop at rest has one curvature to fourth order,
+and a surface that does not change along an axis has that of `plane_heights`.
+"""
+
+MOST_PASSES = 8
+# Gauss's rule of two points, each way over a column.
+_POINTS = (-math.sqrt(1 / 12), math.sqrt(1 / 12))
+
+
+class Patch(NamedTuple):
+    """Lengths are in widths of a column along x."""
+
+    slope_x: float
+    slope_y: float
+    xx: float
+    yy: float
+    xy: float
+
+
+@helper
+def _differences(middle: float, around: tuple[float, ...], depth: float, turn: int) -> Patch:
+    """`around` is at -x, +x, -y, +y, and then at (1, turn) and (-1, -turn). A column is `depth` wide along y."""
+    xx, yy = 2.0 * middle - around[0] - around[1], 2.0 * middle - around[2] - around[3]
+    xy = 0.5 * turn * (2.0 * middle - around[4] - around[5] - xx - yy)
+    return Patch(0.5 * (around[1] - around[0]), 0.5 * (around[3] - around[2]) / depth, xx, yy / depth**2, xy / depth)
+
+
+@helper
+def _shape(patch: Patch) -> tuple[float, float, float]:
+    """The length of the gradient, and the sum and product of the principal curvatures, each times that length."""
+    x, y = patch.slope_x, patch.slope_y
+    square = 1.0 + x * x + y * y
+    total = (patch.xx * (1.0 + y * y) + patch.yy * (1.0 + x * x) - 2.0 * patch.xy * x * y) / square
+    return math.sqrt(square), total, (patch.xx * patch.yy - patch.xy * patch.xy) / square
+
+
+@helper
+def _height(quadric: Patch, k: float, x: float, y: float) -> float:
+    rest = x * (quadric.slope_x - 0.5 * quadric.xx * x - quadric.xy * y) + y * (quadric.slope_y - 0.5 * quadric.yy * y)
+    return 2.0 * rest / (1.0 + math.sqrt(max(1.0 + 2.0 * k * rest, 0.0)))
+
+
+@large_helper
+def _mean_height(quadric: Patch, k: float, i: float, j: float, depth: float) -> float:
+    return 0.25 * sum(_height(quadric, k, i + x, (j + y) * depth) for x in _POINTS for y in _POINTS)
+
+
+@helper
+def _is_gentle(patch: Patch, length: float, k: float, depth: float) -> bool:
+    """Whether the surface stays a height over all seven columns."""
+    x, y = abs(patch.slope_x), abs(patch.slope_y)
+    steepest = math.sqrt(x * x + y * y) / length
+    by_x, by_y = abs(patch.xx) / (1.0 + x * x), abs(patch.yy) / (1.0 + y * y) * depth
+    reach = max(x + 1.5 * by_x, y + 1.5 * by_y) / length
+    return abs(k) <= SHARPEST * length and max(reach, steepest + 1.5 * min(by_x, by_y) / length) <= STEEPEST
+
+
+@large_helper
+def _curvature_along(height: Field, cell: int, axis: int, orientation: int, turn: int, metric: Metric) -> float:
+    (along, x, y), (tall, wide, deep) = turned(STEP, axis), turned(metric.sides, axis)
+    tall, depth, moves = tall / wide, deep / wide, (-x, x, -y, y, x + turn * y, -x - turn * y)
+    middle = column_height(height, cell, along, orientation)
+    around = tuple(column_height(height, cell + moves[k], along, orientation) for k in range(6))
+    if max(middle, max(around[k] for k in range(6))) == NO_HEIGHT:
+        return NO_CURVATURE
+    patch = seen = _differences(middle * tall, tuple(around[k] * tall for k in range(6)), depth, turn)
+    for _ in range(MOST_PASSES):
+        length, total, product = _shape(patch)
+        squares = total * total - 2.0 * product
+        k = total * (squares - product) / squares if squares > 0.0 else 0.0
+        if not _is_gentle(patch, length, k, depth):
+            return NO_CURVATURE
+        g, h = patch.slope_x, patch.slope_y
+        quadric = Patch(g, h, patch.xx - k * g * g, patch.yy - k * h * h, patch.xy - k * g * h)
+        places = (-1.0, 0.0), (1.0, 0.0), (0.0, -1.0), (0.0, 1.0), (1.0, 1.0 * turn), (-1.0, -1.0 * turn)
+        around = tuple(_mean_height(quadric, k, places[n][0], places[n][1], depth) for n in range(6))
+        own = _differences(_mean_height(quadric, k, 0.0, 0.0, depth), around, depth, turn)
+        patch = Patch(*(patch[n] + (seen[n] - own[n]) for n in range(5)))
+        if sum(abs(seen[n] - own[n]) for n in range(5)) < LAST_CORRECTION * length**3:
+            break
+    length, total, _ = _shape(patch)
+    return total / (length * wide)
+
+
+@helper
+def by_steepness(normal: Vector, rank: int) -> int:
+    """The axis of the normal's greatest part (0), its next (1) or its least (2)."""
+    x, y, z = abs(normal[0]), abs(normal[1]), abs(normal[2])
+    return 0 if (y >= x) + (z > x) == rank else 1 if (x > y) + (z > y) == rank else 2
+
+
+@helper
+def blending_weight(normal: Vector, axis: int) -> float:
+    """Of the columns along an axis, where those along the normal's greatest part have 1."""
+    share = share_of_other(max(abs(normal[d]) for d in AXES), pick(normal, axis))
+    return share / (1.0 - share)
+
+
+@helper
+def surface_curvature(phase: Field, cell: int, heights: PerAxis[Field], metric: Metric) -> float:
+    normal = tuple(
+        sum(
+            (phase[cell + at] - phase[cell + at + 2 * STEP[d]]) * 2.0 ** (2 - sum(abs(place[e]) for e in AXES if e != d))
+            for at, place in AROUND
+            if place[d] < 0
+        )
+        for d in AXES
+    )
+    total = weights = 0.0
+    for rank in range(3):
+        axis = by_steepness(normal, rank)
+        weight, (along, x, y) = blending_weight(normal, axis), turned(normal, axis)
+        if weight > 0.0 or weights == 0.0:
+            turn = -1 if x * y > 0.0 else 1
+            value = _curvature_along(pick(heights, axis), cell, axis, 1 if along > 0.0 else -1, turn, metric)
+            if value != NO_CURVATURE:
+                total, weights = total + max(weight, 1e-9) * value, weights + max(weight, 1e-9)
+    return total / weights if weights > 0.0 else NO_CURVATURE
