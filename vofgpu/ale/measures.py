@@ -63,7 +63,7 @@ def measure(flow: Flow) -> dict[str, float]:
     problem, layout, now, mesh = flow.problem, flow.space.layout, flow.now, flow.mesh
     speed = np.sqrt(np.square(now.velocity[layout.wet_nodes]).sum(axis=1).max())
     row = {"max_speed": speed} | _moments_of_fluid1(flow)
-    for number, x in enumerate(problem.case.output.height_probes):
+    for number, (x,) in enumerate(problem.case.probe_points):
         row[f"height_{number}"] = _height(flow.curves, x, problem.box[0, 1])
     for number, (cell, *_) in enumerate(layout.closed_voids):
         name = f"bubble_pressure_{number}" if number else "bubble_pressure"

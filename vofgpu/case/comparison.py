@@ -5,7 +5,7 @@ from typing import Any
 
 from vofgpu.case.lethe_settings import LetheTables
 from vofgpu.case.loading import is_under, load_case
-from vofgpu.case.physics import SIDES
+from vofgpu.case.physics import ALL_SIDES
 from vofgpu.case.schema import Case
 from vofgpu.case.values import Table
 
@@ -24,7 +24,7 @@ _OF_OTHER_METHOD = {
 _FLOW_SOLVE_ONLY = (
     *("fluid0", "fluid1", "initial", "domain.gravity", "interface.surface_tension", "flow.convection"),
     *("flow.momentum", "flow.viscosity_mean", "flow.tolerance", "flow.viscous_tolerance", "flow.max_iterations"),
-    *(f"boundary.{side}.{key}" for side in SIDES for key in ("pressure", "slip_length")),
+    *(f"boundary.{side}.{key}" for side in ALL_SIDES for key in ("pressure", "slip_length")),
 )
 
 

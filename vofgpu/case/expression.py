@@ -1,6 +1,6 @@
-"""A formula in x, y and t that can compute and do nothing else."""
+"""A formula in x, y, z and t that can compute and do nothing else."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,32 +8,45 @@ from numpy.typing import ArrayLike, NDArray
 
 from vofgpu.case.parser import Instruction, names_in, parse
 
+PLACE = ("x", "y", "z")
+
 
 class Expression:
     """A parsed formula with its parameters' values built in. Raises InputError for broken text."""
 
-    def __init__(self, text: str | float, parameters: Mapping[str, float] | None = None) -> None:
+    def __init__(self, text: str | float, parameters: Mapping[str, float] | None = None, dimension: int = 3) -> None:
         self.text = text if isinstance(text, str) else repr(float(text))
         known = parameters or {}
         self._parameters = {name: known[name] for name in names_in(self.text) if name in known}
-        self.program = parse(self.text, known)
+        self.program = parse(self.text, known, dimension)
         self.variables = frozenset(step for step in self.program if isinstance(step, str))
         self.constant = None if self.variables else float(self())
 
     def uses(self, *variables: str) -> bool:
-        """Whether the value depends on any of these among "x", "y" and "t"."""
+        """Whether the value depends on any of these among "x", "y", "z" and "t"."""
         return not self.variables.isdisjoint(variables)
 
-    def __call__(self, x: ArrayLike = 0.0, y: ArrayLike = 0.0, t: ArrayLike = 0.0) -> NDArray[np.float64]:
+    @property
+    def uses_place(self) -> bool:
+        return self.uses(*PLACE)
+
+    def __call__(
+        self, x: ArrayLike = 0.0, y: ArrayLike = 0.0, t: ArrayLike = 0.0, z: ArrayLike = 0.0
+    ) -> NDArray[np.float64]:
         """A new array of the arguments' common shape; NaN or infinite where the formula is undefined."""
-        return self.evaluate(self.program, x, y, t)
+        return self.evaluate(self.program, x, y, t, z)
+
+    def at(self, point: Sequence[ArrayLike] | NDArray[np.float64], t: ArrayLike = 0.0) -> NDArray[np.float64]:
+        """The values at points whose two or three coordinates are arrays that broadcast together."""
+        x, y, *z = point
+        return self(x, y, t, *z)
 
     @staticmethod
     def evaluate(
-        program: tuple[Instruction, ...], x: ArrayLike = 0.0, y: ArrayLike = 0.0, t: ArrayLike = 0.0
+        program: tuple[Instruction, ...], x: ArrayLike = 0.0, y: ArrayLike = 0.0, t: ArrayLike = 0.0, z: ArrayLike = 0.0
     ) -> NDArray[np.float64]:
         """Run a postfix program: a whole formula's, or a part of one."""
-        values = {name: np.asarray(value, np.float64) for name, value in (("x", x), ("y", y), ("t", t))}
+        values = {name: np.asarray(value, np.float64) for name, value in (("x", x), ("y", y), ("t", t), ("z", z))}
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for step in program:

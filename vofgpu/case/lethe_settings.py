@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
-from vofgpu.case.values import Count, Formula, KeyedError, Table, setting
+from vofgpu.case.values import ZEROS, Count, Formula, KeyedError, Table, Vector, setting
 from vofgpu.errors import InputError
 
 # File systems allow 255 bytes; this leaves room for the extension.
@@ -24,10 +24,10 @@ FileName = Annotated[str, AfterValidator(_plain_name)]
 class LetheTables(Table):
     barycenter: FileName | None = setting(None, "write NAME.dat: the centroid of fluid 1 and its velocity")
     barycenter_label: Literal["vof", "cls"] = setting("vof", "its columns are x_vof, ... or x_cls, ...")
-    mass: FileName | None = setting(None, "write NAME.dat: areas and masses")
+    mass: FileName | None = setting(None, "write NAME.dat: volumes and masses")
     mass_of: Literal["both", "fluid0", "fluid1"] = setting("both", "one fluid gives the short table of 2023")
     errors: FileName | None = setting(None, "write NAME.dat: L2 errors against the exact solution")
-    exact_velocity: tuple[Formula, Formula] = setting((0, 0), "for the errors")
+    exact_velocity: Vector = setting(ZEROS, "for the errors")
     exact_pressure: Formula = setting(0, "for the errors; its mean is removed")
     every: Count = setting(1, "steps between rows")
 

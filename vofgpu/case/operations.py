@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-VARIABLES = ("x", "y", "t")
+VARIABLES = ("x", "y", "t")  # of every case; one in three dimensions has z too
 CONSTANTS = {"pi": math.pi}
 
 

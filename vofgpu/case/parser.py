@@ -16,6 +16,7 @@ from vofgpu.errors import InputError
 
 MAX_LENGTH = 100_000
 MAX_NESTING = 200
+THREE_DIMENSIONS = "a case in three dimensions, with three entries in domain.lower and domain.upper"
 
 # A number is pushed, a variable is pushed by name, and an operation takes so many values off the stack.
 Instruction = float | str | tuple[Operation, int]
@@ -46,8 +47,8 @@ def names_in(text: str) -> set[str]:
     return {token.text for token, following in pairwise(tokens) if token.kind == "name" and following.text != "("}
 
 
-def parse(text: str, parameters: Mapping[str, float]) -> tuple[Instruction, ...]:
-    return _Parser(text, parameters).whole()
+def parse(text: str, parameters: Mapping[str, float], dimension: int = 3) -> tuple[Instruction, ...]:
+    return _Parser(text, parameters, dimension).whole()
 
 
 def _tokenize(text: str) -> list[_Token]:
@@ -61,8 +62,9 @@ def _tokenize(text: str) -> list[_Token]:
 
 
 class _Parser:
-    def __init__(self, text: str, parameters: Mapping[str, float]) -> None:
-        self.text = text
+    def __init__(self, text: str, parameters: Mapping[str, float], dimension: int) -> None:
+        self.text, self.dimension = text, dimension
+        self.variables = (*VARIABLES, "z") if dimension == 3 and "z" not in parameters else VARIABLES
         self.values = ChainMap(CONSTANTS, parameters)  # type: ignore[arg-type]
         self.tokens = _tokenize(text)[::-1]
         self.program: list[Instruction] = []
@@ -111,7 +113,7 @@ class _Parser:
     def call(self, depth: int) -> None:
         name = self.tokens.pop()
         if name.text not in FUNCTIONS:
-            if name.text in self.values or name.text in VARIABLES:
+            if name.text in self.values or name.text in self.variables:
                 self.fail(name, f"'{name.text}' is not a function; write {name.text}*(...) for a product")
             self.fail(name, f"unknown function '{name.text}'{suggestion(name.text, FUNCTIONS)}")
         self.expect("(")
@@ -122,23 +124,30 @@ class _Parser:
             self.expression(0, depth + 1)
         self.expect(")")
         function, count = FUNCTIONS[name.text], len(commas) + 1
-        if function.most == math.inf and hides_decimal_comma(self.text, commas):
+        is_length = name.text == "hypot" and count == self.dimension == 3
+        if (is_length or function.most == math.inf) and hides_decimal_comma(self.text, commas):
             self.fail(name, f"{name.text} may have a decimal comma; write a point, or a space after the comma")
+        if is_length:
+            self.program += [(function, 2)] * 2
+            return
         if not function.fewest <= count <= function.most:
-            wanted = f"{function.fewest} argument{'s' * (function.fewest > 1)}"
+            or_three = " or 3" * (name.text == "hypot" and self.dimension == 3)
+            wanted = f"{function.fewest}{or_three} argument{'s' * (function.fewest > 1)}"
             hint = _HINTS[","] if count > function.most else ""
             self.fail(name, f"{name.text} takes {wanted}, not {count}{hint}")
         self.program.append((function, count))
 
     def name(self, token: _Token) -> None:
-        if token.text in VARIABLES:
+        if token.text in self.variables:
             self.program.append(token.text)
         elif token.text in self.values:
             self.program.append(float(self.values[token.text]))
         elif token.text in FUNCTIONS:
             self.fail(token, f"'{token.text}' is a function; write {token.text}(...)")
+        elif token.text == "z":
+            self.fail(token, f"'z' needs {THREE_DIMENSIONS}, or a value under [parameters]")
         else:
-            nearest = suggestion(token.text, [*self.values, *VARIABLES])
+            nearest = suggestion(token.text, [*self.values, *self.variables])
             self.fail(token, f"unknown name '{token.text}'{nearest or '; define it under [parameters]'}")
 
     def take(self, text: str) -> bool:

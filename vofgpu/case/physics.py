@@ -3,17 +3,21 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import PlainSerializer, PlainValidator, model_validator
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo, field_validator, model_validator
 
 from vofgpu.case.expression import Expression
+from vofgpu.case.parser import THREE_DIMENSIONS
 from vofgpu.case.typos import VERY_ALIKE, nearest
 from vofgpu.case.values import (
+    ZEROS,
+    Corner,
     Formula,
     KeyedError,
     NonNegative,
-    Number,
     Table,
+    Vector,
     Velocity,
+    dimension,
     setting,
     to_choice,
     to_expression,
@@ -22,28 +26,45 @@ from vofgpu.case.vof_settings import Filtered, Geometric
 from vofgpu.errors import InputError
 
 SIDES = ("left", "right", "bottom", "top")
+ALL_SIDES = (*SIDES, "back", "front")
 
 
 class Domain(Table):
     geometry: Literal["planar", "axisymmetric"] = setting(
         "planar", "if axisymmetric, x is the radius and y runs along the axis"
     )
-    lower: tuple[Number, Number] = setting(..., "the corner with the least x and y")
-    upper: tuple[Number, Number] = setting(..., "the opposite corner")
-    gravity: tuple[Formula, Formula] = setting((0, 0), "body acceleration; may use x, y and t")
+    lower: Corner = setting(..., "the corner with the least coordinates; three make the case 3D")
+    upper: Corner = setting(..., "the opposite corner")
+    gravity: Vector = setting(ZEROS, "body acceleration; may change with place and time")
 
     @property
-    def size(self) -> tuple[float, float]:
-        return self.upper[0] - self.lower[0], self.upper[1] - self.lower[1]
+    def dimension(self) -> int:
+        return len(self.lower)
+
+    @property
+    def size(self) -> tuple[float, ...]:
+        return tuple(high - low for low, high in zip(self.lower, self.upper, strict=True))
 
     @property
     def axisymmetric(self) -> bool:
         return self.geometry == "axisymmetric"
 
+    @field_validator("upper")
+    @classmethod
+    def _corners_are_alike(cls, upper: tuple[float, ...], info: ValidationInfo) -> tuple[float, ...]:
+        if len(upper) != len(lower := info.data.get("lower", upper)):
+            raise InputError(
+                f"has {len(upper)} values, but domain.lower has {len(lower)}; give both two, or both three for a case "
+                "in three dimensions; a decimal comma must be a point"
+            )
+        return upper
+
     @model_validator(mode="after")
     def _has_an_inside(self) -> Self:
         if not all(0 < side < float("inf") for side in self.size):
-            raise KeyedError("upper", f"{list(self.upper)} must exceed lower = {list(self.lower)} in x and y")
+            raise KeyedError("upper", f"{list(self.upper)} must exceed lower = {list(self.lower)} along every axis")
+        if self.axisymmetric and self.dimension == 3:
+            raise KeyedError("geometry", '"axisymmetric" is for two dimensions; remove it, or give two values a corner')
         if self.axisymmetric and self.lower[0] < 0:
             raise KeyedError("lower", "x is the radius in an axisymmetric case, so it starts at 0 or more")
         return self
@@ -86,7 +107,7 @@ class Interface(Table):
 
 
 class Initial(Table):
-    velocity: Velocity = setting((0, 0), "may use x and y; a third component is swirl")
+    velocity: Velocity = setting(ZEROS, "may change with place; in 2D a third component is swirl")
 
 
 _KEYS_OF_SIDE = {
@@ -123,7 +144,7 @@ Pressure = Annotated[
 
 class Side(Table):
     type: Literal["no-slip", "slip", "periodic", "inflow", "outflow", "axis"] = setting(..., "kind of side")
-    velocity: Velocity = setting((0, 0), "of an inflow or a moving no-slip wall; a third component is swirl")
+    velocity: Velocity = setting(ZEROS, "of an inflow or a moving no-slip wall; in 2D a third component is swirl")
     phase: Formula = setting(0, "fraction of fluid 1 in an inflow")
     contact_angle: Formula = setting(90, "at a wall or an inflow, in degrees inside fluid 1")
     slip_length: NonNegative = setting(0, "of a no-slip wall or an inflow: the fluid slips by this times its shear")
@@ -146,12 +167,14 @@ class Side(Table):
     @model_validator(mode="after")
     def _has_only_keys_of_its_type(self) -> Self:
         for key in sorted(self.unused_keys() & self.model_fields_set):
-            if _constants(getattr(self, key)) == Side.model_fields[key].default:
+            default = (0,) * dimension() if key == "velocity" else Side.model_fields[key].default
+            if _constants(getattr(self, key)) == default:
                 continue
             types = " or ".join(f'"{name}"' for name, keys in _KEYS_OF_SIDE.items() if key in keys)
             raise KeyedError(key, f'a side of type "{self.type}" takes none; remove it, or use {types}')
         if self.type == "inflow" and "velocity" not in self.model_fields_set:
-            raise KeyedError("velocity", 'missing; write { type = "inflow", velocity = [u, v] }')
+            parts = ", ".join("uvw"[: dimension()])
+            raise KeyedError("velocity", f'missing; write {{ type = "inflow", velocity = [{parts}] }}')
         return self
 
     def unused_keys(self) -> set[str]:
@@ -163,18 +186,33 @@ class Boundary(Table):
     right: Side = setting(..., "greatest x")
     bottom: Side = setting(..., "least y")
     top: Side = setting(..., "greatest y")
+    back: Side | None = setting(None, "least z")
+    front: Side | None = setting(None, "greatest z")
 
     @property
     def sides(self) -> dict[str, Side]:
-        return {name: getattr(self, name) for name in SIDES}
+        """Side 2 n is at the least coordinate along axis n, and side 2 n + 1 at the greatest."""
+        return {name: side for name in ALL_SIDES if (side := getattr(self, name)) is not None}
 
     @property
-    def periodic(self) -> tuple[bool, bool]:
-        return self.left.type == "periodic", self.bottom.type == "periodic"
+    def periodic(self) -> tuple[bool, ...]:
+        return tuple(side.type == "periodic" for side in self.sides.values())[::2]
+
+    @model_validator(mode="after")
+    def _has_two_sides_for_each_axis(self) -> Self:
+        for name in ("back", "front"):
+            if dimension() == 2 and name in self.sides:
+                raise KeyedError(name, f"this side needs {THREE_DIMENSIONS}")
+            if dimension() == 3 and name not in self.sides:
+                raise KeyedError(
+                    name, f'missing; a box in three dimensions has six sides, so add {name} = "no-slip" or another'
+                )
+        return self
 
     @model_validator(mode="after")
     def _is_periodic_in_pairs(self) -> Self:
-        for name, opposite in zip(SIDES, ("right", "left", "top", "bottom"), strict=True):
+        for index, name in enumerate(self.sides):
+            opposite = ALL_SIDES[index ^ 1]
             if self.sides[name].type == "periodic" and self.sides[opposite].type != "periodic":
                 found = f'periodic, but boundary.{opposite} is "{self.sides[opposite].type}"'
                 raise KeyedError(name, f"{found}; make both sides periodic, or neither")

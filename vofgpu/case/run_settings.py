@@ -2,9 +2,33 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PlainValidator, field_validator, model_validator
 
-from vofgpu.case.values import Count, Formula, KeyedError, NonNegative, Number, Positive, Table, setting
+from vofgpu.case.parser import THREE_DIMENSIONS
+from vofgpu.case.values import (
+    Count,
+    Formula,
+    KeyedError,
+    NonNegative,
+    Number,
+    Positive,
+    Table,
+    dimension,
+    setting,
+    to_number,
+)
+from vofgpu.errors import InputError
+
+
+def _to_probe(value: Any) -> float | tuple[float, ...]:
+    if dimension() == 2:
+        return to_number(value)
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError("in three dimensions each probe is a pair, the coordinates across gravity, as in [[0.5, 0.5]]")
+    return tuple(map(to_number, value))
+
+
+Probe = Annotated[float | tuple[float, ...], PlainValidator(_to_probe)]
 
 
 class Time(Table):
@@ -35,7 +59,12 @@ class Output(Table):
     every: Count | None = setting(None, "or: steps between field files")
     times: tuple[NonNegative, ...] = setting((), "further times at which to write a field file")
     window: tuple[Number, Number] | None = setting(None, "interval and every apply only between these times")
-    height_probes: tuple[Number, ...] = setting((), "x positions at which the interface's height is recorded")
+    height_probes: tuple[Probe, ...] = setting(
+        (), "where the interface's height is recorded: x, or in 3D a pair across gravity"
+    )
+    interface_interval: Positive | None = setting(
+        None, "in 3D, time between files of the interface; default: with the fields, and each sixth of the run"
+    )
     auxiliary: bool = setting(False, "also write filtered_phase, phase_gradient and curvature")
     extension: Literal["hdf", "vtkhdf"] = setting("hdf", "of field files; ParaView 5.11 needs hdf")
     checkpoint_seconds: NonNegative = setting(300, "wall-clock time between checkpoints; 0: every step")
@@ -54,6 +83,12 @@ class Output(Table):
             raise KeyedError("window", "give the earlier time first")
         return self
 
+    @model_validator(mode="after")
+    def _a_surface_is_in_three_dimensions(self) -> Self:
+        if self.interface_interval is not None and dimension() == 2:
+            raise KeyedError("interface_interval", f"the interface's own files need {THREE_DIMENSIONS}")
+        return self
+
     def unused_keys(self) -> set[str]:
         return set() if self.every is None else {"interval"}
 
@@ -67,6 +102,6 @@ class Reference(Table):
     def _has_something_to_draw(self) -> Self:
         if not self.points and self.formula is None:
             raise KeyedError("points", "missing; give points or a formula")
-        if self.formula is not None and self.formula.uses("x", "y"):
+        if self.formula is not None and self.formula.uses_place:
             raise KeyedError("formula", "a curve of the series depends on t alone")
         return self

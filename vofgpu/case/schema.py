@@ -3,17 +3,30 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, Self, get_args, get_origin
 
+import numpy as np
 from pydantic import PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from vofgpu.case.ale_settings import Ale
+from vofgpu.case.expression import PLACE
 from vofgpu.case.lethe_settings import LetheTables
 from vofgpu.case.overrides import plain_copy
 from vofgpu.case.physics import Boundary, Domain, Fluid, Initial, Interface
 from vofgpu.case.run_settings import Output, Reference, Time
-from vofgpu.case.values import Count, KeyedError, Number, Table, parameters_in_scope, setting
+from vofgpu.case.values import (
+    Count,
+    KeyedError,
+    Number,
+    Table,
+    dimension,
+    dimension_in_scope,
+    parameters_in_scope,
+    setting,
+)
 from vofgpu.case.vof_settings import Flow, Mesh, with_mesh_defaults
 
 FORMAT_VERSION = 1
+# Shares of the box and of the run at which gravity is sampled, clear of the zeros of a sine.
+_GRAVITY_SAMPLES = (np.arange(7) + np.sqrt(0.2)) / 7
 
 
 class Case(Table):
@@ -67,6 +80,22 @@ class Case(Table):
     def has_swirl(self) -> bool:
         return bool(self._swirling_keys())
 
+    @property
+    def vertical_axis(self) -> int:
+        """Heights are measured along y, or in 3D along the axis in which gravity is greatest on average."""
+        domain = self.domain
+        if domain.dimension == 2:
+            return 1
+        ranges = zip((*domain.lower, 0), (*domain.size, self.time.end), strict=True)
+        *point, time = np.ix_(*(start + length * _GRAVITY_SAMPLES for start, length in ranges))
+        sizes = [np.abs(part.at(point, time)) for part in domain.gravity]
+        return max((1, 2, 0), key=lambda axis: sizes[axis][np.isfinite(sizes[axis])].sum())
+
+    @property
+    def probe_points(self) -> tuple[tuple[float, ...], ...]:
+        """For each height probe, its coordinates along the axes other than the vertical one."""
+        return tuple(probe if isinstance(probe, tuple) else (probe,) for probe in self.output.height_probes)
+
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """Unlike pydantic's own, this validates the update and applies changed parameters."""
         case = self.model_validate(plain_copy({**self._given, **(update or {})}))
@@ -74,6 +103,8 @@ class Case(Table):
         return case
 
     def _swirling_keys(self) -> list[str]:
+        if self.domain.dimension == 3:
+            return []
         velocities = {"initial.velocity": self.initial.velocity} | {
             f"boundary.{name}.velocity": side.velocity for name, side in self.boundary.sides.items()
         }
@@ -82,7 +113,7 @@ class Case(Table):
     @field_validator("mesh", mode="before")
     @classmethod
     def _mesh_fits_the_box(cls, value: Any, info: ValidationInfo) -> Any:
-        size = info.data["domain"].size if "domain" in info.data else (1, 1)
+        size = info.data["domain"].size if "domain" in info.data else (1,) * dimension()
         return with_mesh_defaults(value, size) if isinstance(value, Mapping) else value
 
     @model_validator(mode="wrap")
@@ -93,7 +124,7 @@ class Case(Table):
         version = given.get("format_version")
         if isinstance(version, int | float) and version > FORMAT_VERSION:
             raise KeyedError("format_version", f"this release reads up to {FORMAT_VERSION}; upgrade vofgpu")
-        with parameters_in_scope(given.get("parameters", {})):
+        with dimension_in_scope(given.get("domain")), parameters_in_scope(given.get("parameters", {})):
             case = read(given)
         case._given = given
         return case
@@ -110,10 +141,25 @@ class Case(Table):
         return self
 
     @model_validator(mode="after")
+    def _needs_no_moving_mesh_in_three_dimensions(self) -> Self:
+        if self.domain.dimension == 2:
+            return self
+        if self.solver == "ale":
+            raise KeyedError("solver", 'the moving mesh ("ale") has two dimensions only; use "auto" or "vof"')
+        for number, fluid in enumerate(() if self.flow.prescribed else self.fluids):
+            if fluid.density == 0:
+                what = "a void" if fluid.is_void else "a density of 0 (Stokes flow)"
+                cause = f"{what} needs the moving mesh, which has two dimensions only; give a small density"
+                raise KeyedError(f"fluid{number}.density", cause)
+        return self
+
+    @model_validator(mode="after")
     def _axis_is_at_radius_zero(self) -> Self:
         touches_axis = self.domain.axisymmetric and self.domain.lower[0] == 0
         for name, side in self.boundary.sides.items():
             key, on_axis = f"boundary.{name}", touches_axis and name == "left"
+            if side.type == "axis" and self.domain.dimension == 3:
+                raise KeyedError(key, 'a case in three dimensions has no "axis"; a plane of symmetry is "slip"')
             if side.type == "axis" and not on_axis:
                 raise KeyedError(
                     key,
@@ -135,10 +181,16 @@ class Case(Table):
 
     @model_validator(mode="after")
     def _probes_are_inside(self) -> Self:
-        left, right = self.domain.lower[0], self.domain.upper[0]
-        for x in self.output.height_probes:
-            if not left <= x <= right:
-                raise KeyedError("output.height_probes", f"x = {x:g} is outside the box, {left:g} to {right:g}")
+        if not self.probe_points:
+            return self
+        across = [axis for axis in range(self.domain.dimension) if axis != self.vertical_axis]
+        pair = f"; a probe here is [{', '.join(PLACE[axis] for axis in across)}]" * (len(across) > 1)
+        for point in self.probe_points:
+            for axis, value in zip(across, point, strict=True):
+                low, high = self.domain.lower[axis], self.domain.upper[axis]
+                if not low <= value <= high:
+                    cause = f"{PLACE[axis]} = {value:g} is outside the box, {low:g} to {high:g}{pair}"
+                    raise KeyedError("output.height_probes", cause)
         return self
 
 

@@ -19,13 +19,14 @@ from pydantic import (
 )
 
 from vofgpu.case.expression import Expression
-from vofgpu.case.parser import RESERVED_NAMES, names_in
+from vofgpu.case.parser import RESERVED_NAMES, THREE_DIMENSIONS, names_in
 from vofgpu.errors import InputError
 
 # Whole numbers beyond this are not exact as floats, which every expression is.
 LARGEST_WHOLE = 2**53
 
 _parameters: ContextVar[Mapping[str, float] | None] = ContextVar("parameters", default=None)
+_dimension: ContextVar[int] = ContextVar("dimension", default=2)
 
 
 class KeyedError(InputError):
@@ -34,6 +35,22 @@ class KeyedError(InputError):
     def __init__(self, key: str, cause: str) -> None:
         super().__init__(cause)
         self.key = key
+
+
+@contextmanager
+def dimension_in_scope(domain: Any) -> Iterator[None]:
+    """Read vectors and formulas for the box of the `[domain]` table as given, which may not be valid."""
+    corner = domain.get("lower") if isinstance(domain, Mapping) else getattr(domain, "lower", None)
+    token = _dimension.set(3 if isinstance(corner, list | tuple) and len(corner) == 3 else 2)
+    try:
+        yield
+    finally:
+        _dimension.reset(token)
+
+
+def dimension() -> int:
+    """Of the case that is being read."""
+    return _dimension.get()
 
 
 @contextmanager
@@ -79,7 +96,7 @@ def _blamed_on(key: str) -> Iterator[None]:
 def to_expression(value: Any) -> Expression:
     if isinstance(value, str | Expression):
         # Read again with this case's parameters: its text is all that case.toml keeps.
-        value = Expression(value if isinstance(value, str) else value.text, _parameters.get())
+        value = Expression(value if isinstance(value, str) else value.text, _parameters.get(), dimension())
     elif isinstance(value, Real) and not isinstance(value, bool):
         value = Expression(_finite(value))
     else:
@@ -110,6 +127,29 @@ def to_choice(value: Any) -> Any:
     return "-".join(value.lower().replace("_", " ").split()) if isinstance(value, str) else value
 
 
+class _Zeros(tuple[int, ...]):
+    """The default of a vector, which unlike one that was written out fits either dimension."""
+
+
+ZEROS = _Zeros((0, 0))
+
+
+def one_for_each_axis(value: Any) -> Any:
+    if isinstance(value, _Zeros):
+        return (0,) * dimension()
+    if not isinstance(value, list | tuple) or len(value) == dimension():
+        return value
+    wanted = f"takes {dimension()} values, one for each axis, not {len(value)}"
+    if len(value) < dimension():
+        raise InputError(wanted + "; this case has three dimensions" * (dimension() == 3))
+    third = f", and a third value needs {THREE_DIMENSIONS}" * (len(value) == 3)
+    raise InputError(f"{wanted}; a decimal comma must be a point{third}")
+
+
+def _with_or_without_swirl(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) and len(value) == 3 else one_for_each_axis(value)
+
+
 def _finite(value: Any) -> float:
     try:
         number = float(value)
@@ -133,7 +173,9 @@ Fraction = Annotated[Number, Field(ge=0, le=1)]
 Whole = Annotated[int, BeforeValidator(to_whole), Field(ge=0)]
 Count = Annotated[int, BeforeValidator(to_whole), Field(ge=1)]
 Formula = Annotated[Expression, PlainValidator(to_expression), PlainSerializer(lambda formula: formula.text)]
-Velocity = Annotated[tuple[Formula, ...], Field(min_length=2, max_length=3)]
+Corner = Annotated[tuple[Number, ...], Field(min_length=2, max_length=3)]
+Vector = Annotated[tuple[Formula, ...], BeforeValidator(one_for_each_axis)]
+Velocity = Annotated[tuple[Formula, ...], BeforeValidator(_with_or_without_swirl)]
 
 
 def setting(default: Any, description: str) -> Any:

@@ -15,7 +15,10 @@ from vofgpu.case.values import (
     Number,
     Positive,
     Table,
+    Vector,
     Whole,
+    dimension,
+    one_for_each_axis,
     setting,
     to_choice,
     to_number,
@@ -24,7 +27,10 @@ from vofgpu.case.values import (
 from vofgpu.errors import InputError
 
 # Cells across the shorter side of the box on the default coarsest and finest levels.
-DEFAULT_CELLS_ACROSS = (32, 128)
+DEFAULT_CELLS_ACROSS = {2: (32, 128), 3: (32, 48)}
+# A default cell's longest side over its shortest, in 3D. Each root is a block that the coarsest solve takes in turn,
+# so few roots matter more there than square cells.
+MOST_OBLONG = 1.25
 DEEPEST_LEVEL = 24
 
 Level = Annotated[Whole, Field(le=DEEPEST_LEVEL)]
@@ -83,7 +89,7 @@ class Filtered(Table):
 
 
 class Geometric(Table):
-    curvature: Literal["heights", "fit"] = setting("heights", "height functions, or a fitted circle everywhere")
+    curvature: Literal["heights", "fit"] = setting("heights", "height functions, or a fit everywhere")
 
 
 class Adapt(Table):
@@ -98,7 +104,9 @@ class Adapt(Table):
 
 
 class Mesh(Table):
-    roots: tuple[Count, Count] = setting(..., "root cells in x and y; default: near-square cells")
+    roots: Annotated[tuple[Count, ...], BeforeValidator(one_for_each_axis)] = setting(
+        ..., "root cells along each axis; default: near-square cells"
+    )
     min_level: Level = setting(..., "a level-L cell is a root cell divided by 2^L each way")
     max_level: Level = setting(..., "equal to min_level: a uniform grid")
     adapt: Adapt = setting({}, "Where and how often the grid changes")
@@ -110,12 +118,12 @@ class Mesh(Table):
         return self
 
 
-def with_mesh_defaults(given: Mapping[str, Any], size: tuple[float, float]) -> dict[str, Any]:
+def with_mesh_defaults(given: Mapping[str, Any], size: tuple[float, ...]) -> dict[str, Any]:
     """Fill in the keys of `[mesh]` whose defaults depend on the box and on each other."""
-    mesh = {"roots": _near_square_roots(size), **given}
+    mesh = {"roots": _near_square_roots(size) if len(size) == 2 else _near_cubic_roots(size), **given}
     try:
         across = max(1, min(to_whole(count) for count in mesh["roots"]))
-        coarse, fine = (max(0, math.ceil(math.log2(cells / across))) for cells in DEFAULT_CELLS_ACROSS)
+        coarse, fine = (max(0, math.ceil(math.log2(cells / across))) for cells in DEFAULT_CELLS_ACROSS[len(size)])
         mesh.setdefault("max_level", max(fine, to_whole(mesh.get("min_level", 0))))
         mesh.setdefault("min_level", min(coarse, max(0, to_whole(mesh["max_level"]))))
     except (ValueError, TypeError):
@@ -124,7 +132,7 @@ def with_mesh_defaults(given: Mapping[str, Any], size: tuple[float, float]) -> d
     return mesh
 
 
-def _near_square_roots(size: tuple[float, float]) -> tuple[int, int]:
+def _near_square_roots(size: tuple[float, ...]) -> tuple[int, ...]:
     """The fewest roots whose sides differ by at most 7 %; with 8 across, rounding always gives that."""
     aspect = min(max(size) / min(size), 1e9)
     across = next(n for n in range(1, 9) if abs(round(n * aspect) / (n * aspect) - 1) <= 0.07)
@@ -132,9 +140,20 @@ def _near_square_roots(size: tuple[float, float]) -> tuple[int, int]:
     return (across, along) if size[0] <= size[1] else (along, across)
 
 
+def _near_cubic_roots(size: tuple[float, ...]) -> tuple[int, ...]:
+    """The fewest roots that are not too oblong; with 5 across, rounding always gives that."""
+    aspects = [min(side / min(size), 1e9) for side in size]
+    for across in range(1, 6):
+        roots = tuple(round(across * aspect) for aspect in aspects)
+        sides = [aspect / count for aspect, count in zip(aspects, roots, strict=True)]
+        if max(sides) <= MOST_OBLONG * min(sides):
+            break
+    return roots
+
+
 class Flow(Table):
-    velocity: tuple[Formula, Formula] | None = setting(None, "a prescribed velocity: advection alone")
-    stream_function: Formula | None = setting(None, "or prescribe psi, with u = dpsi/dy and v = -dpsi/dx")
+    velocity: Vector | None = setting(None, "a prescribed velocity: advection alone")
+    stream_function: Formula | None = setting(None, "or in 2D prescribe psi, with u = dpsi/dy and v = -dpsi/dx")
     convection: bool = setting(True, "false drops the convective term")
     momentum: Literal["auto", "consistent", "velocity"] = setting(
         "auto", "carry momentum with the mass flux, or carry velocity"
@@ -154,6 +173,8 @@ class Flow(Table):
 
     @model_validator(mode="after")
     def _is_prescribed_once(self) -> Self:
+        if self.stream_function is not None and dimension() == 3:
+            raise KeyedError("stream_function", "there is none in three dimensions; give flow.velocity")
         if self.velocity is not None and self.stream_function is not None:
             raise KeyedError("stream_function", "flow.velocity is given too; keep one of them")
         return self

@@ -12,11 +12,14 @@ from vofgpu.case.values import Table
 from vofgpu.errors import InputError
 
 _COMMENT_COLUMN = 30
+# Optional keys that a case of each dimension cannot have, and so is not offered.
+_NOT_OFFERED = {2: ("# interface_interval =",), 3: ("# stream_function =",)}
 
 
 def case_text(case: Case) -> str:
     """TOML that loads as a case equal to `case`. Optional keys that are not set appear as comments."""
-    return "\n".join(_table_lines(case, case._given, "", "", case.parameters)).strip() + "\n"
+    lines = _table_lines(case, case._given, "", "", case.parameters)
+    return "\n".join(line for line in lines if not line.startswith(_NOT_OFFERED[case.domain.dimension])).strip() + "\n"
 
 
 def describe(field: Any) -> str:
