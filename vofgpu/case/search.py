@@ -21,6 +21,10 @@ Test = Callable[[Interval, Integers], Any]
 
 # Boxes kept at a time: at least the first, and this many for each box asked about up to the last.
 LEAST_BOXES, BOXES_EACH, MOST_BOXES = 2**14, 64, 2**19
+# In more than two variables a box has more halves, so only this many are searched at a time.
+SOLID_BATCH = 2**9
+# Parts followed further in a box that has used up its room.
+FOLLOWED = 8
 # Off the middle by an irrational share, to miss a removable singularity on a line of symmetry.
 OFF_CENTRE = 0.5 + np.sqrt(2) / 100
 
@@ -60,10 +64,12 @@ class Boxes(NamedTuple):
         """Across each direction in which the boxes have a width and the formula may change."""
         lower, upper, owner = self[1:]
         for axis, name in enumerate(self.names):
-            if formula.uses(name) and (lower[axis] < upper[axis]).any():
-                middle = (lower[axis] + upper[axis]) / 2
-                lower, upper, owner = np.tile(lower, 2), np.tile(upper, 2), np.tile(owner, 2)
-                upper[axis, : middle.size] = lower[axis, middle.size :] = middle
+            wide = np.flatnonzero((lower[axis] < upper[axis]) & formula.uses(name))
+            if wide.size:
+                middle, count = (lower[axis, wide] + upper[axis, wide]) / 2, owner.size
+                both = np.concatenate((np.arange(count), wide))
+                lower, upper, owner = lower.take(both, 1), upper.take(both, 1), owner[both]
+                upper[axis, wide] = lower[axis, count:] = middle
         return Boxes(self.names, lower, upper, owner)
 
 
@@ -86,21 +92,43 @@ def find(formula: Expression, boxes: Boxes, test: Test, halvings: int) -> Found:
     """Search each box for a value that passes the test, down to parts that have been halved so many times."""
     count = boxes.owner.size
     boxes = boxes._replace(owner=np.arange(count))
+    if len(boxes.names) <= 2 or count <= SOLID_BATCH:
+        return _search(formula, boxes, test, halvings)
+    found = Found(np.full(boxes.lower.shape, np.nan), np.ones(count, bool))
+    left = np.flatnonzero(test(boxes.bounds(formula), boxes.owner))
+    for start in range(0, left.size, SOLID_BATCH):
+        batch = left[start : start + SOLID_BATCH]
+        found.points[:, batch], found.ruled_out[batch] = _search(formula, boxes.subset(batch), test, halvings)
+    return found
+
+
+def _thinned(boxes: Boxes, crowded: NDArray[np.bool_]) -> Boxes:
+    """A few parts of each crowded box are still followed: if it is a film that crowds them, any of them leads to it."""
+    order = np.argsort(boxes.owner, kind="stable")
+    owner, parts = boxes.owner[order], np.bincount(boxes.owner, minlength=crowded.size)
+    rank = np.arange(owner.size) - np.searchsorted(owner, owner)
+    return boxes.subset(np.sort(order[~crowded[owner] | (rank * FOLLOWED % parts[owner] < FOLLOWED)]))
+
+
+def _search(formula: Expression, boxes: Boxes, test: Test, halvings: int) -> Found:
+    asked, count = boxes.owner, boxes.owner.size
+    boxes = boxes._replace(owner=np.arange(count))
     points, given_up = np.full(boxes.lower.shape, np.nan), np.zeros(count, bool)
     room = min(max(LEAST_BOXES, BOXES_EACH * count), MOST_BOXES)
     for halving in range(halvings + 1):
         if not boxes.owner.size:
             break
         boxes = boxes.halved(formula) if halving else boxes
-        boxes = boxes.subset(test(boxes.bounds(formula), boxes.owner))
+        boxes = boxes.subset(test(boxes.bounds(formula), asked[boxes.owner]))
         trials = boxes.at(OFF_CENTRE)
-        passed = test(exactly(boxes.values(formula, trials)), boxes.owner)
+        passed = test(exactly(boxes.values(formula, trials)), asked[boxes.owner])
         points[:, boxes.owner[passed]] = trials[:, passed]
         boxes = boxes.subset(np.isnan(points[0, boxes.owner]))
         if boxes.owner.size > room:
             # Where two branches of a formula meet, the bounds never close. Such a seam must not crowd out a drop.
             parts = np.bincount(boxes.owner, minlength=count)
             given_up |= parts > room / np.count_nonzero(parts)
-            boxes = boxes.subset(~given_up[boxes.owner])
+        if given_up[boxes.owner].any():
+            boxes = _thinned(boxes, given_up)
     given_up[boxes.owner] = True
     return Found(points, ~given_up & np.isnan(points[0]))

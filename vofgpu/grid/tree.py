@@ -66,6 +66,13 @@ class Tree:
     def __len__(self) -> int:
         return len(self.depth)
 
+    @property
+    def place(self) -> Integers:
+        return np.stack((self.i, self.j))
+
+    def subset(self, chosen: Integers | Flags) -> Tree:
+        return Tree(self.forest, self.depth[chosen], self.i[chosen], self.j[chosen])
+
     def same_as(self, other: Tree) -> bool:
         return np.array_equal(self._codes, other._codes)
 
