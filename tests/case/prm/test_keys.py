@@ -14,9 +14,7 @@ INTERACTION = "physical properties/material interaction 0/fluid-fluid interactio
 @pytest.mark.parametrize(
     ("setting", "feature"),
     [
-        ("dimension = 3", "three dimensions"),
-        ("initial conditions/uvwp/Function expression = 0; 0; 0; 0", "three dimensions"),
-        ("mesh/grid arguments = 1, 1, 1 : 0, 0, 0 : 1, 1, 1 : true", "three dimensions"),
+        ("dimension = 1", "two or three dimensions"),
         ("simulation control/method = steady", "steady"),
         ("multiphysics/VOF = false", "single-phase"),
         ("multiphysics/heat transfer = true", "heat transfer"),

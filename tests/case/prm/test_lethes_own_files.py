@@ -11,7 +11,7 @@ FOLDER = Path(__file__).resolve().parents[4] / "shared" / "prm"
 FILES = sorted(FOLDER.glob("*.prm"))
 RUNNABLE = [path.name for path in FILES if "refuse" not in path.name]
 FEATURES = {
-    "3d-dam-break": "three dimensions",
+    "3d-dam-break": "gmsh mesh",
     "heat-transfer": "heat transfer",
     "peeling": "peeling/wetting",
     "cahn-hilliard": "Cahn-Hilliard",

@@ -1,8 +1,8 @@
-"""The four sides, from `boundary conditions` and `boundary conditions VOF`."""
+"""The sides, from `boundary conditions` and `boundary conditions VOF`."""
 
 from typing import Any
 
-from vofgpu.case.physics import SIDES
+from vofgpu.case.physics import ALL_SIDES
 from vofgpu.case.prm.functions import Functions, formula
 from vofgpu.case.prm.settings import Settings
 from vofgpu.case.prm.terms import Rank, Term
@@ -18,19 +18,21 @@ _PLAIN_TYPES = {
 
 
 class Boundaries:
-    """Sides are numbered as by deal.II's colorize: 0 left, 1 right, 2 bottom, 3 top."""
+    """Sides are numbered as by deal.II's colorize: 0 left, 1 right, 2 bottom, 3 top, 4 back, 5 front."""
 
     def __init__(self, settings: Settings, functions: Functions, colorized: bool) -> None:
         self._settings, self._functions, self._colorized = settings, functions, colorized
+        self._names = ALL_SIDES[: 2 * settings.dimension]
         self._flow, self._phase = self._blocks(_FLOW), self._blocks(_PHASE)
         for side, block in self._phase.items():
             if self._type(self._phase, side) == "periodic" and self._type(self._flow, side) != "periodic":
-                settings.fail(block, f"the phase is periodic on the {SIDES[side]} side, but the flow is not.")
+                settings.fail(block, f"the phase is periodic on the {ALL_SIDES[side]} side, but the flow is not.")
 
     def table(self, initial_phase: Term, prescribed: list[Term] | None) -> dict[str, Any]:
         """`prescribed` is the velocity of a case that only advects; Lethe then applies no flow conditions."""
         sides = [
-            self._flow_side(side) if prescribed is None else self._advected_side(side, prescribed) for side in range(4)
+            self._flow_side(side) if prescribed is None else self._advected_side(side, prescribed)
+            for side in range(len(self._names))
         ]
         for side, entry in enumerate(sides):
             if entry["type"] == "inflow":
@@ -38,10 +40,12 @@ class Boundaries:
         self._notify_of_unset_phase([side for side, entry in enumerate(sides) if "phase" not in entry])
         if prescribed is None:
             self._notify_of_open_sides()
-        return {name: entry if len(entry) > 1 else entry["type"] for name, entry in zip(SIDES, sides, strict=True)}
+        return {
+            name: entry if len(entry) > 1 else entry["type"] for name, entry in zip(self._names, sides, strict=True)
+        }
 
     def _notify_of_unset_phase(self, without_inflow: list[int]) -> None:
-        if names := [SIDES[side] for side in without_inflow if self._type(self._phase, side) == "dirichlet"]:
+        if names := [ALL_SIDES[side] for side in without_inflow if self._type(self._phase, side) == "dirichlet"]:
             self._settings.notify(
                 _PHASE,
                 f"the phase is not imposed on the {_sides(names)}: vofgpu sets it only where a `function` "
@@ -49,7 +53,7 @@ class Boundaries:
             )
 
     def _notify_of_open_sides(self) -> None:
-        if names := [name for side, name in enumerate(SIDES) if self._type(self._flow, side) == "none"]:
+        if names := [name for side, name in enumerate(self._names) if self._type(self._flow, side) == "none"]:
             self._settings.notify(
                 _FLOW,
                 f"no condition is given for the {_sides(names)}, so fluid passes freely there "
@@ -65,10 +69,12 @@ class Boundaries:
             return {"type": _PLAIN_TYPES[kind]}
         block = self._flow[side]
         if kind == "pressure":
-            (pressure,) = functions.components(f"{block}/p", 1, f"boundary.{SIDES[side]}.pressure")
+            (pressure,) = functions.components(f"{block}/p", 1, f"boundary.{ALL_SIDES[side]}.pressure")
             return {"type": "outflow", "pressure": formula(pressure)}
-        case_key = f"boundary.{SIDES[side]}.velocity"
-        velocity = [functions.components(f"{block}/{name}", 1, case_key)[0] for name in "uv"]
+        case_key = f"boundary.{ALL_SIDES[side]}.velocity"
+        velocity = [
+            functions.components(f"{block}/{name}", 1, case_key)[0] for name in "uvw"[: self._settings.dimension]
+        ]
         is_wall = functions.is_zero(velocity[side // 2])
         entry = {"type": "no-slip" if is_wall else "inflow", "velocity": [*map(formula, velocity)]}
         return entry | {"slip_length": self._slip_length(block)} if kind == "partial slip" else entry
@@ -90,11 +96,11 @@ class Boundaries:
 
     def _inflow_phase(self, side: int, initial_phase: Term) -> float | str:
         if self._type(self._phase, side) == "dirichlet":
-            section, case_key = f"{self._phase[side]}/dirichlet", f"boundary.{SIDES[side]}.phase"
+            section, case_key = f"{self._phase[side]}/dirichlet", f"boundary.{ALL_SIDES[side]}.phase"
             return formula(self._functions.components(section, 1, case_key)[0])
         self._settings.notify(
             self._flow[side],
-            f"no phase is given for the {SIDES[side]} side, so what flows in is the fluid that starts there.",
+            f"no phase is given for the {ALL_SIDES[side]} side, so what flows in is the fluid that starts there.",
         )
         if initial_phase.literal is not None:
             return float(initial_phase.literal > 0.5)
@@ -139,17 +145,18 @@ class Boundaries:
         return indices
 
     def _sides_with(self, boundary_id: int, path: str) -> list[int]:
-        if self._colorized and boundary_id < 4:
+        if self._colorized and boundary_id < len(self._names):
             return [boundary_id]
         if self._colorized:
-            self._settings.fail(path, f"no side has id {boundary_id}; they are 0 left, 1 right, 2 bottom, 3 top.")
+            ids = ", ".join(f"{side} {name}" for side, name in enumerate(self._names))
+            self._settings.fail(path, f"no side has id {boundary_id}; they are {ids}.")
         if boundary_id != 0:
             self._settings.fail(
                 path,
-                f"no side has id {boundary_id}: without colorize all four have id 0. End `grid arguments` "
+                f"no side has id {boundary_id}: without colorize all have id 0. End `grid arguments` "
                 "with `: true` to number them.",
             )
-        return [0, 1, 2, 3]
+        return list(range(len(self._names)))
 
     def _pair(self, blocks: dict[int, str], side: int) -> None:
         settings, block, opposite = self._settings, blocks[side], side ^ 1
@@ -158,20 +165,20 @@ class Boundaries:
         if settings[f"{block}/periodic id"] != opposite:
             settings.fail(
                 f"{block}/periodic id" if f"{block}/periodic id" in settings else block,
-                f"the {SIDES[side]} side is periodic, but not paired with the {SIDES[opposite]} side. "
+                f"the {ALL_SIDES[side]} side is periodic, but not paired with the {ALL_SIDES[opposite]} side. "
                 f"Set `periodic id = {opposite}`.",
             )
         if settings[f"{block}/periodic direction"] != side // 2:
             settings.fail(
                 f"{block}/periodic direction" if f"{block}/periodic direction" in settings else block,
-                f"the {SIDES[side]} and {SIDES[opposite]} sides need `periodic direction = {side // 2}`.",
+                f"the {ALL_SIDES[side]} and {ALL_SIDES[opposite]} sides need `periodic direction = {side // 2}`.",
             )
         other = blocks.setdefault(opposite, block)
         if settings[f"{other}/type"] != "periodic":
             settings.fail(
                 other,
-                f"the {SIDES[opposite]} side (id {opposite}) has its own condition, but the "
-                f"{SIDES[side]} side is periodic with it. Make both periodic, or neither.",
+                f"the {ALL_SIDES[opposite]} side (id {opposite}) has its own condition, but the "
+                f"{ALL_SIDES[side]} side is periodic with it. Make both periodic, or neither.",
             )
 
 

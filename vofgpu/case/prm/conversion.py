@@ -1,6 +1,5 @@
 """From a Lethe file to a mapping shaped like our TOML."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -38,7 +37,7 @@ def _convert(settings: Settings) -> dict[str, Any]:
     functions, box = Functions(settings), read_box(settings)
     mesh = mesh_table(settings, box)
     phase = functions.components("initial conditions/vof", 1, "interface.shape")[0]
-    *velocity, _ = functions.components("initial conditions/uvwp", 3, "initial.velocity", "flow.velocity")
+    velocity, _ = functions.vector_and_scalar("initial conditions/uvwp", "initial.velocity", "flow.velocity")
     solves_flow = settings["multiphysics/fluid dynamics"]
     raw: dict[str, Any] = {
         "domain": {"lower": list(box.lower), "upper": list(box.upper)},
@@ -53,9 +52,9 @@ def _convert(settings: Settings) -> dict[str, Any]:
         raw["domain"]["gravity"] = physics.gravity(settings, functions)
         raw["interface"]["surface_tension"] = tension = physics.surface_tension(settings)
     raw["interface"]["filtered"] = physics.filtered_table(settings, tension > 0)
-    finest_area = math.prod(box.root_cell) / 4 ** mesh["max_level"]
+    finest = [side / 2 ** mesh["max_level"] for side in box.root_cell]
     density_sum = raw["fluid0"]["density"] + raw["fluid1"]["density"]
-    raw["time"] = time_table(settings, capillary_step(finest_area, density_sum, tension))
+    raw["time"] = time_table(settings, capillary_step(finest, density_sum, tension))
     raw["output"] = output_table(settings, raw["time"])
     if tables := lethe_table(settings, functions):
         raw["lethe"] = tables

@@ -3,7 +3,7 @@
 import re
 from itertools import count
 
-from vofgpu.case.expression import Expression
+from vofgpu.case.expression import PLACE, Expression
 from vofgpu.case.operations import FUNCTIONS
 from vofgpu.case.parser import RESERVED_NAMES, names_in
 from vofgpu.case.prm.muparser import NAME, PREDEFINED, translate
@@ -16,7 +16,6 @@ from vofgpu.errors import InputError
 
 MAX_CONSTANTS = 1000
 
-_VARIABLES = (Term("x", varies=True), Term("y", varies=True), Term("t"))
 _ZERO = Term("0", literal=0.0)
 
 
@@ -27,7 +26,7 @@ def formula(term: Term) -> float | str:
 
 class Functions:
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+        self._settings, self._place = settings, PLACE[: settings.dimension]
         self._parameters: dict[str, float] = {}
         self._used: set[str] = set()
 
@@ -39,7 +38,8 @@ class Functions:
         settings.origins |= dict.fromkeys(case_keys, settings.place(path))
         texts = settings[path].removesuffix(";").split(";")
         if len(texts) != wanted:
-            settings.fail(path, f"expected {wanted} component(s), separated by `;`, but found {len(texts)}.")
+            where = f" in {settings.dimension} dimensions" * (wanted > 1)
+            settings.fail(path, f"expected {wanted} component(s){where}, separated by `;`, but found {len(texts)}.")
         names = self._constants(f"{section}/function constants") | self._variables(f"{section}/variable names")
         try:
             terms = [translate(text, names) for text in texts]
@@ -47,6 +47,11 @@ class Functions:
             settings.fail(path, str(error))
         self._used.update(*(names_in(term.text) for term in terms))
         return terms
+
+    def vector_and_scalar(self, section: str, *case_keys: str) -> tuple[list[Term], Term]:
+        """A function with a component for each axis and one more, as a velocity and a pressure."""
+        *vector, scalar = self.components(section, len(self._place) + 1, *case_keys)
+        return vector, scalar
 
     def expression(self, text: str) -> Expression | None:
         try:
@@ -63,10 +68,13 @@ class Functions:
         return {name: value for name, value in self._parameters.items() if name in self._used}
 
     def _variables(self, path: str) -> dict[str, Term]:
-        names = self._settings[path]
-        if not 2 <= len(set(names)) == len(names) <= 3 or not all(re.fullmatch(NAME, name) for name in names):
-            self._settings.fail(path, "expected different names for x, y and perhaps time, as in `x,y,t`.")
-        return dict(zip(names, _VARIABLES, strict=False))
+        place = self._place
+        names = self._settings.get(path, (*place, "t"))
+        is_complete = len(place) <= len(set(names)) == len(names) <= len(place) + 1
+        if not is_complete or not all(re.fullmatch(NAME, name) for name in names):
+            cause = f"expected different names for {', '.join(place)} and perhaps time, as in `{','.join(place)},t`."
+            self._settings.fail(path, cause)
+        return dict(zip(names, (*(Term(name, varies=True) for name in place), Term("t")), strict=False))
 
     def _constants(self, path: str) -> dict[str, Term]:
         text = self._settings[path]
@@ -91,7 +99,7 @@ class Functions:
         """Each function has its own constants, so a name that is taken for another value gets a number."""
         for attempt in count(1):
             candidate = name if attempt == 1 else f"{name}_{attempt}"
-            is_free = candidate not in RESERVED_NAMES and candidate not in FUNCTIONS
+            is_free = candidate not in (*RESERVED_NAMES, *FUNCTIONS, *self._place)
             if is_free and self._parameters.setdefault(candidate, value) == value:
                 break
         return candidate

@@ -32,7 +32,7 @@ _TRANSIENT = ("bdf1", "bdf2", "bdf3", "sdirk2", "sdirk3", "sdirk22", "sdirk33", 
 _FUNCTION = {
     "function expression": Key(text),
     "function constants": Key(text, ""),
-    "variable names": Key(list_of(text), ("x", "y", "t")),
+    "variable names": Key(list_of(text)),
 }
 
 _SIMULATION_CONTROL = {
@@ -211,10 +211,10 @@ _MESH = {
     "enable target size": Key(flag, False),
     "target size": Key(positive, 1.0),
     "scale": Key(positive, 1.0),
-    "initial translation": Key(list_of(number), (0.0, 0.0)),
+    "initial translation": Key(list_of(number), (0.0, 0.0, 0.0)),
     "initial rotation angle": only(number, 0, otherwise="a rotated mesh"),
     "initial boundary refinement": number_of("refinement along a boundary"),
-    "simplex": switch_for("a mesh of triangles (simplex)"),
+    "simplex": switch_for("a mesh of triangles or tetrahedra (simplex)"),
     **unused(
         Fate.IDLE,
         """file name, boundaries refined, initial rotation axis, check diamond cells,
@@ -264,7 +264,7 @@ _PHASE_CONDITION = {
 }
 
 KEYS: dict[str, Any] = {
-    "dimension": only(count, 2, otherwise="three dimensions (3D)"),
+    "dimension": only(count, 2, 3, otherwise="a space of other than two or three dimensions"),
     "simulation control": _SIMULATION_CONTROL,
     "multiphysics": _MULTIPHYSICS,
     "vof": _VOF,

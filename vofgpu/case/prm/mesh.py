@@ -4,79 +4,77 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from vofgpu.case.expression import PLACE
 from vofgpu.case.prm import values
 from vofgpu.case.prm.settings import Settings
 from vofgpu.case.vof_settings import DEEPEST_LEVEL
 
-Pair = tuple[float, float]
+Point = tuple[float, ...]
 
 _ARGUMENTS = "mesh/grid arguments"
-# deal.II's generators of a rectangle, with their arguments. The last, colorize, may be left out.
+# deal.II's generators of a box, with their arguments. The last, colorize, may be left out.
 _FORMS = {
     "hyper_cube": "lower : upper : colorize",
-    "hyper_rectangle": "x0, y0 : x1, y1 : colorize",
+    "hyper_rectangle": "{first} : {second} : colorize",
     "subdivided_hyper_cube": "n : lower : upper : colorize",
-    "subdivided_hyper_rectangle": "nx, ny : x0, y0 : x1, y1 : colorize",
+    "subdivided_hyper_rectangle": "{counts} : {first} : {second} : colorize",
 }
 _MARKING_VARIABLES = ("phase", "velocity")
 
 
 @dataclass(frozen=True)
 class Box:
-    lower: Pair
-    upper: Pair
-    roots: tuple[int, int]
-    colorized: bool  # the sides have ids 0 to 3; otherwise all have id 0
+    lower: Point
+    upper: Point
+    roots: tuple[int, ...]
+    colorized: bool  # the sides are numbered from 0; otherwise all have id 0
 
     @property
-    def root_cell(self) -> Pair:
-        width, height = ((self.upper[axis] - self.lower[axis]) / self.roots[axis] for axis in (0, 1))
-        return width, height
+    def root_cell(self) -> Point:
+        return tuple((high - low) / count for low, high, count in zip(self.lower, self.upper, self.roots, strict=True))
 
 
 def read_box(settings: Settings) -> Box:
     try:
         generator = values.choice(*_FORMS)(settings["mesh/grid type"])
     except ValueError as error:
-        settings.fail("mesh/grid type", f"vofgpu meshes only rectangles, and {error}")
+        settings.fail("mesh/grid type", f"vofgpu meshes only rectangles and boxes, and {error}")
     try:
         roots, first, second, colorized = _arguments(settings, generator)
     except ValueError as error:
-        settings.fail(_ARGUMENTS, f"{error} A {generator} takes `{_FORMS[generator]}`.")
+        settings.fail(_ARGUMENTS, f"{error} {_usage(generator, settings.dimension)}")
     scale, shift = settings["mesh/scale"], settings["mesh/initial translation"]
-    if len(shift) not in (2, 3):
-        settings.fail("mesh/initial translation", "expected `x, y` or `x, y, z`.")
+    if not settings.dimension <= len(shift) <= 3:
+        settings.fail("mesh/initial translation", f"expected {'`x, y` or ' * (settings.dimension == 2)}`x, y, z`.")
     # deal.II takes any two opposite corners, and numbers the sides by where they lie.
-    (left, right), (bottom, top) = (
-        sorted(scale * corner[axis] + shift[axis] for corner in (first, second)) for axis in (0, 1)
-    )
-    box = Box((left, bottom), (right, top), roots, colorized)
+    ends = [sorted(scale * corner[axis] + shift[axis] for corner in (first, second)) for axis in range(len(roots))]
+    lower, upper = zip(*ends, strict=True)
+    box = Box(lower, upper, roots, colorized)
     if not all(0 < side < math.inf for side in box.root_cell):
-        settings.fail(_ARGUMENTS, "the two corners must differ in both x and y, by a finite amount.")
+        settings.fail(_ARGUMENTS, "the two corners must differ along every axis, by a finite amount.")
     settings.origins |= dict.fromkeys(("domain", "mesh.roots"), settings.place(_ARGUMENTS))
     return box
 
 
-def _arguments(settings: Settings, generator: str) -> tuple[tuple[int, int], Pair, Pair, bool]:
+def _usage(generator: str, dimension: int) -> str:
+    counts, first, second = (", ".join(map(name.format, PLACE[:dimension])) for name in ("n{}", "{}0", "{}1"))
+    form = _FORMS[generator].format(counts=counts, first=first, second=second)
+    return f"A {generator} takes `{form}` in {dimension} dimensions."
+
+
+def _arguments(settings: Settings, generator: str) -> tuple[tuple[int, ...], Point, Point, bool]:
     parts = [part.strip() for part in settings[_ARGUMENTS].split(":")]
     wanted = _FORMS[generator].count(":")
     if len(parts) not in (wanted, wanted + 1):
         raise ValueError(f"expected {wanted + 1} arguments but found {len(parts)}.")
     colorized = len(parts) > wanted and values.flag(parts[wanted])
     lists = [part.split(",") for part in parts[:wanted]]
-    length = 1 if generator.endswith("cube") else 2
-    if length == 2 and all(len(items) == 3 for items in lists):
-        settings.refuse(_ARGUMENTS, "three dimensions (3D)")
+    length = 1 if generator.endswith("cube") else settings.dimension
     if any(len(items) != length for items in lists):
         raise ValueError(f"each argument has {length} number(s). If one has a decimal comma, write a decimal point.")
-    *counts, first, second = lists
-    across = counts[0] if counts else ["1"]
-    roots = values.positive_count(across[0]), values.positive_count(across[-1])
-    return roots, _pair(first), _pair(second), colorized
-
-
-def _pair(items: list[str]) -> Pair:
-    return values.number(items[0]), values.number(items[-1])
+    *counts, first, second = (items * (settings.dimension // length) for items in lists)
+    roots = tuple(map(values.positive_count, counts[0])) if counts else (1,) * settings.dimension
+    return roots, tuple(map(values.number, first)), tuple(map(values.number, second)), colorized
 
 
 def mesh_table(settings: Settings, box: Box) -> dict[str, Any]:

@@ -80,6 +80,8 @@ class _Parser:
             return self.call(token[0], depth)
         if token[0] not in self.names:
             fix = guess(token[0], self.names) or "Define it in `Function constants`."
+            if token[0] == "z" and not any(term.text == "z" for term in self.names.values()):
+                fix = "Define it in `Function constants`, or for a case in three dimensions `set dimension = 3`."
             raise ValueError(f"`{shorten(token[0])}` is not a variable or a constant. {fix}")
         return self.names[token[0]]
 

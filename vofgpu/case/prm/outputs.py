@@ -69,7 +69,8 @@ def _mass(settings: Settings) -> dict[str, Any]:
 def _errors(settings: Settings, functions: Functions) -> dict[str, Any]:
     if not settings["analytical solution/enable"]:
         return {}
-    exact = functions.components("analytical solution/uvwp", 3, "lethe.exact_velocity", "lethe.exact_pressure")
-    *velocity, pressure = map(formula, exact)
+    velocity, pressure = functions.vector_and_scalar(
+        "analytical solution/uvwp", "lethe.exact_velocity", "lethe.exact_pressure"
+    )
     name = settings.take("analytical solution/filename", "lethe.errors")
-    return {"errors": name, "exact_velocity": velocity, "exact_pressure": pressure}
+    return {"errors": name, "exact_velocity": [*map(formula, velocity)], "exact_pressure": formula(pressure)}

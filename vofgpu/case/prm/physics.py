@@ -12,8 +12,10 @@ from vofgpu.case.prm.renamed import REGULARISATION, SHARPENING, TENSION, Era
 from vofgpu.case.prm.settings import Settings
 from vofgpu.case.prm.terms import Rank, Term
 
-# Lethe's cell size is the diameter of a disc of the cell's area, and ours is the side: the ratio, squared.
-SQUARED_SIZE_RATIO = 4 / math.pi
+# Lethe's cell size is the diameter of a disc or ball as large as the cell, and ours is the side.
+SQUARED_SIZE_RATIOS = {2: 4 / math.pi, 3: (6 / math.pi) ** (2 / 3)}
+# Along each axis, where the initial phase is tried for values that are not finite.
+_SAMPLES = {2: 241, 3: 61}
 
 _PROPERTIES = "physical properties"
 _INITIAL_PHASE = "initial conditions/vof/function expression"
@@ -42,13 +44,13 @@ def _units(settings: Settings) -> tuple[float, float, float]:
 
 def gravity(settings: Settings, functions: Functions) -> list[float | str]:
     section, switch = "source term/fluid dynamics", "source term/enable"
-    *acceleration, mass_source = functions.components(section, 3, "domain.gravity")
+    acceleration, mass_source = functions.vector_and_scalar(section, "domain.gravity")
     if not settings.get(switch, settings.era > Era.FIRST):
         if not all(map(functions.is_zero, acceleration)):
             settings.notify(section, "there is no gravity: this source term acts only with `set enable = true`.")
-        return [0.0, 0.0]
+        return [0.0] * settings.dimension
     if not functions.is_zero(mass_source):
-        settings.refuse(f"{section}/function expression", "a source of mass (the third component)")
+        settings.refuse(f"{section}/function expression", "a source of mass (the last component)")
     return [*map(formula, acceleration)]
 
 
@@ -87,9 +89,9 @@ def shape(settings: Settings, functions: Functions, phase: Term, box: Box) -> fl
         settings.notify(_INITIAL_PHASE, "the interface starts where this is 0.5, with vofgpu's own profile.")
     # `y < sqrt(1 - x^2)` is simply false where the root is undefined, but `sqrt(1 - x^2) - y` has no value.
     if phase.inside and (inside := functions.expression(phase.inside)):
-        shares = np.linspace(-0.1, 1.1, 241)  # ghost cells lie outside the box
-        x, y = (lower * (1 - shares) + upper * shares for lower, upper in zip(box.lower, box.upper, strict=True))
-        if np.isfinite(inside(x, y[:, None])).all():
+        shares = np.linspace(-0.1, 1.1, _SAMPLES[settings.dimension])  # ghost cells lie outside the box
+        ticks = (lower * (1 - shares) + upper * shares for lower, upper in zip(box.lower, box.upper, strict=True))
+        if np.isfinite(inside.at(np.ix_(*ticks))).all():
             return phase.inside
     return f"{phase.at_least(Rank.SUM)} - 0.5"
 
@@ -107,7 +109,7 @@ def filtered_table(settings: Settings, has_tension: bool) -> dict[str, Any]:
 
 
 def _diffusion(settings: Settings, path: str, stage: str) -> dict[str, Any]:
-    return {"factor": SQUARED_SIZE_RATIO * settings.take(path, f"interface.filtered.{stage}")}
+    return {"factor": SQUARED_SIZE_RATIOS[settings.dimension] * settings.take(path, f"interface.filtered.{stage}")}
 
 
 def _smoothing(settings: Settings) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from vofgpu.errors import InputError
 
 # Lethe's defaults for these ask for what we lack, so they are checked even where the file leaves them out.
 _REQUIRED = ("multiphysics/vof", "simulation control/method")
+_VECTOR_FUNCTIONS = ("initial conditions/uvwp", "source term/fluid dynamics", "analytical solution/uvwp")
 _MOST_FAULTS_PASSED = 50  # each costs a search for the nearest name
 
 
@@ -44,6 +45,7 @@ class Settings:
             raise InputError("\n".join(refusals))
         if faults:
             raise faults[0]
+        self.dimension = self._dimension()
 
     def __getitem__(self, path: str) -> Any:
         """The value, or Lethe's default; the key now counts as honoured."""
@@ -120,6 +122,16 @@ class Settings:
             self.notices.append(f"{statement.place}: this overrides the value on line {line}, as in Lethe.")
         self._entries[path] = _Entry(statement, key, value)
 
+    def _dimension(self) -> int:
+        """An older file does not state it, and shows it by its corners or, for a cube, by its vectors."""
+        if "dimension" in self:
+            return int(self["dimension"])
+        entries = {part.count(",") + 1 for part in self.peek("mesh/grid arguments").split(":")[:2]}
+        if entries in ({2}, {3}):
+            return entries.pop()
+        vectors = (self.peek(f"{section}/function expression") or "" for section in _VECTOR_FUNCTIONS)
+        return 3 if any(text.rstrip(";").count(";") == 3 for text in vectors) else 2
+
     def _refusals(self, check_defaults: bool) -> Iterator[str]:
         named = set()
         for path, entry in self._entries.items():
@@ -128,10 +140,6 @@ class Settings:
             if self[path] not in entry.key.supported and entry.key.feature not in named:
                 named.add(entry.key.feature)
                 yield self._refusal(path, entry.key.feature)
-        # Files without `dimension` show it by the number of components.
-        initial = "initial conditions/uvwp/function expression"
-        if "dimension" not in self and (self.peek(initial) or "").rstrip(";").count(";") == 3:
-            yield self._refusal(initial, "three dimensions (3D)")
         for path in _REQUIRED if check_defaults else ():
             if path not in self and (feature := key_at(path).feature):
                 yield self._refusal(path, feature)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from vofgpu.case.prm.physics import SQUARED_SIZE_RATIO
+from vofgpu.case.prm.physics import SQUARED_SIZE_RATIOS
 from vofgpu.case.prm.settings import Settings
 
 CONTROL = "simulation control"
@@ -11,11 +11,11 @@ CONTROL = "simulation control"
 _DEFAULT_MAX_STEP = 1e6  # Lethe's
 
 
-def capillary_step(cell_area: float, density_sum: float, surface_tension: float) -> float:
+def capillary_step(cell_sides: list[float], density_sum: float, surface_tension: float) -> float:
     """Lethe's capillary time step, sqrt((rho0 + rho1) h^3 / (2 pi sigma)), with its own cell size h."""
     if surface_tension == 0:
         return math.inf
-    size = math.sqrt(SQUARED_SIZE_RATIO * cell_area)
+    size = math.sqrt(SQUARED_SIZE_RATIOS[len(cell_sides)] * math.prod(cell_sides) ** (2 / len(cell_sides)))
     return size * math.sqrt(density_sum * size / (2 * math.pi * surface_tension))
 
 
