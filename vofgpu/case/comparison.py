@@ -22,7 +22,7 @@ _OF_OTHER_METHOD = {
     "geometric": ("interface.filtered",),
 }
 _FLOW_SOLVE_ONLY = (
-    *("fluid0", "fluid1", "initial", "domain.gravity", "interface.surface_tension", "flow.convection"),
+    *("fluid0", "fluid1", "initial", "interface.surface_tension", "flow.convection"),
     *("flow.momentum", "flow.viscosity_mean", "flow.tolerance", "flow.viscous_tolerance", "flow.max_iterations"),
     *(f"boundary.{side}.{key}" for side in ALL_SIDES for key in ("pressure", "slip_length")),
 )
@@ -58,11 +58,13 @@ def unused_tables(case: Case, solver: str) -> dict[str, tuple[str, ...]]:
     }
     if solver == "ale":
         return unused | {"the moving-mesh solver is in use": _VOF_ONLY}
+    # In three dimensions gravity also says which way the probes measure.
+    gravity = () if case.domain.dimension == 3 and output.height_probes else ("domain.gravity",)
     return unused | {
         "the VOF solver is in use": ("ale",),
         f"the {case.interface.method} method is in use": _OF_OTHER_METHOD[case.interface.method],
         "the grid is uniform": ("mesh.adapt",) if case.mesh.min_level == case.mesh.max_level else (),
-        "the flow is prescribed": _FLOW_SOLVE_ONLY if case.flow.prescribed else (),
+        "the flow is prescribed": (*gravity, *_FLOW_SOLVE_ONLY) if case.flow.prescribed else (),
     }
 
 

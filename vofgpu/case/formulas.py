@@ -7,7 +7,7 @@ import numpy as np
 
 from vofgpu.case.expression import Expression
 from vofgpu.case.intervals import Interval
-from vofgpu.case.regions import Region, inside_of, last_time, sides_of
+from vofgpu.case.regions import Region, inside_of, last_time, sides_of, value_at
 from vofgpu.case.schema import Case
 from vofgpu.case.search import OFF_CENTRE, Floats, Test, find
 from vofgpu.case.shapes import may_be_inside, may_be_outside
@@ -44,7 +44,7 @@ class _Use(NamedTuple):
         point = self.region.find(self.formula, self.is_bad, start, end)
         if point is None:
             return None
-        return f"is {float(self.formula(*point)):.6g}{self.region.place(self.formula, point)}"
+        return f"is {value_at(self.formula, point):.6g}{self.region.place(self.formula, point)}"
 
 
 def _uses(case: Case) -> Iterator[_Use]:
@@ -93,6 +93,8 @@ def formula_at_fault(case: Case, start: float, end: float) -> str | None:
 
 
 def formula_notices(case: Case) -> Iterator[str]:
+    if case.domain.dimension == 3 and "z" in case.parameters:
+        yield "parameters.z hides the coordinate z in every formula; rename it if the coordinate is meant."
     yield from _shape_notices(case)
     end = last_time(case)
     for use in _changing(case):
@@ -116,13 +118,14 @@ def _shape_notices(case: Case) -> Iterator[str]:
 
 def _pole(use: _Use, end: float) -> float | None:
     """No sample falls on a pole, so it is known by bounds that stay infinite and by values that grow towards it."""
-    formula, (x, y) = use.formula, map(float, use.region.at(OFF_CENTRE, 1 - OFF_CENTRE / 2))
-    spans = Region((x, y), (x, y)).pieces(formula, 0, end)
+    formula, shares = use.formula, (OFF_CENTRE, 1 - OFF_CENTRE / 2, OFF_CENTRE / 3)
+    place = tuple(float(low + (high - low) * share) for low, high, share in zip(*use.region, shares, strict=False))
+    spans = Region(place, place).pieces(formula, 0, end)
     for _ in range(POLE_HALVINGS):
         spans = spans.subset(np.flatnonzero(spans.bounds(formula).unbounded)[:MOST_POLES]).halved(formula)
         if not spans.owner.size:
             return None
-    times = spans.lower[2]
-    far, near = (abs(formula(x, y, times - end * distance)) for distance in POLE_DISTANCES)
+    times = spans.lower[-1]
+    far, near = (abs(formula.at(place, times - end * distance)) for distance in POLE_DISTANCES)
     poles = times[(near > POLE_GROWTH * far) & (times > end * POLE_DISTANCES[0])]
     return float(poles.min()) if poles.size else None

@@ -62,7 +62,7 @@ def apply_overrides(given: dict[str, Any], overrides: Mapping[str, Any]) -> None
             if key in _REPLACES and _REPLACES[key] not in overrides:
                 table.pop(_REPLACES[key].rpartition(".")[2], None)
             table[last] = plain_copy(value)
-        elif not path or path[0] in given:  # An optional table must not come into being for this.
+        elif _is_given(given, path):  # An optional table must not come into being for this.
             _table_at(given, path, key).pop(last, None)
 
 
@@ -84,6 +84,10 @@ def _mentions(value: Any, name: str) -> bool:
     if isinstance(value, list):
         return any(_mentions(entry, name) for entry in value)
     return isinstance(value, str) and name in names_in(value)
+
+
+def _is_given(table: Any, path: list[str]) -> bool:
+    return not path or not isinstance(table, dict) or (path[0] in table and _is_given(table[path[0]], path[1:]))
 
 
 def _table_at(given: dict[str, Any], path: list[str], key: str) -> dict[str, Any]:

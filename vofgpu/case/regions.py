@@ -4,45 +4,54 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from vofgpu.case.expression import Expression
-from vofgpu.case.operations import VARIABLES
+from vofgpu.case.expression import PLACE, Expression
 from vofgpu.case.schema import Case
-from vofgpu.case.search import Boxes, Floats, Test, find
+from vofgpu.case.search import OFF_CENTRE, Boxes, Floats, Test, find
 
 # A search starts from about this many pieces, each sampled once, and halves them down to about a millionth.
 PIECES, HALVINGS = 1024, 14
 
 
 class Region(NamedTuple):
-    """A rectangle, which may have no width."""
+    """A box in two or three dimensions, which may have no width. A point in it is its coordinates, then the time."""
 
-    lower: tuple[float, float]
-    upper: tuple[float, float]
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
 
-    def at(self, *shares: ArrayLike) -> tuple[Floats, Floats]:
-        x, y = (low + (high - low) * np.asarray(share, float) for low, high, share in zip(*self, shares, strict=True))
-        return x, y
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return (*PLACE[: len(self.lower)], "t")
+
+    def lattice(self, count: int) -> Floats:
+        """Places spread evenly, as [axis, place], with `count` of them along each axis that has a width."""
+        shares = (np.arange(count) + OFF_CENTRE) / count
+        ticks = [low + (high - low) * shares if low < high else [low] for low, high in zip(*self, strict=True)]
+        return np.reshape(np.meshgrid(*ticks), (len(ticks), -1))
 
     def pieces(self, formula: Expression, start: float, end: float) -> Boxes:
         """The region between two times, cut in each direction in which the formula may change."""
         lower, upper = np.array([*self.lower, start]), np.array([*self.upper, end])
-        varies = (lower < upper) & [formula.uses(name) for name in VARIABLES]
+        varies = (lower < upper) & [formula.uses(name) for name in self.variables]
         counts = np.where(varies, round(PIECES ** (1 / max(varies.sum(), 1))), 1)
         index, size = np.indices(counts.tolist()).reshape(len(counts), -1), ((upper - lower) / counts)[:, None]
-        return Boxes.between(VARIABLES, *(lower[:, None] + size * (index + corner) for corner in (0, 1)))
+        return Boxes.between(self.variables, *(lower[:, None] + size * (index + corner) for corner in (0, 1)))
 
     def find(self, formula: Expression, test: Test, start: float, end: float) -> Floats | None:
-        """x, y and t of a value that passes the test: of those found, the earliest."""
+        """The point of a value that passes the test: of those found, the earliest."""
         found = find(formula, self.pieces(formula, start, end), test, HALVINGS if formula.variables else 0)
-        return found.points[:, np.nanargmin(found.points[2])] if found.any.any() else None
+        return found.points[:, np.nanargmin(found.points[-1])] if found.any.any() else None
 
-    @staticmethod
-    def place(formula: Expression, point: Floats) -> str:
+    def place(self, formula: Expression, point: Floats) -> str:
         """A point for a message, by the variables that the formula has."""
-        parts = [f"{name} = {value:.4g}" for name, value in zip(VARIABLES, point, strict=True) if formula.uses(name)]
+        parts = [
+            f"{name} = {value:.4g}" for name, value in zip(self.variables, point, strict=True) if formula.uses(name)
+        ]
         return f" at {', '.join(parts)}" if parts else ""
+
+
+def value_at(formula: Expression, point: Floats) -> float:
+    return float(formula.at(point[:-1], point[-1]))
 
 
 def inside_of(case: Case) -> Region:
@@ -50,10 +59,12 @@ def inside_of(case: Case) -> Region:
 
 
 def sides_of(case: Case) -> list[Region]:
-    """Left, right, bottom and top."""
-    (left, bottom), (right, top) = case.domain.lower, case.domain.upper
-    return [Region((x, bottom), (x, top)) for x in (left, right)] + [
-        Region((left, y), (right, y)) for y in (bottom, top)
+    """In the order of `case.boundary.sides`."""
+    corners = case.domain.lower, case.domain.upper
+    return [
+        Region(*((*corner[:axis], end[axis], *corner[axis + 1 :]) for corner in corners))
+        for axis in range(case.domain.dimension)
+        for end in corners
     ]
 
 

@@ -5,17 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from vofgpu.case.expression import Expression
-from vofgpu.case.outlets import TRIAL_TIMES, StillFluid
-from vofgpu.case.physics import SIDES, Side
-from vofgpu.case.regions import Region, inside_of, last_time, sides_of
+from vofgpu.case.loading import load_case
+from vofgpu.case.outlets import TRIAL_TIMES, outlet_pressure
+from vofgpu.case.physics import ALL_SIDES, Side
+from vofgpu.case.regions import Region, inside_of, last_time, sides_of, value_at
 from vofgpu.case.schema import Case
-from vofgpu.case.search import OFF_CENTRE, Floats
+from vofgpu.case.search import Floats
 
 # A speed below this share of the greatest is a rounded zero, such as sin(pi).
 ROUNDING = 1e-9
 # A pressure below this share of the lighter fluid's weight over the box drives no flow worth a word.
 SLIGHT = 0.01
-_SHARES = (np.arange(32) + OFF_CENTRE) / 32
+# Along each axis, by the dimension of the case.
+SAMPLES = {2: 32, 3: 12}
 
 
 def side_notices(case: Case) -> Iterator[str]:
@@ -33,17 +35,21 @@ def _times(case: Case, *formulas: Expression) -> Floats:
     return np.linspace(0, last_time(case), TRIAL_TIMES) if varies else np.zeros(1)
 
 
+def _places(case: Case, region: Region) -> Floats:
+    return region.lattice(SAMPLES[case.domain.dimension])
+
+
 def _greatest(case: Case, *formulas: Expression) -> float:
     """Of their finite sizes, sampled over the box and the run."""
-    x, y = inside_of(case).at(_SHARES[:, None, None], _SHARES[:, None])
-    sizes = np.abs([formula(x, y, _times(case, *formulas)) for formula in formulas])
+    places = _places(case, inside_of(case))[..., None]
+    sizes = np.abs([formula.at(places, _times(case, *formulas)) for formula in formulas])
     return float(sizes[np.isfinite(sizes)].max(initial=0))
 
 
 def _flow_through_wall(case: Case, index: int, side: Side, edge: Region) -> Iterator[str]:
-    name, stream = SIDES[index], case.flow.stream_function
+    name, stream = ALL_SIDES[index], case.flow.stream_function
     if stream is not None:
-        values = stream(*edge.at(_SHARES[:, None], _SHARES[:, None]), _times(case, stream))
+        values = stream.at(_places(case, edge)[..., None], _times(case, stream))
         if (np.ptp(values, axis=0) > ROUNDING * _greatest(case, stream)).any():
             yield f'flow.stream_function carries fluid through the no-slip boundary.{name}; an open side is "outflow".'
         return
@@ -55,7 +61,7 @@ def _flow_through_wall(case: Case, index: int, side: Side, edge: Region) -> Iter
     point = edge.find(normal, lambda speed, _: (speed.low < -least) | (speed.high > least), 0, last_time(case))
     if point is None:
         return
-    speed = f"{float(normal(*point)):.4g}{edge.place(normal, point)}"
+    speed = f"{value_at(normal, point):.4g}{edge.place(normal, point)}"
     if case.flow.prescribed:
         yield f'flow.velocity carries fluid through the no-slip boundary.{name} ({speed}); an open side is "outflow".'
     else:
@@ -69,7 +75,7 @@ def _angle_without_wall(case: Case, index: int, side: Side, edge: Region) -> Ite
     if edge.find(side.velocity[index // 2], lambda speed, _: speed.holds(0), 0, last_time(case)) is None:
         yield (
             "Not used, since fluid crosses all of that side and the angle applies only where none does: "
-            f"boundary.{SIDES[index]}.contact_angle."
+            f"boundary.{ALL_SIDES[index]}.contact_angle."
         )
 
 
@@ -81,16 +87,16 @@ def _default_pressure(case: Case) -> Iterator[str]:
     densities = [fluid.density for fluid in case.fluids if fluid.density > 0]
     if not (unset and densities) or all(part.constant == 0 for part in gravity):
         return
-    still, points = StillFluid(case), {index: edges[index].at(_SHARES, _SHARES)[1 - index // 2] for index in unset}
+    keys = [f"boundary.{ALL_SIDES[index]}" for index in unset]
+    still = load_case(case, {f"{key}.pressure": "hydrostatic" for key in keys})
     with np.errstate(all="ignore"):
-        pressures = np.array(
-            [[still.pressure(index, along, time) for index, along in points.items()] for time in _times(case, *gravity)]
-        )
+        outlets = [(outlet_pressure(still, index), tuple(_places(case, edges[index]))) for index in unset]
+        pressures = np.array([[at(places, time) for at, places in outlets] for time in _times(case, *gravity)])
         spreads = np.ptp(pressures, axis=(1, 2))
     spread = spreads[np.isfinite(spreads)].max(initial=0)
     if spread > SLIGHT * min(densities) * _greatest(case, *gravity) * min(case.domain.size):
         yield (
-            f"The default pressure of 0 at {' and '.join(f'boundary.{SIDES[index]}' for index in unset)} will drive a "
-            f"flow: under gravity, that of still fluid differs by about {spread:.2g} there. For still fluid outside, "
+            f"The default pressure of 0 at {' and '.join(keys)} will drive a flow: "
+            f"under gravity, that of still fluid differs by about {spread:.2g} there. For still fluid outside, "
             'write { type = "outflow", pressure = "hydrostatic" }; if the flow is meant, write pressure = 0.'
         )

@@ -21,8 +21,9 @@ def main(arguments: argparse.Namespace) -> int:
     first = next_step(case.time, estimate.step_limits, 0.0, None)
     method = f"{case.interface.method} method" if plan.solver == "vof" else "moving mesh"
     limits = [f"{name} {limit:.3g}" for name, limit in estimate.step_limits.items() if limit < float("inf")]
+    geometry = "three dimensions" if case.domain.dimension == 3 else case.domain.geometry
     answer(f"{case.origin} is valid.")
-    answer(f"solver           {plan.solver} ({method}), {case.domain.geometry}")
+    answer(f"solver           {plan.solver} ({method}), {geometry}")
     answer(f"cells            about {estimate.cells:,}")
     answer(f"memory           about {in_bytes(estimate.memory_bytes)}")
     answer(f"first time step  {first.dt:.3g}, set by {first.limited_by}")

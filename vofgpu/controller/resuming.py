@@ -71,6 +71,9 @@ def _check_case(path: Path, old: Case, plan: Plan, notify: Notify) -> None:
     if choose_solver(old) != plan.solver:
         changes["solver"] = (choose_solver(old), plan.solver)
         refused.insert(0, "solver")
+    if old.probe_points and old.vertical_axis != plan.case.vertical_axis and not refused:
+        # Gravity that turns can be greatest along another axis over a longer run.
+        refused.append("time.end")
     if refused:
         causes = [key for key in changes if is_under(key, ["parameters"])] + refused
         listed = "; ".join(_change(key, *changes[key]) for key in causes[:4])
