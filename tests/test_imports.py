@@ -21,6 +21,8 @@ LAYERS = [
     {"solver", "resources"},
     {"errors", "_version"},
 ]
+# Linear theory was released as part of vofgpu.ale, which fetches it only when asked for it by name.
+RELEASED_NAMES = {"ale/__init__.py": ["validation"]}
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 
 
@@ -48,7 +50,7 @@ def upward_imports(source, path):
 def test_imports_point_one_way():
     paths = [path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py")]
     found = {path: upward_imports((PACKAGE / path).read_text(encoding="utf-8"), path) for path in paths}
-    assert {str(path): parts for path, parts in found.items() if parts} == {}
+    assert {path.as_posix(): parts for path, parts in found.items() if parts} == RELEASED_NAMES
 
 
 @pytest.mark.parametrize(

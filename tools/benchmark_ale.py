@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 import vofgpu
-from vofgpu.ale import reference_curve
+from vofgpu.validation import reference_curve
 
 PEER = Path(__file__).with_name("pyoomph_problems.py")
 # Each problem's reference curve, its columns by their names in the series, and the time from which errors

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import vofgpu
-from vofgpu.ale import reference_curve
+from vofgpu.validation import reference_curve
 
 
 def test_the_bubble_in_a_channel_follows_the_spectral_solution(simulate):

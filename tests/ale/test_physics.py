@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import vofgpu
-from vofgpu.ale import theory
+from vofgpu.validation import theory
 
 VOID, COARSE = (0, 0), {"ale.max_size": 0.25}
 AXISYMMETRIC = {"domain.geometry": "axisymmetric"}

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import vofgpu
-from vofgpu.ale import Layer, amplitude, dispersion_relation, measured_rate, reference_curve, theory
+from vofgpu import ale
+from vofgpu.validation import Layer, amplitude, dispersion_relation, measured_rate, reference_curve, theory
 
 LOWER, UPPER, VOID = Layer(5, 1), Layer(2.5, 0.1), Layer(0, 0)
 # Roots of the 9×9 determinant, found independently.
@@ -43,6 +44,12 @@ def test_theory_is_offered_for_waves_on_layers_only():
     assert theory(vofgpu.load_case("rising_bubble", {"output.height_probes": [0.5]}), exact["time"]) == {}
     assert theory(vofgpu.load_case("two_layer_planar", {"initial.velocity": [1, 0]}), exact["time"]) == {}
     assert theory(vofgpu.load_case("two_layer_planar", {"ale.start": "settled"}), exact["time"]) == {}
+    assert theory(vofgpu.load_case("rising_bubble_3d", {"output.height_probes": [[0.5, 0.5]]}), exact["time"]) == {}
+
+
+@pytest.mark.parametrize("found", [Layer, amplitude, dispersion_relation, measured_rate, reference_curve, theory])
+def test_theory_is_still_where_it_was_released(found):
+    assert getattr(ale, found.__name__) is found and found.__name__ in ale.__all__
 
 
 def test_the_measured_rate_is_not_misled_by_the_slow_mode():

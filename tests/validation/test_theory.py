@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import i0, i1
 
-from vofgpu import ale
+from vofgpu.validation import linear_waves
 from vofgpu.validation.theory import (
     cap_radius,
     disc_fractions,
@@ -29,8 +29,8 @@ def test_prosperettis_solution_matches_popinets_table():
 @pytest.mark.parametrize("densities", [(1, 1), (3, 0.5), (1000, 1)])
 def test_prosperettis_solution_matches_the_spectrum_of_deep_layers(densities):
     times, sigma = np.linspace(0, 2, 41), sum(densities) / 2
-    layers = (ale.Layer(density, 0.02 * density, depth=3) for density in densities)
-    expected = ale.amplitude(times, 2 * np.pi, *layers, sigma, 0)
+    layers = (linear_waves.Layer(density, 0.02 * density, depth=3) for density in densities)
+    expected = linear_waves.amplitude(times, 2 * np.pi, *layers, sigma, 0)
     assert prosperetti_amplitude(times, 2 * np.pi, densities, 0.02, sigma) == pytest.approx(expected, abs=1e-6)
 
 

@@ -2,7 +2,24 @@
 
 from vofgpu.validation.catalogue import BENCHMARKS, Benchmark, Outcome, select
 from vofgpu.validation.findings import Curve, Score
+from vofgpu.validation.linear_waves import Layer, amplitude, dispersion_relation
+from vofgpu.validation.references import measured_rate, reference_curve, theory
 from vofgpu.validation.trial import METHODS
 from vofgpu.validation.wording import as_text
 
-__all__ = ["BENCHMARKS", "METHODS", "Benchmark", "Curve", "Outcome", "Score", "as_text", "select"]
+__all__ = [
+    "BENCHMARKS",
+    "METHODS",
+    "Benchmark",
+    "Curve",
+    "Layer",
+    "Outcome",
+    "Score",
+    "amplitude",
+    "as_text",
+    "dispersion_relation",
+    "measured_rate",
+    "reference_curve",
+    "select",
+    "theory",
+]

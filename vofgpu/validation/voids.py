@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vofgpu import ale
+from vofgpu.validation import references
 from vofgpu.validation.findings import Curve, Finding, Score
 from vofgpu.validation.trial import Trial
 
@@ -21,7 +21,7 @@ TURNING_CYLINDER = {
 
 
 def bubble_in_channel(trial: Trial) -> Iterator[Finding]:
-    run, exact = trial.run("bubble_in_channel"), ale.reference_curve("bubble_in_channel")
+    run, exact = trial.run("bubble_in_channel"), references.reference_curve("bubble_in_channel")
     for column, name, limit in (
         ("centroid_x", "centroid", 3e-4),
         ("velocity_x", "velocity", 3e-4),

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vofgpu import ale
 from vofgpu.case import load_case
+from vofgpu.validation import linear_waves, references
 from vofgpu.validation.findings import Array, Curve, Finding, Score
 from vofgpu.validation.fluids import AIR, WATER, WATER_TENSION
 from vofgpu.validation.measures import column_depths, root_mean_square
@@ -80,11 +80,11 @@ def sloshing(trial: Trial) -> Iterator[Finding]:
     error = np.abs(run.at(published_times, "height_0") - published).max() / size
     yield Score.small("greatest error over the first amplitude, beside Wu et al.", error, None, in_percent=True)
     (gas, liquid), times = case.fluids, run.series["time"]
-    linear = ale.amplitude(
+    linear = linear_waves.amplitude(
         times,
         2 * np.pi / case.domain.size[0],
-        ale.Layer(liquid.density, liquid.viscosity, -case.domain.lower[1], slip=True),
-        ale.Layer(gas.density, gas.viscosity, case.domain.upper[1], slip=True),
+        linear_waves.Layer(liquid.density, liquid.viscosity, -case.domain.lower[1], slip=True),
+        linear_waves.Layer(gas.density, gas.viscosity, case.domain.upper[1], slip=True),
         case.interface.surface_tension,
         -float(case.domain.gravity[1]()),
     )
@@ -101,8 +101,8 @@ def sloshing(trial: Trial) -> Iterator[Finding]:
 
 def water_wave(trial: Trial) -> Iterator[Finding]:
     k = 2 * np.pi / WAVELENGTH
-    water, air = (ale.Layer(**fluid, depth=WAVELENGTH / 2, slip=True) for fluid in (WATER, AIR))
-    exact = ale.dispersion_relation(k, water, air, WATER_TENSION, 9.81)
+    water, air = (linear_waves.Layer(**fluid, depth=WAVELENGTH / 2, slip=True) for fluid in (WATER, AIR))
+    exact = linear_waves.dispersion_relation(k, water, air, WATER_TENSION, 9.81)
     series = trial.run(WATER_WAVE, {"initial.velocity": [f"{exact.imag!r}*{part}" for part in _ORBITS]}).series
     times, heights = series["time"], np.array([series[f"height_{probe}"] for probe in range(PROBES)])
     wave = np.fft.fft(heights, axis=0)[1] * 2 / PROBES / (STEEPNESS / k)
@@ -121,7 +121,7 @@ def water_wave(trial: Trial) -> Iterator[Finding]:
 
 
 def two_layer_axisym(trial: Trial) -> Iterator[Finding]:
-    times, heights = ale.reference_curve("two_layer_eps0.1").values()
+    times, heights = references.reference_curve("two_layer_eps0.1").values()
     run = trial.run("two_layer_axisym")
     error = np.abs(run.at(times, "height_0") - heights).max() / 0.1
     limit = trial.limit(geometric=0.05, moving_mesh=0.015)
@@ -129,7 +129,7 @@ def two_layer_axisym(trial: Trial) -> Iterator[Finding]:
     yield Curve("height on the axis", run.series["time"], run.series["height_0"])
     yield Curve("height on the axis", times[::4], heights[::4], "pyoomph, extrapolated", as_points=True)
     if trial.method == MOVING_MESH:
-        times, ratios = ale.reference_curve("two_layer_linear").values()
+        times, ratios = references.reference_curve("two_layer_linear").values()
         run = trial.run("two_layer_axisym", {"parameters.epsilon": 0.01})
         error = np.abs((run.at(times, "height_0") - 1) / 0.01 - ratios).max()
         yield Score.small("ε = 0.01: the same, beside linear theory", error, 0.02, in_percent=True)
@@ -140,9 +140,9 @@ def dispersion(trial: Trial) -> Iterator[Finding]:
         case = load_case(name, {"parameters.k": k, "parameters.epsilon": 0.001})
         assert case.time.step is not None
         series = trial.run(case, {"time.end": 250 * case.time.step}).series
-        measured = ale.measured_rate(series["time"], series["height_0"])
-        lower, upper = (ale.Layer(fluid.density, fluid.viscosity) for fluid in case.fluids)
+        measured = references.measured_rate(series["time"], series["height_0"])
+        lower, upper = (linear_waves.Layer(fluid.density, fluid.viscosity) for fluid in case.fluids)
         gravity = -float(case.domain.gravity[1]())
-        exact = ale.dispersion_relation(k, lower, upper, case.interface.surface_tension, gravity)
+        exact = linear_waves.dispersion_relation(k, lower, upper, case.interface.surface_tension, gravity)
         yield Score.relative(f"{name}, k = {k:.2f}: growth rate", measured.real, exact.real, 0.01)
         yield Score.relative(f"{name}, k = {k:.2f}: frequency", measured.imag, exact.imag, 0.01)

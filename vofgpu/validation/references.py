@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vofgpu.ale.problem import Problem
-from vofgpu.ale.waves import Layer, amplitude
 from vofgpu.case import Case
 from vofgpu.errors import InputError
 from vofgpu.mesh.quadratic import Array
+from vofgpu.validation.linear_waves import Layer, amplitude
 
 # The first interface is split into this many cosine or Bessel modes.
 MODES = 24
@@ -25,7 +25,7 @@ def reference_curve(name: str) -> dict[str, Array]:
     """The columns of one of `CURVES`. SOURCES.txt, beside the files, says how each was computed."""
     if name not in CURVES:
         raise InputError(f"no reference curve is called {name!r}; there are {', '.join(CURVES)}")
-    header, *rows = (files("vofgpu.ale") / "data" / f"{name}.csv").read_text().splitlines()
+    header, *rows = (files("vofgpu.validation") / "data" / f"{name}.csv").read_text().splitlines()
     return dict(zip(header.split(","), np.loadtxt(rows, delimiter=",").T, strict=True))
 
 
@@ -58,7 +58,8 @@ def _is_free_wave(case: Case) -> bool:
     zeros = [gravity[0], *case.initial.velocity, *(formula for side in sides for formula in side.velocity)]
     left, right = case.boundary.left, case.boundary.right
     return (
-        not case.flow.prescribed
+        case.domain.dimension == 2
+        and not case.flow.prescribed
         and case.ale.start == "given"
         and all(formula.constant == 0 for formula in zeros)
         and gravity[1].constant is not None
@@ -83,7 +84,7 @@ def _basis(case: Case, x: Array) -> tuple[Array, Array]:
 
 
 def theory(case: Case, times: ArrayLike) -> dict[str, Array]:
-    """Each height probe's column by linear theory; nothing unless the case is a wave on two layers."""
+    """Each height probe's column by linear theory; nothing unless the case is a 2D wave on two layers."""
     if not case.output.height_probes or not _is_free_wave(case):
         return {}
     outlines = Problem(case).outlines
