@@ -37,7 +37,8 @@ def test_the_case_reference_matches_the_schema():
 
 def test_the_case_references_examples_are_valid():
     for block in blocks("case-reference.md", "toml"):
-        vofgpu.load_case("rising_bubble", tomllib.loads(block))
+        tables = tomllib.loads(block)
+        vofgpu.load_case("rising_bubble_3d" if "front" in tables.get("boundary", {}) else "rising_bubble", tables)
 
 
 @pytest.mark.parametrize("name", ["run", *COMMANDS])

@@ -8,8 +8,9 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from vofgpu.case import Expression
-from vofgpu.case.physics import SIDES
+from vofgpu.case.physics import ALL_SIDES
 from vofgpu.case.schema import known_keys, table_of
+from vofgpu.case.values import ZEROS, one_for_each_axis
 from vofgpu.case.writer import toml_value
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "case-reference.md"
@@ -19,6 +20,12 @@ KINDS = {bool: "true or false", int: "whole number", float: "number", str: "text
 BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 # The schema requires these, but they are filled in from the rest of the case.
 DERIVED = ("mesh.roots", "mesh.min_level", "mesh.max_level")
+# What these take is decided by validators that the annotation does not show.
+IN_WORDS = {
+    "initial.velocity": "2 or 3 × formula",
+    "boundary.left.velocity": "2 or 3 × formula",
+    "output.height_probes": "list of number; in 3D, of 2 × number",
+}
 
 
 def constraints(metadata: Any) -> list[Any]:
@@ -34,6 +41,8 @@ def kind(annotation: Any, metadata: Any = ()) -> str:
         return ", ".join(f"`{toml_value(choice)}`" for choice in arguments)
     if origin in (Union, UnionType):
         return " or ".join(kind(argument) for argument in arguments if argument is not NoneType)
+    if any(getattr(rule, "func", None) is one_for_each_axis for rule in rules):
+        return f"{kind(arguments[0])} for each axis"
     if origin is tuple:
         limited = any(hasattr(rule, "max_length") for rule in rules)
         count = "2 or 3" if limited else "list" if ... in arguments else len(arguments)
@@ -45,6 +54,8 @@ def kind(annotation: Any, metadata: Any = ()) -> str:
 def default(key: str, field: FieldInfo) -> str:
     if key in DERIVED:
         return "see above"
+    if field.default is ZEROS:
+        return "zeros"
     if field.is_required():
         return "required"
     return "" if field.default is None or key.endswith(".viscosity") else f"`{toml_value(field.default)}`"
@@ -53,7 +64,7 @@ def default(key: str, field: FieldInfo) -> str:
 def tables() -> str:
     rows, about = defaultdict(list), {}
     for key, field in known_keys():
-        if key == "parameters" or key.startswith(("fluid1", *(f"boundary.{side}" for side in SIDES[1:]))):
+        if key == "parameters" or key.startswith(("fluid1", *(f"boundary.{side}" for side in ALL_SIDES[1:]))):
             continue
         table, _, name = key.rpartition(".")
         if table_of(field.annotation):
@@ -61,7 +72,7 @@ def tables() -> str:
         else:
             cells = (
                 f"`{name}`",
-                kind(field.annotation, field.metadata),
+                IN_WORDS.get(key) or kind(field.annotation, field.metadata),
                 default(key, field),
                 field.description,
             )

@@ -15,6 +15,8 @@ from vofgpu.case.comparison import differences, unused_setting_notices
 from vofgpu.case.formulas import check_formulas, formula_at_fault, formula_notices
 from vofgpu.case.schema import known_keys
 from vofgpu.case.writer import case_text
+from vofgpu.controller.plan import Plan
+from vofgpu.controller.resuming import find_checkpoint
 
 SIDES = ("left", "right", "bottom", "top", "back", "front")
 BOX = {
@@ -215,6 +217,18 @@ def test_a_written_case_offers_only_the_keys_of_its_dimension():
 def test_a_change_to_the_front_is_a_difference():
     changed = load_case(BOX, {"boundary.front.contact_angle": 60})
     assert list(differences(load_case(BOX), changed)) == ["boundary.front.contact_angle"]
+
+
+def test_a_run_cannot_go_on_to_an_end_that_would_turn_its_probes(tmp_path):
+    case = load_case(BOX, {"domain.gravity": [0, -1, "-t"], "output.height_probes": [[0.5, 0.5]]})
+    (tmp_path / "case.toml").write_text(case_text(case), encoding="utf-8")
+
+    def resume(end):
+        return find_checkpoint(tmp_path, Plan(load_case(case, {"time.end": end}), "vof", None, ()), print)
+
+    assert resume(1.5) is None
+    with pytest.raises(InputError, match=r"time\.end: .* greatest along another axis"):
+        resume(3)
 
 
 SCALARS = st.sampled_from([0, 1, 0.5, -1, "z", "x*t", "1/2", "inflow", "periodic", "axis", None, True, float("nan")])

@@ -56,7 +56,7 @@ class Problem:
         self.axisymmetric = case.domain.axisymmetric
         self.box = np.array([case.domain.lower, case.domain.upper], dtype=float)
         self.extent = max(case.domain.size)
-        self.periodic = case.boundary.periodic
+        self.periodic = case.boundary.periodic[0], case.boundary.periodic[1]
         self.components = 3 if case.has_swirl else 2
         self.density = np.array([fluid.density for fluid in case.fluids])
         self.viscosity = np.array([fluid.viscosity for fluid in case.fluids])

@@ -71,15 +71,17 @@ def _check_case(path: Path, old: Case, plan: Plan, notify: Notify) -> None:
     if choose_solver(old) != plan.solver:
         changes["solver"] = (choose_solver(old), plan.solver)
         refused.insert(0, "solver")
-    if old.probe_points and old.vertical_axis != plan.case.vertical_axis and not refused:
-        # Gravity that turns can be greatest along another axis over a longer run.
-        refused.append("time.end")
     if refused:
         causes = [key for key in changes if is_under(key, ["parameters"])] + refused
         listed = "; ".join(_change(key, *changes[key]) for key in causes[:4])
         raise InputError(
             f"cannot resume the run in {path} with a changed case: {listed}. Go on unchanged with "
             f"`vofgpu {path / folder.CASE} -o {path} --resume`, or start a new run in another folder"
+        )
+    if old.probe_points and old.vertical_axis != plan.case.vertical_axis:
+        raise InputError(
+            f"time.end: over a run of that length gravity is greatest along another axis, so the heights in {path} "
+            "would change their meaning; start a new run in another folder"
         )
     for key in telling:
         notify(f"From here on, {_change(key, *changes[key])}.")
