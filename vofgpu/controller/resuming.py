@@ -78,6 +78,11 @@ def _check_case(path: Path, old: Case, plan: Plan, notify: Notify) -> None:
             f"cannot resume the run in {path} with a changed case: {listed}. Go on unchanged with "
             f"`vofgpu {path / folder.CASE} -o {path} --resume`, or start a new run in another folder"
         )
+    if old.probe_points and old.vertical_axis != plan.case.vertical_axis:
+        raise InputError(
+            f"time.end: over a run of that length gravity is greatest along another axis, so the heights in {path} "
+            "would change their meaning; start a new run in another folder"
+        )
     for key in telling:
         notify(f"From here on, {_change(key, *changes[key])}.")
 
