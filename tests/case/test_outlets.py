@@ -32,7 +32,7 @@ def tank(changes=None, **sides):
 
 
 def pressure(case, side, time=0.0):
-    return outlet_pressure(case, SIDES.index(side))(*POINTS[SIDES.index(side)], time)
+    return outlet_pressure(case, SIDES.index(side))(POINTS[SIDES.index(side)], time)
 
 
 def column(y, level=0.3):
@@ -106,7 +106,7 @@ def test_any_set_of_open_sides_has_the_pressure_of_rest(degrees, water):
 
 def test_the_layers_are_those_along_the_side():
     case = tank({"interface.shape": "abs(y - 0.51) < 0.1*x"}, right=STILL)
-    assert outlet_layers(case, 1)(2.0, np.array([0, 0.31 - 1e-12, 0.31 + 1e-12, 0.7, 0.72])).tolist() == [0, 0, 1, 1, 0]
+    assert outlet_layers(case, 1)((2.0, [0, 0.31 - 1e-12, 0.31 + 1e-12, 0.7, 0.72])).tolist() == [0, 0, 1, 1, 0]
     assert pressure(case, "right")[0] == pytest.approx(G * (0.4 * WATER + 0.6 * AIR), rel=1e-12)
 
 

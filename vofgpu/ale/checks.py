@@ -135,7 +135,7 @@ def _check_void_outlets(problem: Problem) -> None:
         x, y = _along(problem, side)
         void = problem.is_void[(problem.shape(x, y) > 0).astype(int)]
         if side.name in problem.outlet_pressures and void.any():
-            given = np.array([problem.outlet_pressures[side.name](x, y, time) for time in times])
+            given = np.array([problem.outlet_pressures[side.name]((x, y), time) for time in times])
             if (abs(given[:, void] - own) > SAME * abs(given).max()).any():
                 raise InputError(
                     f"boundary.{side.name}.pressure: a void reaches this side, and is at ale.void_pressure = {own:g}; "

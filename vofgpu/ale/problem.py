@@ -70,7 +70,7 @@ class Problem:
         self.periodic_pairs = [self.sides[2 * axis : 2 * axis + 2] for axis in (0, 1) if self.periodic[axis]]
         self.has_outflow = any(side.type == "outflow" for side in self.sides)
         # Of the outflows whose pressure is not simply zero.
-        self.outlet_pressures: dict[str, Callable[[Array, Array, float], Array]] = {
+        self.outlet_pressures: dict[str, Callable[[tuple[Array, Array], float], Array]] = {
             side.name: outlet_pressure(case, number)
             for number, side in enumerate(self.sides)
             if getattr(side.condition.pressure, "constant", None) != 0

@@ -37,7 +37,7 @@ class SideForce:
         side, ((x, y), areas) = self._side, self._quadrature(positions)
         if self._friction is None:
             force = np.zeros_like(velocity)
-            force[side.axis] = side.outward * TESTS @ (self._problem.outlet_pressures[side.name](x, y, time) * areas)
+            force[side.axis] = side.outward * TESTS @ (self._problem.outlet_pressures[side.name]((x, y), time) * areas)
             return force
         slip = VALUES @ velocity
         for component, formula in zip(slip, () if still else side.condition.velocity, strict=False):

@@ -6,7 +6,8 @@ import numpy as np
 
 from vofgpu.case.expression import Expression
 from vofgpu.case.loading import load_case
-from vofgpu.case.outlets import TRIAL_TIMES, outlet_pressure
+from vofgpu.case.outlets import outlet_pressure
+from vofgpu.case.outside import TRIAL_TIMES
 from vofgpu.case.physics import ALL_SIDES, Side
 from vofgpu.case.regions import Region, inside_of, last_time, sides_of, value_at
 from vofgpu.case.schema import Case

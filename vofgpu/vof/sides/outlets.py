@@ -19,7 +19,7 @@ from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.forces.taming import NO_CURVATURE
 from vofgpu.vof.interface.base import Interface
-from vofgpu.vof.sides.outlet_jumps import Layers, laplace_jumps
+from vofgpu.vof.sides.outlet_jumps import OutletJumps
 from vofgpu.vof.sides.values import Side
 
 
@@ -53,9 +53,8 @@ class Outlet:
     def __init__(self, grid: Grid, case: Case, index: int, interface: Interface, unit: float) -> None:
         backend, self.side = grid.backend, Side(grid, index)
         self._grid, self._interface, self._unit = grid, interface, unit
-        self._tension = case.interface.surface_tension
         self._profile, self._varies = outlet_pressure(case, index), outlet_varies(case, index)
-        self._layers = Layers(case, index)
+        self._jumps = OutletJumps(case, index)
         normal, tangent = (STRIDE, 1) if self.side.normal else (1, STRIDE)
         self._row = Row(grid.field(np.int32, 1), ORIGIN + (BLOCK - 1) * normal * self.side.is_upper, tangent)
         self._outward = normal if self.side.is_upper else -normal
@@ -70,6 +69,8 @@ class Outlet:
         x, y = np.broadcast_arrays(*self._grid.box.points(tree, *ticks))
         self._blocks = side.members[np.argsort((x if side.normal else y)[side.members, 0, 0])]
         self._points: tuple[Floats, Floats] = x[self._blocks].ravel(), y[self._blocks].ravel()
+        sides = np.outer(self._grid.box.finest, np.repeat(tree.span[self._blocks], BLOCK))
+        self._jumps.locate(np.array(self._points), sides)
         places = np.zeros(len(tree), int)
         places[self._blocks] = np.arange(self._blocks.size)
         self._row.places.upload(places)
@@ -85,18 +86,17 @@ class Outlet:
     def update(self, time: float) -> None:
         """Call once the curvature is known."""
         if self._outside is None or self._varies:
-            self._outside = np.broadcast_to(self._profile(*self._points, time), self._points[0].shape)
+            self._outside = np.broadcast_to(self._profile(self._points, time), self._points[0].shape)
             if not np.isfinite(self._outside).all():
                 raise RunError(f"boundary.{self.side.name}.pressure is not finite at t = {time:.6g}.")
         pressure = self._outside
-        if self._layers.matter or self._grid.in_band[self._blocks].any():
+        if self._jumps.matter or self._grid.in_band[self._blocks].any():
             self._read()
             seen = self._seen.download(2 * pressure.size)
             phase, curvature = seen[::2], seen[1::2]
             purity = self._interface.purity
             phase = np.where(np.abs(phase - 0.5) >= 0.5 - purity, np.rint(phase), phase)
-            weight, is_flat = self._layers.correction(self._points, phase, time)
-            pressure = pressure + weight + self._tension * laplace_jumps(phase, curvature, is_flat)
+            pressure = pressure + self._jumps.pressure(phase, curvature, time)
         if pressure is not self._held:
             self._held = pressure
             self._given.upload(pressure / self._unit)
