@@ -42,7 +42,7 @@ class Lines(NamedTuple):
     first: Integers
     changes: Floats
 
-    def phase(self, line: Integers, along: ArrayLike) -> Integers:
+    def phase(self, line: Integers, along: Floats) -> Integers:
         return (self.first[line] + (self.changes[:, line] <= along).sum(axis=0)) % 2
 
 

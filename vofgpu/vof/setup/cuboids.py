@@ -22,9 +22,9 @@ from vofgpu.vof.setup.segments import INSET, changes_along, strips_between
 
 ORDER = 5
 # Where the last coefficients are below this, a smooth integrand's integral is right to 1e-7.
-SMOOTH = 2e-4
+SMOOTH = 1.5e-4
 # A rough integrand, as at a ridge, still gives the fraction to within this.
-ROUGH_DOUBT = 0.02
+ROUGH_DOUBT = 0.004
 # The rest of a cuboid is searched in this many columns each way, up to this share of its side from the sheet.
 COLUMNS, CLEARANCE = 4, 0.02
 # A strip is searched up to this share of a side from its ends, at which the interface touches it.

@@ -25,42 +25,62 @@ PURE_WEIGHT = 1e-9
 
 
 def _means(groups: Integers, values: Floats, weights: Floats, count: int) -> Floats:
-    """0 for a group with no weight."""
+    """Of at least `count` groups; 0 for one with no weight."""
     total = np.bincount(groups, weights, count)
     return np.bincount(groups, weights * values, count) / np.where(total > 0, total, 1)
 
 
-def _laplace_jumps(phase: Floats, curvature: Floats, is_flat: Flags, links: Integers, widths: Floats) -> Floats:
-    """Over the surface tension. A patch of pure fluid that `is_flat` anywhere has none."""
-    count, is_mixed = phase.size, (phase > 0) & (phase < 1)
-    kinds = np.where(is_mixed, 0.5, phase)
-    patch = patches_of(kinds, links)
-    links = links.compress(is_mixed[links[0]] | (kinds[links[0]] != kinds[links[1]]), axis=1)
-    source, target = np.concatenate((links, links[::-1]), axis=1)
-    inward, is_rim = is_mixed[target], ~is_mixed[source]
-    # A crossing is the interface between two patches. A mixed cell belongs to that of the nearest patch of each fluid.
-    zero, one = (spread(np.where(phase == fluid, patch, -1), source[inward], target[inward]) for fluid in (0, 1))
-    is_between = is_mixed & (zero >= 0) & (one >= 0)
-    between, rim, beyond = np.flatnonzero(is_between), source[is_rim], target[is_rim]
-    is_sharp, crosses = ~is_mixed[beyond], ~is_mixed[beyond] | is_between[beyond]
-    near = np.where(is_sharp, rim, beyond)
-    pairs = np.maximum(zero[near], zero[beyond]) * count + np.maximum(one[near], one[beyond])
-    _, crossing = np.unique(np.concatenate((pairs, zero[between] * count + one[between])), return_inverse=True)
-    of_rim, cells = crossing[: rim.size], np.concatenate((rim[is_sharp], between))
-    weights = (phase[cells] * (1 - phase[cells]) + PURE_WEIGHT) * widths[cells]
-    bends = _means(np.concatenate((of_rim[is_sharp], crossing[rim.size :])), curvature[cells], weights, crossing.size)
-    bulges = np.maximum(np.where(phase[rim] == 1, bends[of_rim], -bends[of_rim]), 0.0)
-    of_patch = _means(patch[rim], bulges, crosses * np.minimum(widths[rim], widths[beyond]), count)
-    of_patch[patch[is_flat]] = 0.0
-    jumps = of_patch[patch]
-    jumps[between] = of_patch[zero[between]] + phase[between] * (of_patch[one[between]] - of_patch[zero[between]])
-    # Where mixed cells have only one fluid beside them, the interface grazes the side.
-    grazing = np.flatnonzero(is_mixed & ~is_between)
-    if grazing.size:
-        around = np.rint(np.average(phase, weights=widths)) if is_mixed.all() else one[grazing] >= 0
-        beside = _means(patch[beyond], of_patch[patch[rim]], np.minimum(widths[rim], widths[beyond]), count)
-        jumps[grazing] = beside[patch[grazing]] + curvature[grazing] * (phase[grazing] - around)
-    return jumps
+class _Patches:
+    """Connected cells of one pure fluid, or of mixed ones, each named by its first cell.
+
+    A link of the rim leads from a pure cell `within` a patch to one `beyond` it, and has a `length`. For each fluid,
+    `nearest` gives a cell's own patch if it is of that fluid, the nearest such patch if it is mixed, and otherwise -1.
+    """
+
+    def __init__(self, phase: Floats, links: Integers, widths: Floats) -> None:
+        self.phase, self.widths, self.is_mixed = phase, widths, (phase > 0) & (phase < 1)
+        kinds = np.where(self.is_mixed, 0.5, phase)
+        self.patch = patches_of(kinds, links)
+        links = links.compress(self.is_mixed[links[0]] | (kinds[links[0]] != kinds[links[1]]), axis=1)
+        both_ways = np.concatenate((links, links[::-1]), axis=1)
+        inward = both_ways[:, self.is_mixed[both_ways[1]]]
+        self.nearest = np.array([spread(np.where(phase == fluid, self.patch, -1), *inward) for fluid in (0, 1)])
+        self.is_between = (self.nearest >= 0).all(axis=0)
+        self.within, self.beyond = both_ways[:, ~self.is_mixed[both_ways[0]]]
+        self.length = np.minimum(widths[self.within], widths[self.beyond])
+
+    def bulges(self, curvature: Floats) -> Floats:
+        """Of each pure patch: the mean along its rim of the curvature of each crossing that bulges out of it.
+
+        A crossing is the interface between two patches, and has the mean curvature of its cells.
+        """
+        phase, within, beyond, between = self.phase, self.within, self.beyond, np.flatnonzero(self.is_between)
+        is_sharp = ~self.is_mixed[beyond]
+        ends = np.maximum(self.nearest[:, np.where(is_sharp, within, beyond)], self.nearest[:, beyond])
+        zero, one = np.concatenate((ends, self.nearest[:, between]), axis=1)
+        crossing = np.unique(zero * phase.size + one, return_inverse=True)[1]
+        cells, lengths = (
+            np.concatenate((within, between)),
+            np.concatenate((self.length * is_sharp, self.widths[between])),
+        )
+        bends = _means(crossing, curvature[cells], (phase[cells] * (1 - phase[cells]) + PURE_WEIGHT) * lengths, 0)
+        outward = np.maximum(bends[crossing[: within.size]] * (2 * phase[within] - 1), 0.0)
+        return _means(self.patch[within], outward, self.length * (is_sharp | self.is_between[beyond]), phase.size)
+
+    def jumps(self, curvature: Floats, is_flat: Flags) -> Floats:
+        """Laplace's, over the surface tension. A patch that `is_flat` anywhere has none."""
+        phase, patch, bulges = self.phase, self.patch, self.bulges(curvature)
+        bulges[patch[is_flat]] = 0.0
+        jumps, between = bulges[patch], np.flatnonzero(self.is_between)
+        of_zero, of_one = bulges[self.nearest[:, between]]
+        jumps[between] = of_zero + phase[between] * (of_one - of_zero)
+        # Where mixed cells have only one fluid beside them, the interface grazes the side.
+        grazing = np.flatnonzero(self.is_mixed & ~self.is_between)
+        if grazing.size:
+            around = self.nearest[1, grazing] >= 0 if self.within.size else np.average(phase, weights=self.widths) > 0.5
+            beside = _means(patch[self.beyond], bulges[patch[self.within]], self.length, phase.size)
+            jumps[grazing] = beside[patch[grazing]] + curvature[grazing] * (phase[grazing] - around)
+        return jumps
 
 
 class OutletJumps:
@@ -108,7 +128,7 @@ class OutletJumps:
         if self.matter and self._has_level:
             is_flat = ~differs
         if self._tension and curvature.any():
-            added += self._tension * _laplace_jumps(phase, curvature, is_flat, self._links, self._widths)
+            added += self._tension * _Patches(phase, self._links, self._widths).jumps(curvature, is_flat)
         return added
 
     def _weight(self, phase: Floats, time: float) -> Floats:

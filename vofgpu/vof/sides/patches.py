@@ -10,14 +10,15 @@ def links_between(points: Floats, sides: Floats) -> Integers:
     level = np.rint(np.log2(sides[0] / sides[0].min())).astype(np.intp)
     places, links = (points // sides).astype(np.intp), []
     extent = ((places + 2) << level).max(axis=1) + 1
+    steps = np.eye(len(points), dtype=np.intp)[..., None]
     for coarse in np.unique(level):
         members, finer = np.flatnonzero(level == coarse), np.flatnonzero(level <= coarse)
         keys = np.ravel_multi_index(places[:, members] + 1, extent)
         order = np.argsort(keys)
-        for step in np.vstack((np.eye(len(points), dtype=np.intp), -np.eye(len(points), dtype=np.intp))):
+        for step in (*steps, *-steps):
             # Two cells of one level would find each other.
             cells = finer if step.sum() > 0 else finer[level[finer] < coarse]
-            sought = np.ravel_multi_index((places[:, cells] + step[:, None] >> coarse - level[cells]) + 1, extent)
+            sought = np.ravel_multi_index(((places[:, cells] + step) >> (coarse - level[cells])) + 1, extent)
             found = order[np.searchsorted(keys, sought, sorter=order) % keys.size]
             links.append(np.stack((cells, members[found]))[:, keys[found] == sought])
     return np.hstack(links)
