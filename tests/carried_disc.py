@@ -13,8 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.blocks import rimmed, with_formulas
 from vofgpu.errors import InputError, RunError
-from vofgpu.solver import VTK_QUAD, Estimate, Snapshot
+from vofgpu.io.blocks import whole
+from vofgpu.solver import VTK_QUAD, BlockFields, Estimate, Snapshot
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 PROGRAM = (sys.executable, "-m", "tests.carried_disc")
@@ -59,6 +61,14 @@ step = 0.01
 [output]
 interval = 0.25
 """
+
+
+IN_THREE_DIMENSIONS = {
+    "domain": {"lower": [0, 0, 0], "upper": [1, 2, 1], "gravity": [0, "2*a", 0]},
+    "interface.shape": "0.2 - sqrt((x - 0.5)^2 + (y - 0.5)^2 + (z - 0.4)^2)",
+    "boundary.back": "slip",
+    "boundary.front": "slip",
+}
 
 
 def graded_quads(across):
@@ -133,6 +143,9 @@ class CarriedDisc:
         }
         return Snapshot(self.points, self.cells, VTK_QUAD, cell_data, {"phase": phase(self.points)})
 
+    def blocks(self):
+        return None
+
     def interface(self):
         angles = np.arange(33) % 32 * np.pi / 16
         return [np.array([0.5, self.height]) + RADIUS * np.column_stack([np.cos(angles), np.sin(angles)])]
@@ -144,10 +157,46 @@ class CarriedDisc:
         pass
 
 
+class CarriedBall(CarriedDisc):
+    """The same in a box that is 1 deep, with the ball at z = 0.4. Its blocks are coarser below y = 1/4."""
+
+    def __init__(self, case, state):
+        super().__init__(case, state)
+        across = 2**case.mesh.max_level // 2
+        places = np.argwhere(np.ones((across, 2 * across, across)))
+        spans = 1 + (places[:, 1] < across // 4)
+        kept = (places % spans[:, None] == 0).all(axis=1)
+        self.layout = BlockFields(np.zeros(3), np.full(3, self.side), 2, 2 * places[kept], spans[kept])
+
+    def measure(self):
+        sizes = {"cells": 8 * len(self.layout.spans), "volume": 4 / 3 * math.pi * RADIUS**3}
+        return super().measure() | sizes | {"centroid_z": 0.4, "velocity_z": 0.0}
+
+    def phase(self, points):
+        distance = np.linalg.norm(points - [0.5, self.height, 0.4], axis=-1)
+        return np.clip(0.5 + (RADIUS - distance) / (4 * self.side), 0, 1)
+
+    def blocks(self):
+        cell_data = {
+            "phase": self.phase,
+            "velocity": lambda points: np.tile([0.0, self.speed, 0.0], (len(points), 1)),
+            "pressure": lambda points: points @ [3, -1, 2],
+        }
+        return with_formulas(self.layout, cell_data, {"phase": self.phase})
+
+    def snapshot(self):
+        return whole(self.blocks())
+
+    def interface(self):
+        from vofgpu.vof.measures.triangles import half_level  # It brings Numba, which the disc starts faster without.
+
+        return half_level(self.layout, self.layout.spans == 1, rimmed(self.layout, self.phase))
+
+
 def create(case, options, state=None):
     if options.device == "cuda":
         raise InputError("there is no GPU")
-    return CarriedDisc(case, state)
+    return (CarriedBall if case.domain.dimension == 3 else CarriedDisc)(case, state)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,11 @@
+from pathlib import Path
+
 import pytest
 from hypothesis import settings
 
 from tests import carried_disc
+from vofgpu import load_case
+from vofgpu.case.writer import case_text
 from vofgpu.cli import main
 from vofgpu.controller import plan
 from vofgpu.sweep import jobs
@@ -20,6 +24,13 @@ def disc(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "disc.toml").write_text(carried_disc.CASE)
     return "disc.toml"
+
+
+@pytest.fixture
+def ball(disc):
+    """As `disc`, in three dimensions."""
+    Path("ball.toml").write_text(case_text(load_case(disc, carried_disc.IN_THREE_DIMENSIONS)))
+    return "ball.toml"
 
 
 @pytest.fixture

@@ -41,8 +41,11 @@ def kill_at_step(program, words, folder, steps, delay=0.0):
 
 
 def assert_same_output(result, expected):
-    for name in ("series.csv", "interface.csv"):
-        assert (result.path / name).read_bytes() == (expected.path / name).read_bytes()
+    for pattern in ("*.csv", "interface.*.series", "interface/*"):
+        found, wanted = (
+            {path.name: path.read_bytes() for path in one.path.glob(pattern)} for one in (result, expected)
+        )
+        assert found == wanted
     assert result.times.tolist() == expected.times.tolist()
     assert len(list(result.path.glob("fields/*"))) == len(expected.times)
     for number in range(len(expected.times)):

@@ -19,6 +19,7 @@ LAYERS = [
     {"io"},
     {"case"},
     {"solver", "resources"},
+    {"surface"},
     {"errors", "_version"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from vofgpu.controller.simulation import Simulation
     from vofgpu.io.fields import Fields
     from vofgpu.io.result import Result, open_result
+    from vofgpu.surface import Surface
 
 __all__ = [
     "Case",
@@ -20,6 +21,7 @@ __all__ = [
     "Result",
     "RunError",
     "Simulation",
+    "Surface",
     "__version__",
     "load_case",
     "open_result",
@@ -35,6 +37,7 @@ _HOMES = {
     "Fields": "io.fields",
     "Result": "io.result",
     "open_result": "io.result",
+    "Surface": "surface",
 }
 
 

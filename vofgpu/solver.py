@@ -14,10 +14,17 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
+from vofgpu.surface import Surface
+
+VTK_TRIANGLE = 5
 VTK_QUAD = 9
+VTK_HEXAHEDRON = 12
 VTK_QUADRATIC_TRIANGLE = 22
 
 State = Mapping[str, NDArray[Any]]
+# Each of shape (n, 2); a closed one repeats its first point.
+Polylines = list[NDArray[Any]]
+BlockReader = Callable[[slice], NDArray[Any]]
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,24 @@ class Snapshot:
     cell_type: int
     cell_data: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     point_data: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class BlockFields:
+    """The fields at one time, on square or cubic blocks that tile a box, to be read a few blocks at a time.
+
+    A block has `side` cells each way, with x varying fastest. Its cells are `spans[block]` times as large as the
+    `finest`, and its lower corner is `origins[block]` finest cells from `lower`. For a slice of blocks, `cell_data`
+    gives [cell] or [cell, axis], and `corner_data` the values at the cells' corners as [block, (z,) y, x].
+    """
+
+    lower: NDArray[Any]
+    finest: NDArray[Any]
+    side: int
+    origins: NDArray[Any]
+    spans: NDArray[Any]
+    cell_data: Mapping[str, BlockReader] = field(default_factory=dict)
+    corner_data: Mapping[str, BlockReader] = field(default_factory=dict)
 
 
 class Solver(Protocol):
@@ -85,11 +110,17 @@ class Solver(Protocol):
     def snapshot(self) -> Snapshot:
         """The fields at the present time. Calling this never changes the solution."""
 
-    def interface(self) -> list[NDArray[Any]]:
-        """The interface as polylines of shape (n, 2); a closed one repeats its first point."""
+    def blocks(self) -> BlockFields | None:
+        """The same fields without a copy, good until the solver's next call; None if its mesh is not of blocks."""
+
+    def interface(self) -> Polylines | Surface:
+        """Polylines in two dimensions, and triangles in three."""
 
     def state(self) -> State:
-        """All that `create` needs to continue bit for bit, as plain numeric arrays."""
+        """All that `create` needs to continue bit for bit, as plain numeric arrays.
+
+        Each may be fetched only when it is asked for, so read them before the next step.
+        """
 
     def close(self) -> None:
         """Release threads and device memory."""

@@ -1,3 +1,7 @@
+import tracemalloc
+from collections import UserDict
+from dataclasses import replace
+
 import h5py
 import numpy as np
 import pytest
@@ -22,7 +26,7 @@ def test_a_checkpoint_comes_back_exactly_and_is_plain_hdf5(tmp_path):
     for name, array in STATE.items():
         np.testing.assert_array_equal(back.state[name], array, strict=True)
     with h5py.File(tmp_path / "c.h5") as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
 
 
 def test_any_flipped_bit_or_lost_tail_is_seen(tmp_path):
@@ -38,7 +42,34 @@ def test_any_flipped_bit_or_lost_tail_is_seen(tmp_path):
 
 def test_a_newer_format_is_not_called_damaged(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(module, "FORMAT_VERSION", 2)
+        patch.setattr(module, "FORMAT_VERSION", 3)
         write_checkpoint(tmp_path / "c.h5", SAVED)
-    with pytest.raises(InputError, match="format version 2, newer"):
+    with pytest.raises(InputError, match="format version 3, newer"):
         read_checkpoint(tmp_path / "c.h5")
+
+
+def test_a_checkpoint_is_written_and_read_one_array_at_a_time(tmp_path):
+    size = 2**20
+
+    class Downloads(UserDict):
+        def __getitem__(self, name):
+            return np.full((size // 8, 9), self.data[name])[:, :8]
+
+    tracemalloc.start()
+    try:
+        write_checkpoint(tmp_path / "c.h5", replace(SAVED, state=Downloads(a=1.0, b=2.0, c=3.0, d=4.0)))
+        state = read_checkpoint(tmp_path / "c.h5").state
+        means = {name: state[name].mean() for name in state}
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert (means, state.get("e")) == ({"a": 1, "b": 2, "c": 3, "d": 4}, None)
+    assert peak < 2 * 8 * size
+
+
+def test_a_file_that_has_changed_since_its_checksum_is_not_read(tmp_path):
+    write_checkpoint(tmp_path / "c.h5", SAVED)
+    state = read_checkpoint(tmp_path / "c.h5").state
+    (tmp_path / "c.h5").write_bytes(b"something else")
+    with pytest.raises(InputError, match="has changed since"):
+        state["time"]

@@ -3,7 +3,7 @@ import pytest
 
 from tests.carried_disc import graded_quads
 from vofgpu import Fields, InputError, Simulation
-from vofgpu.io import vtkhdf
+from vofgpu.io import hdf
 from vofgpu.io.tables import read_table
 from vofgpu.io.vtkhdf import read_fields, write_fields
 from vofgpu.solver import VTK_QUAD, VTK_QUADRATIC_TRIANGLE, Snapshot
@@ -79,8 +79,8 @@ def test_a_void_has_no_values_and_the_inflow_has_its_profile():
 
 @pytest.mark.parametrize("rows", [17, 1000])
 def test_a_field_file_reads_back_exactly(quads, tmp_path, monkeypatch, rows):
-    monkeypatch.setattr(vtkhdf, "_MOST_ROWS_IN_CHUNK", rows)
-    write_fields(tmp_path / "f.hdf", quads)
+    monkeypatch.setattr(hdf, "_MOST_ROWS_IN_CHUNK", rows)
+    write_fields(tmp_path / "f.hdf", quads.time, quads.snapshot, quads.interface)
     back = read_fields(tmp_path / "f.hdf")
     for name in quads:
         np.testing.assert_array_equal(back[name], quads[name], strict=True)

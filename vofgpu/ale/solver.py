@@ -91,6 +91,9 @@ class MovingMeshSolver:
     def snapshot(self) -> Snapshot:
         return measures.snapshot(self.flow)
 
+    def blocks(self) -> None:
+        """Its mesh is not of blocks."""
+
     def interface(self) -> list[Array]:
         return [curve.sample(PIECES) for curve in self.flow.curves]
 

@@ -1,7 +1,9 @@
 """Everything that a run writes as it goes, and the checkpoint from which it can all be taken up again."""
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -10,21 +12,22 @@ import numpy as np
 
 from vofgpu._version import __version__
 from vofgpu.case.writer import case_text
-from vofgpu.controller.schedule import crosses_multiple, fields_are_due
+from vofgpu.controller.schedule import fields_are_due, interface_is_due
 from vofgpu.controller.simulation import Simulation
 from vofgpu.io import folder
 from vofgpu.io.background import BackgroundWriter
+from vofgpu.io.blocks import copied
 from vofgpu.io.checkpoint import Checkpoint, write_checkpoint
-from vofgpu.io.field_series import FieldSeries
-from vofgpu.io.fields import Fields
-from vofgpu.io.files import FORMAT_VERSION, Log, write_whole
+from vofgpu.io.file_series import Entry, FileSeries
+from vofgpu.io.files import FORMAT_VERSIONS, Log, write_whole
 from vofgpu.io.lethe_tables import lethe_tables
 from vofgpu.io.tables import INTERFACE_COLUMNS, header_line, interface_lines, row_line
-from vofgpu.io.vtkhdf import Entry
+from vofgpu.io.vtkhdf import write_fields, write_surface
+from vofgpu.solver import Polylines
+from vofgpu.surface import Surface
 
-# The report shows the interface at the start and after each such share of the run.
-OUTLINES = 6
-# With more cells than this, memory counts for more than overlap: one copy of the solution at a time.
+# With more cells than this, memory counts for more than overlap: files are written from the solver's own fields
+# while it waits, and not from a copy beside it.
 LARGE_GRID = 300_000
 
 
@@ -34,7 +37,9 @@ class Recorder:
         progress = resumed.progress if resumed else {}
         self._earlier: dict[str, Any] = progress.get("summary", {})
         self._outlined: float | None = progress.get("outlined")
-        self._entries = [Entry(*entry) for entry in progress.get("fields", [])]
+        self._dimension = self._case.domain.dimension
+        series = (folder.FIELDS, folder.SURFACES) if self._dimension == 3 else (folder.FIELDS,)
+        self._entries = {name: [Entry(*entry) for entry in progress.get(name, [])] for name in series}
         self._resumed_logs = resumed.logs if resumed else {}
         self._tables = lethe_tables(self._case)
         self._logs: dict[str, Log] = {}
@@ -52,36 +57,49 @@ class Recorder:
         self.write_summary("running")
         headers = {
             folder.SERIES: header_line(self._simulation.row),
-            folder.INTERFACE: header_line(INTERFACE_COLUMNS),
+            **({folder.INTERFACE: header_line(INTERFACE_COLUMNS)} if self._dimension == 2 else {}),
             **{name: table.header for name, table in self._tables.items()},
         }
         for name, header in headers.items():
             self._logs[name] = Log(self._path / name, self._resumed_logs.get(name, header.encode()))
-        self._series = FieldSeries(self._path, self._case.output.extension, self._entries, self._writer)
+        extension = self._case.output.extension
+        self._series = {name: FileSeries(self._path, name, extension, old) for name, old in self._entries.items()}
         if not self._resumed_logs:
             self._record_row()
             self.record_shapes()
             self.checkpoint()
+            # A run that had taken steps without its first checkpoint could be neither resumed nor started afresh.
+            self.flush()
         self._resumed_logs = {}
 
     def record_step(self, before: float) -> None:
-        """Call after each step, with the time at which it began."""
+        """Call after each step, with the time at which it began. After the last, `record_shapes` is still to do."""
         start = self._simulation.working_seconds()
         simulation, output = self._simulation, self._case.output
         self._writer.check()
         self._record_row()
-        if simulation.finished or crosses_multiple(self._case.time.end / OUTLINES, before, simulation.time):
-            self._record_outline()
-        if simulation.finished or fields_are_due(output, before, simulation.time, simulation.steps):
-            self._record_fields()
-        if not simulation.finished and perf_counter() - self._checkpointed[1] >= output.checkpoint_seconds:
-            self.checkpoint()
+        if not simulation.finished:
+            with_fields = output.fields and fields_are_due(output, before, simulation.time, simulation.steps)
+            self._record_shapes(with_fields, interface_is_due(self._case, before, simulation.time, with_fields))
+            if perf_counter() - self._checkpointed[1] >= output.checkpoint_seconds:
+                self.checkpoint()
         self.output_seconds += simulation.working_seconds() - start
 
     def record_shapes(self) -> None:
         """The present interface and fields, whether they are due or not."""
-        self._record_outline()
-        self._record_fields()
+        self._record_shapes(self._case.output.fields, with_interface=True)
+
+    def _record_shapes(self, with_fields: bool, with_interface: bool) -> None:
+        time = self._simulation.time
+        with_fields = with_fields and self._series[folder.FIELDS].last_time != time
+        with_interface = with_interface and self._outlined != time
+        if with_fields or with_interface:
+            # Not through `Simulation`: its arrays are the user's to change while these are being written.
+            interface = self._simulation.solver.interface()
+            if with_interface:
+                self._record_interface(time, interface)
+            if with_fields:
+                self._record_fields(time, interface)
 
     def _record_row(self) -> None:
         row = self._simulation.clock.row
@@ -89,48 +107,55 @@ class Recorder:
         for name, table in self._tables.items():
             self._logs[name].append(table.line(row, self._simulation.steps, self._simulation.solver))
 
-    def _record_outline(self) -> None:
-        time = self._simulation.time
-        if self._outlined != time:
-            self._logs[folder.INTERFACE].append(interface_lines(time, self._simulation.solver.interface()))
-            self._outlined = time
+    def _record_interface(self, time: float, interface: Polylines | Surface) -> None:
+        if isinstance(interface, Surface):
+            write = partial(write_surface, time=time, surface=interface)
+            self._writer.submit(self._series[folder.SURFACES].add(time, write))
+        else:
+            self._logs[folder.INTERFACE].append(interface_lines(time, interface))
+        self._outlined = time
 
-    def _record_fields(self) -> None:
-        if self._case.output.fields and self._series.last_time != self._simulation.time:
-            # Not `Simulation.fields()`: its arrays are the user's to change while these are being written.
-            solver = self._simulation.solver
-            self._make_room()
-            self._series.add(Fields(self._simulation.time, solver.snapshot(), solver.interface()))
+    def _record_fields(self, time: float, interface: Polylines | Surface) -> None:
+        solver, blocks = self._simulation.solver, self._simulation.solver.blocks()
+        fields = solver.snapshot() if blocks is None else blocks if self._is_large else copied(blocks)
+        write = partial(write_fields, time=time, fields=fields, interface=interface)
+        self._write(self._series[folder.FIELDS].add(time, write))
 
     def checkpoint(self) -> None:
         simulation = self._simulation
         if self._checkpointed[0] == simulation.steps:
             return
-        self._make_room()
         summary = self._summary("running")
         progress = {
             "clock": asdict(simulation.clock),
-            "fields": list(self._series.entries),
+            **{name: list(series.entries) for name, series in self._series.items()},
             "outlined": self._outlined,
             "summary": summary,
         }
         logs = {name: log.content() for name, log in self._logs.items()}
-        state = dict(simulation.solver.state())
-        for name in state:
-            state[name] = np.array(state[name])  # One at a time, so that memory never holds it all twice.
+        state = simulation.solver.state()
+        if not self._is_large:
+            state = {name: np.array(values) for name, values in state.items()}
         checkpoint = Checkpoint(self._case_text, progress, logs, state)
 
         def write() -> None:
             write_checkpoint(self._path / folder.CHECKPOINT, checkpoint, self._path / folder.OLDER_CHECKPOINT)
             self._write_summary(summary)
 
-        self._writer.submit(write)
+        self._write(write)
         self._checkpointed = (simulation.steps, perf_counter())
 
-    def _make_room(self) -> None:
-        """Call before copying the solution."""
-        if self._simulation.clock.row["cells"] > LARGE_GRID:
+    @property
+    def _is_large(self) -> bool:
+        return self._simulation.clock.row["cells"] > LARGE_GRID
+
+    def _write(self, job: Callable[[], None]) -> None:
+        """On a large grid the job reads the solver's device, which belongs to this thread."""
+        if self._is_large:
             self.flush()
+            job()
+        else:
+            self._writer.submit(job)
 
     def flush(self) -> None:
         self._writer.wait()
@@ -157,7 +182,7 @@ class Recorder:
         earlier_stages = self._earlier.get("stage_seconds", {})
         stages = {**solver.stage_seconds, "output": self.output_seconds}
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": FORMAT_VERSIONS[self._dimension],
             "version": __version__,
             "status": status,
             "name": self._earlier.get("name", self._case.name),

@@ -19,11 +19,12 @@ from vofgpu.controller.signals import StopRequest
 from vofgpu.controller.simulation import Clock, Notify, Simulation, log_notice, make_options
 from vofgpu.errors import InputError, RunError
 from vofgpu.io import folder
-from vofgpu.io.fields import Fields
+from vofgpu.io.blocks import in_pieces
 from vofgpu.io.files import WriteError
 from vofgpu.io.lethe_tables import lethe_tables
 from vofgpu.io.lock import FolderLock
 from vofgpu.io.result import Result
+from vofgpu.solver import Solver
 
 OnStep = Callable[[Simulation], None]
 
@@ -64,11 +65,11 @@ def run(
             folder.clear(path)
         recorder = stack.enter_context(closing(Recorder(path, simulation, resumed, started)))
         del resumed, state
-        failure, fields = _run_and_record(simulation, recorder, stop, on_step, report)
+        failure, is_sound = _run_and_record(simulation, recorder, stop, on_step, report)
         status = "failed" if failure else "completed" if simulation.finished else "interrupted"
         recorder.write_summary(status, failure)
         if report:
-            write_report(Result(path), fields)
+            write_report(Result(path), simulation if is_sound else None)
             recorder.write_summary(status, failure)
     if failure:
         raise RunError(f"{failure}\nThe output up to the last good fields is in {path}.")
@@ -85,8 +86,8 @@ def _claim(case: Case, output: str | os.PathLike[str] | None, reuse: bool) -> tu
 
 def _run_and_record(
     simulation: Simulation, recorder: Recorder, stop: StopRequest, on_step: OnStep, report: bool
-) -> tuple[str | None, Fields | None]:
-    """Why the run failed, if it did, and its last fields for the report, if they are sound."""
+) -> tuple[str | None, bool]:
+    """Why the run failed, if it did, and whether its last fields are fit to be shown."""
     try:
         recorder.begin()
         failure = _loop(simulation, recorder, stop, on_step)
@@ -94,7 +95,7 @@ def _run_and_record(
             recorder.record_shapes()
         if not failure:
             recorder.checkpoint()
-        is_sound = not failure or _is_finite(simulation.fields())
+        is_sound = not failure or _is_finite(simulation.solver)
         if is_sound:
             # A file written after the checkpoint shows where the run stopped; resuming removes it.
             recorder.record_shapes()
@@ -108,11 +109,13 @@ def _run_and_record(
         if isinstance(error, WriteError):
             raise WriteError(f"{error}. Earlier output is whole: mend that, then add --resume") from error
         raise
-    return failure, simulation.fields() if is_sound and report else None
+    return failure, is_sound
 
 
-def _is_finite(fields: Fields) -> bool:
-    return all(np.isfinite(fields[name]).all() for name in fields)
+def _is_finite(solver: Solver) -> bool:
+    pieces = in_pieces(solver.blocks() or solver.snapshot())
+    arrays = {**pieces.point_data, **pieces.cell_data}.values()
+    return all(np.isfinite(piece).all() for array in arrays for piece in array)
 
 
 def _loop(simulation: Simulation, recorder: Recorder, stop: StopRequest, on_step: OnStep) -> str | None:

@@ -2,10 +2,13 @@
 
 import math
 
+from vofgpu.case import Case
 from vofgpu.case.run_settings import Output
 
 # In intervals or steps: thirty steps of 0.01 have reached 0.3, whatever their sum rounds to.
 _SLACK = 1e-7
+# The report shows the interface at the start and after each such share of the run.
+_OUTLINES = 6
 
 
 def crosses_multiple(interval: float, before: float, after: float) -> bool:
@@ -21,3 +24,11 @@ def fields_are_due(output: Output, before: float, after: float, steps: int) -> b
     if output.window and not output.window[0] - slack <= after <= output.window[1] + slack:
         return False
     return steps % output.every == 0 if output.every else crosses_multiple(output.interval, before, after)
+
+
+def interface_is_due(case: Case, before: float, after: float, with_fields: bool) -> bool:
+    """`with_fields` says whether a field file is written now."""
+    in_space = case.domain.dimension == 3
+    if in_space and case.output.interface_interval is not None:
+        return crosses_multiple(case.output.interface_interval, before, after)
+    return (in_space and with_fields) or crosses_multiple(case.time.end / _OUTLINES, before, after)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,7 +16,7 @@ from vofgpu.case.loading import CaseSource
 from vofgpu.controller.plan import Plan, make_plan, solver_package
 from vofgpu.controller.stepping import Step, next_step
 from vofgpu.errors import InputError, RunError
-from vofgpu.io.fields import Fields
+from vofgpu.io.fields import Fields, InterfaceShape
 from vofgpu.solver import Options, Solver, State
 
 if TYPE_CHECKING:
@@ -151,8 +151,7 @@ class Simulation:
 
     def fields(self) -> Fields:
         """A copy of the present fields."""
-        if self._stopped == "been closed":
-            raise RunError("the simulation has been closed")
+        self._check_open()
         if self._fields is None:
             self._fields = Fields(self.time, self.solver.snapshot(), self.solver.interface())
         return self._fields
@@ -163,9 +162,14 @@ class Simulation:
     def sample(self, name: str, points: ArrayLike) -> NDArray[np.float64]:
         return self.fields().sample(name, points)
 
-    def interface(self) -> list[NDArray[Any]]:
-        """Polylines of shape (n, 2); a closed one repeats its first point."""
-        return self.fields().interface
+    def interface(self) -> InterfaceShape:
+        """Polylines of shape (n, 2), a closed one repeating its first point; in three dimensions a Surface."""
+        self._check_open()
+        return self.solver.interface() if self._fields is None else self._fields.interface
+
+    def _check_open(self) -> None:
+        if self._stopped == "been closed":
+            raise RunError("the simulation has been closed")
 
     def close(self) -> None:
         if self._stopped != "been closed":

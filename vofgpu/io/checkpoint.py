@@ -5,23 +5,30 @@ before HDF5 sees a byte, since the library can crash or hang on a damaged file.
 """
 
 import hashlib
-import io
 import json
+import os
 import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from io import FileIO
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from vofgpu.errors import InputError
-from vofgpu.io.files import FORMAT_VERSION, write_whole
+from vofgpu.io.files import replacing, write_all
+from vofgpu.io.hdf import HdfWriter
 from vofgpu.solver import State
 
+# Version 1 held the VOF solver's scalars by position, and 2 holds them by name.
+FORMAT_VERSION = 2
 SIGNATURE = b"vofgpu checkpoint"
 _USER_BLOCK = 512
 _HEADER = re.compile(SIGNATURE + rb"\nformat_version (\d+)\nsha256 [0-9a-f]{64}\n")
+_BYTES_AT_ONCE = 2**22
 
 
 class DamagedCheckpointError(InputError):
@@ -36,51 +43,94 @@ class Checkpoint:
     state: State
 
 
-def _header(version: int, body: bytes | memoryview) -> bytes:
+def _header(version: int, file: FileIO) -> bytes:
     digest = hashlib.sha256(b"%d" % version)
-    digest.update(body)
+    file.seek(_USER_BLOCK)
+    while piece := file.read(_BYTES_AT_ONCE):
+        digest.update(piece)
     text = b"%s\nformat_version %d\nsha256 %s\n" % (SIGNATURE, version, digest.hexdigest().encode())
     return text.ljust(_USER_BLOCK, b"\0")
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint, keep_old_as: Path | None = None) -> None:
+    """Asks the state for one array at a time, and lets go of it before the next."""
     texts = {
         "case.toml": checkpoint.case_text.encode(),
         "progress.json": json.dumps(checkpoint.progress).encode(),
+        **{f"logs/{name}": text for name, text in checkpoint.logs.items()},
     }
-    image = io.BytesIO()
-    with h5py.File(image, "w", userblock_size=_USER_BLOCK) as file:
-        file.attrs["format_version"] = FORMAT_VERSION
-        for name, text in (texts | {f"logs/{name}": text for name, text in checkpoint.logs.items()}).items():
-            file[name] = np.frombuffer(text, np.uint8)
-        state = file.create_group("state")
-        for name, array in checkpoint.state.items():
-            state[name] = array
-    content = image.getbuffer()
-    content[:_USER_BLOCK] = _header(FORMAT_VERSION, content[_USER_BLOCK:])
-    write_whole(path, content, keep_old_as, may_lag=True)
+    with replacing(path, keep_old_as, may_lag=True) as file:
+        with HdfWriter(file, _USER_BLOCK) as writer:
+            writer.root.attrs["format_version"] = FORMAT_VERSION
+            writer.root.create_group("state")
+            for name, text in texts.items():
+                writer.store(name, np.frombuffer(text, np.uint8))
+            for name in checkpoint.state:
+                writer.store(f"state/{name}", np.asarray(checkpoint.state[name]))
+        header = _header(FORMAT_VERSION, file)
+        file.seek(0)
+        write_all(file, header)
 
 
 def read_checkpoint(path: Path) -> Checkpoint:
+    """The state's arrays stay in the file until they are asked for."""
     try:
-        content = path.read_bytes()
+        with FileIO(path) as raw:
+            start = raw.read(_USER_BLOCK)
+            header = _HEADER.match(start)
+            if not header or start != _header(version := int(header[1]), raw):
+                raise DamagedCheckpointError(f"{path} is damaged: its checksum does not match")
+            if version > FORMAT_VERSION:
+                raise InputError(f"{path} has format version {version}, newer than this release's; upgrade vofgpu")
+            with h5py.File(path, "r", locking=False) as file:
+                return Checkpoint(
+                    case_text=file["case.toml"][()].tobytes().decode(),
+                    progress=json.loads(file["progress.json"][()].tobytes()),
+                    logs={name: file["logs"][name][()].tobytes() for name in _array_names(file["logs"])},
+                    state=_StoredState(path, _identity(raw), _array_names(file["state"])),
+                )
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    header = _HEADER.match(content[:_USER_BLOCK])
-    if not header or content[:_USER_BLOCK] != _header(int(header[1]), memoryview(content)[_USER_BLOCK:]):
-        raise DamagedCheckpointError(f"{path} is damaged: its checksum does not match")
-    if int(header[1]) > FORMAT_VERSION:
-        raise InputError(f"{path} has format version {int(header[1])}, newer than this release's; upgrade vofgpu")
-    with h5py.File(io.BytesIO(content), "r") as file:
-        return Checkpoint(
-            case_text=file["case.toml"][()].tobytes().decode(),
-            progress=json.loads(file["progress.json"][()].tobytes()),
-            logs={name: array.tobytes() for name, array in _arrays(file["logs"]).items()},
-            state=_arrays(file["state"]),
-        )
+        raise _unreadable(path, error) from None
 
 
-def _arrays(group: h5py.Group) -> State:
+def _unreadable(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path}: cannot be read: {error.strerror or error}")
+
+
+def _array_names(group: h5py.Group) -> list[str]:
     names: list[str] = []
     group.visit(names.append)
-    return {name: group[name][...] for name in names if isinstance(group[name], h5py.Dataset)}
+    return [name for name in names if isinstance(group[name], h5py.Dataset)]
+
+
+def _identity(file: FileIO) -> tuple[int, ...]:
+    status = os.fstat(file.fileno())
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+class _StoredState(Mapping[str, NDArray[Any]]):
+    """The file is opened anew for each array, since Windows could not replace it while it was held."""
+
+    def __init__(self, path: Path, checked: tuple[int, ...], names: list[str]) -> None:
+        self._path, self._checked, self._names = path, checked, names
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if name not in self:
+            raise KeyError(name)
+        try:
+            with FileIO(self._path) as raw:
+                if _identity(raw) != self._checked:
+                    raise InputError(f"{self._path} has changed since its checksum was checked; try again")
+                with h5py.File(self._path, "r", locking=False) as file:
+                    return np.asarray(file["state"][name][...])
+        except OSError as error:
+            raise _unreadable(self._path, error) from None
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)

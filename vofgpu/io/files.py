@@ -9,11 +9,13 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from io import FileIO
 from pathlib import Path
 
 from vofgpu.errors import RunError
 
-FORMAT_VERSION = 1
+# Of the output folder, by the dimension of its run, so that a release refuses only what it cannot read.
+FORMAT_VERSIONS = {2: 1, 3: 2}
 PARTIAL = ".partial"
 # The pauses, in seconds, between attempts to replace a file that is held open.
 PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0)
@@ -36,16 +38,28 @@ def writing(path: Path) -> Iterator[None]:
 def write_whole(
     path: Path, content: bytes | memoryview, keep_old_as: Path | None = None, may_lag: bool = False
 ) -> None:
-    """Afterwards `path` holds all of `content`; until then it holds what it held.
+    with replacing(path, keep_old_as, may_lag) as file:
+        write_all(file, content)
 
-    With `may_lag`, a file that is held open stays as it is, and `content` is left beside it until the next write.
+
+def write_all(file: FileIO, content: bytes | memoryview) -> None:
+    """An unbuffered file may take only a part at a time."""
+    rest = memoryview(content)
+    while rest:
+        rest = rest[file.write(rest) :]
+
+
+@contextmanager
+def replacing(path: Path, keep_old_as: Path | None = None, may_lag: bool = False) -> Iterator[FileIO]:
+    """Afterwards `path` holds all that was written to the file; until then it holds what it held.
+
+    With `may_lag`, a file that is held open stays as it is, and the new one is left beside it until the next write.
     """
     partial, is_left = path.with_name(path.name + PARTIAL), False
     try:
         with writing(path):
-            with partial.open("wb") as file:
-                file.write(content)
-                file.flush()
+            with partial.open("w+b", buffering=0) as file:
+                yield file
                 os.fsync(file.fileno())
             if keep_old_as and path.exists():
                 # If that name is held open, the file under it is older still, but whole.
@@ -99,9 +113,7 @@ class Log:
         content = text.encode()
         with writing(self.path):
             try:
-                written = 0
-                while written < len(content):
-                    written += self._file.write(content[written:])
+                write_all(self._file, content)
             except OSError:
                 self._file.truncate(self.size)
                 raise

@@ -22,15 +22,20 @@ SUMMARY = "summary.json"
 REPORT = "report.png"
 CHECKPOINT = "checkpoint.h5"
 OLDER_CHECKPOINT = "checkpoint.previous.h5"
-FIELDS = "fields"
-INDEXES = {"hdf": "fields.hdf.series", "vtkhdf": "fields.vtkhdf.series"}
+# The two series of numbered files, each in a folder of this name.
+FIELDS, SURFACES = "fields", "interface"
+_EXTENSIONS = ("hdf", "vtkhdf")
+INDEXES = {series: {end: f"{series}.{end}.series" for end in _EXTENSIONS} for series in (FIELDS, SURFACES)}
 
 CASE_HEADING = "# The case as vofgpu ran it"
 
 # In the order of removal: a folder that is cleared halfway has no checkpoint to resume and no index to a
 # missing file, and is still known as ours.
-_OUR_NAMES = (OLDER_CHECKPOINT, CHECKPOINT, *INDEXES.values(), REPORT, INTERFACE, SERIES, SUMMARY)
-_FIELD_FILE = re.compile(rf"\d{{6,}}\.({'|'.join(INDEXES)})({re.escape(PARTIAL)})?")
+_OUR_NAMES = (
+    *(OLDER_CHECKPOINT, CHECKPOINT, *INDEXES[FIELDS].values(), *INDEXES[SURFACES].values()),
+    *(REPORT, INTERFACE, SERIES, SUMMARY),
+)
+_NUMBERED_FILE = re.compile(rf"\d{{6,}}\.({'|'.join(_EXTENSIONS)})({re.escape(PARTIAL)})?")
 
 
 def starts_with(path: Path, start: bytes) -> bool:
@@ -45,8 +50,9 @@ def holds_run(folder: Path) -> bool:
     return starts_with(folder / CASE, CASE_HEADING.encode()) or starts_with(folder / CHECKPOINT, SIGNATURE)
 
 
-def field_files(folder: Path) -> list[Path]:
-    return [path for path in sorted((folder / FIELDS).glob("*")) if _FIELD_FILE.fullmatch(path.name)]
+def numbered_files(folder: Path, *series: str) -> list[Path]:
+    paths = (path for name in series for path in sorted((folder / name).glob("*")))
+    return [path for path in paths if _NUMBERED_FILE.fullmatch(path.name)]
 
 
 def clear(folder: Path) -> None:
@@ -54,7 +60,7 @@ def clear(folder: Path) -> None:
     if not holds_run(folder):
         return
     ours = [folder / (name + end) for name in (*_tables_written(folder), *_OUR_NAMES) for end in ("", PARTIAL)]
-    for path in ours + field_files(folder):
+    for path in ours + numbered_files(folder, FIELDS, SURFACES):
         with writing(path):
             path.unlink(missing_ok=True)
 
@@ -76,7 +82,7 @@ def _foreign_file(folder: Path, tables: Iterable[str]) -> Path | None:
     """A file that we did not write and would write over."""
     paths = [folder / name for name in tables if name not in _tables_written(folder)]
     if not holds_run(folder):
-        paths += [folder / name for name in _OUR_NAMES] + field_files(folder)
+        paths += [folder / name for name in _OUR_NAMES] + numbered_files(folder, FIELDS, SURFACES)
     if not starts_with(folder / CASE, CASE_HEADING.encode()):
         paths.insert(0, folder / CASE)
     return next(filter(os.path.lexists, paths), None)

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,10 +13,12 @@ from numpy.typing import NDArray
 from vofgpu.case import Case, load_case
 from vofgpu.errors import InputError
 from vofgpu.io import folder
-from vofgpu.io.fields import Fields
-from vofgpu.io.files import FORMAT_VERSION, newest
-from vofgpu.io.tables import Polylines, read_interfaces, read_table
-from vofgpu.io.vtkhdf import Entry, read_fields, read_index
+from vofgpu.io.fields import Fields, InterfaceShape
+from vofgpu.io.file_series import Entry, read_entries
+from vofgpu.io.files import FORMAT_VERSIONS, newest
+from vofgpu.io.tables import read_interfaces, read_table
+from vofgpu.io.vtkhdf import read_fields, read_interface, read_surface
+from vofgpu.surface import Surface
 
 if TYPE_CHECKING:
     import pyvista
@@ -30,7 +33,7 @@ class Result:
         try:
             self.summary: dict[str, Any] = json.loads(newest(summary).read_bytes())
             self.status: str = self.summary["status"]
-            is_newer = self.summary["format_version"] > FORMAT_VERSION
+            is_newer = self.summary["format_version"] > max(FORMAT_VERSIONS.values())
         except OSError as error:
             raise InputError(f"{path} holds no run ({summary.name}: {error.strerror})") from None
         except (ValueError, KeyError, TypeError):
@@ -51,8 +54,10 @@ class Result:
         return read_table(self.path / folder.SERIES)
 
     @cached_property
-    def interfaces(self) -> dict[float, Polylines]:
-        """The interface at a few times spread over the run, kept even without field files."""
+    def interfaces(self) -> Mapping[float, InterfaceShape]:
+        """The interface at times spread over the run, kept even without field files."""
+        if self.case.domain.dimension == 3:
+            return _Surfaces(self.path)
         return read_interfaces(self.path / folder.INTERFACE)
 
     @property
@@ -62,25 +67,44 @@ class Result:
 
     def fields(self, index: int = -1) -> Fields:
         """The field file at `times[index]`."""
-        count = len(self._entries)
-        if count == 0:
-            raise InputError(f"{self.path} has no field files; run the case with output.fields = true")
-        if not -count <= index < count:
-            raise IndexError(f"{self.path} has {count} field files, so there is no number {index}")
-        return read_fields(self.path / self._entries[index].name)
+        return read_fields(field_file(self, index))
 
     def mesh(self, index: int = -1) -> "pyvista.UnstructuredGrid":
         """The field file at `times[index]`, as a pyvista dataset."""
         return self.fields(index).mesh()
 
-    def interface(self, index: int = -1) -> Polylines:
-        """The interface at `times[index]`, as (n, 2) polylines; a closed one repeats its first point."""
-        return self.fields(index).interface
+    def interface(self, index: int = -1) -> InterfaceShape:
+        """The interface at `times[index]`: (n, 2) polylines, a closed one repeating its first point, or a Surface."""
+        return read_interface(field_file(self, index))
 
     @cached_property
     def _entries(self) -> list[Entry]:
-        indexes = [self.path / name for name in folder.INDEXES.values()]
-        return next((read_index(path) for path in indexes if path.exists()), [])
+        return read_entries(self.path, folder.FIELDS)
+
+
+class _Surfaces(Mapping[float, Surface]):
+    """Each is read when it is asked for, since a long run has more than memory holds."""
+
+    def __init__(self, path: Path) -> None:
+        self._files = {entry.time: path / entry.name for entry in read_entries(path, folder.SURFACES)}
+
+    def __getitem__(self, time: float) -> Surface:
+        return read_surface(self._files[time])
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self._files)
+
+    def __len__(self) -> int:
+        return len(self._files)
+
+
+def field_file(result: Result, index: int) -> Path:
+    count = len(result._entries)
+    if count == 0:
+        raise InputError(f"{result.path} has no field files; run the case with output.fields = true")
+    if not -count <= index < count:
+        raise IndexError(f"{result.path} has {count} field files, so there is no number {index}")
+    return result.path / result._entries[index].name
 
 
 def open_result(path: str | os.PathLike[str]) -> Result:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vofgpu.solver import Snapshot
+from vofgpu.io.blocks import CORNERS
+from vofgpu.solver import VTK_HEXAHEDRON, Snapshot
 
 Array = NDArray[Any]
 
@@ -23,12 +24,14 @@ def _blank_outside(values: Array, cells: Array) -> Array:
     return values
 
 
-class QuadSampler:
+class BoxSampler:
     """Axis-aligned cells that tile a box and whose sizes differ by powers of two."""
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
-        points, x = snapshot.points[:, :2], snapshot.points[:, 0]
+        self.dimension = 3 if snapshot.cell_type == VTK_HEXAHEDRON else 2
+        self.corners = CORNERS[self.dimension]
+        points, x = snapshot.points[:, : self.dimension], snapshot.points[:, 0]
         self.origin, self.extent = points.min(axis=0), np.ptp(points, axis=0)
         widths = x[snapshot.cells[:, 2]] - x[snapshot.cells[:, 0]]
         depths = np.rint(np.log2(widths.max() / widths)).astype(np.int8)
@@ -44,13 +47,14 @@ class QuadSampler:
 
     def _boxes(self, cells: Array) -> tuple[Array, Array]:
         """The centres and sizes of these cells."""
-        lower, upper = (self.snapshot.points[self.snapshot.cells[cells, corner], :2] for corner in (0, 2))
+        points = self.snapshot.points[:, : self.dimension]
+        lower, upper = (points[self.snapshot.cells[cells, corner]] for corner in (0, self.corners.sum(axis=1).argmax()))
         return (lower + upper) / 2, upper - lower
 
     @staticmethod
     def _keys(shares: Array, counts: Array) -> Array:
         indices = np.clip((shares * counts).astype(np.int64), 0, counts - 1)
-        return indices[:, 1] * counts[0] + indices[:, 0]
+        return indices @ np.cumprod([1, *counts[:-1]])
 
     def locate(self, points: Array) -> Array:
         """The cell of each point, or -1."""
@@ -70,8 +74,7 @@ class QuadSampler:
         centres, sizes = self._boxes(cells)
         offsets = np.where(cells[:, None] < 0, 0, (points - centres) / sizes)
         if name in self.snapshot.point_data:
-            signs = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-            weights = (0.5 + signs * offsets[:, None, :]).prod(axis=2)
+            weights = (0.5 + (2 * self.corners - 1) * offsets[:, None, :]).prod(axis=2)
             values = np.einsum("pc,pc...->p...", weights, self.snapshot.point_data[name][self.snapshot.cells[cells]])
         elif (data := self.snapshot.cell_data[name]).dtype.kind == "f":
             values = self._linear(data.reshape(len(data), -1), cells, offsets).reshape(-1, *data.shape[1:])
@@ -80,10 +83,11 @@ class QuadSampler:
         return _blank_outside(values, cells)
 
     def _linear(self, data: Array, cells: Array, offsets: Array) -> Array:
-        """The least-squares plane through the four neighbours, kept within their range in the interior."""
+        """The least-squares plane through the face neighbours, kept within their range in the interior."""
         centres, sizes = self._boxes(cells[:, None])
-        beyond = centres + _INTO_NEIGHBOUR * sizes * np.array([[-1, 0], [1, 0], [0, -1], [0, 1]])
-        neighbours = self.locate(beyond.reshape(-1, 2)).reshape(-1, 4)
+        directions = np.kron(np.eye(self.dimension), [[-1], [1]])
+        beyond = centres + _INTO_NEIGHBOUR * sizes * directions
+        neighbours = self.locate(beyond.reshape(-1, self.dimension)).reshape(-1, len(directions))
         interior = (neighbours >= 0).all(axis=1, keepdims=True)
         neighbours = np.where(neighbours < 0, cells[:, None], neighbours)
         rises = data[neighbours] - data[cells, None]

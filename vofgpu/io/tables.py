@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vofgpu.errors import InputError
+from vofgpu.solver import Polylines
 
 INTERFACE_COLUMNS = ("time", "line", "x", "y")
-
-Polylines = list[NDArray[Any]]
 
 
 def header_line(columns: Iterable[str]) -> str:

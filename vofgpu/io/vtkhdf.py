@@ -1,107 +1,145 @@
-"""One static VTKHDF UnstructuredGrid (version 1.0) per output time, and the JSON index over them.
+"""One static VTKHDF UnstructuredGrid (version 1.0) per output time: the fields, or the interface's triangles.
 
-This is the layout that both ParaView 5.11 and pyvista read. Files are built in memory, so that a full
-disk is an ordinary error from one write and never HDF5's half-closed file.
+This is the layout that both ParaView 5.11 and pyvista read. Their reader looks at its own group only, so the group
+`vofgpu` can hold the time, the interface, and in 3D the blocks, by which a slice finds its rows.
 """
 
-import io
 import json
-import math
 import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from vofgpu.errors import InputError
+from vofgpu.io.blocks import Pieces, in_pieces, reader_of
 from vofgpu.io.fields import Fields, in_three_dimensions
-from vofgpu.io.files import FORMAT_VERSION, newest, write_whole
-from vofgpu.solver import Snapshot
+from vofgpu.io.files import FORMAT_VERSIONS, replacing
+from vofgpu.io.hdf import HdfWriter
+from vofgpu.solver import VTK_HEXAHEDRON, VTK_TRIANGLE, BlockFields, Polylines, Snapshot
+from vofgpu.surface import Surface
 
-# Three columns of this many doubles fit in the 1 MB chunk cache that readers have by default.
-_MOST_ROWS_IN_CHUNK = 2**15
+Array = NDArray[Any]
 
-
-class Entry(NamedTuple):
-    """One line of the index."""
-
-    name: str
-    time: float
+_ROWS_AT_ONCE = 2**16
 
 
-def write_fields(path: Path, fields: Fields) -> None:
-    image = io.BytesIO()
-    with h5py.File(image, "w") as file:
-        _write_grid(file.create_group("VTKHDF"), fields.snapshot)
-        # VTK's reader looks at its own group only.
-        own = file.create_group("vofgpu")
-        own.attrs.update(format_version=FORMAT_VERSION, time=fields.time)
-        own["interface_points"] = np.concatenate([np.empty((0, 2)), *fields.interface])
-        own["interface_sizes"] = np.array([len(line) for line in fields.interface], np.int64)
-        own.attrs["planar_vectors"] = json.dumps([name for name in fields if fields[name].shape[1:] == (2,)])
-    write_whole(path, image.getbuffer())
+def write_fields(path: Path, time: float, fields: Snapshot | BlockFields, interface: Polylines | Surface) -> None:
+    with replacing(path) as file, HdfWriter(file) as writer:
+        planar_vectors = _write_grid(writer, in_pieces(fields))
+        own = writer.root.create_group("vofgpu")
+        version = FORMAT_VERSIONS[3 if isinstance(interface, Surface) else 2]
+        own.attrs.update(format_version=version, time=time, planar_vectors=json.dumps(planar_vectors))
+        if isinstance(interface, Surface):
+            assert isinstance(fields, BlockFields)
+            writer.compress("vofgpu/interface_points", len(interface.points), [interface.points])
+            writer.compress("vofgpu/interface_triangles", len(interface.triangles), [interface.triangles])
+            own.attrs.update(lower=fields.lower, finest=fields.finest, block_side=fields.side)
+            writer.store("vofgpu/block_origins", fields.origins)
+            writer.store("vofgpu/block_spans", fields.spans)
+        else:
+            writer.store("vofgpu/interface_points", np.concatenate([np.empty((0, 2)), *interface]))
+            writer.store("vofgpu/interface_sizes", np.array([len(line) for line in interface], np.int64))
 
 
-def _write_grid(grid: h5py.Group, snapshot: Snapshot) -> None:
-    count, corners = snapshot.cells.shape
-    index_type = np.int32 if snapshot.cells.size < 2**31 else np.int64
+def write_surface(path: Path, time: float, surface: Surface) -> None:
+    with replacing(path) as file, HdfWriter(file) as writer:
+        _write_grid(writer, in_pieces(Snapshot(surface.points, surface.triangles, VTK_TRIANGLE)))
+        writer.root.create_group("vofgpu").attrs.update(format_version=FORMAT_VERSIONS[3], time=time)
+
+
+def _peek(pieces: Iterable[Array]) -> tuple[tuple[int, ...], Iterator[Array]]:
+    """The shape of a row, and all the pieces still."""
+    rest = iter(pieces)
+    first = next(rest)
+    return first.shape[1:], chain([first], rest)
+
+
+def _write_grid(writer: HdfWriter, pieces: Pieces) -> list[str]:
+    """Returns the names of the vectors that had to be given a third component."""
+    count, ((corners,), cells) = pieces.cell_count, _peek(pieces.cells)
+    index_type = np.int32 if count * corners < 2**31 else np.int64
+    grid = writer.root.create_group("VTKHDF")
     grid.attrs["Version"] = (1, 0)
     grid.attrs["Type"] = np.bytes_("UnstructuredGrid")
-    grid["NumberOfPoints"] = [len(snapshot.points)]
+    grid["NumberOfPoints"] = [pieces.point_count]
     grid["NumberOfCells"] = [count]
-    grid["NumberOfConnectivityIds"] = [snapshot.cells.size]
-    _store(grid, "Points", snapshot.points)
-    _store(grid, "Connectivity", snapshot.cells.ravel().astype(index_type, copy=False))
-    _store(grid, "Offsets", np.arange(count + 1, dtype=index_type) * corners)
-    _store(grid, "Types", np.full(count, snapshot.cell_type, np.uint8))
-    for group_name, arrays in (("CellData", snapshot.cell_data), ("PointData", snapshot.point_data)):
-        group = grid.create_group(group_name)
+    grid["NumberOfConnectivityIds"] = [count * corners]
+    starts = range(0, count + 1, _ROWS_AT_ONCE)
+    offsets = (corners * np.arange(start, min(start + _ROWS_AT_ONCE, count + 1), dtype=index_type) for start in starts)
+    writer.compress("VTKHDF/Points", pieces.point_count, map(in_three_dimensions, pieces.points))
+    writer.compress("VTKHDF/Connectivity", count * corners, (np.asarray(part, index_type).ravel() for part in cells))
+    writer.compress("VTKHDF/Offsets", count + 1, offsets)
+    writer.compress("VTKHDF/Types", count, [np.broadcast_to(np.uint8(pieces.cell_type), count)])
+    planar = set()
+    for group, rows, arrays in (
+        ("CellData", count, pieces.cell_data),
+        ("PointData", pieces.point_count, pieces.point_data),
+    ):
+        grid.create_group(group)
         for name, values in arrays.items():
+            shape, values = _peek(values)
+            if shape == (2,):
+                planar.add(name)
             # A flow has runs of equal bytes but no repeats worth a search: as small, in half the time.
-            _store(group, name, values, zlib.Z_RLE)
+            writer.compress(f"VTKHDF/{group}/{name}", rows, map(in_three_dimensions, values), zlib.Z_RLE)
+    return sorted(planar)
 
 
-def _store(group: h5py.Group, name: str, values: NDArray[Any], strategy: int = zlib.Z_DEFAULT_STRATEGY) -> None:
-    """As HDF5's shuffle and gzip filters would, but a column at a time and with a choice of strategy."""
-    values = in_three_dimensions(values)
-    rows = math.ceil(len(values) / math.ceil(len(values) / _MOST_ROWS_IN_CHUNK))
-    chunks = (rows, 1)[: values.ndim]
-    dataset = group.create_dataset(name, values.shape, values.dtype, chunks=chunks, shuffle=True, compression=1)
-    for number, column in enumerate(values.reshape(len(values), -1).T):
-        for start in range(0, len(values), rows):
-            chunk = np.zeros(rows, values.dtype)
-            chunk[: len(values) - start] = column[start : start + rows]
-            deflate = zlib.compressobj(level=1, strategy=strategy)
-            packed = deflate.compress(chunk.view(np.uint8).reshape(rows, -1).T.tobytes()) + deflate.flush()
-            dataset.id.write_direct_chunk((start, number)[: values.ndim], packed)
-
-
-def read_fields(path: Path) -> Fields:
+@contextmanager
+def _reading(path: Path) -> Iterator[h5py.File]:
     try:
         with h5py.File(path, "r", locking=False) as file:
-            grid, own = file["VTKHDF"], file["vofgpu"]
-            planar = json.loads(own.attrs["planar_vectors"])
-            cell_data, point_data = (
-                {name: array[()][:, :2] if name in planar else array[()] for name, array in grid[group].items()}
-                for group in ("CellData", "PointData")
-            )
-            cells = grid["Connectivity"][()].reshape(grid["NumberOfCells"][0], -1)
-            snapshot = Snapshot(grid["Points"][()][:, :2], cells, int(grid["Types"][0]), cell_data, point_data)
-            lines = np.split(own["interface_points"][()], np.cumsum(own["interface_sizes"][()]))[:-1]
-            return Fields(float(own.attrs["time"]), snapshot, lines)
+            yield file
+    except InputError:
+        raise
     except (OSError, KeyError, ValueError) as error:
         raise InputError(f"{path}: missing or damaged ({error})") from None
 
 
-def write_index(path: Path, entries: list[Entry]) -> None:
-    index = {"file-series-version": "1.0", "files": [entry._asdict() for entry in entries]}
-    write_whole(path, json.dumps(index, indent=1).encode(), may_lag=True)
+def read_fields(path: Path) -> Fields:
+    with _reading(path) as file:
+        grid, own = file["VTKHDF"], file["vofgpu"]
+        planar = json.loads(own.attrs["planar_vectors"])
+        cell_data, point_data = (
+            {name: array[()][:, :2] if name in planar else array[()] for name, array in grid[group].items()}
+            for group in ("CellData", "PointData")
+        )
+        cells, cell_type = grid["Connectivity"][()].reshape(grid["NumberOfCells"][0], -1), int(grid["Types"][0])
+        points = grid["Points"][()][:, : 3 if cell_type == VTK_HEXAHEDRON else 2]
+        snapshot = Snapshot(points, cells, cell_type, cell_data, point_data)
+        return Fields(float(own.attrs["time"]), snapshot, _interface(own))
 
 
-def read_index(path: Path) -> list[Entry]:
-    try:
-        return [Entry(entry["name"], entry["time"]) for entry in json.loads(newest(path).read_bytes())["files"]]
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path}: damaged ({error})") from None
+def read_interface(path: Path) -> Polylines | Surface:
+    """Of a field file, without its fields."""
+    with _reading(path) as file:
+        return _interface(file["vofgpu"])
+
+
+def _interface(own: h5py.Group) -> Polylines | Surface:
+    if "interface_triangles" in own:
+        return Surface(own["interface_points"][()], own["interface_triangles"][()])
+    return np.split(own["interface_points"][()], np.cumsum(own["interface_sizes"][()]))[:-1]
+
+
+@contextmanager
+def open_blocks(path: Path) -> Iterator[BlockFields]:
+    """The cell data of a three-dimensional field file, of which only what is asked for is read."""
+    with _reading(path) as file:
+        own = file["vofgpu"]
+        origins, spans = own["block_origins"][()], own["block_spans"][()]
+        readers = {name: reader_of(array, len(spans)) for name, array in file["VTKHDF/CellData"].items()}
+        yield BlockFields(
+            own.attrs["lower"], own.attrs["finest"], int(own.attrs["block_side"]), origins, spans, readers
+        )
+
+
+def read_surface(path: Path) -> Surface:
+    with _reading(path) as file:
+        return Surface(file["VTKHDF/Points"][()], file["VTKHDF/Connectivity"][()].reshape(-1, 3))

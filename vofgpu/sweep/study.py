@@ -16,7 +16,7 @@ from vofgpu.controller.signals import StopRequest
 from vofgpu.controller.simulation import Notify
 from vofgpu.errors import InputError
 from vofgpu.io import folder as run_folder
-from vofgpu.io.files import FORMAT_VERSION, write_whole, writing
+from vofgpu.io.files import write_whole, writing
 from vofgpu.io.lock import FolderLock
 from vofgpu.io.result import Result
 from vofgpu.sweep import table
@@ -27,6 +27,7 @@ from vofgpu.sweep.machine import why_unusable
 from vofgpu.sweep.variations import Variation, variations
 
 # Names the runs, so that --overwrite knows what is the sweep's own.
+_MANIFEST_VERSION = 1
 _MANIFEST = "sweep.json"
 _INPUTS, _LOGS = "inputs", "logs"
 _SUMMARIES = (table.SWEEP_TABLE, table.SWEEP_PLOT, table.CONVERGENCE_TABLE)
@@ -137,7 +138,7 @@ def _prepare_folder(study: Study, resume: bool, overwrite: bool) -> None:
             f"{study.folder} already holds a sweep; add --resume to finish it or --overwrite to replace it"
         )
     kept = earlier if earlier and resume else []
-    manifest = {"format_version": FORMAT_VERSION, "runs": sorted({*names, *kept})}
+    manifest = {"format_version": _MANIFEST_VERSION, "runs": sorted({*names, *kept})}
     write_whole(study.folder / _MANIFEST, json.dumps(manifest, indent=1).encode())
     with writing(study.folder):
         for name in _SUMMARIES:

@@ -19,7 +19,8 @@ from vofgpu.errors import NotConverged
 from vofgpu.grid.grid import Carried, Grid, Region
 from vofgpu.grid.patterns import Interior
 from vofgpu.grid.tree import Tree
-from vofgpu.solver import Snapshot, State
+from vofgpu.io.blocks import whole
+from vofgpu.solver import BlockFields, Snapshot, State
 from vofgpu.vof.control.adaptation import Adaptation
 from vofgpu.vof.control.limits import StepLimits, with_start
 from vofgpu.vof.flow.dynamics import Dynamics, NavierStokes
@@ -262,7 +263,10 @@ class VofSolver:
         return {**self._diagnostics.totals(), "sharpening_threshold": self.phase.threshold}
 
     def snapshot(self) -> Snapshot:
-        return output.snapshot(self.grid, self.phase, self.velocity, self.flow.pressure(), self.case.output.auxiliary)
+        return whole(self.blocks())
+
+    def blocks(self) -> BlockFields:
+        return output.blocks(self.grid, self.phase, self.velocity, self.flow.pressure(), self.case.output.auxiliary)
 
     def interface(self) -> list[NDArray[Any]]:
         return output.polylines(self.grid, self.phase)

@@ -24,7 +24,7 @@ Series = Mapping[str, NDArray[Any]]
 
 def telling_columns(case: Case, series: Series) -> list[str]:
     """The columns most worth a panel, best first."""
-    travel = {axis: np.ptp(np.nan_to_num(series[f"centroid_{axis}"])) for axis in "yx"}
+    travel = {axis: np.ptp(np.nan_to_num(series[f"centroid_{axis}"])) for axis in "yxz"[: case.domain.dimension]}
     axis = "y" if case.domain.axisymmetric else max(travel, key=lambda name: travel[name])
     heights = [column for column in series if column.startswith("height_")]
     wanted = [*heights[:2], *case.reference, f"centroid_{axis}", f"velocity_{axis}", "bubble_pressure"]

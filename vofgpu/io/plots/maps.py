@@ -1,8 +1,8 @@
 """Things drawn over the box: a field, the mesh, the interface and streamlines."""
 
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from vofgpu.case.physics import Domain
 from vofgpu.io.fields import Fields
-from vofgpu.io.plots.canvas import label
-from vofgpu.io.sampling import QuadSampler
+from vofgpu.io.plots.canvas import FONT_SIZE, label
+from vofgpu.io.sampling import BoxSampler
+from vofgpu.io.sections import Plane
 from vofgpu.solver import VTK_QUAD
 
 Array = NDArray[Any]
@@ -21,17 +22,31 @@ Array = NDArray[Any]
 # Beyond this the finest cells are below a pixel, and ordinary lines would run together.
 _MANY_CELLS = 40_000
 _STREAMLINE_SAMPLES = 80
-_COMPONENTS = {"x": 0, "y": 1, "swirl": 2}
+_COMPONENTS = {"x": 0, "y": 1, "swirl": 2, "z": 2}
 _SUBTRIANGLES = [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]
 _CURVED_SIDES = [[0, 3, 1], [1, 4, 2], [2, 5, 0]]
 
 
-def scalar_names(fields: Fields) -> list[str]:
-    """A vector's name stands for its length, and NAME_x, NAME_y and NAME_swirl for its components."""
-    names = ["speed"]
-    for name in fields:
-        components = list(_COMPONENTS)[: fields[name].shape[1]] if fields[name].ndim == 2 else []
-        names += [name, *(f"{name}_{component}" for component in components)]
+class Window(NamedTuple):
+    """The rectangle that is drawn: the box of a plane case, or a section of a three-dimensional one."""
+
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+    size: tuple[float, ...]
+    plane: Plane | None
+
+    @classmethod
+    def of(cls, domain: Domain, plane: Plane | None) -> Self:
+        across, up = plane.shown if plane else (0, 1)
+        lower, upper, size = ((values[across], values[up]) for values in (domain.lower, domain.upper, domain.size))
+        return cls(lower, upper, size, plane)
+
+
+def scalar_names(row_shapes: Mapping[str, tuple[int, ...]], dimension: int) -> dict[str, str]:
+    """The array that each name is made from. A vector's name stands for its length, and NAME_x for a component."""
+    names, components = {"speed": "velocity"}, ("x", "y", "z" if dimension == 3 else "swirl")
+    for name, shape in sorted(row_shapes.items()):
+        names |= dict.fromkeys([name, *(f"{name}_{end}" for end in components[: shape[0] if shape else 0])], name)
     return names
 
 
@@ -46,13 +61,17 @@ def scalar(fields: Fields, name: str) -> tuple[Array, bool]:
     return values, name in fields.snapshot.cell_data
 
 
-def frame(axes: Axes, domain: Domain, title: str) -> None:
-    axes.set(xlim=(domain.lower[0], domain.upper[0]), ylim=(domain.lower[1], domain.upper[1]), aspect="equal")
+def frame(axes: Axes, window: Window, title: str) -> None:
+    axes.set(xlim=(window.lower[0], window.upper[0]), ylim=(window.lower[1], window.upper[1]), aspect="equal")
     label(axes, title)
+    if window.plane:
+        across, up = ("xyz"[axis] for axis in window.plane.shown)
+        axes.set_xlabel(across, fontsize=FONT_SIZE)
+        axes.annotate(up, (0, 1), (-4, 8), "axes fraction", "offset points", fontsize=FONT_SIZE, ha="right")
 
 
 def draw_field(
-    axes: Axes, fields: Fields, name: str, domain: Domain, limits: tuple[float, float] | None = None
+    axes: Axes, fields: Fields, name: str, window: Window, limits: tuple[float, float] | None = None
 ) -> None:
     values, on_cells = scalar(fields, name)
     low, high = limits or (values.min(), values.max())
@@ -62,10 +81,10 @@ def draw_field(
         "vmax": high,
     }
     if fields.snapshot.cell_type == VTK_QUAD:
-        pixels = _lattice(domain, _longest_in_pixels(axes, domain))
+        pixels = _lattice(window, _longest_in_pixels(axes, window))
         per_cell = values if on_cells else values[fields.cells].mean(axis=1)
-        image = per_cell[QuadSampler(fields.snapshot).locate(pixels.reshape(-1, 2))].reshape(pixels.shape[:2])
-        extent = (domain.lower[0], domain.upper[0], domain.lower[1], domain.upper[1])
+        image = per_cell[BoxSampler(fields.snapshot).locate(pixels.reshape(-1, 2))].reshape(pixels.shape[:2])
+        extent = (window.lower[0], window.upper[0], window.lower[1], window.upper[1])
         painted: ScalarMappable = axes.imshow(image, extent=extent, origin="lower", interpolation="nearest", **colours)
     else:
         triangles = Triangulation(
@@ -75,16 +94,16 @@ def draw_field(
             painted = axes.tripcolor(triangles, facecolors=np.repeat(values, 4), **colours)
         else:
             painted = axes.tripcolor(triangles, values, shading="gouraud", **colours)
-    width, height = domain.size
+    width, height = window.size
     thickness = 0.03 * max(width, height) / width
     bar = axes.figure.colorbar(painted, cax=axes.inset_axes((1 + thickness, 0, thickness, 1)))
     label(bar.ax, "")
     bar.ax.yaxis.get_offset_text().set_horizontalalignment("left")
 
 
-def _longest_in_pixels(axes: Axes, domain: Domain) -> int:
+def _longest_in_pixels(axes: Axes, window: Window) -> int:
     """The box's longer side, once it is fitted into the axes."""
-    return math.ceil(max(domain.size) * min(np.divide(axes.bbox.size, domain.size)))
+    return math.ceil(max(window.size) * min(np.divide(axes.bbox.size, window.size)))
 
 
 def draw_lines(axes: Axes, lines: Iterable[Array], **style: Any) -> None:
@@ -113,21 +132,22 @@ def _joined_sides(fields: Fields, axis: int) -> Array:
     return fields.points[np.column_stack([starts[np.append(True, apart)], ends[np.append(apart, True)]])]
 
 
-def draw_streamlines(axes: Axes, fields: Fields, domain: Domain) -> None:
-    points = _lattice(domain, _STREAMLINE_SAMPLES)
-    velocity = np.ma.masked_invalid(fields.sample("velocity", points))
-    if not velocity[..., :2].filled(0).any():
+def draw_streamlines(axes: Axes, fields: Fields, window: Window) -> None:
+    points = _lattice(window, _STREAMLINE_SAMPLES)
+    shown = window.plane.shown if window.plane else (0, 1)
+    velocity = np.ma.masked_invalid(fields.sample("velocity", points)[..., shown])
+    if not velocity.filled(0).any():
         return
-    longest = max(domain.size)
-    across, up = (max(0.9 * side / longest, 0.3) for side in domain.size)
+    longest = max(window.size)
+    across, up = (max(0.9 * side / longest, 0.3) for side in window.size)
     x, y, u, v = points[0, :, 0], points[:, 0, 1], velocity[..., 0], velocity[..., 1]
     axes.streamplot(x, y, u, v, density=(across, up), color="white", linewidth=0.6, arrowsize=0.6)
 
 
-def _lattice(domain: Domain, along_longest: int) -> Array:
+def _lattice(window: Window, along_longest: int) -> Array:
     """The centres of equal tiles of the box, of shape (rows, columns, 2)."""
     lines = []
-    for start, side in zip(domain.lower, domain.size, strict=True):
-        count = max(round(along_longest * side / max(domain.size)), along_longest // 8)
+    for start, side in zip(window.lower, window.size, strict=True):
+        count = max(round(along_longest * side / max(window.size)), along_longest // 8)
         lines.append(start + side * (np.arange(count) + 0.5) / count)
     return np.stack(np.meshgrid(*lines), axis=-1)

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from vofgpu.backend.layout import BLOCK, FACES, RIMMED
 from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import AXES, Grid
-from vofgpu.solver import VTK_QUAD, Snapshot
+from vofgpu.io.blocks import reader_of
+from vofgpu.solver import BlockFields
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.forces.taming import NO_CURVATURE
 from vofgpu.vof.interface.base import Interface
@@ -32,25 +33,10 @@ def _auxiliary(grid: Grid, interface: Interface) -> dict[str, Floats]:
     }
 
 
-def snapshot(grid: Grid, interface: Interface, velocity: Velocity, pressure: Floats, auxiliary: bool) -> Snapshot:
+def blocks(grid: Grid, interface: Interface, velocity: Velocity, pressure: Floats, auxiliary: bool) -> BlockFields:
     tree, box = grid.tree, grid.box
-    ticks = np.arange(BLOCK + 1)
-    i, j = ((BLOCK * index[:, None] + ticks) * tree.span[:, None] for index in (tree.i, tree.j))
-    keys = j[:, :, None] << 32 | i[:, None, :]
-    # Points that blocks share are merged, or contours would crack there. Only a block's rim can be shared.
-    rim = np.ones((BLOCK + 1, BLOCK + 1), bool)
-    rim[1:-1, 1:-1] = False
-    shared, rim_numbers = np.unique(keys[:, rim], return_inverse=True)
-    numbers = np.empty(keys.shape, np.int32)
-    numbers[:, rim] = rim_numbers.reshape(len(tree), -1)
-    numbers[:, 1:-1, 1:-1] = shared.size + np.arange(len(tree) * (BLOCK - 1) ** 2).reshape(-1, BLOCK - 1, BLOCK - 1)
-    merged = np.concatenate((shared, keys[:, 1:-1, 1:-1].ravel()))
-    points = np.stack((merged & 0xFFFFFFFF, merged >> 32), axis=1) * box.finest + box.lower
-    corners = (numbers[:, :-1, :-1], numbers[:, :-1, 1:], numbers[:, 1:, 1:], numbers[:, 1:, :-1])
-
     phase = grid.download(interface.phase, RIMMED)
-    point_phase = np.empty(merged.size)
-    point_phase[numbers] = 0.25 * (phase[:, 1:, 1:] + phase[:, 1:, :-1] + phase[:, :-1, 1:] + phase[:, :-1, :-1])
+    corners = 0.25 * (phase[:, 1:, 1:] + phase[:, 1:, :-1] + phase[:, :-1, 1:] + phase[:, :-1, :-1])
     u, v = (grid.download(velocity.present[axis], FACES[axis]) for axis in AXES)
     data = {
         "phase": phase[:, 1:-1, 1:-1].ravel(),
@@ -59,7 +45,10 @@ def snapshot(grid: Grid, interface: Interface, velocity: Velocity, pressure: Flo
         "level": np.repeat(box.base_level + tree.depth, BLOCK**2).astype(np.int8),
         **(_auxiliary(grid, interface) if auxiliary else {}),
     }
-    return Snapshot(points, np.stack(corners, axis=-1).reshape(-1, 4), VTK_QUAD, data, {"phase": point_phase})
+    origins = BLOCK * np.column_stack([tree.i, tree.j]) * tree.span[:, None]
+    readers = {name: reader_of(values, len(tree)) for name, values in data.items()}
+    layout = np.array(box.lower), np.array(box.finest), BLOCK, origins, tree.span
+    return BlockFields(*layout, readers, {"phase": reader_of(corners, len(tree))})
 
 
 def _joined(pieces: list[Floats]) -> list[Floats]:

@@ -1,0 +1,112 @@
+"""A surface in its box, in parallel projection. Triangles are painted from back to front, and lit from the viewer."""
+
+from itertools import combinations, product
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.tri import Triangulation
+from numpy.typing import ArrayLike, NDArray
+
+from vofgpu.case.physics import Domain
+from vofgpu.io.plots.canvas import FONT_SIZE, label
+from vofgpu.io.plots.maps import draw_lines
+from vofgpu.io.plots.planes import upright_axis
+from vofgpu.surface import Surface
+
+Array = NDArray[Any]
+
+# From the side of fluid 1, through grazing light, to the side of fluid 0.
+_SHADES = LinearSegmentedColormap.from_list("shades", ["#ffe3bd", "#d98a3d", "#14284b", "#3f7fc4", "#d9edff"])
+# To the right, upwards and towards the viewer.
+_LIGHT = np.array([-0.3, 0.4, 1]) / np.sqrt(1.25)
+_MARGIN = 0.06
+
+
+class Camera(NamedTuple):
+    """In degrees: round the upright axis, and above the horizontal."""
+
+    azimuth: float = 30
+    elevation: float = 20
+
+
+def _screen_axes(domain: Domain, camera: Camera) -> Array:
+    """The directions to the right, upwards and towards the viewer, as columns."""
+    right, up, front = np.roll(np.eye(3), 1 - upright_axis(domain), axis=0)
+    turn, tilt = np.radians(camera)
+    right, front = np.cos(turn) * right - np.sin(turn) * front, np.sin(turn) * right + np.cos(turn) * front
+    return np.column_stack([right, np.cos(tilt) * up - np.sin(tilt) * front, np.sin(tilt) * up + np.cos(tilt) * front])
+
+
+def _corners(bounds: ArrayLike) -> Array:
+    return np.array(list(product(*np.transpose(bounds))))
+
+
+def projected_size(domain: Domain, camera: Camera) -> Array:
+    return np.ptp(_corners([domain.lower, domain.upper]) @ _screen_axes(domain, camera)[:, :2], axis=0)
+
+
+def _close_bounds(surface: Surface, domain: Domain) -> Array:
+    lower, upper = surface.points.min(axis=0), surface.points.max(axis=0)
+    margin = _MARGIN * (upper - lower).max()
+    return np.clip([lower - margin, upper + margin], domain.lower, domain.upper)
+
+
+def draw_surface(
+    axes: Axes, surface: Surface, domain: Domain, camera: Camera, title: str, close_up: bool = False
+) -> None:
+    """A `close_up` shows only the part of the box that holds the surface."""
+    screen, bounds = _screen_axes(domain, camera), np.array([domain.lower, domain.upper])
+    if len(surface.triangles):
+        points = surface.points @ screen
+        order = np.argsort(points[surface.triangles, 2].sum(axis=1))
+        triangles = Triangulation(points[:, 0], points[:, 1], surface.triangles[order])
+        style: dict[str, Any] = {"cmap": _SHADES, "vmin": -1, "vmax": 1, "rasterized": True, "zorder": 2}
+        axes.tripcolor(triangles, _shades(points, surface.triangles), shading="gouraud", **style)
+        if close_up:
+            bounds = _close_bounds(surface, domain)
+    _draw_box(axes, _corners(bounds) @ screen)
+    corners = _corners(bounds) @ screen[:, :2]
+    _name_axes(axes, corners, bounds)
+    margin = _MARGIN * np.ptp(corners, axis=0).max()
+    (left, bottom), (right, top) = corners.min(axis=0) - margin, corners.max(axis=0) + margin
+    axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
+    label(axes, title)
+    axes.set_axis_off()
+
+
+def _shades(points: Array, triangles: Array) -> Array:
+    """At each point, the light on the side that is seen; negative if that is fluid 1's."""
+    first, second, third = (points[corner] for corner in triangles.T)
+    areas = np.cross(second - first, third - first)
+    normals = np.column_stack([np.bincount(triangles.ravel(), np.repeat(part, 3), len(points)) for part in areas.T])
+    squares = np.maximum((normals**2).sum(axis=1), np.finfo(float).tiny)
+    return normals[:, 2] * np.abs(normals @ _LIGHT) / squares
+
+
+def _draw_box(axes: Axes, corners: Array) -> None:
+    """The edges that meet at the nearest corner lie over the surface."""
+    nearest = corners[:, 2].argmax()
+    edges = [pair for pair in combinations(range(8), 2) if (pair[0] ^ pair[1]).bit_count() == 1]
+    for is_near, layer in ((False, 1), (True, 3)):
+        lines = [corners[list(edge), :2] for edge in edges if (nearest in edge) == is_near]
+        draw_lines(axes, lines, color="0.6", linewidth=0.6, zorder=layer)
+
+
+def _name_axes(axes: Axes, corners: Array, bounds: Array) -> None:
+    size = np.ptp(corners, axis=0).max()
+    for name, step, (low, high) in zip("xyz", (4, 2, 1), bounds.T, strict=True):
+        along = corners[step] - corners[0]
+        if np.hypot(*along) > _MARGIN * size:
+            # Of the four edges along this axis, the one on the outline towards the bottom or the left.
+            outwards = np.array([along[1], -along[0]]) / np.hypot(*along)
+            outwards *= -np.sign(outwards.sum()) or 1
+            starts = corners[[number for number in range(8) if not number & step]]
+            start = starts[(starts @ outwards).argmax()]
+            x, y = start + along / 2 + _MARGIN * size / 2 * outwards
+            turned = np.degrees(np.arctan2(along[1], along[0]))
+            if not -90 < turned <= 90:
+                turned, low, high = turned + 180, high, low
+            text = f"{name}: {low:.3g} to {high:.3g}"
+            axes.text(x, y, text, fontsize=FONT_SIZE, ha="center", va="center", rotation=turned)

@@ -1,0 +1,129 @@
+"""The 1/2 level of a cell-centred field as triangles, by marching cubes (Lorensen and Cline 1987).
+
+The cubes join the cells' centres. How the surface crosses a cube's face depends on that face's corners alone, so two
+cubes always agree and the surface has no holes. A point is known by the edge that it lies on, which merges the points
+of neighbouring blocks exactly.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vofgpu.io.blocks import batches
+from vofgpu.solver import BlockFields, BlockReader
+from vofgpu.surface import Surface
+
+Array = NDArray[Any]
+# Two of a cube's corners, the lower first. Bit d of a corner's number is its coordinate along axis d.
+Edge = tuple[int, int]
+
+_OFFSETS = np.arange(8)[:, None] >> np.arange(3) & 1
+_MOST_IN_CUBE = 5
+# A point keeps this share of its edge from either end, so that no triangle collapses where a cell is exactly half full.
+_CLEARANCE = 1e-4
+
+
+def _faces() -> Iterator[list[int]]:
+    """The corners of each face, anticlockwise from outside the cube."""
+    for axis, side in product(range(3), (0, 1)):
+        first, second = 1 << (axis + 1) % 3, 1 << (axis + 2) % 3
+        yield [side << axis | corner for corner in (0, first, first | second, second)][:: 1 if side else -1]
+
+
+def _loops(inside: list[bool]) -> Iterator[list[Edge]]:
+    """The polygons in a cube. Corners of fluid 1 that face each other across a diagonal are kept apart."""
+    following: dict[Edge, Edge] = {}
+    for face in _faces():
+        crossed = [(a, b) for a, b in zip(face, face[1:] + face[:1], strict=True) if inside[a] != inside[b]]
+        for entry, leaving in zip(crossed, crossed[1:] + crossed[:1], strict=True):
+            if inside[entry[1]]:
+                following[min(entry), max(entry)] = min(leaving), max(leaving)
+    while following:
+        loop = [min(following)]
+        while (edge := following.pop(loop[-1])) != loop[0]:
+            loop.append(edge)
+        yield loop
+
+
+def _fan(loop: list[Edge]) -> list[tuple[Edge, Edge, Edge]]:
+    """No diagonal may lie in a face, where the next cube might draw it too."""
+    turns = (loop[start:] + loop[:start] for start in range(len(loop)))
+    faces = [set(face) for face in _faces()]
+    apex, *rest = next(
+        turn for turn in turns if not any({*turn[0], *end} <= face for end in turn[2:-1] for face in faces)
+    )
+    return [(apex, rest[number], rest[number + 1]) for number in range(len(rest) - 1)]
+
+
+@cache
+def _table() -> Array:
+    """For each set of corners in fluid 1, the edges as [triangle, point, end]; -1 after the last triangle."""
+    table = np.full((256, _MOST_IN_CUBE, 3, 2), -1, np.int8)
+    for code in range(1, 255):
+        triangles = [triangle for loop in _loops([bool(code >> n & 1) for n in range(8)]) for triangle in _fan(loop)]
+        table[code, : len(triangles)] = triangles
+    return table
+
+
+def _move_ghosts_onto_sides(levels: Array, at_lower: Array, at_upper: Array) -> None:
+    for axis in range(3):
+        layers = np.moveaxis(levels, 1 + axis, 1)
+        for blocks, ghost, cell in ((at_lower[:, axis], 0, 1), (at_upper[:, axis], -1, -2)):
+            layers[blocks, ghost] = (layers[blocks, ghost] + layers[blocks, cell]) / 2
+
+
+def _crossings(levels: Array, at_lower: Array) -> tuple[Array, Array, Array, Array]:
+    """For each point of each triangle: its block, its edge's lower node and axis, and its share of the way along."""
+    inside, cubes = (levels > 0.5).view(np.uint8), levels.shape[1] - 1
+    codes = np.zeros((len(levels), cubes, cubes, cubes), np.uint8)
+    for corner, (x, y, z) in enumerate(_OFFSETS):
+        codes |= inside[:, x : x + cubes, y : y + cubes, z : z + cubes] << corner
+    # A block draws up to its upper neighbours' first centres, and from the box's lower sides.
+    for axis in range(3):
+        np.moveaxis(codes, 1 + axis, 1)[~at_lower[:, axis], 0] = 0
+    cut = np.argwhere((codes != 0) & (codes != 255))
+    edges = _table()[codes[tuple(cut.T)]]
+    is_used = edges[:, :, 0, 0] >= 0
+    cut, edges = np.repeat(cut, 3 * is_used.sum(axis=1), axis=0), edges[is_used].reshape(-1, 2)
+    blocks, lower, upper = cut[:, 0], cut[:, 1:] + _OFFSETS[edges[:, 0]], cut[:, 1:] + _OFFSETS[edges[:, 1]]
+    below, above = levels[blocks, *lower.T], levels[blocks, *upper.T]
+    shares = np.clip(np.nan_to_num((0.5 - below) / (above - below)), _CLEARANCE, 1 - _CLEARANCE)
+    return blocks, lower, (upper - lower).argmax(axis=1), shares
+
+
+def half_level(layout: BlockFields, band: Array, read: BlockReader) -> Surface:
+    """`read` gives the field with one layer of ghosts. The blocks flagged in `band` are all on the finest level.
+
+    Along each axis, node n is the centre of cell n - 1, but the first and the last lie on the box's sides.
+    """
+    side, origins = layout.side, layout.origins
+    counts = (origins + side * layout.spans[:, None]).max(axis=0)
+    # An edge's key packs the ranks of its node among those in use, which fit 64 bits however deep the tree is.
+    nodes = [np.unique(along[:, None] + np.arange(side + 2)) for along in origins[band].T]
+    first_ranks = np.column_stack([np.searchsorted(*pair) for pair in zip(nodes, origins.T, strict=True)])
+    key_shape = (*map(len, nodes), 3)
+    keys, shares, triangles, found = [], [], [], 0
+    for blocks in batches(layout, band):
+        levels = np.array(read(blocks), np.float64).transpose(0, 3, 2, 1)
+        at_lower = origins[blocks] == 0
+        _move_ghosts_onto_sides(levels, at_lower, origins[blocks] + side == counts)
+        block, node, axis, share = _crossings(levels, at_lower)
+        edges = np.ravel_multi_index((*(first_ranks[blocks][block] + node).T, axis), key_shape)
+        distinct, first, numbers = np.unique(edges, return_index=True, return_inverse=True)
+        keys.append(distinct)
+        shares.append(share[first])
+        triangles.append((found + numbers).astype(np.int32))
+        found += len(distinct)
+    if not found:
+        return Surface(np.empty((0, 3)), np.empty((0, 3), np.int32))
+    distinct, first, numbers = np.unique(np.concatenate(keys), return_index=True, return_inverse=True)
+    *ranks, axes = np.unravel_index(distinct, key_shape)
+    lower = np.column_stack([used[rank] for used, rank in zip(nodes, ranks, strict=True)])
+    start, end = (np.clip(node - 0.5, 0, counts) for node in (lower, lower + (axes[:, None] == np.arange(3))))
+    points = start + np.concatenate(shares)[first, None] * (end - start)
+    merged = numbers.astype(np.int32)[np.concatenate(triangles)]
+    return Surface(points * layout.finest + layout.lower, merged.reshape(-1, 3))
