@@ -5,8 +5,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from tests.blocks import uniform_layout, with_formulas
 from vofgpu.case import load_case
 from vofgpu.errors import InputError
+from vofgpu.io.blocks import whole
 from vofgpu.io.lethe_tables import lethe_tables
 from vofgpu.solver import VTK_QUAD, VTK_QUADRATIC_TRIANGLE, Snapshot
 
@@ -31,8 +33,8 @@ TOTALS = {"velocity_x": 7, "velocity_y": 0, "contour_area": 0.49, "sharpening_th
 SOLVER = SimpleNamespace(totals=lambda: TOTALS)
 
 
-def written(settings, solver=SOLVER, row=ROW):
-    ((name, table),) = lethe_tables(load_case(CASE | {"lethe": settings})).items()
+def written(settings, solver=SOLVER, row=ROW, case=CASE):
+    ((name, table),) = lethe_tables(load_case(case | {"lethe": settings})).items()
     return name, dict(zip(table.header.split(), map(float, table.line(row, 0, solver).split()), strict=True))
 
 
@@ -88,6 +90,22 @@ def test_errors_are_l2_norms_with_the_pressures_mean_removed(snapshot, squares):
 def test_the_moving_meshs_momentum_comes_from_its_fields():
     values = written({"mass": "mass"}, SimpleNamespace(snapshot=triangles), ROW | {"velocity_x": 1})[1]
     assert values["momentum-x_fluid_0"] == pytest.approx(10 * (2 - 0.5))
+
+
+def test_in_three_dimensions_the_tables_have_volumes_and_a_third_axis():
+    sides = CASE["boundary"] | {"back": "slip", "front": "slip"}
+    case = CASE | {"domain": {"lower": [0, 0, 0], "upper": [1, 1, 1]}, "boundary": sides}
+    fields = with_formulas(uniform_layout(1, 2), {"velocity": np.copy, "pressure": lambda points: points[:, 2]}, {})
+    solver = SimpleNamespace(totals=lambda: TOTALS | {"velocity_z": 5}, snapshot=lambda: whole(fields))
+    centre, mass, errors = (
+        written(settings, solver, ROW | {"centroid_z": 0.7, "velocity_z": 6}, case)[1]
+        for settings in ({"barycenter": "c"}, {"mass": "m"}, {"errors": "e", "exact_velocity": ["x", "y", "z - 3"]})
+    )
+    assert " ".join(centre) == "time x_vof y_vof z_vof vx_vof vy_vof vz_vof"
+    assert list(centre.values()) == [0.5, 1, 0.125, 0.7, 4, -2, 6]
+    names = ("volume", "geometric_volume", "mass", "surface", "momentum-z")
+    assert [mass[f"{name}_fluid_0"] for name in names] == [0.5, 0.51, 5, 2, 20]
+    assert (errors["error_velocity"], errors["error_pressure"]) == pytest.approx((3, 0.25))
 
 
 def test_rows_can_be_thinned():

@@ -10,11 +10,15 @@ from numpy.typing import NDArray
 
 from vofgpu.case import Case
 from vofgpu.errors import InputError
-from vofgpu.solver import VTK_QUAD, Snapshot, Solver
+from vofgpu.solver import VTK_HEXAHEDRON, VTK_QUADRATIC_TRIANGLE, Snapshot, Solver
 
 Row = Mapping[str, float]
 
-_OF_EACH_FLUID = ("surface", "geometric_surface", "mass_per_length", "length", "momentum-x", "momentum-y")
+# By dimension: the volume, that within the contour, the mass, the interface's area and the momentum.
+_OF_EACH_FLUID = {
+    2: ("surface", "geometric_surface", "mass_per_length", "length", "momentum-x", "momentum-y"),
+    3: ("volume", "geometric_volume", "mass", "surface", "momentum-x", "momentum-y", "momentum-z"),
+}
 
 
 @dataclass(frozen=True)
@@ -46,12 +50,15 @@ def lethe_tables(case: Case) -> dict[str, LetheTable]:
         raise InputError("lethe: Lethe's tables are for planar cases; remove [lethe]")
     if settings.mass is not None and (case.fluid0 is None or case.fluid1 is None):
         raise InputError("lethe.mass: the table needs both densities; add [fluid0] and [fluid1]")
+    axes, of_each = "xyz"[: case.domain.dimension], _OF_EACH_FLUID[case.domain.dimension]
     if settings.mass_of == "both":
-        mass = [f"{name}_fluid_{fluid}" for fluid in (0, 1) for name in _OF_EACH_FLUID]
+        mass = [f"{name}_fluid_{fluid}" for fluid in (0, 1) for name in of_each]
     else:
-        mass = [f"{name}_fluid_{settings.mass_of[-1]}" for name in ("surface", "mass_per_length")]
+        mass = [f"{name}_fluid_{settings.mass_of[-1]}" for name in (of_each[0], of_each[2])]
+    barycenter = {f"{axis}_{label}": f"centroid_{axis}" for axis in axes}
+    barycenter |= {f"v{axis}_{label}": f"velocity_{axis}" for axis in axes}
     layouts = {
-        "barycenter": ([f"{name}_{label}" for name in ("x", "y", "vx", "vy")], partial(_barycenter, label)),
+        "barycenter": (list(barycenter), partial(_barycenter, barycenter)),
         "mass": ([*mass, "sharpening_threshold"], partial(_mass, case)),
         "errors": (["error_velocity", "error_pressure"], partial(_errors, case)),
     }
@@ -61,23 +68,22 @@ def lethe_tables(case: Case) -> dict[str, LetheTable]:
     }
 
 
-def _barycenter(label: str, row: Row, solver: Solver) -> Row:
-    columns = {"x": "centroid_x", "y": "centroid_y", "vx": "velocity_x", "vy": "velocity_y"}
-    return {f"{name}_{label}": row[column] for name, column in columns.items()}
+def _barycenter(columns: Mapping[str, str], row: Row, solver: Solver) -> Row:
+    return {name: row[column] for name, column in columns.items()}
 
 
 def _mass(case: Case, row: Row, solver: Solver) -> Row:
-    totals = _totals(row, solver)
-    box = case.domain.size[0] * case.domain.size[1]
+    totals, dimension = _totals(row, solver), case.domain.dimension
+    box, velocities = np.prod(case.domain.size), [f"velocity_{axis}" for axis in "xyz"[:dimension]]
     # Integrals over fluid 1 and over the box; fluid 0 has the rest.
     volume = row["volume"]
-    of_fluid_1 = np.array([volume, totals["contour_area"], volume * row["velocity_x"], volume * row["velocity_y"]])
-    of_box = np.array([box, box, totals["velocity_x"], totals["velocity_y"]])
+    of_fluid_1 = np.array([volume, totals["contour_area"], *(volume * row[name] for name in velocities)])
+    of_box = np.array([box, box, *(totals[name] for name in velocities)])
     values = {"sharpening_threshold": totals["sharpening_threshold"]}
     for fluid, (area, contour_area, *flow) in enumerate((of_box - of_fluid_1, of_fluid_1)):
         density = case.fluids[fluid].density
-        own = (area, contour_area, density * area, row["perimeter"], density * flow[0], density * flow[1])
-        values |= {f"{name}_fluid_{fluid}": value for name, value in zip(_OF_EACH_FLUID, own, strict=True)}
+        own = (area, contour_area, density * area, row["perimeter"], *(density * part for part in flow))
+        values |= {f"{name}_fluid_{fluid}": value for name, value in zip(_OF_EACH_FLUID[dimension], own, strict=True)}
     return values
 
 
@@ -99,9 +105,10 @@ def _errors(case: Case, row: Row, solver: Solver) -> Row:
     """L2 norms over the box, not divided by its area. As in Lethe, each pressure's mean is removed."""
     assert case.lethe is not None
     rule = _Quadrature(solver.snapshot())
-    where = (*rule.points.T, row["time"])
-    velocity = rule.values("velocity")[:, :2] - np.column_stack([u(*where) for u in case.lethe.exact_velocity])
-    pressure = rule.values("pressure") - case.lethe.exact_pressure(*where)
+    where = {"t": row["time"], **dict(zip("xyz", rule.points.T, strict=False))}
+    exact = np.column_stack([component(**where) for component in case.lethe.exact_velocity])
+    velocity = rule.values("velocity")[:, : case.domain.dimension] - exact
+    pressure = rule.values("pressure") - case.lethe.exact_pressure(**where)
     pressure -= np.average(pressure, weights=rule.weights)
     return {
         "error_velocity": np.sqrt(rule.weights @ (velocity**2).sum(axis=1)),
@@ -110,15 +117,17 @@ def _errors(case: Case, row: Row, solver: Solver) -> Row:
 
 
 class _Quadrature:
-    """The centres of rectangles, or the mid-side nodes of triangles, with the area that each stands for."""
+    """The centres of boxes, or the mid-side nodes of triangles, with the area or volume that each stands for."""
 
     def __init__(self, snapshot: Snapshot) -> None:
         self._snapshot = snapshot
-        nodes = snapshot.points[snapshot.cells, :2].astype(np.float64)
-        if snapshot.cell_type == VTK_QUAD:
-            self.points = (nodes[:, 0] + nodes[:, 2]) / 2
-            self.weights = np.abs(nodes[:, 2] - nodes[:, 0]).prod(axis=1)
+        self._has_boxes = snapshot.cell_type != VTK_QUADRATIC_TRIANGLE
+        if self._has_boxes:
+            dimension, opposite = (3, 6) if snapshot.cell_type == VTK_HEXAHEDRON else (2, 2)
+            lower, upper = (snapshot.points[snapshot.cells[:, corner], :dimension] for corner in (0, opposite))
+            self.points, self.weights = (lower + upper) / 2, np.abs(upper - lower).prod(axis=1)
         else:
+            nodes = snapshot.points[snapshot.cells, :2].astype(np.float64)
             self.points = nodes[:, 3:].reshape(-1, 2)
             self.weights = np.repeat(np.abs(np.linalg.det(nodes[:, 1:3] - nodes[:, :1])) / 6, 3)
 
@@ -127,4 +136,4 @@ class _Quadrature:
         if name in snapshot.cell_data:
             return np.repeat(snapshot.cell_data[name], len(self.weights) // len(snapshot.cells), axis=0)
         nodal = snapshot.point_data[name][snapshot.cells]
-        return nodal.mean(axis=1) if snapshot.cell_type == VTK_QUAD else nodal[:, 3:].reshape(-1, *nodal.shape[2:])
+        return nodal.mean(axis=1) if self._has_boxes else nodal[:, 3:].reshape(-1, *nodal.shape[2:])

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vofgpu.case.overrides import read_value
 from vofgpu.errors import InputError
@@ -39,10 +40,15 @@ def result_row(variation: Variation, outcome: Outcome, folder: Path) -> Row:
         row["steps"] = result.summary["steps"]
         row |= {column: float(values[-1]) for column, values in series.items() if column != "dt"}
         row["cells"] = int(row["cells"])
-        for name, column in _EXTREMES.items():
-            row[name] = float(series[column][np.nan_to_num(np.abs(series[column])).argmax()])
+        row |= {name: _peak(series[column]) for name, column in _EXTREMES.items()}
         row["least_circularity"] = float(np.fmin.reduce(series["circularity"]))
+        if "velocity_z" in series:
+            row["peak_velocity_z"] = _peak(series["velocity_z"])
     return row | {"message": outcome.message}
+
+
+def _peak(values: NDArray[np.float64]) -> float:
+    return float(values[np.nan_to_num(np.abs(values)).argmax()])
 
 
 def quantities(rows: Sequence[Row], keys: Sequence[str]) -> list[str]:
