@@ -73,6 +73,14 @@ def test_overwriting_removes_the_surfaces_and_nothing_else(ball, disc):
     assert (os.listdir("out/interface"), Path("out/interface.hdf.series").exists()) == (["mine.txt"], False)
 
 
+def test_a_surface_file_that_is_deleted_during_the_run_is_left_out(ball):
+    def delete_first(simulation):
+        Path("out/interface/000000.hdf").unlink(missing_ok=True)
+
+    result = run(load_case(ball, {"time.max_steps": 1}), "out", report=False, on_step=delete_first)
+    assert list(result.interfaces) == [0.01]
+
+
 def test_a_strangers_surface_file_is_not_written_over(ball):
     Path("out/interface").mkdir(parents=True)
     Path("out/interface/000000.hdf").touch()
@@ -118,7 +126,9 @@ def test_a_field_file_that_does_not_fit_is_one_message(ball):
 
 
 def test_a_sweep_tables_and_draws_the_third_axis(ball, command):
-    assert command("sweep", ball, "-o", "out", "-j", 1, "--no-report", "--vary", "parameters.a=0.5")[0] == 0
+    words = ["sweep", ball, "-o", "out", "--no-report", "--overwrite", "--vary"]
+    assert command(*words, "time.max_steps=1")[0] == command(*words, "parameters.a=0.5")[0] == 0
+    assert [path.parent.name for path in Path("out").glob("*/interface")] == ["a=0.5"]
     with open("out/sweep.csv", newline="") as file:
         (row,) = csv.DictReader(file)
     assert [float(row[name]) for name in ("centroid_z", "peak_velocity_y", "peak_velocity_z")] == [0.4, 1, 0]

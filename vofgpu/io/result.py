@@ -56,7 +56,7 @@ class Result:
     @cached_property
     def interfaces(self) -> Mapping[float, InterfaceShape]:
         """The interface at times spread over the run, kept even without field files."""
-        if self.case.domain.dimension == 3:
+        if self.summary["format_version"] >= FORMAT_VERSIONS[3] and self.case.domain.dimension == 3:
             return _Surfaces(self.path)
         return read_interfaces(self.path / folder.INTERFACE)
 
@@ -86,7 +86,9 @@ class _Surfaces(Mapping[float, Surface]):
     """Each is read when it is asked for, since a long run has more than memory holds."""
 
     def __init__(self, path: Path) -> None:
-        self._files = {entry.time: path / entry.name for entry in read_entries(path, folder.SURFACES)}
+        # Users short of space delete files, even during a run whose report is still to be drawn.
+        entries = read_entries(path, folder.SURFACES)
+        self._files = {entry.time: path / entry.name for entry in entries if (path / entry.name).exists()}
 
     def __getitem__(self, time: float) -> Surface:
         return read_surface(self._files[time])

@@ -164,7 +164,7 @@ def _remove_run(study: Study, name: str) -> None:
                 (folder / run_folder.CASE).unlink(missing_ok=True)
         case.unlink(missing_ok=True)
         log.unlink(missing_ok=True)
-    for path in (folder / run_folder.FIELDS, folder):
+    for path in (folder / run_folder.FIELDS, folder / run_folder.SURFACES, folder):
         with suppress(OSError):  # It stays if the user has put something there.
             path.rmdir()
 
