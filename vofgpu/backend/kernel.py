@@ -223,7 +223,9 @@ def _flatten(arguments: Sequence[Any]) -> Iterator[Any]:
             yield argument
 
 
-def kernel(*, reduce: Sequence[Reduction] = (), vector: bool = True, layouts: Sequence[Layout] = LAYOUTS) -> Callable[[Callable[..., Any]], Kernel]:
+def kernel(
+    *, reduce: Sequence[Reduction] = (), vector: bool = True, layouts: Sequence[Layout] = LAYOUTS
+) -> Callable[[Callable[..., Any]], Kernel]:
     """Register a kernel. `vector=False` suits those that branch too much for vector instructions."""
 
     def register(function: Callable[..., Any]) -> Kernel:

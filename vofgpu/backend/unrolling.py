@@ -109,7 +109,7 @@ class _Unroller(ast.NodeTransformer):
         operands = (child for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr))
         return _literal(_value(node)) if all(map(_is_literal, operands)) else node
 
-    visit_BinOp = visit_UnaryOp = visit_Compare = visit_Subscript = _folded  # noqa: N815
+    visit_BinOp = visit_UnaryOp = visit_Compare = visit_Subscript = _folded
 
     def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
         """Only leading constants decide, as the others would not be reached."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy import float32
 from numpy.typing import ArrayLike, NDArray
 
-from vofgpu.backend.kernel import Block, Far, Field, Place, Vector, helper
+from vofgpu.backend.kernel import Block, Far, Field, PerAxis, Place, Vector, helper
 from vofgpu.backend.layout import AXES, BLOCK, BLOCK_SIZE, DIMENSION, GHOSTS, STEP, STRIDE, WEIGHTED, Layout, by_layout
 from vofgpu.grid.tree import Forest, Tree
 
@@ -75,7 +75,9 @@ def block_metric(geometry: Field, block: int) -> Metric:
     at = block * GEOMETRY_WIDTH
     sides, corner = tuple(geometry[at + d] for d in AXES), tuple(geometry[at + DIMENSION + d] for d in AXES)
     at += 2 * DIMENSION
-    return Metric(sides, corner, geometry[at], geometry[at + 1] if WEIGHTED else 1.0, geometry[at + 2] if WEIGHTED else 0.0)
+    return Metric(
+        sides, corner, geometry[at], geometry[at + 1] if WEIGHTED else 1.0, geometry[at + 2] if WEIGHTED else 0.0
+    )
 
 
 @helper

@@ -198,7 +198,7 @@ class Grid(Layer):
     def clear(self, field: Array, value: float = 0.0) -> None:
         fill_field(self.over(self.layout.everything), field, value)
 
-    def batches(self, blocks: slice = slice(None)) -> list[slice]:  # noqa: B008
+    def batches(self, blocks: slice = slice(None)) -> list[slice]:
         """Runs of blocks that are small enough to copy."""
         (first, last, _), count = blocks.indices(len(self.tree)), BATCH_VALUES // self.layout.size
         return [slice(start, min(start + count, last)) for start in range(first, last, count)]
@@ -207,7 +207,7 @@ class Grid(Layer):
         start = GHOSTS + shape.start
         return slice(None), *(slice(start, start + size) for size in shape.sizes[::-1])
 
-    def download(self, field: Array, shape: Shape | None = None, blocks: slice = slice(None)) -> NDArray[Any]:  # noqa: B008
+    def download(self, field: Array, shape: Shape | None = None, blocks: slice = slice(None)) -> NDArray[Any]:
         """A copy of part of each block, its cells by default, as [block, (z,) y, x]."""
         shape, size, (first, last, _) = shape or self.cells.shape, self.layout.size, blocks.indices(len(self.tree))
         values = np.empty((last - first, *shape.sizes[::-1]), field.dtype)
@@ -217,7 +217,9 @@ class Grid(Layer):
             values[batch.start - first : batch.stop - first] = padded[self._window(shape)]
         return values
 
-    def upload(self, field: Array, values: ArrayLike | Callable[[slice], ArrayLike], shape: Shape | None = None) -> None:
+    def upload(
+        self, field: Array, values: ArrayLike | Callable[[slice], ArrayLike], shape: Shape | None = None
+    ) -> None:
         """Set part of each block, and clear the rest. A function gives the values for a slice of the blocks."""
         shape = shape or self.cells.shape
         if not callable(values):
@@ -227,7 +229,7 @@ class Grid(Layer):
             padded[self._window(shape)] = values(batch)
             field.upload(padded, batch.start * self.layout.size)
 
-    def points(self, shape: Shape | None = None, blocks: slice = slice(None)) -> tuple[Floats, ...]:  # noqa: B008
+    def points(self, shape: Shape | None = None, blocks: slice = slice(None)) -> tuple[Floats, ...]:
         """The middle of each cell, or of each face, edge or corner of a shape."""
         ticks = (np.arange(size) + (0.5 if size == BLOCK else 0.0) for size in (shape or self.cells.shape).sizes)
         return tuple(part[blocks] for part in self.box.points(self.tree, *ticks))

@@ -6,20 +6,18 @@ step, as in the leapfrog scheme.
 
 import math
 from collections.abc import Mapping
-from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vofgpu.backend.base import Backend
-from vofgpu.backend.layout import CELLS, FACES
 from vofgpu.case import Case
 from vofgpu.errors import NotConverged
-from vofgpu.grid.grid import Carried, Grid, Region
-from vofgpu.grid.patterns import Interior
-from vofgpu.grid.tree import Tree
-from vofgpu.solver import Snapshot, State
+from vofgpu.grid.grid import Grid, Region
+from vofgpu.io.blocks import whole
+from vofgpu.solver import BlockFields, Snapshot, State
+from vofgpu.vof.checkpoints import saved_state, saved_tree, upgraded
 from vofgpu.vof.control.adaptation import Adaptation
 from vofgpu.vof.control.limits import StepLimits, with_start
 from vofgpu.vof.flow.dynamics import Dynamics, NavierStokes
@@ -33,6 +31,7 @@ from vofgpu.vof.measures import output
 from vofgpu.vof.measures.corrections import Corrections
 from vofgpu.vof.measures.diagnostics import Diagnostics
 from vofgpu.vof.measures.stopwatch import Stopwatch
+from vofgpu.vof.measures.written import WrittenPhase
 from vofgpu.vof.setup.fractions import volume_fractions
 from vofgpu.vof.setup.planning import box_of, first_tree
 
@@ -237,7 +236,10 @@ class VofSolver:
         return {**self._diagnostics.totals(), "sharpening_threshold": self.phase.threshold}
 
     def snapshot(self) -> Snapshot:
-        return output.snapshot(self.grid, self.phase, self.fields.written())
+        return whole(self.blocks())
+
+    def blocks(self) -> BlockFields:
+        return output.blocks(self.grid, self.phase, self.fields.written())
 
     def interface(self) -> list[NDArray[Any]]:
         return output.polylines(self.grid, self.phase)

@@ -139,7 +139,10 @@ def _block_function(module: ir.Module, kernel: Variant, shape: Shape, cell_symbo
     start = shape.start
     stop, top, front = (start + size for size in (*shape.sizes, 1)[:3])
     split = start + lanes if kernel.vector else stop
-    with _Loop(builder, _word(start), _word(front), rolled) as layer, _Loop(builder, _word(start), _word(top), rolled) as row:
+    with (
+        _Loop(builder, _word(start), _word(front), rolled) as layer,
+        _Loop(builder, _word(start), _word(top), rolled) as row,
+    ):
         with _Loop(builder, _word(start), _word(split), *_loop_hints(module, lanes)) as column:
             visit(column, builder.sub(column, _word(start)) if kernel.vector else _word(0))
         if split < stop:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from vofgpu.backend.base import Launch
-from vofgpu.backend.layout import BLOCK, CELLS, WHOLE
+from vofgpu.backend.layout import BLOCK
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """How a launch's shape becomes a block of CUDA threads."""
 
 from vofgpu.backend.kernel import Variant
-from vofgpu.backend.layout import BLOCK_SIZE, WHOLE, Shape
+from vofgpu.backend.layout import BLOCK_SIZE, Shape
 
 WARP = 32
 # Kernels are assembled to launch with this many threads: one for each value of a block, in whole warps.

@@ -7,8 +7,8 @@ stencils' reach plus the cells that the interface may travel, and the grid is su
 
 import numpy as np
 
-from vofgpu.backend.kernel import Cell, Column, Field, Row, helper, kernel
-from vofgpu.backend.layout import STRIDE
+from vofgpu.backend.kernel import Cell, Field, PerAxis, Place, helper, kernel
+from vofgpu.backend.layout import AXES, STEP, by_layout
 from vofgpu.case import Case
 from vofgpu.grid.grid import Grid
 from vofgpu.grid.marking import Boxes, blocks_touching, mark_by_fraction

@@ -127,7 +127,10 @@ class StepLimits:
         for index, side in enumerate(case.boundary.sides.values()):
             if any(component.constant != 0 for component in side.velocity):
                 points = side_points(case, index, _SAMPLES)
-                speeds = (np.abs(part.at(points, time)).max() / size for part, size in zip(side.velocity, box.finest, strict=False))
+                speeds = (
+                    np.abs(part.at(points, time)).max() / size
+                    for part, size in zip(side.velocity, box.finest, strict=False)
+                )
                 rate = max(rate, *speeds)
         return GRAVITY_STEP * math.sqrt(min(box.finest) / gravity) if gravity > 0 else math.inf, rate
 

@@ -9,13 +9,14 @@ moved the phase (Rudman 1998), averaged onto the control volume around each face
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import numpy as np
 
 from vofgpu.backend.base import Scalar
-from vofgpu.backend.kernel import Across, Along, Axis, Cell, Field, Out, Single, helper, kernel
+from vofgpu.backend.kernel import Axis, Cell, Field, Out, PerAxis, Single, Steps, Vector, helper, kernel
+from vofgpu.backend.layout import ACROSS, AXES
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, aperture, metric_at, per_radius, spacing
-from vofgpu.grid.grid import AXES, Grid, Arrays, oriented
+from vofgpu.grid.geometry import Site, aperture, metric_at, per_aperture, turned
+from vofgpu.grid.grid import Arrays, Grid, oriented
 from vofgpu.grid.patterns import Ghosts
 from vofgpu.vof.flow.mixture import Mixture, Property, mixed
 from vofgpu.vof.flow.velocity import Velocity

@@ -2,19 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import partial
 
-import numpy as np
-
-from vofgpu.backend.base import Array
-from vofgpu.backend.layout import FACES
 from vofgpu.case import Case
-from vofgpu.grid.grid import AXES, Carried, Grid, Region
-from vofgpu.grid.patterns import Interior
+from vofgpu.grid.geometry import Floats
+from vofgpu.grid.grid import Grid, Region
 from vofgpu.vof.flow.mixture import Mixture
 from vofgpu.vof.flow.momentum import Momentum
 from vofgpu.vof.flow.projection import Projection
 from vofgpu.vof.flow.velocity import Velocity
-from vofgpu.vof.flow.viscous import ViscousSolver
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.measures.stopwatch import Stopwatch
 from vofgpu.vof.setup.initial import initial_flux

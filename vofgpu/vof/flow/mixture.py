@@ -6,17 +6,24 @@ swap roles as the interface turns from an axis to a diagonal; "auto" weights the
 that mean on all edges, and "arithmetic" uses the other everywhere. Viscosities include the apertures.
 """
 
-
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 from numpy import float32
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Along, Cell, Field, Out, Single, helper, kernel
-from vofgpu.backend.layout import BLOCK, CORNERS, RIMMED, STRIDE
+from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, Real, Single, Steps, Vector, helper, kernel
+from vofgpu.backend.layout import AXES, BLOCK, DIMENSION, STEP
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, block_metric, capacity, metric_at, spacing
-from vofgpu.grid.grid import AXES, Grid, Region
+from vofgpu.grid.geometry import (
+    Site,
+    capacity,
+    edge_aperture,
+    metric_at,
+    pick,
+    single_sides,
+    turned,
+)
+from vofgpu.grid.grid import Arrays, Grid, Layer, Region
 from vofgpu.vof.sides.borders import Borders
 
 # In a harmonic mean an inviscid fluid counts for this much of the other, or any trace of it would cancel that.

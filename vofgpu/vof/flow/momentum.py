@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Across, Along, Axis, Cell, Field, Out, Single, kernel
-from vofgpu.backend.layout import BLOCK, FACES
+from vofgpu.backend.kernel import Axis, Cell, Field, Out, PerAxis, Single, Steps, kernel
+from vofgpu.backend.layout import AXES, BLOCK, WEIGHTED
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, aperture, metric_at, per_radius, spacing
-from vofgpu.grid.grid import AXES, Grid, Arrays, oriented
-from vofgpu.vof.flow.convection import Flow, MassTransport, convection
-from vofgpu.vof.flow.mixture import Mixture, Viscosity
+from vofgpu.grid.geometry import Site, aperture, metric_at, per_aperture, pick, spacing, turned
+from vofgpu.grid.grid import Arrays, Grid, oriented
+from vofgpu.vof.flow.convection import MassTransport, convection
+from vofgpu.vof.flow.mixture import Mixture
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.flow.viscous import ViscousSolver
 from vofgpu.vof.flow.viscous.sweeps import stress_divergence

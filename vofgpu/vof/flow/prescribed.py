@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from vofgpu.backend.kernel import Across, Axis, Cell, Field, Out, kernel
-from vofgpu.backend.layout import CORNERS, FACES
+from vofgpu.backend.kernel import Axis, Cell, Field, Out, Steps, kernel
+from vofgpu.backend.layout import DIMENSION
 from vofgpu.case import Case
 from vofgpu.grid.geometry import Site, aperture, metric_at, spacing
-from vofgpu.grid.grid import AXES, Grid
+from vofgpu.grid.grid import Grid
 from vofgpu.vof.flow.dynamics import Dynamics
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.formulas.device import DeviceFormula

@@ -12,14 +12,28 @@ of what the fastest face carries.
 
 import math
 
+import numpy as np
 from numpy import float32
 
-from vofgpu.backend.kernel import Along, Axis, Block, Cell, Column, Field, Out, Single, kernel
-from vofgpu.backend.layout import STRIDE
+from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Out, PerAxis, Single, kernel
+from vofgpu.backend.layout import ACROSS, AXES, DIMENSION, STEP
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Geometry, Site, block_metric, capacity, metric_at, spacing
-from vofgpu.grid.grid import AXES, PerAxis[Field], Grid
-from vofgpu.grid.poisson import LEAST_ITERATIONS, Poisson
+from vofgpu.grid.geometry import (
+    Floats,
+    Geometry,
+    Site,
+    block_metric,
+    capacity,
+    cell_volume,
+    face_area,
+    metric_at,
+    outflow_of,
+    single_sides,
+    single_weight,
+    turned,
+)
+from vofgpu.grid.grid import Grid
+from vofgpu.grid.poisson import LEAST_ITERATIONS, Poisson, relative_area
 from vofgpu.vof.flow.mixture import Mixture
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.sides.rules import open_sides
@@ -101,7 +115,9 @@ class Projection:
         # In units of the mixture's density.
         self.pressure = grid.named.field("pressure", ghosts=self.poisson.ghosts)
         self._is_closed, self._datum = not open_sides(case), backend.scalar()
-        self._find_datum = backend.graph(lambda: integrate_pressure(grid.cells, grid.geometry, self.pressure, into=[self._datum]))
+        self._find_datum = backend.graph(
+            lambda: integrate_pressure(grid.cells, grid.geometry, self.pressure, into=[self._datum])
+        )
         self._has_datum = False
         grid.named.write("pressure", self._in_cells)
         self._dt, self._scale = backend.scalars(2)

@@ -6,11 +6,13 @@ its `rate` of change over the last step it gives the velocity at any nearby time
     present = (flux + lead rate) / aperture
 """
 
+import numpy as np
+
 from vofgpu.backend.kernel import Axis, Cell, Field, Out, kernel
 from vofgpu.backend.layout import GHOSTS
 from vofgpu.case import Case, Expression
-from vofgpu.grid.geometry import Site, aperture, metric_at, per_radius
-from vofgpu.grid.grid import AXES, Grid
+from vofgpu.grid.geometry import Floats, Site, aperture, metric_at, per_aperture
+from vofgpu.grid.grid import Grid
 from vofgpu.vof.sides.rules import velocity_ghosts, velocity_seams
 from vofgpu.vof.sides.values import ADD, SET, Profile, Side, SideValues
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, helper, kernel
 from vofgpu.case import Case
 from vofgpu.grid.geometry import Site, metric_at, spacing
-from vofgpu.grid.grid import AXES, Grid, Arrays
+from vofgpu.grid.grid import Arrays, Grid
 from vofgpu.vof.flow.mixture import Mixture
 from vofgpu.vof.forces.taming import NO_CURVATURE
 from vofgpu.vof.forces.weight import Heads, Weight, face_head

@@ -13,12 +13,12 @@ import math
 from typing import NamedTuple
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, helper, kernel, large_helper
-from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Geometry, Metric, block_metric, capacity
+from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Vector, helper, kernel, large_helper
+from vofgpu.backend.layout import AROUND, AXES, DIMENSION, STEP, by_layout
+from vofgpu.grid.geometry import Geometry, Metric, block_metric, capacity, dot, metric_at, site_of
 from vofgpu.grid.grid import Grid
-from vofgpu.vof.interface.contours import PIECES, SUMS, Contours, Membership, Pieces, place_of, rounded, span_of
-from vofgpu.vof.sides.borders import BOTTOM, LEFT, RIGHT, TOP, Borders, sides_near, spans_box
+from vofgpu.vof.interface.contours import PIECES, SUMS, Contours, Membership, Pieces, rounded, span_of
+from vofgpu.vof.sides.borders import Borders, sides_across, sides_near, spans_box
 
 NO_CURVATURE = 1e300
 # For each oval mode, the sides whose mirror rules it out.
@@ -101,7 +101,11 @@ def gather_modes(
             sums[at + entry] = 0.0
         for member in range(start, end):
             cell = surface.pieces.cells[member]
-            size, normal, site = _size(surface.members, cell), direction_of(surface.members, cell, metric), site_of(cell, geometry)
+            size, normal, site = (
+                _size(surface.members, cell),
+                direction_of(surface.members, cell, metric),
+                site_of(cell, geometry),
+            )
             sums[at + SIZE] += size
             for d in AXES:
                 sums[at + FACING + d] += size * normal[d]

@@ -10,13 +10,23 @@ spans a periodic box: there the correction would shift a wave's force along it, 
 """
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, helper, kernel
-from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Geometry, block_metric, capacity
-from vofgpu.grid.grid import PerAxis[Field], Grid
+from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, PerAxis, Vector, helper, kernel, large_helper
+from vofgpu.backend.layout import AXES, DIMENSION, STEP, by_layout
+from vofgpu.grid.geometry import (
+    Geometry,
+    block_metric,
+    capacity,
+    dot,
+    face_area,
+    metric_at,
+    side_aperture,
+    site_of,
+    spacing,
+)
+from vofgpu.grid.grid import Grid
 from vofgpu.vof.forces.taming import Surface, direction_of, is_layer
-from vofgpu.vof.interface.contours import PIECES, SUMS, Contours, place_of, rounded, span_of
-from vofgpu.vof.sides.borders import BOTTOM, LEFT, RIGHT, TOP, outward, sides_near
+from vofgpu.vof.interface.contours import PIECES, SUMS, Contours, rounded, span_of
+from vofgpu.vof.sides.borders import SIDE_COUNT, sides_across, sides_near
 from vofgpu.vof.sides.wetting import Angles, cosine_at
 
 # The sums over a contour: two vectors, and a matrix row by row.

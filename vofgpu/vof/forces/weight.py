@@ -15,17 +15,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Single, helper, kernel
-from vofgpu.backend.layout import CELLS, STRIDE
-from vofgpu.grid.geometry import Geometry, block_metric, capacity
-from vofgpu.grid.grid import AXES, PerAxis[Field], Grid, Arrays, fill_field
+from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, PerAxis, Single, Vector, helper, kernel
+from vofgpu.backend.layout import AXES, STEP
+from vofgpu.grid.geometry import Geometry, block_metric, capacity, dot, metric_at, place_of, site_of
+from vofgpu.grid.grid import Arrays, Grid, fill_field
 from vofgpu.vof.flow.mixture import Property, mixed
 from vofgpu.vof.formulas.operations import Operand, operand_at
-from vofgpu.vof.interface.base import RIM, Interface
-from vofgpu.vof.interface.contours import PIECES, SUMS, Pieces, members_of, place_of, span_of
-from vofgpu.vof.interface.filtered.levels import Means, average_five, middle_of_profile
-from vofgpu.vof.interface.geometric.lines import middle_of, normal_of, tapered_offset
-from vofgpu.vof.sides.rules import PHASE_GHOSTS
+from vofgpu.vof.interface.base import Interface
+from vofgpu.vof.interface.contours import PIECES, SUMS, Pieces, members_of, span_of
+from vofgpu.vof.interface.filtered.levels import average_five, middle_of_profile
+from vofgpu.vof.interface.geometric.facets import middle_of, normal_of, offset_of
+from vofgpu.vof.interface.geometric.lines import taper_of
+from vofgpu.vof.sides.rules import PHASE_GHOSTS, RIM
 
 # Accelerations, as shares of gravity, up to which a contour is held and from which it is falling.
 HELD, FALLING = 0.5, 0.9

@@ -31,7 +31,9 @@ class _Writer:
 
     def _applied(self, name: str, operands: Sequence[str]) -> str:
         if name in _FOLDED and len(operands) != 2:
-            first = self._applied(name, operands[:-1]) if len(operands) > 2 else "0.0" if name == "hypot" else operands[0]
+            first = (
+                self._applied(name, operands[:-1]) if len(operands) > 2 else "0.0" if name == "hypot" else operands[0]
+            )
             operands = [first, operands[-1]]
         return self._assigned(SPELLINGS[name].format(*operands))
 

@@ -9,25 +9,23 @@ tolerance leaves of them, and what clipping to [0, 1] takes, `conservation` retu
 """
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vofgpu.backend.base import Array, Scalar
 from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Lane, Lanes, Out, kernel
-from vofgpu.backend.layout import CELLS, GHOSTS, STRIDE
+from vofgpu.backend.layout import GHOSTS
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, capacity, metric_at, spacing
-from vofgpu.grid.grid import AXES, Grid, Arrays, Region
-from vofgpu.grid.patterns import Ghosts, Seams
+from vofgpu.grid.geometry import Site, capacity, cell_volume, metric_at, spacing
+from vofgpu.grid.grid import Arrays, Grid, Region
+from vofgpu.grid.patterns import Interior, Seams
 from vofgpu.vof.forces.taming import launch_taming
 from vofgpu.vof.forces.tension import launch_balance
 from vofgpu.vof.interface.conservation import Conservation
 from vofgpu.vof.interface.contours import Contours, Membership
 from vofgpu.vof.sides.borders import find_borders
-from vofgpu.vof.sides.rules import PHASE_GHOSTS
-from vofgpu.vof.sides.values import SET_KNOWN, Line, Side, entry_of, inlet_phase
+from vofgpu.vof.sides.rules import PHASE_GHOSTS, RIM
+from vofgpu.vof.sides.values import SET_KNOWN, SHEET_SIZE, Sheet, Side, entry_of, inlet_phase
 from vofgpu.vof.sides.wetting import Wetting, has_angle
 
 # A phase this near to 0 or 1 is round-off, and is made pure.

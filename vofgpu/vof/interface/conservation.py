@@ -7,24 +7,24 @@ left of the box's whole error (clipping, traces, and contours that a stream push
 or to all if there are no others.
 """
 
+from collections.abc import Sequence
+
 from vofgpu.backend.base import Array, Scalar
-from vofgpu.backend.kernel import Block, Cell, Far, Field, Lane, Lanes, Out, Slot, helper, kernel
-from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Geometry, Metric, block_metric, capacity
-from vofgpu.grid.grid import PerAxis[Field], Grid, Arrays
-from vofgpu.vof.interface.contours import (
-    PIECES,
-    SUMS,
-    Band,
-    Contours,
-    Membership,
-    Pieces,
-    is_used,
-    place_of,
-    rounded,
-    span_of,
+from vofgpu.backend.kernel import Block, Cell, Far, Field, Lane, Lanes, Out, PerAxis, Slot, helper, kernel
+from vofgpu.backend.layout import AXES, STEP
+from vofgpu.grid.geometry import (
+    Geometry,
+    Metric,
+    block_metric,
+    cell_volume,
+    face_area,
+    metric_at,
+    outflow_of,
+    site_of,
 )
-from vofgpu.vof.sides.borders import Borders, outward, spans_box
+from vofgpu.grid.grid import Arrays, Grid
+from vofgpu.vof.interface.contours import PIECES, SUMS, Band, Contours, Membership, Pieces, is_used, rounded, span_of
+from vofgpu.vof.sides.borders import Borders, spans_box
 
 EXCESS, ROOM, SHARE = range(3)
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from vofgpu.backend.base import Array, Extent
 from vofgpu.backend.kernel import Block, Cell, Far, Field, Lane, Out, Single, Table, helper, kernel
-from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, GHOSTS, ORIGIN, STRIDE, WHOLE
-from vofgpu.grid.geometry import Site
+from vofgpu.backend.layout import AROUND, AXES, BLOCK, BLOCK_SIZE, DIMENSION, ORIGIN, STEP, by_layout
+from vofgpu.grid.geometry import place_of
 from vofgpu.grid.grid import Grid
-from vofgpu.grid.patterns import Ghosts
 from vofgpu.vof.sides.borders import Borders, sides_near
+from vofgpu.vof.sides.rules import RIM
 
 # In one block. Any more count as part of the last.
 PIECES = by_layout(lambda layout: 4**layout.dimension)

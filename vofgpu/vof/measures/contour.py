@@ -4,6 +4,13 @@ A square is cut by marching round it. A cube's faces are cut in that way, and ea
 mean of the crossings. Positions are in cells from the corner.
 """
 
+import math
+from typing import NamedTuple
+
+from vofgpu.backend.kernel import Cell, Field, Vector, helper, kernel, large_helper
+from vofgpu.backend.layout import AXES, BLOCK, CUBE, DIMENSION, STEP, STRIDE
+from vofgpu.grid.geometry import Metric, Site, dot, edge_aperture, metric_at, turned
+
 
 class Square(NamedTuple):
     """The area inside the contour, and up to two segments, each from where the contour leaves the square's edge."""

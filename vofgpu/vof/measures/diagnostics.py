@@ -7,14 +7,16 @@ they are the surface's area and its sphericity.
 
 import math
 
-from vofgpu.backend.kernel import Cell, Field, helper, kernel
-from vofgpu.backend.layout import BLOCK, CORNERS, STRIDE
+from vofgpu.backend.kernel import Cell, Field, PerAxis, helper, kernel
+from vofgpu.backend.layout import AXES, PLANAR, STEP, by_layout
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Metric, Site, capacity, metric_at
-from vofgpu.grid.grid import PerAxis[Field], Grid
+from vofgpu.case.expression import PLACE
+from vofgpu.grid.geometry import Site, capacity, cell_volume, dot, metric_at, side_aperture
+from vofgpu.grid.grid import Grid
 from vofgpu.vof.control.limits import Motion
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.interface.base import Interface
+from vofgpu.vof.measures.contour import measure_contour
 from vofgpu.vof.measures.periodic import Laps
 from vofgpu.vof.measures.probes import HeightProbes
 
@@ -76,7 +78,7 @@ class Diagnostics:
         fields = interface.phase, interface.filtered, velocity.present, velocity.rate
         measure_cells(grid.cells, grid.geometry, fields, into=self._cells)
         level = interface.launch_level()
-        measure_contour(grid.band.over(band.layout.corners), grid.geometry, level, interface.phase, into=self._contour)
+        measure_contour(grid.band.over(grid.layout.corners), grid.geometry, level, interface.phase, into=self._contour)
         self._probes.launch(interface.phase)
         self.laps.launch(interface.filtered)
 
@@ -100,7 +102,9 @@ class Diagnostics:
     def totals(self) -> dict[str, float]:
         revolution = self._grid.box.revolution
         return {
-            **{f"velocity_{name}": revolution * part.value for name, part in zip(PLACE, self._velocities, strict=False)},
+            **{
+                f"velocity_{name}": revolution * part.value for name, part in zip(PLACE, self._velocities, strict=False)
+            },
             "contour_area": revolution * (self._cells[0].value + self._contour[1].value),
         }
 

@@ -1,65 +1,33 @@
 """The fields on the host: as a mesh of quadrilaterals, and the interface as polylines."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vofgpu.backend.layout import BLOCK, FACES, RIMMED
+from vofgpu.backend.layout import BLOCK
 from vofgpu.grid.geometry import Floats
-from vofgpu.grid.grid import AXES, Grid
-from vofgpu.solver import VTK_QUAD, Snapshot
-from vofgpu.vof.flow.velocity import Velocity
-from vofgpu.vof.forces.taming import NO_CURVATURE
+from vofgpu.grid.grid import Grid
+from vofgpu.grid.named import Reader
+from vofgpu.solver import BlockFields
 from vofgpu.vof.interface.base import Interface
 
 
-def _auxiliary(grid: Grid, interface: Interface) -> dict[str, Floats]:
-    """Gradient and curvature exist only on the band, and are zero elsewhere."""
-    in_band = grid.in_band[:, None, None]
-    interface.launch_curvature()
-    curvature = grid.download(interface.curvature)
-    smooth = np.where(in_band, interface.smoothed_phase(), 0.0).astype(float)
-    dx, dy = grid.box.finest
-    gradient = (
-        (smooth[:, 1:-1, 2:] - smooth[:, 1:-1, :-2]) / (2 * dx),
-        (smooth[:, 2:, 1:-1] - smooth[:, :-2, 1:-1]) / (2 * dy),
-    )
-    return {
-        "filtered_phase": grid.download(interface.filtered).ravel(),
-        "phase_gradient": np.stack(gradient, axis=-1).reshape(-1, 2),
-        "curvature": np.where(in_band & (curvature != NO_CURVATURE), curvature, 0.0).ravel(),
-    }
-
-
-def snapshot(grid: Grid, interface: Interface, velocity: Velocity, pressure: Floats, auxiliary: bool) -> Snapshot:
+def blocks(grid: Grid, interface: Interface, written: Mapping[str, Reader]) -> BlockFields:
     tree, box = grid.tree, grid.box
-    ticks = np.arange(BLOCK + 1)
-    i, j = ((BLOCK * index[:, None] + ticks) * tree.span[:, None] for index in (tree.i, tree.j))
-    keys = j[:, :, None] << 32 | i[:, None, :]
-    # Points that blocks share are merged, or contours would crack there. Only a block's rim can be shared.
-    rim = np.ones((BLOCK + 1, BLOCK + 1), bool)
-    rim[1:-1, 1:-1] = False
-    shared, rim_numbers = np.unique(keys[:, rim], return_inverse=True)
-    numbers = np.empty(keys.shape, np.int32)
-    numbers[:, rim] = rim_numbers.reshape(len(tree), -1)
-    numbers[:, 1:-1, 1:-1] = shared.size + np.arange(len(tree) * (BLOCK - 1) ** 2).reshape(-1, BLOCK - 1, BLOCK - 1)
-    merged = np.concatenate((shared, keys[:, 1:-1, 1:-1].ravel()))
-    points = np.stack((merged & 0xFFFFFFFF, merged >> 32), axis=1) * box.finest + box.lower
-    corners = (numbers[:, :-1, :-1], numbers[:, :-1, 1:], numbers[:, 1:, 1:], numbers[:, 1:, :-1])
 
-    phase = grid.download(interface.phase, RIMMED)
-    point_phase = np.empty(merged.size)
-    point_phase[numbers] = 0.25 * (phase[:, 1:, 1:] + phase[:, 1:, :-1] + phase[:, :-1, 1:] + phase[:, :-1, :-1])
-    u, v = (grid.download(velocity.present[axis], grid.layout.faces[axis]) for axis in AXES)
-    data = {
-        "phase": phase[:, 1:-1, 1:-1].ravel(),
-        "velocity": 0.5 * np.stack((u[:, :, 1:] + u[:, :, :-1], v[:, 1:] + v[:, :-1]), axis=-1).reshape(-1, 2),
-        "pressure": pressure.ravel(),
-        "level": np.repeat(box.base_level + tree.depth, BLOCK**2).astype(np.int8),
-        **(_auxiliary(grid, interface) if auxiliary else {}),
-    }
-    return Snapshot(points, np.stack(corners, axis=-1).reshape(-1, 4), VTK_QUAD, data, {"phase": point_phase})
+    def corners(chosen: slice) -> Floats:
+        phase = grid.download(interface.phase, grid.layout.rimmed, chosen)
+        for axis in grid.axes:
+            phase = 0.5 * (np.delete(phase, 0, 1 + axis) + np.delete(phase, -1, 1 + axis))
+        return phase.ravel()
+
+    def level(chosen: slice) -> NDArray[np.int8]:
+        return np.repeat(box.base_level + tree.depth[chosen], grid.layout.block_cells).astype(np.int8)
+
+    layout = np.array(box.lower), np.array(box.finest), BLOCK, (BLOCK * tree.place * tree.span).T, tree.span
+    return BlockFields(*layout, {**written, "level": level}, {"phase": corners})
 
 
 def _joined(pieces: list[Floats]) -> list[Floats]:
@@ -89,8 +57,10 @@ def _joined(pieces: list[Floats]) -> list[Floats]:
 def polylines(grid: Grid, interface: Interface) -> list[Floats]:
     from contourpy import contour_generator
 
+    if grid.layout.dimension == 3:
+        return []
     tree, box = grid.tree, grid.box
-    levels = grid.download(interface.launch_level(), RIMMED)
+    levels = grid.download(interface.launch_level(), grid.layout.rimmed)
     cut = grid.in_band.copy()
     cut[cut] = (levels[cut].min(axis=(1, 2)) <= 0.5) & (levels[cut].max(axis=(1, 2)) > 0.5)
     if not cut.any():
@@ -98,7 +68,7 @@ def polylines(grid: Grid, interface: Interface) -> list[Floats]:
     # The blocks are contoured as one tall strip, with a masked row after each. A block draws up to its upper
     # neighbours' first centres, and from beyond the box's lower sides.
     strip = np.pad(levels[cut], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-    i, j = tree.i[cut], tree.j[cut]
+    i, j = tree.place[:, cut]
     strip[i > 0, :, 0] = strip[j > 0, 0, :] = np.nan
     rows, columns = np.indices(strip.shape[1:]) - 0.5
     x, y = BLOCK * i[:, None, None] + columns, BLOCK * j[:, None, None] + rows

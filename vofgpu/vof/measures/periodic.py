@@ -9,7 +9,7 @@ import numpy as np
 
 from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Cell, Field, helper, kernel
-from vofgpu.grid.geometry import Floats, Site, capacity, metric_at
+from vofgpu.grid.geometry import Floats, Site, cell_volume, metric_at, pick, spacing
 from vofgpu.grid.grid import Grid
 
 # No grid has fewer cells than this across.

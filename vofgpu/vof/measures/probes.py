@@ -1,15 +1,17 @@
 """The height of the topmost interface above given points of the bottom; the bottom's own where there is none."""
 
+import math
+
 import numpy as np
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Block, Field, Single, helper, kernel
-from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, CELLS, ORIGIN, STRIDE, WHOLE
+from vofgpu.backend.kernel import Axis, Block, Field, Real, Single, Steps, Vector, helper, kernel, large_helper
+from vofgpu.backend.layout import ACROSS, AROUND, AXES, BLOCK, BLOCK_SIZE, ORIGIN
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Geometry, block_metric
+from vofgpu.grid.geometry import Geometry, block_metric, pick, spacing, turned
 from vofgpu.grid.grid import Grid
-from vofgpu.vof.interface.base import RIM
 from vofgpu.vof.interface.filtered.levels import average_five
+from vofgpu.vof.sides.rules import RIM
 
 NOWHERE = -1e300
 # The mean of five cells changes by 1/5 from one cell to the next if they hold a whole profile, and less in a film.
@@ -65,7 +67,8 @@ class HeightProbes:
         self._grid, self._is_sharp = grid, case.interface.method == "geometric"
         self._axis = axis = case.vertical_axis
         self._probes = [
-            ((*across[:axis], grid.box.lower[axis], *across[axis:]), grid.backend.scalar()) for across in case.probe_points
+            ((*across[:axis], grid.box.lower[axis], *across[axis:]), grid.backend.scalar())
+            for across in case.probe_points
         ]
 
     def launch(self, phase: Array) -> None:

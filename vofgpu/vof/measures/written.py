@@ -1,5 +1,14 @@
 """The interface's arrays in the field files."""
 
+import numpy as np
+
+from vofgpu.backend.base import Array
+from vofgpu.backend.layout import Shape
+from vofgpu.grid.geometry import Floats
+from vofgpu.grid.grid import Grid, copy_field
+from vofgpu.vof.forces.taming import NO_CURVATURE
+from vofgpu.vof.interface.base import Interface
+
 
 def _on_band(grid: Grid, field: Array, shape: Shape, blocks: slice) -> Floats:
     """Gradient and curvature exist only on the band, and are zero elsewhere."""

@@ -33,5 +33,7 @@ def initial_flux(grid: Grid, case: Case, axis: int, blocks: slice, mixed: Flags 
     if mixed is not None and mixed.any() and formula.constant is None:
         middles = np.array([part[mixed] for part in np.broadcast_arrays(*point)])
         batches = -(-middles.size * SAMPLES[len(point)] ** len(point) // BATCH_VALUES)
-        velocity[mixed] = np.concatenate([_by_mass(grid, case, axis, part) for part in np.array_split(middles, batches, 1)])
+        velocity[mixed] = np.concatenate(
+            [_by_mass(grid, case, axis, part) for part in np.array_split(middles, batches, 1)]
+        )
     return grid.box.radius(point[0]) * velocity

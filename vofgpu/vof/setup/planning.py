@@ -7,15 +7,17 @@ import numpy as np
 
 from vofgpu.backend.layout import BLOCK
 from vofgpu.case import Case, Expression
+from vofgpu.case.expression import PLACE
 from vofgpu.case.vof_settings import DEEPEST_LEVEL
 from vofgpu.errors import InputError
 from vofgpu.grid.geometry import Box
 from vofgpu.grid.marking import Boxes, blocks_touching
-from vofgpu.grid.tree import Forest, Tree
+from vofgpu.grid.tree import Forest, Tree, lattice, place_bits
 from vofgpu.solver import Estimate
 from vofgpu.vof.control.limits import Motion, StepLimits
 from vofgpu.vof.setup.advice import method_notices
-from vofgpu.vof.setup.fractions import INSET, cells_cut_by
+from vofgpu.vof.setup.fractions import cells_cut_by
+from vofgpu.vof.setup.segments import INSET
 from vofgpu.vof.sides.rules import inward_speeds
 
 # By dimension. Measured on uniform grids, with consistent momentum and output.
@@ -145,9 +147,7 @@ def _level_notices(case: Case, box: Box) -> tuple[str, ...]:
     if not raised:
         return ()
     sides = "×".join([str(BLOCK)] * box.layout.dimension)
-    return (
-        f"Using level {box.base_level} for {' and '.join(raised)}: the first that fills whole {sides} blocks.",
-    )
+    return (f"Using level {box.base_level} for {' and '.join(raised)}: the first that fills whole {sides} blocks.",)
 
 
 def _refuse_deep_tree(case: Case, box: Box) -> None:

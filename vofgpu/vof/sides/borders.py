@@ -1,15 +1,17 @@
 """Which sides of the box a cell lies on, as a set of bits that kernels can test."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from vofgpu.backend.kernel import Table, helper
-from vofgpu.backend.layout import BLOCK, STRIDE
+from vofgpu.backend.layout import AXES, BLOCK, STEP, by_layout
 from vofgpu.case import Case
 from vofgpu.case.physics import Side
+from vofgpu.grid.geometry import pick
 from vofgpu.grid.grid import Grid
+from vofgpu.vof.sides.rules import open_sides, sides_where
 
 SIDE_COUNT = by_layout(lambda layout: 2 * layout.dimension)
 

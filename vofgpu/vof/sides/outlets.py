@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Table, kernel
-from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, ORIGIN, STRIDE, WHOLE
+from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Table, helper, kernel
+from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, by_layout
 from vofgpu.case import Case
 from vofgpu.case.outlets import outlet_pressure, outlet_varies
 from vofgpu.errors import RunError

@@ -1,13 +1,14 @@
 """Values that the sides prescribe. The host evaluates them along each side, and a kernel puts them in place."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from vofgpu.backend.base import Array, Blocks, Extent
 from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Real, helper, kernel
-from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, GHOSTS, ORIGIN, STRIDE, WHOLE
+from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, GHOSTS, STRIDE, by_layout
 from vofgpu.case import Expression
 from vofgpu.errors import RunError
 from vofgpu.grid.geometry import Floats

@@ -1,5 +1,6 @@
 """The contact angles, as their cosines in the first ghost cells beyond each side that has one."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from vofgpu.case import Case
 from vofgpu.case.physics import Side as Settings
 from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import Grid
-from vofgpu.vof.sides.borders import outward, sides_where
+from vofgpu.vof.sides.borders import as_bits, outward
 from vofgpu.vof.sides.values import SET, Side, SideValues
 
 

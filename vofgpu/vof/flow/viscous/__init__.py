@@ -16,10 +16,10 @@ from numpy import float32
 from vofgpu.case import Case
 from vofgpu.errors import NotConverged, RunError
 from vofgpu.grid.chebyshev import rooted_weights
-from vofgpu.grid.grid import Grid, Arrays
+from vofgpu.grid.grid import Arrays, Grid
 from vofgpu.vof.flow.mixture import Mixture
 from vofgpu.vof.flow.viscous.cycle import SMOOTHING, CoarseLevel, launch_cycle
-from vofgpu.vof.flow.viscous.sweeps import HIGHEST, MOST_SWEEPS, WORK_FIELDS, Sweeps, buffer_after
+from vofgpu.vof.flow.viscous.sweeps import HIGHEST, MOST_SWEEPS, WORK_VECTORS, Sweeps, buffer_after
 
 # The stiffness is rounded up to a power of this, so that rounds are seldom planned anew.
 RUNG = 2 ** (1 / 4)
@@ -39,7 +39,9 @@ class ViscousSolver:
     def __init__(self, grid: Grid, case: Case, mixture: Mixture) -> None:
         self._grid, self._case = grid, case
         self.weight = grid.backend.scalar()
-        self._top = Sweeps(grid, case, mixture.viscosity, self.weight, grid.scratch(float32, WORK_VECTORS * len(grid.axes)))
+        self._top = Sweeps(
+            grid, case, mixture.viscosity, self.weight, grid.scratch(float32, WORK_VECTORS * len(grid.axes))
+        )
         self.imbalance, self.inertia = self._top.imbalance, self._top.inertia
         # Made when first needed, as most runs never do.
         self._coarser: list[CoarseLevel] = []

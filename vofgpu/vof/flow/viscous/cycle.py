@@ -7,16 +7,15 @@ constant across. Coarser viscosities are arithmetic means, which err on the stif
 from numpy import float32
 
 from vofgpu.backend.base import Scalar
-from vofgpu.backend.kernel import Along, Cell, Out, Single, kernel
-from vofgpu.backend.layout import CORNERS, STRIDE
+from vofgpu.backend.kernel import Along, Cell, Out, Single, Steps, kernel
 from vofgpu.case import Case
 from vofgpu.grid.chebyshev import chebyshev_weights
 from vofgpu.grid.exchange import Exchange
-from vofgpu.grid.grid import AXES, Coarser, Arrays, oriented
+from vofgpu.grid.grid import Arrays, Coarser, oriented
 from vofgpu.grid.links import overlap_links
 from vofgpu.grid.patterns import Ghosts, Interior, Seams
-from vofgpu.vof.flow.mixture import Viscosity
-from vofgpu.vof.flow.viscous.sweeps import HIGHEST, WORK_FIELDS, Sweeps
+from vofgpu.vof.flow.mixture import Viscosity, around_edge
+from vofgpu.vof.flow.viscous.sweeps import HIGHEST, WORK_VECTORS, Sweeps
 
 # Before and after each coarse correction, over the eigenvalues of the errors that a coarser level cannot hold.
 SMOOTHING = chebyshev_weights(0.05, HIGHEST, 6)

@@ -13,10 +13,11 @@ import numpy as np
 from numpy import float32
 
 from vofgpu.backend.base import Array, Scalar
-from vofgpu.backend.kernel import Across, Along, Axis, Block, Cell, Far, Out, Real, Single, helper, kernel
+from vofgpu.backend.kernel import Axis, Cell, Far, Out, PerAxis, Real, Single, Steps, helper, kernel
+from vofgpu.backend.layout import ACROSS, AXES
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Geometry, block_metric, spacing
-from vofgpu.grid.grid import AXES, Layer, Arrays, oriented
+from vofgpu.grid.geometry import Site, single_sides, turned
+from vofgpu.grid.grid import Arrays, Layer, oriented
 from vofgpu.grid.patterns import Rule, Seams
 from vofgpu.vof.flow.mixture import Viscosity
 from vofgpu.vof.sides.rules import velocity_ghosts, velocity_seams
@@ -121,10 +122,13 @@ class Sweeps:
     def __init__(self, layer: Layer, case: Case, viscosity: Viscosity, weight: Scalar, work: Sequence[Array]) -> None:
         backend, box = layer.backend, layer.box
         self.layer, self.viscosity = layer, viscosity
-        self.imbalance, self.inertia, *self.buffers = (tuple(work[first::WORK_VECTORS]) for first in range(WORK_VECTORS))
+        self.imbalance, self.inertia, *self.buffers = (
+            tuple(work[first::WORK_VECTORS]) for first in range(WORK_VECTORS)
+        )
         self._stiffness, self._weights = backend.scalar(), backend.array(2 * MOST_SWEEPS, float32)
         self._systems = [
-            (viscosity.row(axis), self.inertia[axis], self.imbalance[axis], weight, self._stiffness) for axis in self.layer.axes
+            (viscosity.row(axis), self.inertia[axis], self.imbalance[axis], weight, self._stiffness)
+            for axis in self.layer.axes
         ]
         self._initial, self._final = backend.scalars(len(layer.axes)), backend.scalars(len(layer.axes))
         self._known = [Seams(axis, velocity_seams(case, axis).closed, "zero") for axis in self.layer.axes]

@@ -1,15 +1,12 @@
 """The filtered method: a phase a few cells wide, steepened for the properties and smoothed for the curvature."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vofgpu.backend.base import Array, Scalar
-from vofgpu.backend.layout import PADDED, RIMMED
 from vofgpu.case import Case
-from vofgpu.grid.grid import AXES, Grid, Arrays, Region
+from vofgpu.grid.grid import Arrays, Grid, Region
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.interface.filtered.advection import quickest_flux
 from vofgpu.vof.interface.filtered.curvature import (

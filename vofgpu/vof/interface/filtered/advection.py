@@ -1,7 +1,7 @@
 """The phase on a face, by QUICKEST under the universal limiter (Leonard 1991): third order, and bounded."""
 
 from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, kernel
-from vofgpu.grid.geometry import Site, capacity, metric_at, spacing
+from vofgpu.grid.geometry import Site, donor_capacity, metric_at, spacing
 
 
 @kernel()

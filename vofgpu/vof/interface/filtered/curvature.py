@@ -7,12 +7,12 @@ import math
 
 from numpy import float32
 
-from vofgpu.backend.kernel import Along, Block, Cell, Column, Field, Out, Single, helper, kernel
-from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Geometry, Site, block_metric, spacing
+from vofgpu.backend.kernel import Along, Cell, Field, Out, Single, helper, kernel
+from vofgpu.backend.layout import AXES, CUBE, DIMENSION, STEP, WEIGHTED
+from vofgpu.grid.geometry import Site, block_metric, pick, single_sides, single_weight
 from vofgpu.grid.patterns import Ghosts
 from vofgpu.vof.interface.contours import Membership, rounded
-from vofgpu.vof.sides.borders import Borders, outward, sides_near
+from vofgpu.vof.sides.borders import SIDE_COUNT, Borders, outward, sides_near
 from vofgpu.vof.sides.wetting import Angles
 
 NORMAL_GHOSTS = Ghosts(depth=1, jump="constant")

@@ -12,7 +12,7 @@ from numpy import float32
 
 from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Cell, Field, Out, Single, kernel
-from vofgpu.backend.layout import STRIDE
+from vofgpu.backend.layout import AXES, STEP
 from vofgpu.grid.chebyshev import chebyshev_degree, chebyshev_weights
 from vofgpu.grid.grid import Region, copy_field
 from vofgpu.grid.patterns import Ghosts

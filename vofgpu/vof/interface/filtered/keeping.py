@@ -13,13 +13,13 @@ from collections.abc import Callable
 import numpy as np
 
 from vofgpu.backend.base import Array, Scalar
-from vofgpu.backend.kernel import Cell, Field, Out, helper, kernel
-from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Site, capacity, metric_at
+from vofgpu.backend.kernel import Cell, Field, Out, kernel
+from vofgpu.backend.layout import AXES, DIMENSION, STEP
+from vofgpu.grid.geometry import Site, capacity, cell_volume, metric_at
 from vofgpu.grid.grid import Grid, copy_field
-from vofgpu.vof.interface.base import RIM
-from vofgpu.vof.sides.borders import outward
-from vofgpu.vof.sides.rules import PHASE_GHOSTS
+from vofgpu.grid.patterns import Ghosts
+from vofgpu.vof.interface.filtered.helmholtz import SWEEP_GHOSTS
+from vofgpu.vof.interface.filtered.levels import average_five
 
 # Passes that even out the share along the interface, an even number. They reach about 6 cells.
 EVENINGS = 80

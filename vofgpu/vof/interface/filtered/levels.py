@@ -5,10 +5,8 @@ a wave grow. The mean of five cells across the interface passes 1/2 where the vo
 interface, where it would turn short ripples upside down.
 """
 
-from typing import NamedTuple
-
-from vofgpu.backend.kernel import Along, Cell, Field, Out, Single, helper, kernel
-from vofgpu.backend.layout import STRIDE
+from vofgpu.backend.kernel import Along, Cell, Field, Out, PerAxis, Real, Single, Vector, helper, kernel
+from vofgpu.backend.layout import AXES, STEP
 
 # In cells: the means say nothing about a middle that lies further away.
 FURTHEST = 3.0

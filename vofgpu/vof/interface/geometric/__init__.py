@@ -1,17 +1,15 @@
 """The geometric method: a line or plane in each mixed cell, and curvature from heights. All its work is on the band."""
 
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vofgpu.backend.base import Array, Scalar
-from vofgpu.backend.layout import CELLS, PADDED, RIMMED
 from vofgpu.case import Case
-from vofgpu.grid.grid import AXES, Grid, Arrays, Region, copy_field, fill_field
-from vofgpu.vof.interface.base import RIM, Interface
-from vofgpu.vof.interface.geometric.advection import line_flux, wet_faces_by_lines
+from vofgpu.grid.grid import Arrays, Grid, Region, copy_field, fill_field
+from vofgpu.vof.interface.base import Interface
+from vofgpu.vof.interface.geometric.advection import facet_flux, wet_faces_by_facets
 from vofgpu.vof.interface.geometric.curvature import complete_curvature, estimate_curvature
+from vofgpu.vof.interface.geometric.facets import distance_to_facets
 from vofgpu.vof.interface.geometric.heights import (
     NEARLY_PURE,
     find_heights,
@@ -19,9 +17,8 @@ from vofgpu.vof.interface.geometric.heights import (
     lengthen_columns,
     sum_columns,
 )
-from vofgpu.vof.interface.geometric.lines import distance_to_lines
 from vofgpu.vof.interface.geometric.traces import remove_traces
-from vofgpu.vof.sides.rules import PHASE_GHOSTS
+from vofgpu.vof.sides.rules import PHASE_GHOSTS, RIM
 
 
 class GeometricInterface(Interface):
@@ -41,7 +38,9 @@ class GeometricInterface(Interface):
 
     def launch_wetting(self, axis: int, wetted: Array) -> None:
         grid, contours = self._grid, self.contours
-        wet_faces_by_facets(contours.blocks, grid.geometry, contours.members, contours.pieces, self._walls, wetted, axis)
+        wet_faces_by_facets(
+            contours.blocks, grid.geometry, contours.members, contours.pieces, self._walls, wetted, axis
+        )
 
     def launch_cleaning(self, added: Scalar) -> None:
         remove_traces(self._grid.band.cells, self._grid.geometry, self.filtered, self.phase, into=[added])

@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Lane, Lanes, Out, kernel, large_helper
-from vofgpu.backend.layout import BLOCK, STRIDE
-from vofgpu.grid.geometry import Geometry, Metric, Site, aperture, metric_at, spacing
-from vofgpu.vof.interface.contours import Membership, Pieces, members_of, place_of, rounded, site_of
-from vofgpu.vof.interface.geometric.lines import crossing_share, is_mixed, normal_of
+from vofgpu.backend.layout import AXES, BLOCK, STEP
+from vofgpu.grid.geometry import Geometry, Metric, Site, aperture, metric_at, pick, place_of, site_of, spacing
+from vofgpu.vof.interface.contours import Membership, Pieces, members_of, rounded
+from vofgpu.vof.interface.geometric.facets import crossing_share, is_mixed, normal_of
 from vofgpu.vof.interface.geometric.walls import wall_normal
-from vofgpu.vof.sides.borders import Borders, sides_near
+from vofgpu.vof.sides.borders import SIDE_COUNT, Borders, sides_near
 from vofgpu.vof.sides.wetting import Angles, cosine_at
 
 # The width, in cells, of a strip that stands for a face.

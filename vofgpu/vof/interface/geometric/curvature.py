@@ -4,17 +4,18 @@ On a wall with a contact angle only the fit knows the angle. A fit that rests on
 neighbours make up the rest. No radius may be smaller than a cell; the cells where that caps the curvature are counted.
 """
 
-from vofgpu.backend.kernel import Block, Cell, Field, Lane, Lanes, Out, helper, kernel, large_helper
-from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Geometry, Metric, Site, metric_at
-from vofgpu.grid.grid import PerAxis[Field]
+from vofgpu.backend.kernel import Block, Cell, Field, Lane, Lanes, Out, PerAxis, helper, kernel, large_helper
+from vofgpu.backend.layout import AROUND, AXES, DIMENSION
+from vofgpu.grid.geometry import Geometry, Metric, Site, metric_at, site_of
 from vofgpu.vof.forces.taming import NO_CURVATURE
-from vofgpu.vof.interface.contours import Pieces, members_of, site_of
+from vofgpu.vof.interface.contours import Pieces, members_of
 from vofgpu.vof.interface.geometric.advection import Walls
-from vofgpu.vof.interface.geometric.fit import fitted_curvature
-from vofgpu.vof.interface.geometric.heights import height_curvature, wall_curvature
+from vofgpu.vof.interface.geometric.plane_fit import circle_curvature
+from vofgpu.vof.interface.geometric.plane_heights import line_curvature, wall_curvature
+from vofgpu.vof.interface.geometric.space_fit import quadric_curvature
+from vofgpu.vof.interface.geometric.space_heights import surface_curvature
 from vofgpu.vof.interface.geometric.walls import bend_to_angle, nearness_of_contact
-from vofgpu.vof.sides.borders import sides_near
+from vofgpu.vof.sides.borders import SIDE_COUNT, sides_near
 from vofgpu.vof.sides.wetting import cosine_at
 
 # The trust of an interface cell that has no curvature of its own. Other cells have none.
@@ -54,7 +55,9 @@ def _estimate(
                 value = wall_curvature(phase, cell, heights, metric, side, cosine_at(angles, cell, side))
     if value == NO_CURVATURE:
         near = sides_near(walls.borders, site.block, site.place, 2) & angles.sides
-        value, share = (circle_curvature if DIMENSION == 2 else quadric_curvature)(phase, cell, metric, angles, touched, near)
+        value, share = (circle_curvature if DIMENSION == 2 else quadric_curvature)(
+            phase, cell, metric, angles, touched, near
+        )
         for side in range(SIDE_COUNT if touched else 0):
             if touched >> side & 1:
                 value, share = _on_wall(phase, cell, side, cosine_at(angles, cell, side), metric, value, share)

@@ -3,6 +3,22 @@
 In a unit cell about the origin, fluid 1 lies where normal . p < offset. The magnitudes of a normal's parts add up to 1.
 """
 
+import math
+
+from vofgpu.backend.kernel import Cell, Field, Out, Vector, helper, kernel
+from vofgpu.backend.layout import AXES, DIMENSION, STEP
+from vofgpu.grid.geometry import Metric, Site, dot, metric_at
+from vofgpu.vof.interface.geometric.lines import (
+    area_below,
+    line_middle,
+    line_normal,
+    line_share,
+    taper_of,
+    tapered_offset,
+)
+from vofgpu.vof.interface.geometric.planes import plane_middle, plane_normal, plane_offset, plane_share
+from vofgpu.vof.sides.borders import SIDE_COUNT
+
 
 @helper
 def is_mixed(phase: float) -> bool:

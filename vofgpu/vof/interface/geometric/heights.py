@@ -12,11 +12,9 @@ cells away, so the stencil is nine cells long on two layers of ghosts.
 import math
 
 from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, helper, kernel, large_helper
-from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Metric, Site, capacity, metric_at, spacing
-from vofgpu.grid.grid import PerAxis[Field]
+from vofgpu.backend.layout import AXISYMMETRIC, PLANAR
+from vofgpu.grid.geometry import Metric, Site, capacity, metric_at
 from vofgpu.grid.patterns import Ghosts
-from vofgpu.vof.forces.taming import NO_CURVATURE
 
 BIAS = 32.0
 NO_HEIGHT = 1e3

@@ -7,9 +7,9 @@ share of area would misplace lines by h^2 / r, which is an error of order one in
 
 import math
 
-from vofgpu.backend.kernel import Cell, Field, Out, helper, kernel, large_helper
-from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Metric, Site, capacity, aperture, metric_at, per_radius, spacing
+from vofgpu.backend.kernel import Field, helper, large_helper
+from vofgpu.backend.layout import STRIDE, WEIGHTED
+from vofgpu.grid.geometry import Metric, aperture, capacity, per_aperture, spacing
 
 # Newton's steps that turn a share of volume into one of area. Beside the axis a few are needed; elsewhere two.
 TAPER_STEPS = 8

@@ -4,6 +4,22 @@ Their differences give a circle. The same differences of that circle's own heigh
 so a drop at rest has one curvature to fourth order wherever it lies on the grid.
 """
 
+import math
+
+from vofgpu.backend.kernel import Field, PerAxis, helper, large_helper
+from vofgpu.backend.layout import STRIDE
+from vofgpu.grid.geometry import Metric, capacity, pick, spacing
+from vofgpu.vof.forces.taming import NO_CURVATURE
+from vofgpu.vof.interface.geometric.heights import (
+    LAST_CORRECTION,
+    MOST_PASSES,
+    NO_HEIGHT,
+    SHARPEST,
+    STEEPEST,
+    column_height,
+    share_of_other,
+)
+
 # Columns along a wall hold the interface if it moves this many cells, at most, from the first row to the second.
 FLATTEST_CONTACT = 1.65
 # Gauss's rule of three points, over a column's width.

@@ -4,6 +4,13 @@ The normal is the mixed Youngs-centred estimate (Aulisa et al. 2007), and the vo
 (2000). Where the phase does not change along one axis, both are those of `lines`.
 """
 
+import math
+
+from vofgpu.backend.kernel import Field, Vector, helper, large_helper
+from vofgpu.backend.layout import AROUND, AXES, STEP
+from vofgpu.grid.geometry import Metric, spacing, turned
+from vofgpu.vof.interface.geometric.lines import area_below, moment_below
+
 # Newton's steps for the cubic of a plane that cuts off more than an edge, and the step after which they end.
 MOST_STEPS, LAST_STEP = 12, 1e-9
 
@@ -23,7 +30,9 @@ def plane_normal(phase: Field, cell: int) -> Vector:
         for d in AXES
     )
     diagonal = tuple(
-        sum(phase[cell + at] - phase[cell + at + 2 * STEP[d]] for at, place in AROUND if place[d] < 0 and 0 not in place)
+        sum(
+            phase[cell + at] - phase[cell + at + 2 * STEP[d]] for at, place in AROUND if place[d] < 0 and 0 not in place
+        )
         for d in AXES
     )
     sides = tuple(sum(beside[d][e] for e in AXES if e != d) for d in AXES)
@@ -106,4 +115,6 @@ def plane_share(phase: float, normal: Vector, carried: float, axis: int, metric:
     """Of fluid 1, in what a face's donor gives up. `carried` is the flux times the step."""
     along, a, b = turned(normal, axis)
     width = abs(carried) / spacing(metric, axis)
-    return volume_below((along * width, a, b), plane_offset(phase, normal) - along * math.copysign(0.5 - 0.5 * width, carried))
+    return volume_below(
+        (along * width, a, b), plane_offset(phase, normal) - along * math.copysign(0.5 - 0.5 * width, carried)
+    )

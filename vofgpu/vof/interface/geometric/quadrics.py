@@ -8,6 +8,14 @@ a circle in (u, v), whose share of a column `arcs` gives exactly. Fluid 1 lies w
 with a^2 + c^2 = 1. Every sphere is such a surface, and every cylinder along w. Lengths are in cell sides along u.
 """
 
+import math
+from typing import NamedTuple
+
+from vofgpu.backend.kernel import Vector, helper, large_helper
+from vofgpu.backend.layout import AXES
+from vofgpu.grid.geometry import dot
+from vofgpu.vof.interface.geometric.arcs import Circle, cut_cell
+
 # A slice that would fit inside a cell counts as none.
 SMALLEST_SLICE = 0.5
 

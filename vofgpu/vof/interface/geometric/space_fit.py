@@ -5,6 +5,37 @@ find the quadric. The four diagonal columns count for little: with full weight t
 curvature of the wrong sign. At a contact line one more equation asks for the contact angle. No column enters that wall.
 """
 
+import math
+from typing import NamedTuple
+
+from vofgpu.backend.kernel import Field, Vector, helper, large_helper
+from vofgpu.backend.layout import AXES, STEP
+from vofgpu.grid.geometry import Metric, dot, pick, spacing, turned
+from vofgpu.vof.interface.geometric.heights import NEARLY_PURE
+from vofgpu.vof.interface.geometric.plane_fit import (
+    DAMPING,
+    LAST_STEP,
+    LEAST_WEIGHT,
+    LONGEST_STEP,
+    MOST_STEPS,
+    SHALLOW,
+    SHARPEST_BEND,
+    TURNING_BACK,
+)
+from vofgpu.vof.interface.geometric.planes import plane_normal, plane_offset
+from vofgpu.vof.interface.geometric.quadrics import (
+    UNKNOWNS,
+    Quadric,
+    changed,
+    cosine_on_wall,
+    cut_slice,
+    mean_curvature,
+)
+from vofgpu.vof.interface.geometric.space_heights import blending_weight, by_steepness
+from vofgpu.vof.interface.geometric.walls import inner_normal, nearness_of_contact
+from vofgpu.vof.sides.borders import SIDE_COUNT, sides_across
+from vofgpu.vof.sides.wetting import Angles, cosine_at
+
 DIAGONAL_WEIGHT = 0.3
 # Gauss's rule across a column, as places and weights.
 _SLICES = 3
@@ -117,7 +148,9 @@ def _is_beyond(walls: int, axis: int, move: int) -> bool:
 
 
 @helper
-def _equations(phase: Field, cell: int, frame: Frame, upwards: bool, around: Surroundings, surface: Quadric) -> Equations:
+def _equations(
+    phase: Field, cell: int, frame: Frame, upwards: bool, around: Surroundings, surface: Quadric
+) -> Equations:
     sums = tuple(DAMPING * (i == j) for i, j in _PAIRS)
     for number in range(-2, 9 + (SIDE_COUNT if around.walls else 0)):
         i, k, side = number % 3 - 1, number // 3 - 1, number - 9
@@ -125,7 +158,9 @@ def _equations(phase: Field, cell: int, frame: Frame, upwards: bool, around: Sur
             row = 0.0, 0.0, 0.0, PRIOR, 0.0, 0.0, -PRIOR * surface.twist
         elif number == -1:
             row = 0.0, 0.0, 0.0, 0.0, PRIOR, -PRIOR, PRIOR * (surface.arch - surface.bend)
-        elif side < 0 and not (_is_beyond(around.walls, frame.axes[0], i) or _is_beyond(around.walls, frame.axes[2], k)):
+        elif side < 0 and not (
+            _is_beyond(around.walls, frame.axes[0], i) or _is_beyond(around.walls, frame.axes[2], k)
+        ):
             row = _column_row(phase, cell, frame, i, k, upwards, around, surface)
         elif side >= 0 and around.walls >> side & 1:
             row = _angle_row(phase, cell, frame, side, around, surface)
@@ -141,7 +176,9 @@ def _fit_along(phase: Field, cell: int, axis: int, normal: Vector, around: Surro
     turn = 1 if abs(first) >= abs(second) else 2
     axes = (axis + turn) % 3, axis, (axis + 3 - turn) % 3
     wide = spacing(around.metric, axes[0])
-    frame = Frame(axes, tuple(pick(STEP, axes[d]) for d in AXES), tuple(spacing(around.metric, axes[d]) / wide for d in AXES))
+    frame = Frame(
+        axes, tuple(pick(STEP, axes[d]) for d in AXES), tuple(spacing(around.metric, axes[d]) / wide for d in AXES)
+    )
     a, c, lean = tuple(pick(normal, axes[d]) / frame.sides[d] for d in AXES)
     size = max(math.sqrt(a * a + c * c), 1e-9)
     surface = Quadric(a / size, c / size, plane_offset(phase[cell], normal) / size, lean / size, 0.0, 0.0, 0.0)

@@ -9,6 +9,22 @@ of the quadric's own heights show their error, which is taken off. So a drop at 
 and a surface that does not change along an axis has that of `plane_heights`.
 """
 
+import math
+from typing import NamedTuple
+
+from vofgpu.backend.kernel import Field, PerAxis, Vector, helper, large_helper
+from vofgpu.backend.layout import AROUND, AXES, STEP
+from vofgpu.grid.geometry import Metric, pick, turned
+from vofgpu.vof.forces.taming import NO_CURVATURE
+from vofgpu.vof.interface.geometric.heights import (
+    LAST_CORRECTION,
+    NO_HEIGHT,
+    SHARPEST,
+    STEEPEST,
+    column_height,
+    share_of_other,
+)
+
 MOST_PASSES = 8
 # Gauss's rule of two points, each way over a column.
 _POINTS = (-math.sqrt(1 / 12), math.sqrt(1 / 12))
@@ -107,7 +123,8 @@ def blending_weight(normal: Vector, axis: int) -> float:
 def surface_curvature(phase: Field, cell: int, heights: PerAxis[Field], metric: Metric) -> float:
     normal = tuple(
         sum(
-            (phase[cell + at] - phase[cell + at + 2 * STEP[d]]) * 2.0 ** (2 - sum(abs(place[e]) for e in AXES if e != d))
+            (phase[cell + at] - phase[cell + at + 2 * STEP[d]])
+            * 2.0 ** (2 - sum(abs(place[e]) for e in AXES if e != d))
             for at, place in AROUND
             if place[d] < 0
         )

@@ -1,8 +1,8 @@
 """Traces of one fluid that the advection leaves alone in the other. They would hold the grid on its finest level."""
 
 from vofgpu.backend.kernel import Cell, Field, Out, helper, kernel
-from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Site, capacity, metric_at
+from vofgpu.backend.layout import AROUND
+from vofgpu.grid.geometry import Site, cell_volume, metric_at
 
 # A drop that fills this share of a cell is a hundredth of the cell across.
 TRACE = 1e-4

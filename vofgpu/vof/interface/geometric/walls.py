@@ -6,6 +6,15 @@ film's thickness. Which it is shows in how much of the wall the cell and its nei
 Vectors here are turned to the wall: their first part points away from it, and the others lie along it.
 """
 
+import math
+from itertools import product
+
+from vofgpu.backend.kernel import Field, Vector, helper, large_helper
+from vofgpu.backend.layout import ACROSS, AXES, DIMENSION, STEP, by_layout
+from vofgpu.grid.geometry import Metric, turned
+from vofgpu.vof.interface.geometric.facets import is_mixed, offset_of, wetted_floor
+from vofgpu.vof.sides.borders import outward
+
 # From this nearness on, a facet lies wholly at the contact angle. A film's slope is too flat there, and would run ahead.
 NEAR = 0.2
 # The cells of a row along the wall, as moves along each of its axes.
