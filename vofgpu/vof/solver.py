@@ -6,17 +6,16 @@ step, as in the leapfrog scheme.
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vofgpu.backend.base import Backend
 from vofgpu.case import Case
 from vofgpu.errors import NotConverged
 from vofgpu.grid.grid import Grid, Region
 from vofgpu.io.blocks import whole
-from vofgpu.solver import BlockFields, Snapshot, State
+from vofgpu.solver import BlockFields, Polylines, Snapshot, State
+from vofgpu.surface import Surface
 from vofgpu.vof.checkpoints import saved_state, saved_tree, upgraded
 from vofgpu.vof.control.adaptation import Adaptation
 from vofgpu.vof.control.limits import StepLimits, with_start
@@ -241,8 +240,8 @@ class VofSolver:
     def blocks(self) -> BlockFields:
         return output.blocks(self.grid, self.phase, self.fields.written())
 
-    def interface(self) -> list[NDArray[Any]]:
-        return output.polylines(self.grid, self.phase)
+    def interface(self) -> Polylines | Surface:
+        return output.interface_shape(self.grid, self.phase)
 
     def close(self) -> None:
         self.backend.close()
