@@ -6,6 +6,7 @@ from PIL import Image
 
 from vofgpu import Surface, load_case, run
 from vofgpu.io.plots.canvas import new_figure, render
+from vofgpu.io.plots.curves import telling_columns
 from vofgpu.io.plots.pictures import View, stored_figure
 from vofgpu.io.plots.planes import choose_plane
 from vofgpu.io.plots.report import report_figure
@@ -53,6 +54,12 @@ def test_the_report_shows_the_surface_and_its_outlines_on_the_plane(result):
     assert len(panels["interface, t = 1"].collections) == 1
     tops = [np.nanmax(line.get_ydata()) for line in panels["interface at z = 0.4"].lines]
     assert tops == pytest.approx([0.7 + time**2 for time in result.interfaces], abs=0.01)
+
+
+def test_the_curves_follow_the_axis_of_travel_unless_there_is_none(result):
+    series = result.series | {"centroid_y": np.full_like(result.series["time"], 0.5)}
+    assert telling_columns(result.case, series)[0] == "perimeter"
+    assert telling_columns(result.case, series | {"centroid_z": series["time"]})[:2] == ["centroid_z", "velocity_z"]
 
 
 def test_the_report_from_the_solver_without_field_files_is_that_from_the_files(ball, command):

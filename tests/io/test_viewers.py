@@ -54,7 +54,7 @@ def result(request, tmp_path_factory):
 @pytest.fixture(scope="module")
 def bubble(tmp_path_factory):
     changes = {"mesh.min_level": 5, "mesh.max_level": 5, "time.max_steps": 2, "output.every": 1}
-    case = load_case("rising_bubble_3d", changes)
+    case = load_case("rising_bubble_3d", changes | {"output.interface_interval": None})
     return run(case, tmp_path_factory.mktemp("viewers"), device="cpu", threads=1, report=False)
 
 

@@ -18,6 +18,8 @@ _FORMULA_POINTS = 400
 _MOST_IN_LEGEND = 16
 # A volume that changes by less than this share is meant to be constant, and its drift is what to show.
 _DRIFT = 1e-3
+# A centroid that travels less than this share of the box is held by symmetry, and its curve is round-off.
+_AT_REST = 1e-7
 
 Series = Mapping[str, NDArray[Any]]
 
@@ -27,7 +29,10 @@ def telling_columns(case: Case, series: Series) -> list[str]:
     travel = {axis: np.ptp(np.nan_to_num(series[f"centroid_{axis}"])) for axis in "yxz"[: case.domain.dimension]}
     axis = "y" if case.domain.axisymmetric else max(travel, key=lambda name: travel[name])
     heights = [column for column in series if column.startswith("height_")]
-    wanted = [*heights[:2], *case.reference, f"centroid_{axis}", f"velocity_{axis}", "bubble_pressure"]
+    motion = [f"centroid_{axis}", f"velocity_{axis}"]
+    if case.domain.dimension == 3 and travel[axis] < _AT_REST * max(case.domain.size):
+        motion = ["perimeter"]
+    wanted = [*heights[:2], *case.reference, *motion, "bubble_pressure"]
     wanted += ["perimeter" if heights else "circularity", "volume", "max_speed", "dt", "cells"]
     return [name for name in dict.fromkeys(wanted) if name in series and np.isfinite(series[name]).any()][:PANELS]
 

@@ -1,11 +1,16 @@
 """Which way is up in a picture of a three-dimensional run, and where it is cut."""
 
+import math
+
 import numpy as np
 
 from vofgpu.case.physics import Domain
 from vofgpu.errors import InputError
 from vofgpu.io.result import Result
 from vofgpu.io.sections import Plane
+
+# Of a chosen position, counted from the size of the box: round-off must not show in a title or pick the cells.
+_DIGITS = 4
 
 
 def upright_axis(domain: Domain) -> int:
@@ -30,7 +35,9 @@ def choose_plane(result: Result, time: float | None, axis: int | None = None, po
         else:
             centroid = centroids[known].mean() if time is None else np.interp(time, times[known], centroids[known])
             # The centroid follows a drop through periodic sides.
-            position = low + float(centroid - low) % (high - low)
+            wrapped = low + float(centroid - low) % (high - low)
+            rounded = round(wrapped, _DIGITS - math.ceil(math.log10(high - low))) + 0.0
+            position = min(max(rounded, low), high)
     elif not low <= position <= high:
         raise InputError(f"--slice {name}={position:g}: the box reaches from {low:g} to {high:g} in {name}")
     across, upwards = sorted(set(range(3)) - {axis}, key=lambda other: (other == up, other))

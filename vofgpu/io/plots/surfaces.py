@@ -69,7 +69,7 @@ def draw_surface(
     _draw_box(axes, _corners(bounds) @ screen)
     corners = _corners(bounds) @ screen[:, :2]
     _name_axes(axes, corners, bounds)
-    margin = _MARGIN * np.ptp(corners, axis=0).max()
+    margin = 1.5 * _MARGIN * np.ptp(corners, axis=0).max()
     (left, bottom), (right, top) = corners.min(axis=0) - margin, corners.max(axis=0) + margin
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     label(axes, title)
@@ -104,9 +104,9 @@ def _name_axes(axes: Axes, corners: Array, bounds: Array) -> None:
             outwards *= -np.sign(outwards.sum()) or 1
             starts = corners[[number for number in range(8) if not number & step]]
             start = starts[(starts @ outwards).argmax()]
-            x, y = start + along / 2 + _MARGIN * size / 2 * outwards
+            x, y = start + along / 2 + _MARGIN * size * outwards
             turned = np.degrees(np.arctan2(along[1], along[0]))
             if not -90 < turned <= 90:
                 turned, low, high = turned + 180, high, low
-            text = f"{name}: {low:.3g} to {high:.3g}"
-            axes.text(x, y, text, fontsize=FONT_SIZE, ha="center", va="center", rotation=turned)
+            text = f"{name}\n{low:.3g} to {high:.3g}"
+            axes.text(x, y, text, fontsize=FONT_SIZE - 1, ha="center", va="center", rotation=turned)
