@@ -19,13 +19,13 @@ from vofgpu.vof.forces.taming import NO_CURVATURE
 from vofgpu.vof.interface.geometric.heights import (
     LAST_CORRECTION,
     NO_HEIGHT,
-    SHARPEST,
     STEEPEST,
     column_height,
     share_of_other,
 )
 
-MOST_PASSES = 8
+# The greatest curvature, times the cell's side, for which these passes find the quadric. The fit is far dearer.
+SHARPEST, MOST_PASSES = 0.4, 8
 # Gauss's rule of two points, each way over a column.
 _POINTS = (-math.sqrt(1 / 12), math.sqrt(1 / 12))
 
