@@ -45,7 +45,7 @@ class _Patches:
         both_ways = np.concatenate((links, links[::-1]), axis=1)
         inward = both_ways[:, self.is_mixed[both_ways[1]]]
         self.nearest = np.array([spread(np.where(phase == fluid, self.patch, -1), *inward) for fluid in (0, 1)])
-        self.is_between = (self.nearest >= 0).all(axis=0)
+        self.is_between = self.nearest.min(axis=0) >= 0
         self.within, self.beyond = both_ways[:, ~self.is_mixed[both_ways[0]]]
         self.length = np.minimum(widths[self.within], widths[self.beyond])
 

@@ -9,16 +9,17 @@ def links_between(points: Floats, sides: Floats) -> Integers:
     """As [2, link], the smaller cell first. `points` are middles from the side's corner, as [tangent, cell]."""
     level = np.rint(np.log2(sides[0] / sides[0].min())).astype(np.intp)
     places, links = (points // sides).astype(np.intp), []
-    extent = ((places + 2) << level).max(axis=1) + 1
+    # Rows are numbered with room to spare, so that a step off the side lands on no cell.
+    strides = (places.max() + 3) ** np.arange(len(points))
     steps = np.eye(len(points), dtype=np.intp)[..., None]
     for coarse in np.unique(level):
         members, finer = np.flatnonzero(level == coarse), np.flatnonzero(level <= coarse)
-        keys = np.ravel_multi_index(places[:, members] + 1, extent)
+        keys = strides @ places[:, members]
         order = np.argsort(keys)
         for step in (*steps, *-steps):
             # Two cells of one level would find each other.
             cells = finer if step.sum() > 0 else finer[level[finer] < coarse]
-            sought = np.ravel_multi_index(((places[:, cells] + step) >> (coarse - level[cells])) + 1, extent)
+            sought = strides @ ((places[:, cells] + step) >> (coarse - level[cells]))
             found = order[np.searchsorted(keys, sought, sorter=order) % keys.size]
             links.append(np.stack((cells, members[found]))[:, keys[found] == sought])
     return np.hstack(links)
