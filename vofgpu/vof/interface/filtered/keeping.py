@@ -21,8 +21,8 @@ from vofgpu.grid.patterns import Ghosts
 from vofgpu.vof.interface.filtered.helmholtz import SWEEP_GHOSTS
 from vofgpu.vof.interface.filtered.levels import average_five
 
-# Passes that even out the share along the interface, an even number. They reach about 6 cells.
-EVENINGS = 80
+# Passes that even out the share along the interface, for each cell of their stencil. They reach about 6 cells.
+EVENINGS = 16
 # A profile as steep as a step has little room, so that taking back overshoots. A further round takes back the clipping.
 ROUNDS = 2
 
@@ -64,7 +64,7 @@ def _launch_blurring(grid: Grid, field: Array, other: Array) -> None:
 
 def _launch_evening(grid: Grid, room: Array, share: Array, other: Array) -> None:
     grid.band.fill(room, SWEEP_GHOSTS)
-    for _ in range(EVENINGS):
+    for _ in range(EVENINGS * (2 * len(grid.axes) + 1)):
         grid.band.fill(share, SWEEP_GHOSTS)
         even_out(grid.band.cells, room, share, other)
         share, other = other, share

@@ -1,6 +1,5 @@
 """The geometric method: a line or plane in each mixed cell, and curvature from heights. All its work is on the band."""
 
-
 import numpy as np
 
 from vofgpu.backend.base import Array, Scalar

@@ -27,6 +27,8 @@ BLENDED_SLOPE = 0.5
 STEEPEST = 0.98
 # The greatest curvature, times the cell's side, for which a few passes find the surface. Each gains about two digits.
 SHARPEST, MOST_PASSES, LAST_CORRECTION = 0.15, 4, 2e-5
+# Gauss's rule of three points, over a column's width.
+GAUSS_POINT, GAUSS_WEIGHT = math.sqrt(0.15), 5 / 18
 
 
 def height_ghosts(axis: int) -> Ghosts:

@@ -11,6 +11,8 @@ from vofgpu.backend.layout import STRIDE
 from vofgpu.grid.geometry import Metric, capacity, pick, spacing
 from vofgpu.vof.forces.taming import NO_CURVATURE
 from vofgpu.vof.interface.geometric.heights import (
+    GAUSS_POINT,
+    GAUSS_WEIGHT,
     LAST_CORRECTION,
     MOST_PASSES,
     NO_HEIGHT,
@@ -22,8 +24,6 @@ from vofgpu.vof.interface.geometric.heights import (
 
 # Columns along a wall hold the interface if it moves this many cells, at most, from the first row to the second.
 FLATTEST_CONTACT = 1.65
-# Gauss's rule of three points, over a column's width.
-GAUSS_POINT, GAUSS_WEIGHT = math.sqrt(0.15), 5 / 18
 
 
 @helper

@@ -15,9 +15,11 @@ from vofgpu.backend.kernel import Vector, helper, large_helper
 from vofgpu.backend.layout import AXES
 from vofgpu.grid.geometry import dot
 from vofgpu.vof.interface.geometric.arcs import Circle, cut_cell
+from vofgpu.vof.interface.geometric.heights import GAUSS_POINT, GAUSS_WEIGHT
 
 # A slice that would fit inside a cell counts as none.
 SMALLEST_SLICE = 0.5
+THINNEST_PIECE = 1e-6
 
 
 class Quadric(NamedTuple):
@@ -87,7 +89,7 @@ def cosine_on_wall(surface: Quadric, inward: Vector, gap: float) -> float:
 
 
 @large_helper
-def cut_slice(
+def _cut_slice(
     surface: Quadric, u: float, v: float, w: float, height: float
 ) -> tuple[float, float, float, float, float, float, float]:
     """The share of fluid 1 in a rectangle about (u, v), 1 wide, and its derivatives by the unknowns."""
@@ -103,3 +105,36 @@ def cut_slice(
     length, sideways = scale * cut.length, scale * (c * cut.x - a * cut.y)
     by_turn = twist * scale * (a * cut.x + c * cut.y) - sideways
     return cut.volume, by_turn, -length, w * length, w * sideways, 0.5 * scale * cut.square, 0.5 * w * w * length
+
+
+@helper
+def _next_root(square: float, linear: float, constant: float, start: float, end: float) -> float:
+    """The first beyond `start`, or else `end`."""
+    discriminant = linear * linear - 4.0 * square * constant
+    if discriminant <= 0.0:
+        return end
+    half = -0.5 * (linear + math.copysign(math.sqrt(discriminant), linear))
+    near, far = constant / half, half / square if square != 0.0 else end
+    end = near if start < near < end else end
+    return far if start < far < end else end
+
+
+@large_helper
+def cut_column(
+    surface: Quadric, u: float, v: float, w: float, height: float, depth: float
+) -> tuple[float, float, float, float, float, float, float]:
+    """As `_cut_slice`, for a box about (u, v, w). Gauss's rule runs between the slices that pass through its edges."""
+    total, start, last = (0.0,) * (UNKNOWNS + 1), w - 0.5 * depth, w + 0.5 * depth
+    while start < last:
+        end = last
+        for corner in range(4):
+            x, y = u + (corner & 1) - 0.5, v + ((corner >> 1) - 0.5) * height
+            constant = surface.a * x + surface.c * y + 0.5 * surface.bend * (x * x + y * y) - surface.distance
+            linear = surface.lean + surface.twist * (surface.c * x - surface.a * y)
+            end = _next_root(0.5 * surface.arch, linear, constant, start + THINNEST_PIECE, end)
+        for point in range(-1, 2):
+            weight = (GAUSS_WEIGHT if point else 1.0 - 2.0 * GAUSS_WEIGHT) * (end - start) / depth
+            cut = _cut_slice(surface, u, v, start + (0.5 + point * GAUSS_POINT) * (end - start), height)
+            total = tuple(total[n] + weight * cut[n] for n in range(UNKNOWNS + 1))
+        start = end
+    return total

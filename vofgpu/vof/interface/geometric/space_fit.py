@@ -1,8 +1,11 @@
-"""Curvature from the quadric that holds as nearly as it can the fluid in each of nine columns.
+"""Curvature from the quadric that holds as nearly as it can the fluid in each of seven columns.
 
 This is `plane_fit` in space, and gives its curvature where the phase does not change along an axis. Gauss-Newton steps
-find the quadric. The four diagonal columns count for little: with full weight they would give a chequered ripple a
+find the quadric. The columns are those of `space_heights`, since the two steep diagonal ones would give some ripples a
 curvature of the wrong sign. At a contact line one more equation asks for the contact angle. No column enters that wall.
+
+Near the cube's diagonals, fluid can pass between the cells of a column against no force, and spikes grow. So what the
+cell holds beyond the quadric's share adds to its curvature there. For a sphere that is nothing.
 """
 
 import math
@@ -28,7 +31,7 @@ from vofgpu.vof.interface.geometric.quadrics import (
     Quadric,
     changed,
     cosine_on_wall,
-    cut_slice,
+    cut_column,
     mean_curvature,
 )
 from vofgpu.vof.interface.geometric.space_heights import blending_weight, by_steepness
@@ -36,14 +39,15 @@ from vofgpu.vof.interface.geometric.walls import inner_normal, nearness_of_conta
 from vofgpu.vof.sides.borders import SIDE_COUNT, sides_across
 from vofgpu.vof.sides.wetting import Angles, cosine_at
 
-DIAGONAL_WEIGHT = 0.3
-# Gauss's rule across a column, as places and weights.
-_SLICES = 3
-_SLICE_POINT, _SLICE_WEIGHT = math.sqrt(0.15), 5 / 18
+DIAGONAL_WEIGHT = 0.7
 # Where the columns leave the surface open, it has no twist and is as round as a sphere.
 PRIOR = 1e-3
 # Five whole columns know the curvature with a weight of 1/20.
 SOUND_WEIGHT = 0.03
+# The curvature, times the side, that a whole cell in excess would add. At 0.5 a drop of 4 cells' radius is not still.
+STIFFNESS = 2.0
+# From this product of a normal's parts on, which is half that on a diagonal, the stiffness acts in full.
+SKEW = 1 / 54
 # For derivatives of the contact angle.
 NUDGE = 1e-6
 
@@ -56,11 +60,12 @@ Equations = tuple[float, ...]
 
 
 class Frame(NamedTuple):
-    """Along u, v and w: the axes, the steps, and the cell's sides over the first."""
+    """Along u, v and w: the axes, the steps, and the cell's sides over the first. (1, `turn`) is the level diagonal."""
 
     axes: tuple[int, ...]
     steps: tuple[int, ...]
     sides: Vector
+    turn: int
 
 
 class Surroundings(NamedTuple):
@@ -114,16 +119,11 @@ def _column_row(
     held, count = 0.0, below + above + 1
     for row in range(-below, above + 1):
         held += phase[cell + row * step]
-    total = (0.0,) * (UNKNOWNS + 1)
-    if not NEARLY_PURE < held < count - NEARLY_PURE:
-        return total
-    for point in range(_SLICES):
-        w = (k + (point - 1) * _SLICE_POINT) * frame.sides[2]
-        weight = count * (1.0 - 2.0 * _SLICE_WEIGHT if point == 1 else _SLICE_WEIGHT)
-        cut = cut_slice(surface, float(i), 0.5 * (above - below) * tall, w, count * tall)
-        total = tuple(total[n] + weight * cut[n] for n in range(UNKNOWNS + 1))
+    if not NEARLY_PURE < held < count - NEARLY_PURE or i * k * frame.turn < 0:
+        return (0.0,) * (UNKNOWNS + 1)
+    cut = cut_column(surface, float(i), 0.5 * (above - below) * tall, k * frame.sides[2], count * tall, frame.sides[2])
     weight = DIAGONAL_WEIGHT if i and k else 1.0
-    return *(weight * total[n + 1] for n in range(UNKNOWNS)), weight * (held - total[0])
+    return *(weight * count * cut[n + 1] for n in range(UNKNOWNS)), weight * (held - count * cut[0])
 
 
 @large_helper
@@ -176,9 +176,8 @@ def _fit_along(phase: Field, cell: int, axis: int, normal: Vector, around: Surro
     turn = 1 if abs(first) >= abs(second) else 2
     axes = (axis + turn) % 3, axis, (axis + 3 - turn) % 3
     wide = spacing(around.metric, axes[0])
-    frame = Frame(
-        axes, tuple(pick(STEP, axes[d]) for d in AXES), tuple(spacing(around.metric, axes[d]) / wide for d in AXES)
-    )
+    sides = tuple(spacing(around.metric, axes[d]) / wide for d in AXES)
+    frame = Frame(axes, tuple(pick(STEP, axes[d]) for d in AXES), sides, -1 if first * second > 0.0 else 1)
     a, c, lean = tuple(pick(normal, axes[d]) / frame.sides[d] for d in AXES)
     size = max(math.sqrt(a * a + c * c), 1e-9)
     surface = Quadric(a / size, c / size, plane_offset(phase[cell], normal) / size, lean / size, 0.0, 0.0, 0.0)
@@ -195,7 +194,9 @@ def _fit_along(phase: Field, cell: int, axis: int, normal: Vector, around: Surro
         if max(abs(surface.bend), abs(surface.arch)) > 2.0 * SHARPEST_BEND:
             break
         if longest < LAST_STEP:
-            return mean_curvature(surface) / wide, min(weight / SOUND_WEIGHT, 1.0) if weight > LEAST_WEIGHT else 0.0
+            excess = phase[cell] - cut_column(surface, 0.0, 0.0, 0.0, sides[1], sides[2])[0]
+            skewness = min(1.0, abs(normal[0] * normal[1] * normal[2]) / SKEW)
+            return (mean_curvature(surface) + STIFFNESS * skewness * excess) / wide, min(weight / SOUND_WEIGHT, 1.0) if weight > LEAST_WEIGHT else 0.0
     return 0.0, 0.0
 
 

@@ -17,6 +17,8 @@ from vofgpu.backend.layout import AROUND, AXES, STEP
 from vofgpu.grid.geometry import Metric, pick, turned
 from vofgpu.vof.forces.taming import NO_CURVATURE
 from vofgpu.vof.interface.geometric.heights import (
+    GAUSS_POINT,
+    GAUSS_WEIGHT,
     LAST_CORRECTION,
     NO_HEIGHT,
     STEEPEST,
@@ -28,6 +30,9 @@ from vofgpu.vof.interface.geometric.heights import (
 SHARPEST, MOST_PASSES = 0.4, 8
 # Gauss's rule of two points, each way over a column.
 _POINTS = (-math.sqrt(1 / 12), math.sqrt(1 / 12))
+_THREE = (-GAUSS_POINT, GAUSS_WEIGHT), (0.0, 1 - 2 * GAUSS_WEIGHT), (GAUSS_POINT, GAUSS_WEIGHT)
+# Two points do for a surface that is bent less than this.
+ROUGH_RULE = 0.15
 
 
 class Patch(NamedTuple):
@@ -65,6 +70,8 @@ def _height(quadric: Patch, k: float, x: float, y: float) -> float:
 
 @large_helper
 def _mean_height(quadric: Patch, k: float, i: float, j: float, depth: float) -> float:
+    if abs(k) * (1.0 + quadric.slope_x**2 + quadric.slope_y**2) > ROUGH_RULE:
+        return sum(a * b * _height(quadric, k, i + x, (j + y) * depth) for x, a in _THREE for y, b in _THREE)
     return 0.25 * sum(_height(quadric, k, i + x, (j + y) * depth) for x in _POINTS for y in _POINTS)
 
 
