@@ -29,10 +29,10 @@ SIZE, WEIGHT, CURVATURE, FACING = range(4)
 MODE = by_layout(lambda layout: FACING + layout.dimension)
 MEAN, SQUARE, OVERLAP = range(3)
 WIDTH = by_layout(lambda layout: layout.value(MODE) + 3 * len(layout.value(MODES)))
-# Radii in cells, between which a contour gains its oval modes, a share of the others, and all of them. In space a cell
-# sees less of a small drop's outline, and the curvature is sound only from a greater size on.
-OVAL = by_layout(lambda layout: (1.5, 2.0) if layout.dimension == 2 else (2.5, 3.0))
-RIPPLED = by_layout(lambda layout: (1.5, 2.0) if layout.dimension == 2 else (3.4, 3.9))
+# Radii in cells, between which a contour gains its oval modes, and then all the others. In space the curvature is
+# sound only from a greater size on.
+SPECK = by_layout(lambda layout: 1.5 if layout.dimension == 2 else 3.1)
+OVAL = by_layout(lambda layout: 2.0 if layout.dimension == 2 else 3.4)
 SMALL, RESOLVED = 4.5, 5.5
 # The share of their curvature that a small drop's other modes keep. With none, its corners would never round off.
 RIPPLES = 0.25
@@ -177,9 +177,8 @@ def tame_curvature(
         facing = math.sqrt(sum(sums[at + FACING + d] ** 2 for d in AXES))
         spans = is_layer(surface.pieces.sides[root], facing, sums[at + SIZE])
         radius = RESOLVED if spans else _radius(sums[at + SIZE] * images)
-        oval = _ramp(radius, OVAL[0], OVAL[1])
-        rippled = RIPPLES * _ramp(radius, RIPPLED[0], RIPPLED[1])
-        others = oval if sides & wetted else max(rippled, _ramp(radius, SMALL, RESOLVED))
+        oval = _ramp(radius, SPECK, OVAL)
+        others = oval if sides & wetted else max(RIPPLES * oval, _ramp(radius, SMALL, RESOLVED))
         mean = sums[at + CURVATURE] / max(sums[at + WEIGHT], 1e-100)
         found = tuple(_amplitude(sums, at, m) for m in MODES)
         amplitudes = tuple(0.0 if sides & _ODD_SIDES[m] else found[m][0] for m in MODES)

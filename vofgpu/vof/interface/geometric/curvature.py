@@ -4,6 +4,8 @@ On a wall with a contact angle only the fit knows the angle. A fit that rests on
 neighbours make up the rest. No radius may be smaller than a cell; the cells where that caps the curvature are counted.
 """
 
+import math
+
 from vofgpu.backend.kernel import Block, Cell, Field, Lane, Lanes, Out, PerAxis, helper, kernel, large_helper
 from vofgpu.backend.layout import AROUND, AXES, DIMENSION
 from vofgpu.grid.geometry import Geometry, Metric, Site, metric_at, site_of
@@ -26,13 +28,22 @@ MOST_TRUST = 0.9
 # The cosine of the shallowest contact that the heights along a wall can hold.
 STEEP_CONTACT = 0.85
 SLIVER, SLIVER_TRUST = 0.1, 0.01
+# A cell is trusted in full if it holds this share of the wedge that just wets its floor.
+SOUND_WEDGE = 0.5
 
 
 @helper
 def _on_wall(
     phase: Field, cell: int, side: int, cosine: float, metric: Metric, fitted: float, trust: float
 ) -> tuple[float, float]:
-    if min(phase[cell], 1.0 - phase[cell]) < SLIVER:
+    scarcer = min(phase[cell], 1.0 - phase[cell])
+    if DIMENSION == 3:
+        # A contact line cuts the corners off many cells, and their neighbours along it know the angle too.
+        wedge = 0.5 * math.sqrt(max(1.0 - cosine * cosine, 1e-6)) / max(abs(cosine), 1e-6)
+        share = min(1.0, (scarcer / min(SOUND_WEDGE * wedge, 2.0 * SLIVER)) ** 2)
+        if trust > 0.0 or scarcer < SLIVER:
+            return fitted, trust * max(share, SLIVER_TRUST)
+    elif scarcer < SLIVER:
         # At the end of a steep contact's row, the neighbours' heights know better.
         return fitted, trust * (SLIVER_TRUST if abs(cosine) < STEEP_CONTACT else 1.0)
     if trust > 0.0:
