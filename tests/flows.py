@@ -8,7 +8,7 @@ from vofgpu.solver import Options
 from vofgpu.validation.trial import Trial
 from vofgpu.vof.setup.planning import box_of
 
-SIDES = ("left", "right", "bottom", "top")
+SIDES = ("left", "right", "bottom", "top", "back", "front")
 AXISYMMETRIC = {"domain.geometry": "axisymmetric"}
 both_methods = pytest.mark.parametrize("method", ["geometric", "filtered"])
 
@@ -26,13 +26,13 @@ def fluids(density, viscosity, density1=None, viscosity1=None):
     }
 
 
-def box(sides, keys):
-    """Unless the keys say otherwise: 32 × 32 cells, no fluid 1, and an end at t = 1."""
+def box(sides, keys, dimension=2):
+    """Unless the keys say otherwise: 32 cells each way, no fluid 1, and an end at t = 1."""
     given = {
-        "domain": {"lower": [0, 0], "upper": [1, 1]},
+        "domain": {"lower": [0] * dimension, "upper": [1] * dimension},
         "interface": {"shape": -1},
-        "boundary": dict(zip(SIDES, [sides] * 4 if isinstance(sides, str) else sides, strict=True)),
-        "mesh": {"roots": [1, 1], "min_level": 5, "max_level": 5},
+        "boundary": dict(zip(SIDES[: 2 * dimension], [sides] * 2 * dimension if isinstance(sides, str) else sides, strict=True)),
+        "mesh": {"roots": [1] * dimension, "min_level": 5, "max_level": 5},
         "time": {"end": 1},
     }
     return vofgpu.load_case(given, keys)
@@ -48,7 +48,8 @@ def cells(run):
 
 
 def quarter_refined(case):
+    """In three dimensions, an eighth."""
     box = box_of(case)
     tree = box.forest.uniform(box.min_depth)
-    refine = np.maximum(tree.i, tree.j) < 2 ** (box.min_depth - 1)
+    refine = tree.place.max(axis=0) < 2 ** (box.min_depth - 1)
     return tree.adapted(refine, np.zeros_like(refine))

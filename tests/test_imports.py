@@ -61,7 +61,7 @@ def test_imports_point_one_way():
         ("import vofgpu.cli.run", ["cli"]),
         ("def late():\n    from vofgpu.controller.plan import Plan", ["controller"]),
         ("if TYPE_CHECKING:\n    from vofgpu import ale", ["ale"]),
-        ("from ...sweep import jobs", ["sweep"]),
+        ("from ....sweep import jobs", ["sweep"]),
         ("from vofgpu import run", ["__init__"]),
         ("importlib.import_module('vofgpu.validation')", ["validation"]),
     ],

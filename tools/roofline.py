@@ -18,15 +18,14 @@ from vofgpu.backend.base import Array, Blocks, Launch
 from vofgpu.backend.cpu import CpuBackend
 from vofgpu.backend.cpu.program import group_launches
 from vofgpu.backend.kernel import Cell, Field, Out, kernel
-from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, STRIDE
+from vofgpu.backend.layout import BLOCK, STRIDE, Layout
 from vofgpu.case import load_case
 from vofgpu.case.overrides import read_value, split_assignment
-from vofgpu.grid.grid import EVERYTHING
 from vofgpu.vof.solver import VofSolver
 
 WARM_UP, STEPS = 150, 150
-TOUCHED = (BLOCK + 1) * STRIDE
-MEMORY_BLOCKS = 60_000
+# In each of the triad's arrays.
+MEMORY_VALUES = 26_000_000
 
 
 @kernel()
@@ -34,27 +33,29 @@ def triad(cell: Cell, first: Field, second: Field, result: Out[Field]) -> None:
     result[cell] = first[cell] + 3.0 * second[cell]
 
 
-def bandwidth(block_count: int) -> float:
+def bandwidth(layout: Layout, block_count: int) -> float:
     backend = CpuBackend(1)
     blocks = Blocks(backend)
     blocks.resize(block_count)
-    arrays = [backend.table(np.ones(block_count * BLOCK_SIZE), float) for _ in range(3)]
-    run, seconds = backend.graph(lambda: triad(blocks.over(EVERYTHING), *arrays)), []
-    for _ in range(max(6, 6 * MEMORY_BLOCKS // block_count)):
+    arrays = [backend.table(np.ones(block_count * layout.size), float) for _ in range(3)]
+    run, seconds = backend.graph(lambda: triad(blocks.over(layout.everything), *arrays)), []
+    for _ in range(max(6, 6 * MEMORY_VALUES // (block_count * layout.size))):
         start = time.perf_counter()
         run()
         seconds.append(time.perf_counter() - start)
-    return 4 * 8 * block_count * BLOCK_SIZE / float(np.median(seconds))
+    return 4 * 8 * block_count * layout.size / float(np.median(seconds))
 
 
 def bytes_a_block(group: list[Launch]) -> int:
+    layout = group[0].extent.shape.layout
     passes: dict[Array, int] = {}
     for launch in group:
         for parameter, argument in zip(launch.kernel.parameters, launch.arguments, strict=True):
             is_table = parameter.reads_far and not parameter.writes
-            if isinstance(argument, Array) and not is_table and argument.size % BLOCK_SIZE == 0:
+            if isinstance(argument, Array) and not is_table and argument.size % layout.size == 0:
                 passes[argument] = max(passes.get(argument, 0), 1 + parameter.writes)
-    return TOUCHED * sum(array.dtype.itemsize * count for array, count in passes.items())
+    touched = STRIDE * (BLOCK + 1) ** (layout.dimension - 1)
+    return touched * sum(array.dtype.itemsize * count for array, count in passes.items())
 
 
 class CountingBackend(CpuBackend):
@@ -103,7 +104,8 @@ def main() -> None:
         load_case(name, {key: read_value(text) for key, text in map(split_assignment, settings)}), backend
     )
     seconds, moved, cell_steps = profile(solver, backend)
-    peaks = bandwidth(MEMORY_BLOCKS), bandwidth(len(solver.grid.tree))
+    layout = solver.grid.layout
+    peaks = [bandwidth(layout, count) for count in (MEMORY_VALUES // layout.size, len(solver.grid.tree))]
     print(f"Triad: {peaks[0] / 1e9:.1f} GB/s from memory, {peaks[1] / 1e9:.1f} GB/s on this grid\n")
     print("| Stage | Share of the step | ns a cell | Bytes a cell | Of memory's bandwidth | Of that on this grid |")
     print("|---" * 6 + "|")

@@ -7,7 +7,7 @@ import pytest
 from vofgpu.backend.cpu import compiler
 from vofgpu.backend.cpu.native import target_machine
 from vofgpu.backend.kernel import Cell, Field, Out, kernel
-from vofgpu.backend.layout import CELLS
+from vofgpu.backend.layout import PLANAR
 from vofgpu.errors import InputError
 
 
@@ -37,10 +37,10 @@ def renamed(symbol, source):
     ],
 )
 def test_a_changed_calling_convention_is_refused(monkeypatch, change, evidence):
-    changed = change(*compiler._cell_function(double, "float64"))
+    changed = change(*compiler._cell_function(double.variant(PLANAR), "float64"))
     monkeypatch.setattr(compiler, "_cell_function", lambda kernel, precision: changed)
     with pytest.raises(InputError, match=rf"Numba \S+ does not compile functions as vofgpu expects: {evidence}"):
-        compiler.kernel_module(double, "float64", CELLS[0], "run", target_machine())
+        compiler.kernel_module(double.variant(PLANAR), "float64", PLANAR.cells[0], "run", target_machine())
 
 
 def test_a_private_option_that_numba_has_dropped_is_reported(monkeypatch):

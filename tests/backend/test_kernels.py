@@ -7,7 +7,9 @@ from vofgpu.backend.checked import CheckedBackend
 from vofgpu.backend.cpu import CpuBackend
 from vofgpu.backend.cpu.program import group_launches
 from vofgpu.backend.kernel import Cell, Far, Field, Out, helper, kernel
-from vofgpu.backend.layout import BLOCK_SIZE, STRIDE
+from vofgpu.backend.layout import PLANAR, STRIDE
+
+CELLS = PLANAR.cells[0]
 
 
 @kernel(reduce=("sum", "max"))
@@ -43,7 +45,7 @@ def test_a_graph_follows_its_scalars_its_block_count_and_arrays_that_grow(make):
     backend = make()
     blocks, values, source, target = fields(backend, 31)
     factor, *results = backend.scalars(3)
-    graph = backend.graph(lambda: scale(blocks.over(), source, target, factor, into=results))
+    graph = backend.graph(lambda: scale(blocks.over(CELLS), source, target, factor, into=results))
     for count, factor.value in ((31, 2.0), (13, -3.0), (0, 1.0)):
         blocks.resize(count)
         target.reserve(2 * target.size)
@@ -55,37 +57,37 @@ def test_a_graph_follows_its_scalars_its_block_count_and_arrays_that_grow(make):
 @pytest.mark.parametrize(
     ("launched", "by", "message"),
     [
-        (shift, BLOCK_SIZE, "source may be read"),
-        (fetch, -BLOCK_SIZE, "not at -397"),
-        (fetch, BLOCK_SIZE, "not at 926"),
+        (shift, PLANAR.size, "source may be read"),
+        (fetch, -PLANAR.size, "not at -397"),
+        (fetch, PLANAR.size, "not at 926"),
     ],
 )
 def test_the_checked_back_end_refuses_a_stray_read(launched, by, message):
     blocks, _, source, target = fields(CheckedBackend(), 2)
     with pytest.raises(IndexError, match=message):
-        launched(blocks.over(), source, target, by)
+        launched(blocks.over(CELLS), source, target, by)
 
 
 def test_the_checked_back_end_refuses_an_undeclared_write():
     blocks, _, source, _ = fields(CheckedBackend(), 1)
     with pytest.raises(IndexError, match="source may be written"):
-        scribble(blocks.over(), source)
+        scribble(blocks.over(CELLS), source)
 
 
 def test_an_array_of_the_wrong_type_or_passed_twice_is_refused():
     backend = CheckedBackend()
     blocks, _, source, _ = fields(backend, 1)
     with pytest.raises(TypeError, match="cannot be float32"):
-        shift(blocks.over(), source, backend.array(BLOCK_SIZE, np.float32), 1)
+        shift(blocks.over(CELLS), source, backend.array(PLANAR.size, np.float32), 1)
     with pytest.raises(TypeError, match="passed twice"):
-        shift(blocks.over(), source, source, 1)
+        shift(blocks.over(CELLS), source, source, 1)
 
 
 @pytest.mark.parametrize(("first", "second", "groups"), [(shift, shift, 1), (shift, fetch, 2), (fetch, shift, 2)])
 def test_launches_share_a_pass_unless_a_block_needs_another(first, second, groups):
     backend = CheckedBackend()
     blocks, _, one, other = fields(backend, 1)
-    launches = backend.record(lambda: (first(blocks.over(), one, other, 1), second(blocks.over(), other, one, 1)))
+    launches = backend.record(lambda: (first(blocks.over(CELLS), one, other, 1), second(blocks.over(CELLS), other, one, 1)))
     assert len(group_launches(launches)) == groups
 
 
@@ -101,6 +103,6 @@ def test_a_constant_that_only_a_helper_uses_changes_the_cache_entry(monkeypatch)
     def lift(cell: Cell, field: Out[Field]):
         field[cell] = raised(field[cell])
 
-    first, again = kernel_digest(kernel()(lift)), kernel_digest(kernel()(lift))
+    first, again = kernel_digest(kernel()(lift).variant(PLANAR)), kernel_digest(kernel()(lift).variant(PLANAR))
     monkeypatch.setitem(globals(), "OFFSET", 2.0)
-    assert first == again != kernel_digest(kernel()(lift))
+    assert first == again != kernel_digest(kernel()(lift).variant(PLANAR))

@@ -9,7 +9,7 @@ from scipy import ndimage
 import vofgpu
 from tests.flows import AXISYMMETRIC, both_methods, box, cells, fluids, levels, simulate
 from vofgpu.backend.cpu import CpuBackend
-from vofgpu.backend.layout import BLOCK, BLOCK_SIZE, GHOSTS, STRIDE
+from vofgpu.backend.layout import BLOCK, GHOSTS, PLANAR, STRIDE
 from vofgpu.controller.plan import make_plan
 from vofgpu.validation.measures import kinetic_energy
 from vofgpu.vof.interface.contours import PIECES
@@ -36,15 +36,15 @@ def test_contours_are_the_connected_sets_of_mixed_cells(seed):
     grid, pieces = solver.grid, solver.phase.contours.pieces
     noise = ndimage.gaussian_filter(random.standard_normal((64, 64)), 1.5)
     is_mixed = noise > np.quantile(noise, 0.7)
-    i, j = ((64 * centres).astype(int) for centres in np.broadcast_arrays(*grid.centres()))
+    i, j = ((64 * centres).astype(int) for centres in np.broadcast_arrays(*grid.points()))
     grid.upload(solver.phase.phase, 0.3 * is_mixed[j, i])
     grid.set_band(np.ones(len(grid.tree), bool))
     solver._restore_fields()
-    found, roots = np.zeros((64, 64), int), pieces.roots.download()
-    for block, ends in enumerate(pieces.ends.download(16 * PIECES).reshape(-1, PIECES)):
-        members = pieces.cells.download()[block * BLOCK**2 :][: ends[-1]] % BLOCK_SIZE
+    found, roots, most = np.zeros((64, 64), int), pieces.roots.download(), PLANAR.value(PIECES)
+    for block, ends in enumerate(pieces.ends.download(16 * most).reshape(-1, most)):
+        members = pieces.cells.download()[block * BLOCK**2 :][: ends[-1]] % PLANAR.size
         place = block, members // STRIDE - GHOSTS, members % STRIDE - GHOSTS
-        found[j[place], i[place]] = 1 + roots[block * PIECES + np.searchsorted(ends, np.arange(ends[-1]), "right")]
+        found[j[place], i[place]] = 1 + roots[block * most + np.searchsorted(ends, np.arange(ends[-1]), "right")]
     expected, count = ndimage.label(is_mixed, np.ones((3, 3)))
     assert np.array_equal(found > 0, is_mixed)
     assert len(set(zip(found[is_mixed], expected[is_mixed], strict=True))) == len(set(found[is_mixed])) == count
@@ -56,10 +56,10 @@ def test_the_error_of_one_drop_is_counted_and_goes_to_no_other(method):
     solver = VofSolver(
         box("slip", fluids(1, 1) | levels(6) | {"interface": {"shape": shape, "method": method}}), CpuBackend(1)
     )
-    grid, (x, _) = solver.grid, solver.grid.centres()
+    grid, (x, _) = solver.grid, solver.grid.points()
     before = grid.download(solver.phase.phase)
     # A divergence of 1e-3 all over the left drop, which no projection would leave.
-    faces = np.broadcast_arrays(*grid.centres(0))[0]
+    faces = np.broadcast_arrays(*grid.points(PLANAR.faces[0]))[0]
     grid.upload(solver.velocity.flux[0], 1e-3 * (faces - 0.25) * (abs(faces - 0.25) < 0.25), solver.grid.faces[0].shape)
     solver.phase.advect(0, 1)
     after = grid.download(solver.phase.phase)

@@ -46,13 +46,13 @@ def test_filtration_and_smoothing_can_be_switched_off():
 @pytest.mark.parametrize("factor", [0.5, 1, 2])
 def test_initial_smoothing_solves_the_helmholtz_equation(factor):
     solver = layer(**{"interface.filtered.smoothing.factor": factor})
-    expected = smoothed_step(64 * (solver.grid.centres()[1] - 0.5), factor)
+    expected = smoothed_step(64 * (solver.grid.points()[1] - 0.5), factor)
     assert np.abs(solver.grid.download(solver.phase.phase) - expected).max() < 2e-5
 
 
 def test_the_gradient_is_that_of_the_helmholtz_filtered_phase():
     solver = layer(**{"interface.filtered.smoothing.enabled": False, "output.auxiliary": True})
-    above = 64 * (solver.grid.centres()[1] - 0.5) + np.zeros(16)
+    above = 64 * (solver.grid.points()[1] - 0.5) + np.zeros(16)
     expected = (smoothed_step(above + 1, 4) - smoothed_step(above - 1, 4)) / 2
     assert np.abs(solver.snapshot().cell_data["phase_gradient"][:, 1] / 64 - expected.ravel()).max() < 1e-3
 
@@ -84,7 +84,7 @@ def test_sharpening_by_volume_steepens_each_drop_and_keeps_its_own_volume(geomet
     shape = "max(3/64 - hypot(x, y - 0.153), 0.25 - hypot(x, y - 0.68))"
     keys = {**fluids(1, 1), **levels(6), "interface.shape": shape, "domain.geometry": geometry}
     solver = VofSolver(box(["slip" if geometry == "planar" else "axis", *["slip"] * 3], keys), CpuBackend(1))
-    x, y = solver.grid.centres()
+    x, y = solver.grid.points()
 
     def volumes_and_width():
         phase = solver.grid.download(solver.phase.phase)

@@ -12,7 +12,7 @@ from vofgpu.case import Expression
 from vofgpu.grid.geometry import Box
 from vofgpu.grid.tree import Forest
 from vofgpu.vof.interface.geometric.arcs import Circle, cut_cell
-from vofgpu.vof.interface.geometric.lines import area_below, moment_below, offset_of, tapered_offset
+from vofgpu.vof.interface.geometric.lines import area_below, moment_below, line_offset, tapered_offset
 from vofgpu.vof.setup.fractions import volume_fractions
 from vofgpu.vof.solver import VofSolver
 
@@ -34,7 +34,7 @@ def clipped(a, b, offset):
 @given(angles, shares)
 def test_a_line_holds_its_phase_and_has_the_moment_of_the_clipped_square(angle, phase):
     a, b = normal(angle)
-    offset = offset_of(phase, a, b)
+    offset = line_offset(phase, a, b)
     part = clipped(a, b, offset)
     assert (part.area, area_below(a, b, offset)) == pytest.approx((phase, phase), abs=1e-12)
     assert moment_below(a, b, offset) == pytest.approx(part.area * part.centroid.x, abs=1e-12)

@@ -5,7 +5,7 @@ import pytest
 
 from tests.flows import box, fluids, levels, quarter_refined
 from vofgpu.backend.cpu import CpuBackend
-from vofgpu.backend.layout import FACES
+from vofgpu.backend.layout import PLANAR
 from vofgpu.vof.solver import VofSolver
 
 VISCOSITY, END = 0.01, 0.125
@@ -32,7 +32,7 @@ def velocities(keys, steps, wobble=0.0):
     for time, dt in zip(times, np.diff(times), strict=False):
         solver.step(time, dt)
     grid = solver.grid
-    return grid, [grid.download(solver.velocity.present[axis], FACES[axis]) for axis in (0, 1)]
+    return grid, [grid.download(solver.velocity.present[axis], PLANAR.faces[axis]) for axis in (0, 1)]
 
 
 def orders(errors):
@@ -45,7 +45,7 @@ def test_drifting_vortices_converge_at_second_order_across_level_jumps(monkeypat
     for level in (5, 6, 7):
         grid, components = velocities({**DRIFTING, **levels(level, level + 1)}, 2**level)
         assert len(set(grid.tree.depth)) == 2
-        errors.append(max(np.abs(u - vortices(*grid.centres(a), END)[a]).max() for a, u in enumerate(components)))
+        errors.append(max(np.abs(u - vortices(*grid.points(PLANAR.faces[a]), END)[a]).max() for a, u in enumerate(components)))
     assert orders(errors).min() > 1.8
 
 
@@ -82,12 +82,12 @@ def test_the_stress_and_the_projection_are_second_order_with_variable_properties
     errors = []
     for level in (4, 5, 6):
         solver = VofSolver(box("periodic", {**keys, **levels(level)}), CpuBackend(1))
-        x, y = solver.grid.centres()
+        x, y = solver.grid.points()
         state = {**solver.state(), "phase": 0.5 + 0.4 * np.sin(K * x) * np.cos(K * y)}
         solver = VofSolver(solver.case, CpuBackend(1), state)
         solver.flow.start()
         for step in range(2 ** (level + 1)):
             solver.step(step * END / 2 ** (level + 1), END / 2 ** (level + 1))
-        u = solver.grid.download(solver.velocity.present[0], FACES[0])
-        errors.append(np.abs(u - np.sin(K * solver.grid.centres(0)[1])).max())
+        u = solver.grid.download(solver.velocity.present[0], PLANAR.faces[0])
+        errors.append(np.abs(u - np.sin(K * solver.grid.points(PLANAR.faces[0])[1])).max())
     assert orders(errors).min() > 1.8

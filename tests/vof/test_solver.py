@@ -98,7 +98,7 @@ def test_threads_do_not_change_a_bit_and_the_volume_holds(method):
 def test_no_stage_reads_what_another_left_in_the_scratch_fields(method):
     def poison(solver):
         for dtype, count in ((np.float32, 8), (np.float64, 4)):
-            for field in solver.grid.scratch(dtype, *range(count)):
+            for field in solver.grid.scratch(dtype, count):
                 field.upload(np.full(field.size, np.nan))
 
     case = bubble(method, {"fluid1.density": 1})

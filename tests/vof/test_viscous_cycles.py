@@ -5,7 +5,7 @@ import pytest
 
 from tests.flows import AXISYMMETRIC, box, fluids, levels, quarter_refined
 from vofgpu.backend.cpu import CpuBackend
-from vofgpu.backend.layout import FACES
+from vofgpu.backend.layout import PLANAR
 from vofgpu.vof.flow import viscous
 from vofgpu.vof.flow.viscous.cycle import SMOOTHING
 from vofgpu.vof.solver import VofSolver
@@ -33,7 +33,7 @@ def advance(sides, keys, dt, steps):
 
 
 def velocity(solver, axis):
-    return solver.grid.download(solver.velocity.present[axis], FACES[axis])
+    return solver.grid.download(solver.velocity.present[axis], PLANAR.faces[axis])
 
 
 def test_vortices_decay_at_the_exact_rate_across_level_jumps_in_the_same_sweeps_on_any_grid(monkeypatch):
@@ -42,7 +42,7 @@ def test_vortices_decay_at_the_exact_rate_across_level_jumps_in_the_same_sweeps_
     keys = VORTICES | {"flow.convection": False, "mesh.adapt.coarsen_fraction": 0}
     for level in (6, 7):
         solver, sweeps = advance("periodic", keys | levels(level, level + 1), 1.25e-3, 10)
-        x, y = solver.grid.centres(0)
+        x, y = solver.grid.points(PLANAR.faces[0])
         exact = np.exp(-2 * K**2 * 0.0125) * np.sin(K * x) * np.cos(K * y)
         assert np.abs(velocity(solver, 0) - exact).max() < 0.01 * exact.max()
         assert set(sweeps) == {TWO_CYCLES}
@@ -54,7 +54,7 @@ def test_a_core_in_a_pipe_reaches_the_exact_profile(core):
     keys = fluids(1, 1, 1, core) | AXISYMMETRIC | levels(5, 6)
     keys |= {"interface.shape": "0.5 - x", "interface.method": "geometric", "domain.gravity": [0, 0.1]}
     solver, sweeps = advance(["axis", "no-slip", "periodic", "periodic"], keys | {"flow.convection": False}, 0.06, 70)
-    r, _ = solver.grid.centres(1)
+    r, _ = solver.grid.points(PLANAR.faces[1])
     exact = 0.1 * ((1 - np.maximum(r, 0.5) ** 2) / 4 + np.maximum(0.25 - r**2, 0) / (4 * core))
     assert np.abs(velocity(solver, 1) - exact).max() < 2e-3 * exact.max()
     assert sweeps[-1] == TWO_CYCLES
@@ -66,7 +66,7 @@ def test_cycles_and_plain_sweeps_solve_the_same_equation(monkeypatch, inside):
     cycled, few = advance(["slip", "no-slip", "no-slip", "outflow"], keys, 4e-3, 3)
     monkeypatch.setattr(viscous, "STIFF", np.inf)
     plain, many = advance(["slip", "no-slip", "no-slip", "outflow"], keys, 4e-3, 3)
-    mass = plain.grid.download(plain.flow.mixture.density[1], FACES[1]) * plain.grid.tree.span[:, None, None] ** 2
+    mass = plain.grid.download(plain.flow.mixture.density[1], PLANAR.faces[1]) * plain.grid.tree.span[:, None, None] ** 2
     difference, whole = velocity(cycled, 1) - velocity(plain, 1), velocity(plain, 1)
     assert np.sum(mass * difference**2) < 0.005**2 * np.sum(mass * whole**2)
     assert 2 * sum(few) < sum(many)
