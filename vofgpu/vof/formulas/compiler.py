@@ -11,7 +11,7 @@ from typing import Any
 
 from vofgpu.backend.cache import digest
 from vofgpu.backend.kernel import Cell, Field, Kernel, Out, kernel
-from vofgpu.vof.formulas.operations import SPELLINGS, bessel, floor, rint
+from vofgpu.vof.formulas.operations import SPELLINGS, bessel, rint, round_down
 
 # Of any number of arguments, taken two at a time.
 _FOLDED = ("min", "max", "hypot")
@@ -53,7 +53,7 @@ def formula_kernel(term: Term) -> Kernel:
     signature = f"def {name}(cell: Cell, {', '.join(writer.arguments)}, result: Out[Field]) -> None:"
     source = "\n".join((signature, *writer.lines, f"    result[cell] = {result}"))
     names: dict[str, Any] = {"__name__": name, "math": math, "Cell": Cell, "Field": Field, "Out": Out}
-    names |= {function.__name__: function for function in (bessel, floor, rint)}
+    names |= {function.__name__: function for function in (bessel, rint, round_down)}
     exec(source, names)
     names[name].source = source
     return kernel(vector=False)(names[name])

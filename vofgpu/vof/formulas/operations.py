@@ -21,10 +21,10 @@ SPELLINGS = {
     "negate": "-{0}",
     "abs": "abs({0})",
     "sign": "1.0 if {0} > 0.0 else -1.0 if {0} < 0.0 else {0}",
-    "floor": "floor({0})",
-    "ceil": "-floor(-{0})",
+    "floor": "round_down({0})",
+    "ceil": "-round_down(-{0})",
     "rint": "rint({0})",
-    "mod": "{0} - {1} * floor({0} / {1})",
+    "mod": "{0} - {1} * round_down({0} / {1})",
     "hypot": "math.sqrt({0} * {0} + {1} * {1})",
     "cbrt": "math.copysign(math.pow(abs({0}), 1.0 / 3.0), {0})",
     "ln": "math.log({0})",
@@ -37,7 +37,7 @@ SPELLINGS = {
 
 
 @helper
-def floor(a: float) -> float:
+def round_down(a: float) -> float:
     return float(math.floor(a)) if abs(a) < WHOLE_FROM else a
 
 
