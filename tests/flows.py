@@ -7,6 +7,7 @@ import vofgpu
 from vofgpu.solver import Options
 from vofgpu.validation.trial import Trial
 from vofgpu.vof.setup.planning import box_of
+from vofgpu.vof.solver import VofSolver
 
 SIDES = ("left", "right", "bottom", "top", "back", "front")
 AXISYMMETRIC = {"domain.geometry": "axisymmetric"}
@@ -40,6 +41,27 @@ def box(sides, keys, dimension=2):
 
 def simulate(sides, keys, method="geometric", watch=None):
     return Trial(method, Options("cpu", 1)).run(box(sides, keys), watch=watch)
+
+
+def rows(case, backend, steps, between=lambda solver: None):
+    solver, time, found = VofSolver(case, backend), 0.0, []
+    for _ in range(steps):
+        between(solver)
+        time += solver.step(time, min(solver.step_limits().values()))
+        found.append(list(solver.measure().values()))
+    solver.close()
+    return np.array(found)
+
+
+def bubble(method, keys=()):
+    often = {"interface.filtered.sharpening.frequency": 10, "mesh.adapt.frequency": 5}
+    return vofgpu.load_case("rising_bubble", {"interface.method": method, **levels(5, 7), **often, **dict(keys)})
+
+
+def poison(solver):
+    for dtype, count in ((np.float32, 16), (np.float64, 6)):
+        for field in solver.grid.scratch(dtype, count):
+            field.upload(np.full(field.size, np.nan))
 
 
 def cells(run):

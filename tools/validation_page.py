@@ -1,6 +1,6 @@
 """Run the benchmarks and rewrite their tables and pictures in docs/validation.md.
 
-    python tools/validation_page.py [NAME...] [--jobs N] [--threads N]
+    python tools/validation_page.py [NAME...] [--all] [--jobs N] [--threads N]
 
 Each benchmark owns the text between `<!-- NAME -->` and `<!-- end -->`. Exits with 1 if a limit is missed.
 """
@@ -119,12 +119,13 @@ def with_section(page: str, name: str, text: str) -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME")
+    parser.add_argument("--all", action="store_true", help="without names, run the long benchmarks too")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--threads", type=int)
     arguments = parser.parse_args()
     options = Options("cpu", arguments.threads, cache(print))
     page, missed = DOCS / "validation.md", False
-    chosen = select(arguments.names)
+    chosen = select(arguments.names, with_long=arguments.all)
     with closing(parallel.outcomes(chosen, options, arguments.jobs)) as found:
         for benchmark, methods in chosen:
             outcomes = [next(found) for _ in methods]

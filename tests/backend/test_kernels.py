@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from vofgpu.backend.base import Blocks
-from vofgpu.backend.cache import kernel_digest
+from vofgpu.backend.cache import _code_digest, kernel_digest
 from vofgpu.backend.checked import CheckedBackend
 from vofgpu.backend.cpu import CpuBackend
 from vofgpu.backend.cpu.program import group_launches
-from vofgpu.backend.kernel import Cell, Far, Field, Out, helper, kernel
-from vofgpu.backend.layout import PLANAR, STRIDE
+from vofgpu.backend.kernel import Cell, Far, Field, Out, Steps, helper, kernel
+from vofgpu.backend.layout import PLANAR, SPATIAL, STRIDE
 
 CELLS = PLANAR.cells[0]
 
@@ -52,6 +52,31 @@ def test_a_graph_follows_its_scalars_its_block_count_and_arrays_that_grow(make):
         graph()
         assert results[0].value == pytest.approx(factor.value * values[:count].sum(), rel=1e-13)
         assert results[1].value == -values[:count].min(initial=np.inf)
+
+
+@kernel(reduce=("sum",))
+def twist(cell: Cell, steps: Steps, source: Field, target: Out[Field]):
+    target[cell] = source[cell - steps[0]] + 2 * source[cell + steps[1]] + 4 * source[cell + steps[2]]
+    return (target[cell],)
+
+
+@pytest.mark.parametrize("make", [CheckedBackend, lambda: CpuBackend(2)])
+@pytest.mark.parametrize("axis", range(3))
+def test_a_kernel_in_space_visits_its_faces_with_its_steps_in_cyclic_order(make, axis):
+    backend, values = make(), np.random.default_rng(axis).random((2, STRIDE, STRIDE, STRIDE))
+    blocks, target, total = Blocks(backend), backend.array(values.size), backend.scalar()
+    blocks.resize(2)
+    twist(blocks.over(SPATIAL.faces[axis]), backend.table(values, float), target, into=[total])
+    rolled = sum(2**turn * np.roll(values, -1 if turn else 1, 3 - (axis + turn) % 3) for turn in range(3))
+    faces, expected = (..., *(slice(2, 18 + (other == axis)) for other in (2, 1, 0))), np.zeros_like(values)
+    expected[faces] = rolled[faces]
+    assert np.abs(target.download() - expected.ravel()).max() < 1e-14
+    assert total.value == pytest.approx(expected.sum(), rel=1e-13)
+
+
+def test_a_kernel_is_refused_in_a_layout_that_it_is_not_written_for():
+    with pytest.raises(TypeError, match="shift is not written for"):
+        kernel(layouts=[PLANAR])(shift.function).variant(SPATIAL)
 
 
 @pytest.mark.parametrize(
@@ -105,4 +130,5 @@ def test_a_constant_that_only_a_helper_uses_changes_the_cache_entry(monkeypatch)
 
     first, again = kernel_digest(kernel()(lift).variant(PLANAR)), kernel_digest(kernel()(lift).variant(PLANAR))
     monkeypatch.setitem(globals(), "OFFSET", 2.0)
+    _code_digest.cache_clear()  # As a new process would find it.
     assert first == again != kernel_digest(kernel()(lift).variant(PLANAR))

@@ -76,6 +76,7 @@ def test_the_failure_of_a_method_known_to_be_unfit_is_shown_and_is_no_miss(comma
     [
         (["swirl", "sloshng"], "did you mean sloshing?"),
         (["swirl", "--method", "filtered"], "swirl is run by moving-mesh, not by filtered"),
+        (["swirl", "--all"], "either names or --all"),
         (["--threads", "0"], "1 or more"),
         (["--jobs", "0"], "1 or more"),
     ],
@@ -114,6 +115,19 @@ def test_the_list_names_every_benchmark_or_those_of_one_method(command):
 
     assert names() == list(BENCHMARKS)
     assert {"swirl", "static_drop"} & set(names("--method", "moving-mesh")) == {"swirl"}
+
+
+def test_long_benchmarks_are_marked_and_run_only_when_named_or_with_all(command, monkeypatch):
+    def brief(trial):
+        yield Score.small("drift", 0, 1)
+
+    def lengthy(trial):
+        yield Score.small("drift", 2, 1)
+
+    both = {find.__name__: Benchmark(find, ("geometric",), "", is_long=find is lengthy) for find in (brief, lengthy)}
+    monkeypatch.setattr("vofgpu.validation.catalogue.BENCHMARKS", both)
+    assert [command("validate", *words)[0] for words in ([], ["--all"], ["lengthy"])] == [0, 1, 1]
+    assert [line.endswith("[long]") for line in command("validate", "--list")[1].splitlines()] == [False, True]
 
 
 def test_scores_are_written_with_their_signs_and_units():

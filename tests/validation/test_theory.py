@@ -7,6 +7,7 @@ from scipy.special import i0, i1
 
 from vofgpu.validation import linear_waves
 from vofgpu.validation.theory import (
+    spherical_cap_radius,
     cap_radius,
     disc_fractions,
     jurin_area,
@@ -68,3 +69,10 @@ def test_a_discs_fractions_are_those_of_sampling_it():
     x, y = (lower[..., None] + (upper - lower)[..., None] * (np.arange(300) + 0.5) / 300).transpose(1, 0, 2)
     sampled = (np.hypot(x[:, None] - 0.1, y[..., None] + 0.2) < 0.6).mean(axis=(1, 2))
     assert disc_fractions(lower, upper, (0.1, -0.2), 0.6) == pytest.approx(sampled, abs=1e-3)
+
+
+@pytest.mark.parametrize("degrees", [30, 90, 150])
+def test_a_spherical_caps_discs_add_up_to_its_volume(degrees):
+    radius = spherical_cap_radius(0.7, degrees)
+    heights = np.linspace(radius * np.cos(np.radians(degrees)), radius, 10_001)
+    assert np.trapezoid(np.pi * (radius**2 - heights**2), heights) == pytest.approx(0.7, rel=1e-7)

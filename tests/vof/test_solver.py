@@ -4,25 +4,10 @@ import numpy as np
 import pytest
 
 import vofgpu
-from tests.flows import AXISYMMETRIC, both_methods, box, fluids, levels, simulate
+from tests.flows import AXISYMMETRIC, both_methods, box, bubble, fluids, levels, poison, rows, simulate
 from vofgpu.backend.checked import CheckedBackend
 from vofgpu.backend.cpu import CpuBackend
 from vofgpu.vof.solver import VofSolver
-
-
-def rows(case, backend, steps, between=lambda solver: None):
-    solver, time, found = VofSolver(case, backend), 0.0, []
-    for _ in range(steps):
-        between(solver)
-        time += solver.step(time, min(solver.step_limits().values()))
-        found.append(list(solver.measure().values()))
-    solver.close()
-    return np.array(found)
-
-
-def bubble(method, keys=()):
-    often = {"interface.filtered.sharpening.frequency": 10, "mesh.adapt.frequency": 5}
-    return vofgpu.load_case("rising_bubble", {"interface.method": method, **levels(5, 7), **often, **dict(keys)})
 
 
 @both_methods
@@ -96,11 +81,6 @@ def test_threads_do_not_change_a_bit_and_the_volume_holds(method):
 
 @both_methods
 def test_no_stage_reads_what_another_left_in_the_scratch_fields(method):
-    def poison(solver):
-        for dtype, count in ((np.float32, 8), (np.float64, 4)):
-            for field in solver.grid.scratch(dtype, count):
-                field.upload(np.full(field.size, np.nan))
-
     case = bubble(method, {"fluid1.density": 1})
     assert np.array_equal(rows(case, CpuBackend(1), 25, poison), rows(case, CpuBackend(1), 25))
 

@@ -7,6 +7,7 @@ from functools import cache
 from vofgpu.cli.arguments import add_device_options, count
 from vofgpu.cli.printing import notify, say
 from vofgpu.controller.simulation import make_options
+from vofgpu.errors import InputError
 from vofgpu.validation import BENCHMARKS, METHODS, Outcome, as_text, select
 from vofgpu.validation.parallel import outcomes
 
@@ -14,7 +15,8 @@ _QUANTITY_WIDTH = 58
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("names", nargs="*", metavar="NAME", help="the benchmarks to run (default: all)")
+    parser.add_argument("names", nargs="*", metavar="NAME", help="the benchmarks to run (default: all but the long ones)")
+    parser.add_argument("--all", action="store_true", help="run the long benchmarks too")
     parser.add_argument("--list", action="store_true", help="name the benchmarks and run none")
     parser.add_argument("--method", choices=METHODS, type=str.lower, help="run by this method only")
     parser.add_argument("--jobs", type=count, default=1, metavar="N", help="benchmarks at a time (default: 1)")
@@ -22,11 +24,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    chosen = select(arguments.names, arguments.method)
+    if arguments.all and arguments.names:
+        raise InputError("give either names or --all")
+    chosen = select(arguments.names, arguments.method, with_long=arguments.all or arguments.list)
     if arguments.list:
         width = max(map(len, BENCHMARKS)) + 2
         for benchmark, methods in chosen:
-            say(f"{benchmark.name:<{width}}{benchmark.summary} ({', '.join(methods)})")
+            mark = " [long]" if benchmark.is_long else ""
+            say(f"{benchmark.name:<{width}}{benchmark.summary} ({', '.join(methods)}){mark}")
         return 0
     # Every run would repeat the same notices.
     options = make_options(arguments.device, arguments.threads, cache(notify))

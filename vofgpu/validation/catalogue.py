@@ -8,11 +8,11 @@ import numpy as np
 from vofgpu.case.typos import nearest
 from vofgpu.errors import InputError, RunError
 from vofgpu.solver import Options
-from vofgpu.validation import bubbles, drops, falling, transport, tubes, voids, waves
+from vofgpu.validation import bubbles, bubbles_3d, deformation, drops, drops_3d, falling, transport, tubes, voids, waves
 from vofgpu.validation.findings import Curve, Finding, Score
 from vofgpu.validation.trial import FILTERED, GEOMETRIC, METHODS, MOVING_MESH, RETURNED_LIMIT, Trial
 
-VOF = (GEOMETRIC, FILTERED)
+VOF, SHARP = (GEOMETRIC, FILTERED), (GEOMETRIC,)
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,9 @@ class Benchmark:
     summary: str
     # Methods that are known to be unfit for it. Their failure is shown, and is no miss.
     unfit: tuple[str, ...] = ()
-    # When benchmarks run side by side, a long one starts first.
+    # When benchmarks run side by side, the longest of the default set start first.
+    starts_first: bool = False
+    # Left out of the default set.
     is_long: bool = False
 
     @property
@@ -83,19 +85,30 @@ BENCHMARKS = {
         Benchmark(voids.bubble_in_channel, (MOVING_MESH,), "A void in Stokes flow, beside a spectral solution"),
         Benchmark(voids.swirl, (MOVING_MESH,), "A turning cylinder, beside solid-body rotation"),
         Benchmark(waves.dispersion, (MOVING_MESH,), "Five small waves, beside the dispersion relation"),
-        Benchmark(bubbles.adaptation, (FILTERED,), "Case 1 on levels 5 to 8, beside uniform level 8", is_long=True),
+        Benchmark(bubbles.adaptation, (FILTERED,), "Case 1 on levels 5 to 8, beside uniform level 8", starts_first=True),
         Benchmark(
-            bubbles.rising_bubble_fine, (FILTERED,), "The default rising_bubble, h = 1/512, beside MooNMD", is_long=True
+            bubbles.rising_bubble_fine, (FILTERED,), "The default rising_bubble, h = 1/512, beside MooNMD", starts_first=True
         ),
+        Benchmark(bubbles_3d.rising_bubble_3d, SHARP, "Case 1 of Adelsberger et al. (2014), h = 1/32"),
+        Benchmark(bubbles_3d.rising_bubble_3d_fine, VOF, "Case 1 in 3D, h = 1/64", is_long=True),
+        Benchmark(bubbles_3d.rising_bubble_3d_2, SHARP, "Case 2 in 3D, h = 1/64", is_long=True),
+        Benchmark(bubbles_3d.drawn_out, SHARP, "Hysing's case 1 drawn out along each axis, beside the 2D run"),
+        Benchmark(drops_3d.sphere_curvature, SHARP, "Spheres of 6.4 to 51.2 cells, beside Basilisk"),
+        Benchmark(drops_3d.static_drop_3d, SHARP, "A sphere at rest, beside Laplace's law"),
+        Benchmark(drops_3d.oscillating_drop_3d, SHARP, "A drop ringing about a skew axis, R/h = 16, beside Lamb"),
+        Benchmark(drops_3d.sessile_drop_3d, SHARP, "Angles from 30° to 150°, beside the spherical cap", is_long=True),
+        Benchmark(deformation.deformation, SHARP, "A sphere drawn out and back on 32³ and 64³ cells, beside plicRDF"),
+        Benchmark(deformation.deformation_fine, SHARP, "The same on 128³ cells", is_long=True),
     )
 }
 
 
-def select(names: Iterable[str], method: str | None = None) -> list[tuple[Benchmark, tuple[str, ...]]]:
-    """The named benchmarks, or all, each with the methods to run it by."""
+def select(names: Iterable[str], method: str | None = None, with_long: bool = False) -> list[tuple[Benchmark, tuple[str, ...]]]:
+    """The named benchmarks, or the default set, or all `with_long`, each with the methods to run it by."""
     chosen = []
     names = list(dict.fromkeys(names))
-    for name in names or BENCHMARKS:
+    unnamed = [name for name, benchmark in BENCHMARKS.items() if with_long or not benchmark.is_long]
+    for name in names or unnamed:
         if name not in BENCHMARKS:
             near = f"did you mean {match}? " if (match := nearest(name, BENCHMARKS)) else ""
             raise InputError(f"no benchmark is called '{name}'; {near}`vofgpu validate --list` names them all")

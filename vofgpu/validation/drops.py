@@ -50,8 +50,7 @@ def oscillating_drop(trial: Trial) -> Iterator[Finding]:
 def _radius_by_curvature(run: Run) -> float:
     """One over the mean curvature of the cells that hold the interface."""
     margin = 1e-6 if run.case.interface.method == GEOMETRIC else 0.25
-    mixed = np.abs(run.last["phase"] - 0.5) < 0.5 - margin
-    return float(1 / abs(run.last["curvature"][mixed].mean()))
+    return float(1 / abs(measures.interface_curvatures(run.last, margin).mean()))
 
 
 def sessile_drop(trial: Trial) -> Iterator[Finding]:

@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from vofgpu.io import sections
 from vofgpu.io.fields import Fields
+from vofgpu.solver import Polylines
 from vofgpu.validation.findings import Array
 
 
 def cell_corners(fields: Fields) -> tuple[Array, Array]:
-    """The lower left and upper right corners of each VOF cell."""
-    return fields.points[fields.cells[:, 0]], fields.points[fields.cells[:, 2]]
+    """The lowest and highest corners of each VOF cell."""
+    return fields.points[fields.cells[:, 0]], fields.points[fields.cells[:, -2]]
 
 
 def cell_volumes(fields: Fields, axisymmetric: bool = False) -> Array:
@@ -44,9 +46,23 @@ def front_on_floor(fields: Fields) -> float:
     return float(np.interp(0.5, phase[[last + 1, last]], x[[last + 1, last]]))
 
 
+def _joined(lines: Polylines) -> Array:
+    return np.vstack([np.empty((0, 2)), *(np.vstack([line, [np.nan] * 2]) for line in lines)])
+
+
 def outline(fields: Fields) -> Array:
     """All of the interface as one array, with a row of NaN after each polyline."""
-    return np.vstack([np.empty((0, 2)), *(np.vstack([line, [np.nan] * 2]) for line in fields.interface)])
+    return _joined(fields.interface)
+
+
+def cut_outline(fields: Fields, z: float) -> Array:
+    """The same for a surface, where the plane at `z` cuts it."""
+    return _joined(sections.outline(fields.interface, sections.Plane(2, z, (0, 1))))
+
+
+def interface_curvatures(fields: Fields, margin: float = 1e-6) -> Array:
+    """Of the cells whose phase is more than `margin` from pure. A drop of fluid 1 has a positive one."""
+    return fields["curvature"][np.abs(fields["phase"] - 0.5) < 0.5 - margin]
 
 
 def distances(points: Array, line: Array) -> Array:

@@ -30,7 +30,7 @@ def outcomes(chosen: Chosen, options: Options, jobs: int = 1) -> Generator[Outco
         return
     crew, pool = _Crew(options, options.threads or max(usable_cores() // jobs, 1)), ThreadPoolExecutor(jobs)
     try:
-        long_first = sorted(chosen, key=lambda pair: not pair[0].is_long)
+        long_first = sorted(chosen, key=lambda pair: (not pair[0].is_long, not pair[0].starts_first))
         futures = {benchmark: pool.submit(crew.run, benchmark.name, methods) for benchmark, methods in long_first}
         for benchmark, _ in chosen:
             yield from futures[benchmark].result()

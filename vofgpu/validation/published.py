@@ -43,3 +43,14 @@ BASILISK_HEIGHT_ERRORS = {"bubble": 0.0074, "spike": 0.0501}
 
 # Basilisk (basilisk.fr) on rising_bubble_axisym with cells of 1/128: the bubble's extent at t = 3.
 BASILISK_EXTENT = {"lowest point": 1.324, "highest point": 1.676, "greatest radius": 0.296}
+
+# The 3D rising bubble's last centroid and peak velocity, by case. Case 1's lie between those of the codes in Adelsberger
+# et al. (2014) and Turek, Mierka and Bäumler (2019), whose FeatFlow gives its last sphericity. Case 2's are NaSt3D's.
+ADELSBERGER = "Adelsberger et al. (2014)"
+RISE_3D = {1: (1.470, 0.358), 2: (1.6084, 0.3701)}
+SPHERICITY_3D = 0.9592
+
+# The RMS relative error of a sphere's curvature by its diameter in cells, from Basilisk's test/curvature.3D.ref.
+BASILISK_CURVATURE_ERRORS = {6.4: 0.122, 12.8: 0.044, 25.6: 8.0e-3, 51.2: 1.5e-3}
+# The deformation test's L1 error by the cells each way, for plicRDF in TwoPhaseFlow.
+PLIC_RDF_ERRORS = {32: 7.7e-3, 64: 3.1e-3, 128: 7.0e-4}

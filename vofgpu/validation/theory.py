@@ -49,6 +49,12 @@ def cap_radius(area: float, degrees: float) -> float:
     return math.sqrt(area / (angle - math.sin(angle) * math.cos(angle)))
 
 
+def spherical_cap_radius(volume: float, degrees: float) -> float:
+    """The radius of the spherical cap of this volume that meets a wall at this angle."""
+    cosine = math.cos(math.radians(degrees))
+    return math.cbrt(3 * volume / (math.pi * (1 - cosine) ** 2 * (2 + cosine)))
+
+
 def disc_fractions(lower: Array, upper: Array, centre: ArrayLike, radius: float) -> Array:
     """The share of each rectangle, given by rows of opposite corners, that a disc covers."""
 

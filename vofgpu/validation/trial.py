@@ -57,6 +57,21 @@ class Trial:
     ) -> float | None:
         return {GEOMETRIC: geometric, FILTERED: filtered, MOVING_MESH: moving_mesh}[self.method]
 
+    def _simulation(self, source: CaseSource, changes: Mapping[str, Any] | None) -> Simulation:
+        if self.method == MOVING_MESH:
+            chosen, options = {"solver": "ale"}, replace(self.options, device="cpu")
+        else:
+            chosen, options = {"solver": "vof", "interface.method": self.method}, self.options
+        case = load_case(source, {**chosen, "time.max_steps": MOST_STEPS, **(changes or {})})
+        # Notices about a case's settings are for whoever wrote it.
+        plan = replace(make_plan(case), notices=())
+        return Simulation.from_plan(plan, options, Clock(), None)
+
+    def start(self, source: CaseSource, changes: Mapping[str, Any] | None = None) -> Fields:
+        """The fields before the first step, without the interface."""
+        with self._simulation(source, changes) as simulation:
+            return Fields(0.0, simulation.solver.snapshot(), [])
+
     def run(
         self,
         source: CaseSource,
@@ -65,15 +80,8 @@ class Trial:
         every: int = 1,
     ) -> Run:
         """Run to the end, and call `watch` on the fields at the start, the end and every so many steps."""
-        if self.method == MOVING_MESH:
-            chosen, options = {"solver": "ale"}, replace(self.options, device="cpu")
-        else:
-            chosen, options = {"solver": "vof", "interface.method": self.method}, self.options
-        case = load_case(source, {**chosen, "time.max_steps": MOST_STEPS, **(changes or {})})
-        # Notices about a case's settings are for whoever wrote it.
-        plan = replace(make_plan(case), notices=())
         rows, watched = [], []
-        with Simulation.from_plan(plan, options, Clock(), None) as simulation:
+        with self._simulation(source, changes) as simulation:
             while True:
                 rows.append(simulation.row)
                 if watch and (simulation.steps % every == 0 or simulation.finished):
@@ -83,11 +91,11 @@ class Trial:
                 if simulation.finished:
                     break
                 simulation.step()
-            if simulation.time < case.time.end:
+            if simulation.time < simulation.case.time.end:
                 raise RunError(
                     f"step {simulation.steps}, t = {simulation.time:.3g}: given up, since the steps "
                     f"have become too short; the greatest speed is {rows[-1]['max_speed']:.3g}"
                 )
             self.returned.append(simulation.solver.volume_returned)
             series = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-            return Run(case, series, simulation.fields(), np.array(watched))
+            return Run(simulation.case, series, simulation.fields(), np.array(watched))

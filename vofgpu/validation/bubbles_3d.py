@@ -1,0 +1,85 @@
+"""Rising bubbles in three dimensions."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from vofgpu.case import Case, load_case
+from vofgpu.validation.findings import Curve, Finding, Score
+from vofgpu.validation.measures import cut_outline
+from vofgpu.validation.published import ADELSBERGER, RISE_3D, SPHERICITY_3D
+from vofgpu.validation.trial import GEOMETRIC, Run, Trial
+
+# Short enough that neither dimension splits it.
+FIXED_STEP = 0.005
+# Of the box along the axis that the plane is drawn out on: one block.
+DEPTH = 0.5
+
+
+def _beside_adelsberger(run: Run, case: int, centroid_limit: float, velocity_limit: float) -> Iterator[Finding]:
+    series, end, (centroid, peak) = run.series, run.case.time.end, RISE_3D[case]
+    yield Score.relative(f"centroid at t = {end:g}", series["centroid_y"][-1], centroid, centroid_limit)
+    yield Score.relative("peak rise velocity", series["velocity_y"].max(), peak, velocity_limit)
+    yield Curve.outline(f"cut through the middle at t = {end:g}", cut_outline(run.last, 0.5))
+    yield Curve("rise velocity", series["time"], series["velocity_y"])
+    times, speeds = run.published("velocity_y")
+    yield Curve("rise velocity", times, speeds, ADELSBERGER, as_points=True)
+    yield Curve("sphericity", series["time"], series["circularity"])
+
+
+def _sphericity(run: Run, limit: float | None) -> Score:
+    return Score.relative("sphericity at t = 3", run.series["circularity"][-1], SPHERICITY_3D, limit)
+
+
+def rising_bubble_3d(trial: Trial) -> Iterator[Finding]:
+    run = trial.run("rising_bubble_3d", {"mesh.min_level": 5, "mesh.max_level": 5})
+    yield from _beside_adelsberger(run, 1, 0.005, 0.01)
+    yield _sphericity(run, None)
+
+
+def rising_bubble_3d_fine(trial: Trial) -> Iterator[Finding]:
+    run = trial.run("rising_bubble_3d", {"mesh.min_level": 5, "mesh.max_level": 6})
+    yield from _beside_adelsberger(run, 1, *((0.005, 0.01) if trial.method == GEOMETRIC else (0.01, 0.02)))
+    yield _sphericity(run, trial.limit(geometric=0.002))
+
+
+def rising_bubble_3d_2(trial: Trial) -> Iterator[Finding]:
+    run = trial.run("rising_bubble_3d_2", {"mesh.min_level": 5, "mesh.max_level": 6})
+    yield from _beside_adelsberger(run, 2, 0.01, 0.02)
+
+
+def _drawn_along(axis: int, timing: dict[str, Any]) -> Case:
+    """Hysing's case 1, whose x and y become the next two axes."""
+
+    def turned(*values: Any) -> list[Any]:
+        return [values[(other - axis) % 3] for other in range(3)]
+
+    across, up = "xyz"[(axis + 1) % 3], "xyz"[(axis + 2) % 3]
+    pairs = zip(
+        (("left", "right"), ("bottom", "top"), ("back", "front")), turned("periodic", "slip", "no-slip"), strict=True
+    )
+    changes = {
+        "domain.upper": turned(DEPTH, 1, 2),
+        "domain.gravity": turned(0, 0, -0.98),
+        "interface.shape": f"radius - hypot({across} - 0.5, {up} - 0.5)",
+        "mesh": {"roots": turned(1, 2, 4), "min_level": 4, "max_level": 4},
+        **{f"boundary.{side}": kind for sides, kind in pairs for side in sides},
+    }
+    return load_case("rising_bubble_3d", changes | timing)
+
+
+def drawn_out(trial: Trial) -> Iterator[Finding]:
+    timing = {"time.step": FIXED_STEP, "time.adaptive": False}
+    plane = trial.run("rising_bubble", {"mesh.min_level": 5, "mesh.max_level": 5, **timing})
+    times, limit = plane.series["time"], plane.case.flow.tolerance
+    for axis, along in enumerate("xyz"):
+        run, up = trial.run(_drawn_along(axis, timing)), "xyz"[(axis + 2) % 3]
+        for name, found, expected in (
+            ("centroid", run.at(times, f"centroid_{up}"), plane.series["centroid_y"]),
+            ("rise velocity", run.at(times, f"velocity_{up}"), plane.series["velocity_y"]),
+            ("perimeter", run.at(times, "perimeter") / DEPTH, plane.series["perimeter"]),
+        ):
+            gaps = (found - expected) / expected.max()
+            yield Score.small(f"along {along}: {name}, greatest gap over its peak", np.abs(gaps).max(), limit)
+            yield Curve(f"{name}: gap over its peak", times, gaps)
