@@ -18,13 +18,18 @@ def benchmark(*words):
     return subprocess.run(command, capture_output=True, text=True)
 
 
-def printing(text):
-    return "Made-up:1:8=" + shlex.join([sys.executable, "-c", f"print({text!r})"])
+def printing(text, case="1:8"):
+    return f"Made-up:{case}=" + shlex.join([sys.executable, "-c", f"print({text!r})"])
 
 
 def test_a_peers_errors_are_of_its_last_height_and_its_first_peak():
     rows = "# t y v cells\n0 0.5 0 128\n \n---\n0.9 0.7 0.244117 128\n2 0.9 0.3 128\n3 1.060066 0.2 128"
     assert benchmark("--peer", printing(rows)).stdout.split()[-2:] == ["-2.000", "+1.000"]
+
+
+def test_a_peer_in_three_dimensions_is_its_own_yardstick_and_has_that_cases_errors():
+    rows = "0 0.5 0 8\n0.9 0.7 0.35442 8\n3 1.4994 0.35 8"
+    assert benchmark("--peer", printing(rows, "3d:32")).stdout.split()[-3:] == ["+2.000", "-1.000", "1.0"]
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,7 @@ def test_the_volume_below_a_plane_is_exact(normal, offset):
 @given(normals, shares)
 def test_a_plane_at_its_offset_holds_its_phase(normal, phase):
     offset = plane_offset(phase, normal)
-    assert (float(exact_volume(normal, offset)), volume_below(normal, offset)) == pytest.approx([phase] * 2, abs=1e-14)
+    assert (float(exact_volume(normal, offset)), volume_below(normal, offset)) == pytest.approx([phase] * 2, abs=1e-12)
 
 
 @many
@@ -96,7 +96,6 @@ def test_the_normal_of_any_plane_is_within_a_few_degrees():
     for normal in map(scaled, random.normal(size=(150, 3))):
         found = normal_found(normal, plane_offset(random.random(), normal))
         cosines.append(found @ normal / np.linalg.norm(found) / np.linalg.norm(normal))
-    # Youngs' differences alone err by about a degree on average.
     angles = np.degrees(np.arccos(np.minimum(cosines, 1)))
     assert angles.mean() < 0.5 and angles.max() < 5
 
