@@ -32,7 +32,9 @@ def box(sides, keys, dimension=2):
     given = {
         "domain": {"lower": [0] * dimension, "upper": [1] * dimension},
         "interface": {"shape": -1},
-        "boundary": dict(zip(SIDES[: 2 * dimension], [sides] * 2 * dimension if isinstance(sides, str) else sides, strict=True)),
+        "boundary": dict(
+            zip(SIDES[: 2 * dimension], [sides] * 2 * dimension if isinstance(sides, str) else sides, strict=True)
+        ),
         "mesh": {"roots": [1] * dimension, "min_level": 5, "max_level": 5},
         "time": {"end": 1},
     }

@@ -229,7 +229,7 @@ def start_up() -> None:
     print("\nThe default rising_bubble, stopped after one step")
     one_step = {"time.max_steps": 1}
     for name, flags in (("without the report", ["--no-report"]), ("with the report and checkpoint", [])):
-        print(f"  {name}: {np.median([ours("1", one_step, *flags)['outside_seconds'] for _ in range(5)]):.2f} s")
+        print(f"  {name}: {np.median([ours('1', one_step, *flags)['outside_seconds'] for _ in range(5)]):.2f} s")
     for libraries in (LIBRARIES, f"{LIBRARIES}, matplotlib.figure"):
         seconds = np.median([launch([sys.executable, "-c", f"import {libraries}"], ".").seconds for _ in range(5)])
         print(f"  Python alone, importing {libraries}: {seconds:.2f} s")

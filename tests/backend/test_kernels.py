@@ -112,7 +112,9 @@ def test_an_array_of_the_wrong_type_or_passed_twice_is_refused():
 def test_launches_share_a_pass_unless_a_block_needs_another(first, second, groups):
     backend = CheckedBackend()
     blocks, _, one, other = fields(backend, 1)
-    launches = backend.record(lambda: (first(blocks.over(CELLS), one, other, 1), second(blocks.over(CELLS), other, one, 1)))
+    launches = backend.record(
+        lambda: (first(blocks.over(CELLS), one, other, 1), second(blocks.over(CELLS), other, one, 1))
+    )
     assert len(group_launches(launches)) == groups
 
 

@@ -14,7 +14,7 @@ def three_levels(halvings, blocks=(1, 1)):
     """One pattern of three levels, with each cell halved so many times."""
     tree = Forest(blocks, (False, False), 3 + halvings).uniform(1)
     for depth in (1, 2):
-        refine = (tree.depth == depth) & (tree.place.T == (depth - 1, 2 * depth - 1)).all(axis=1)
+        refine = (tree.depth == depth) & ((depth - 1, 2 * depth - 1) == tree.place.T).all(axis=1)
         tree = tree.adapted(refine, np.zeros_like(refine))
     for _ in range(halvings):
         tree = tree.adapted(np.ones(len(tree), bool), np.zeros(len(tree), bool))

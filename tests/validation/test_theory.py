@@ -7,12 +7,12 @@ from scipy.special import i0, i1
 
 from vofgpu.validation import linear_waves
 from vofgpu.validation.theory import (
-    spherical_cap_radius,
     cap_radius,
     disc_fractions,
     jurin_area,
     lamb_frequency,
     prosperetti_amplitude,
+    spherical_cap_radius,
     taylor_film,
     thread_growth_rate,
 )

@@ -12,7 +12,7 @@ from vofgpu.case import Expression
 from vofgpu.grid.geometry import Box
 from vofgpu.grid.tree import Forest
 from vofgpu.vof.interface.geometric.arcs import Circle, cut_cell
-from vofgpu.vof.interface.geometric.lines import area_below, moment_below, line_offset, tapered_offset
+from vofgpu.vof.interface.geometric.lines import area_below, line_offset, moment_below, tapered_offset
 from vofgpu.vof.setup.fractions import volume_fractions
 from vofgpu.vof.solver import VofSolver
 

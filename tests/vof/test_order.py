@@ -55,7 +55,9 @@ def test_drifting_vortices_converge_at_second_order_across_level_jumps(monkeypat
     for level in (5, 6, 7):
         grid, components = velocities({**DRIFTING, **levels(level, level + 1)}, 2**level)
         assert len(set(grid.tree.depth)) == 2
-        errors.append(max(np.abs(u - vortices(*grid.points(PLANAR.faces[a]), END)[a]).max() for a, u in enumerate(components)))
+        errors.append(
+            max(np.abs(u - vortices(*grid.points(PLANAR.faces[a]), END)[a]).max() for a, u in enumerate(components))
+        )
     assert orders(errors).min() > 1.8
 
 

@@ -29,7 +29,10 @@ def carried_drop(method):
 
 @both_methods
 def test_neither_threads_nor_stale_scratch_fields_change_a_bit_and_the_volume_holds(method):
-    one, three = rows(carried_drop(method), CpuBackend(1), STEPS), rows(carried_drop(method), CpuBackend(3), STEPS, poison)
+    one, three = (
+        rows(carried_drop(method), CpuBackend(1), STEPS),
+        rows(carried_drop(method), CpuBackend(3), STEPS, poison),
+    )
     assert np.array_equal(one, three)
     assert len(set(one[:, 0])) > 1
     assert one[:, 2] == pytest.approx(one[0, 2], rel=1e-12)

@@ -15,7 +15,9 @@ _QUANTITY_WIDTH = 58
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("names", nargs="*", metavar="NAME", help="the benchmarks to run (default: all but the long ones)")
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help="the benchmarks to run (default: all but the long ones)"
+    )
     parser.add_argument("--all", action="store_true", help="run the long benchmarks too")
     parser.add_argument("--list", action="store_true", help="name the benchmarks and run none")
     parser.add_argument("--method", choices=METHODS, type=str.lower, help="run by this method only")

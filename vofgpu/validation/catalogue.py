@@ -85,9 +85,14 @@ BENCHMARKS = {
         Benchmark(voids.bubble_in_channel, (MOVING_MESH,), "A void in Stokes flow, beside a spectral solution"),
         Benchmark(voids.swirl, (MOVING_MESH,), "A turning cylinder, beside solid-body rotation"),
         Benchmark(waves.dispersion, (MOVING_MESH,), "Five small waves, beside the dispersion relation"),
-        Benchmark(bubbles.adaptation, (FILTERED,), "Case 1 on levels 5 to 8, beside uniform level 8", starts_first=True),
         Benchmark(
-            bubbles.rising_bubble_fine, (FILTERED,), "The default rising_bubble, h = 1/512, beside MooNMD", starts_first=True
+            bubbles.adaptation, (FILTERED,), "Case 1 on levels 5 to 8, beside uniform level 8", starts_first=True
+        ),
+        Benchmark(
+            bubbles.rising_bubble_fine,
+            (FILTERED,),
+            "The default rising_bubble, h = 1/512, beside MooNMD",
+            starts_first=True,
         ),
         Benchmark(bubbles_3d.rising_bubble_3d, SHARP, "Case 1 of Adelsberger et al. (2014), h = 1/32"),
         Benchmark(bubbles_3d.rising_bubble_3d_fine, VOF, "Case 1 in 3D, h = 1/64", is_long=True),
@@ -103,7 +108,9 @@ BENCHMARKS = {
 }
 
 
-def select(names: Iterable[str], method: str | None = None, with_long: bool = False) -> list[tuple[Benchmark, tuple[str, ...]]]:
+def select(
+    names: Iterable[str], method: str | None = None, with_long: bool = False
+) -> list[tuple[Benchmark, tuple[str, ...]]]:
     """The named benchmarks, or the default set, or all `with_long`, each with the methods to run it by."""
     chosen = []
     names = list(dict.fromkeys(names))
