@@ -6,8 +6,10 @@ from tests.flows import AXISYMMETRIC, box, fluids, levels
 from vofgpu.validation import measures
 
 
-def first_fields(keys, sides="slip"):
-    with vofgpu.Simulation(box(sides, {"interface.method": "geometric"} | keys), device="cpu", threads=1) as run:
+def first_fields(keys, sides="slip", dimension=2):
+    with vofgpu.Simulation(
+        box(sides, {"interface.method": "geometric"} | keys, dimension), device="cpu", threads=1
+    ) as run:
         return run.fields()
 
 
@@ -42,3 +44,12 @@ def test_kinetic_energy_weighs_each_ring_by_its_fluid():
     keys = AXISYMMETRIC | fluids(1, 0, 5) | {"interface.shape": "0.5 - x", "initial.velocity": [0, 2]}
     fields = first_fields(keys, ["axis", "slip", "periodic", "periodic"])
     assert measures.kinetic_energy(fields, (1, 5), True) == pytest.approx(2 * np.pi * (5 * 0.25 + 0.75))
+
+
+def test_a_spheres_volume_curvature_and_cut_are_measured():
+    keys = {"interface.shape": "0.3 - hypot(x - 0.45, y - 0.55, z - 0.5)", "interface.surface_tension": 1}
+    fields = first_fields(fluids(1, 1) | keys | {"output.auxiliary": True}, dimension=3)
+    assert measures.cell_volumes(fields) @ fields["phase"] == pytest.approx(4 / 3 * np.pi * 0.3**3, rel=1e-5)
+    assert measures.interface_curvatures(fields) == pytest.approx(2 / 0.3, rel=0.01)
+    radii = np.hypot(*(measures.cut_outline(fields, 0.68) - [0.45, 0.55]).T)
+    assert (np.nanmin(radii), np.nanmax(radii)) == pytest.approx((0.24, 0.24), abs=0.1 / 32)

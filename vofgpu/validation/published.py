@@ -44,8 +44,9 @@ BASILISK_HEIGHT_ERRORS = {"bubble": 0.0074, "spike": 0.0501}
 # Basilisk (basilisk.fr) on rising_bubble_axisym with cells of 1/128: the bubble's extent at t = 3.
 BASILISK_EXTENT = {"lowest point": 1.324, "highest point": 1.676, "greatest radius": 0.296}
 
-# The 3D rising bubble's last centroid and peak velocity, by case. Case 1's lie between those of the codes in Adelsberger
-# et al. (2014) and Turek, Mierka and Bäumler (2019), whose FeatFlow gives its last sphericity. Case 2's are NaSt3D's.
+# The 3D rising bubble's last centroid and peak velocity, by case. Case 1's lie between those of the codes in
+# Adelsberger et al. (2014), and case 2's are NaSt3D's. The sphericity is case 1's last, by FeatFlow (Turek, Mierka and
+# Bäumler 2019).
 ADELSBERGER = "Adelsberger et al. (2014)"
 RISE_3D = {1: (1.470, 0.358), 2: (1.6084, 0.3701)}
 SPHERICITY_3D = 0.9592
