@@ -9,7 +9,7 @@ from vofgpu.validation.trial import Trial
 from vofgpu.vof.setup.planning import box_of
 from vofgpu.vof.solver import VofSolver
 
-SIDES = ("left", "right", "bottom", "top", "back", "front")
+SIDES = ("left", "right", "bottom", "top")
 AXISYMMETRIC = {"domain.geometry": "axisymmetric"}
 both_methods = pytest.mark.parametrize("method", ["geometric", "filtered"])
 
@@ -33,7 +33,11 @@ def box(sides, keys, dimension=2):
         "domain": {"lower": [0] * dimension, "upper": [1] * dimension},
         "interface": {"shape": -1},
         "boundary": dict(
-            zip(SIDES[: 2 * dimension], [sides] * 2 * dimension if isinstance(sides, str) else sides, strict=True)
+            zip(
+                (*SIDES, "back", "front")[: 2 * dimension],
+                [sides] * 2 * dimension if isinstance(sides, str) else sides,
+                strict=True,
+            )
         ),
         "mesh": {"roots": [1] * dimension, "min_level": 5, "max_level": 5},
         "time": {"end": 1},
