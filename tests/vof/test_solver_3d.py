@@ -66,8 +66,7 @@ def test_a_plane_run_asks_for_no_kernel_of_three_dimensions(method, monkeypatch)
     assert dimensions == {2}
 
 
-@pytest.mark.slow
-@both_methods
+@pytest.mark.parametrize("method", ["geometric", pytest.param("filtered", marks=pytest.mark.slow)])
 def test_every_access_of_a_step_is_declared_and_within_its_array(method):
     keys = {
         **fluids(1, 0.01, 100, 0.1),
