@@ -36,8 +36,6 @@ OVAL = by_layout(lambda layout: 2.0 if layout.dimension == 2 else 3.4)
 SMALL, RESOLVED = 4.5, 5.5
 # The share of their curvature that a small drop's other modes keep. With none, its corners would never round off.
 RIPPLES = 0.25
-# The rows beside an outlet whose stencils read its mirrored ghosts.
-OUTLET_ROWS = 2
 
 
 class Surface(NamedTuple):
@@ -94,6 +92,7 @@ def gather_modes(
     surface: Surface,
     curvature: Out[Field],
     sums: Out[Far[Field]],
+    outlet_rows: int,
 ) -> None:
     metric = block_metric(geometry, block)
     for piece in range(block * PIECES + lane, (block + 1) * PIECES, lanes):
@@ -111,7 +110,7 @@ def gather_modes(
             sums[at + SIZE] += size
             for d in AXES:
                 sums[at + FACING + d] += size * normal[d]
-            if sides_near(surface.borders, block, site.place, OUTLET_ROWS) & surface.borders.outlets:
+            if sides_near(surface.borders, block, site.place, outlet_rows) & surface.borders.outlets:
                 curvature[cell] = NO_CURVATURE
             if curvature[cell] != NO_CURVATURE:
                 weight, modes = size * capacity(metric_at(site)), _oval_modes(normal)
@@ -192,9 +191,9 @@ def tame_curvature(
                 curvature[cell] = tame + others * (curvature[cell] - tame)
 
 
-def launch_taming(grid: Grid, contours: Contours, wetted: int, curvature: Array) -> None:
+def launch_taming(grid: Grid, contours: Contours, wetted: int, outlet_rows: int, curvature: Array) -> None:
     """Afterwards every cell of a contour has a curvature. Its ghosts are left to the caller."""
     surface = contours.members, contours.pieces, contours.borders
-    gather_modes(contours.blocks, grid.geometry, surface, curvature, contours.sums)
+    gather_modes(contours.blocks, grid.geometry, surface, curvature, contours.sums, outlet_rows)
     contours.fold(WIDTH)
     tame_curvature(contours.blocks, grid.geometry, surface, contours.sums, curvature, wetted)

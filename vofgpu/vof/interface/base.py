@@ -78,6 +78,8 @@ class Interface(ABC):
     is_sharp: bool
     # Whether `filtered` goes from one fluid to the other within about a cell.
     is_steep = True
+    # The rows beside an outlet whose curvature feels its mirrored ghosts.
+    outlet_rows = 2
 
     def __init__(self, grid: Grid, case: Case, flux: Arrays) -> None:
         self._grid, self._flux = grid, flux
@@ -156,7 +158,7 @@ class Interface(ABC):
         self.launch_own_curvature(self.capped)
         for axis in self._grid.axes:
             self.launch_wetting(axis, wetted[axis])
-        launch_taming(self._grid, self.contours, self.wetting.angles.sides, self.curvature)
+        launch_taming(self._grid, self.contours, self.wetting.angles.sides, self.outlet_rows, self.curvature)
         launch_balance(self._grid, self.contours, self.wetting.angles, wetted, self.curvature)
         self._grid.band.fill(self.curvature)
         return wetted

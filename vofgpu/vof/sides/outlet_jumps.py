@@ -39,7 +39,7 @@ class _Patches:
 
     def __init__(self, phase: Floats, links: Integers, widths: Floats) -> None:
         self.phase, self.widths, self.is_mixed = phase, widths, (phase > 0) & (phase < 1)
-        kinds = np.where(self.is_mixed, 0.5, phase)
+        self._links, kinds = links, np.where(self.is_mixed, 0.5, phase)
         self.patch = patches_of(kinds, links)
         links = links.compress(self.is_mixed[links[0]] | (kinds[links[0]] != kinds[links[1]]), axis=1)
         both_ways = np.concatenate((links, links[::-1]), axis=1)
@@ -69,17 +69,18 @@ class _Patches:
 
     def jumps(self, curvature: Floats, is_flat: Flags) -> Floats:
         """Laplace's, over the surface tension. A patch that `is_flat` anywhere has none."""
-        phase, patch, bulges = self.phase, self.patch, self.bulges(curvature)
-        bulges[patch[is_flat]] = 0.0
-        jumps, between = bulges[patch], np.flatnonzero(self.is_between)
+        phase, grazing = self.phase, np.flatnonzero(self.is_mixed & ~self.is_between)
+        if grazing.size:
+            # Mixed cells with only one fluid beside them, where the interface grazes the side, join its patch.
+            filled = phase.copy()
+            is_one = self.nearest[1, grazing] >= 0 if self.within.size else np.average(phase, weights=self.widths) > 0.5
+            filled[grazing] = is_one
+            return _Patches(filled, self._links, self.widths).jumps(curvature, is_flat) + curvature * (phase - filled)
+        bulges = self.bulges(curvature)
+        bulges[self.patch[is_flat]] = 0.0
+        jumps, between = bulges[self.patch], np.flatnonzero(self.is_between)
         of_zero, of_one = bulges[self.nearest[:, between]]
         jumps[between] = of_zero + phase[between] * (of_one - of_zero)
-        # Where mixed cells have only one fluid beside them, the interface grazes the side.
-        grazing = np.flatnonzero(self.is_mixed & ~self.is_between)
-        if grazing.size:
-            around = self.nearest[1, grazing] >= 0 if self.within.size else np.average(phase, weights=self.widths) > 0.5
-            beside = _means(patch[self.beyond], bulges[patch[self.within]], self.length, phase.size)
-            jumps[grazing] = beside[patch[grazing]] + curvature[grazing] * (phase[grazing] - around)
         return jumps
 
 

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from vofgpu.backend.base import Array, Scalar
+from vofgpu.backend.layout import BLOCK
 from vofgpu.case import Case
 from vofgpu.grid.grid import Arrays, Grid, Region
 from vofgpu.vof.interface.base import Interface
@@ -31,6 +32,7 @@ class FilteredInterface(Interface):
         self._settings = settings = case.interface.filtered
         self.region, self.moves = grid, settings.advection.enabled
         self._beta = settings.filtration.beta if settings.filtration.enabled else 0.0
+        self.outlet_rows = min(3 + round(settings.gradient.enabled * settings.gradient.factor**0.5), BLOCK)
         self.is_steep = settings.filtration.enabled
         self._source, self._smoothed, *buffers = grid.scratch(np.float32, 4)
         self._smoothing, self._gradient_filter, self._curvature_filter = (

@@ -23,6 +23,7 @@ from vofgpu.vof.interface.geometric.plane_fit import (
     MOST_STEPS,
     SHALLOW,
     SHARPEST_BEND,
+    SOUND_WEIGHT,
     TURNING_BACK,
 )
 from vofgpu.vof.interface.geometric.planes import plane_normal, plane_offset
@@ -42,8 +43,6 @@ from vofgpu.vof.sides.wetting import Angles, cosine_at
 DIAGONAL_WEIGHT = 0.7
 # Where the columns leave the surface open, it has no twist and is as round as a sphere.
 PRIOR = 1e-3
-# Five whole columns know the curvature with a weight of 1/20.
-SOUND_WEIGHT = 0.03
 # The curvature, times the side, that a whole cell in excess would add. At 0.5 a drop of 4 cells' radius is not still.
 STIFFNESS = 2.0
 # From this product of a normal's parts on, which is half that on a diagonal, the stiffness acts in full.
@@ -170,22 +169,40 @@ def _equations(
     return sums
 
 
-@large_helper
-def _fit_along(phase: Field, cell: int, axis: int, normal: Vector, around: Surroundings) -> tuple[float, float]:
+@helper
+def _frame(axis: int, normal: Vector, metric: Metric) -> Frame:
     _, first, second = turned(normal, axis)
     turn = 1 if abs(first) >= abs(second) else 2
     axes = (axis + turn) % 3, axis, (axis + 3 - turn) % 3
-    wide = spacing(around.metric, axes[0])
-    sides = tuple(spacing(around.metric, axes[d]) / wide for d in AXES)
-    frame = Frame(axes, tuple(pick(STEP, axes[d]) for d in AXES), sides, -1 if first * second > 0.0 else 1)
-    a, c, lean = tuple(pick(normal, axes[d]) / frame.sides[d] for d in AXES)
+    sides = tuple(spacing(metric, axes[d]) / spacing(metric, axes[0]) for d in AXES)
+    return Frame(axes, tuple(pick(STEP, axes[d]) for d in AXES), sides, -1 if first * second > 0.0 else 1)
+
+
+@helper
+def _flat(phase: float, normal: Vector, frame: Frame) -> Quadric:
+    a, c, lean = tuple(pick(normal, frame.axes[d]) / frame.sides[d] for d in AXES)
     size = max(math.sqrt(a * a + c * c), 1e-9)
-    surface = Quadric(a / size, c / size, plane_offset(phase[cell], normal) / size, lean / size, 0.0, 0.0, 0.0)
+    return Quadric(a / size, c / size, plane_offset(phase, normal) / size, lean / size, 0.0, 0.0, 0.0)
+
+
+@helper
+def _swapped(surface: Quadric, frame: Frame) -> Quadric:
+    """For this frame, from the one in which u and v have each other's places."""
+    a, c, distance, lean, twist, bend, arch = surface
+    scale = frame.sides[1]
+    return Quadric(c, a, distance * scale, lean, -twist / scale, bend / scale, arch / scale)
+
+
+@helper
+def _fitted(phase: Field, cell: int, frame: Frame, surface: Quadric, around: Surroundings) -> tuple[Quadric, float]:
+    """And how far to trust it."""
+    upwards = surface.c > 0.0
     for attempt in range(MOST_STEPS):
-        sums = _equations(phase, cell, frame, c > 0.0, around, surface)
+        sums = _equations(phase, cell, frame, upwards, around, surface)
         for _ in range(UNKNOWNS):
             sums = _swept(sums)
-        weight = -1.0 / (sums[_AT[4][4]] + 2.0 * sums[_AT[4][5]] + sums[_AT[5][5]])
+        # With which bend and arch are known. The arch counts for less, as the surface changes least that way.
+        weight = -1.0 / min(sums[_AT[4][4]], 0.5 * sums[_AT[5][5]])
         if attempt > 1 and weight <= LEAST_WEIGHT:
             break
         change = tuple(sums[_AT[n][UNKNOWNS]] for n in range(UNKNOWNS))
@@ -194,10 +211,19 @@ def _fit_along(phase: Field, cell: int, axis: int, normal: Vector, around: Surro
         if max(abs(surface.bend), abs(surface.arch)) > 2.0 * SHARPEST_BEND:
             break
         if longest < LAST_STEP:
-            excess = phase[cell] - cut_column(surface, 0.0, 0.0, 0.0, sides[1], sides[2])[0]
-            skewness = min(1.0, abs(normal[0] * normal[1] * normal[2]) / SKEW)
-            return (mean_curvature(surface) + STIFFNESS * skewness * excess) / wide, min(weight / SOUND_WEIGHT, 1.0) if weight > LEAST_WEIGHT else 0.0
-    return 0.0, 0.0
+            return surface, min(weight / SOUND_WEIGHT, 1.0) if weight > LEAST_WEIGHT else 0.0
+    return surface, 0.0
+
+
+@helper
+def _curvature(phase: float, surface: Quadric, frame: Frame, normal: Vector) -> float:
+    """Times the cell's side along u."""
+    curvature, skewness = mean_curvature(surface), min(1.0, abs(normal[0] * normal[1] * normal[2]) / SKEW)
+    if skewness > 0.0:
+        curvature += (
+            STIFFNESS * skewness * (phase - cut_column(surface, 0.0, 0.0, 0.0, frame.sides[1], frame.sides[2])[0])
+        )
+    return curvature
 
 
 @large_helper
@@ -217,11 +243,19 @@ def quadric_curvature(
             order = tuple(2.0 if is_shallow and d == side // 2 else normal[d] for d in AXES)
     whole = sum(blending_weight(normal, d) for d in AXES) if blends else 1.0
     total = weights = unmet = 0.0
+    surface, sliced = Quadric(1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), -1
     for rank in range(3):
         axis = by_steepness(order, rank)
         # What the better directions could not be trusted with passes on to this one.
         unmet += (blending_weight(normal, axis) if blends else 1.0 * (rank == 0)) / whole
         if unmet > 1e-9 and (rank < 2 or abs(pick(normal, axis)) > 1e-3):
-            value, trust = _fit_along(phase, cell, axis, normal, around)
-            total, weights, unmet = total + trust * unmet * value, weights + trust * unmet, unmet * (1.0 - trust)
+            frame = _frame(axis, normal, metric)
+            start = _swapped(surface, frame) if frame.axes[2] == sliced else _flat(phase[cell], normal, frame)
+            surface, trust = _fitted(phase, cell, frame, start, around)
+            sliced = frame.axes[2] if trust > 0.0 else -1
+            if trust > 0.0:
+                total += (
+                    trust * unmet * _curvature(phase[cell], surface, frame, normal) / spacing(metric, frame.axes[0])
+                )
+                weights, unmet = weights + trust * unmet, unmet * (1.0 - trust)
     return (total / weights if weights > 0.0 else 0.0), min(weights, 1.0)

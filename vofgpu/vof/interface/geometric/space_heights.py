@@ -21,13 +21,15 @@ from vofgpu.vof.interface.geometric.heights import (
     GAUSS_WEIGHT,
     LAST_CORRECTION,
     NO_HEIGHT,
+    SHARPEST,
     STEEPEST,
     column_height,
     share_of_other,
 )
 
-# The greatest curvature, times the cell's side, for which these passes find the quadric. The fit is far dearer.
-SHARPEST, MOST_PASSES = 0.4, 8
+# The greatest curvature of a round surface, times the cell's side, for which these passes find the quadric. The fit is
+# far dearer. A cylinder keeps the limit that it has in a plane.
+SHARPEST_ROUND, MOST_PASSES = 0.4, 6
 # Gauss's rule of two points, each way over a column.
 _POINTS = (-math.sqrt(1 / 12), math.sqrt(1 / 12))
 _THREE = (-GAUSS_POINT, GAUSS_WEIGHT), (0.0, 1 - 2 * GAUSS_WEIGHT), (GAUSS_POINT, GAUSS_WEIGHT)
@@ -46,11 +48,33 @@ class Patch(NamedTuple):
 
 
 @helper
-def _differences(middle: float, around: tuple[float, ...], depth: float, turn: int) -> Patch:
-    """`around` is at -x, +x, -y, +y, and then at (1, turn) and (-1, -turn). A column is `depth` wide along y."""
-    xx, yy = 2.0 * middle - around[0] - around[1], 2.0 * middle - around[2] - around[3]
-    xy = 0.5 * turn * (2.0 * middle - around[4] - around[5] - xx - yy)
-    return Patch(0.5 * (around[1] - around[0]), 0.5 * (around[3] - around[2]) / depth, xx, yy / depth**2, xy / depth)
+def _sine(rise: float, other: float) -> float:
+    return rise / math.sqrt(1.0 + rise * rise + other * other)
+
+
+@large_helper
+def _differences(
+    middle: float, around: tuple[float, ...], depth: float, turn: int
+) -> tuple[float, float, float, float, float]:
+    """A `Patch` in terms of the unit normal, in which the differences of a round surface have far smaller errors.
+
+    `around` is at -x, +x, -y, +y, and then at (1, turn) and (-1, -turn). A column is `depth` wide along y.
+    """
+    x, y = 0.5 * (around[1] - around[0]), 0.5 * (around[3] - around[2]) / depth
+    left, right = _sine(middle - around[0], y), _sine(around[1] - middle, y)
+    back, front = _sine((middle - around[2]) / depth, x), _sine((around[3] - middle) / depth, x)
+    skew = sum(around[k] for k in range(4)) - around[4] - around[5] - 2.0 * middle
+    square = 1.0 + x * x + y * y
+    twist = 0.5 * turn * skew / (depth * square * math.sqrt(square))
+    return 0.5 * (left + right), 0.5 * (back + front), left - right, (back - front) / depth, twist
+
+
+@helper
+def _patch(turning: tuple[float, ...]) -> Patch:
+    """From what `_differences` gives."""
+    length = 1.0 / math.sqrt(1.0 - turning[0] ** 2 - turning[1] ** 2)
+    x, y, cube = turning[0] * length, turning[1] * length, length**3
+    return Patch(x, y, turning[2] * cube / (1.0 + y * y), turning[3] * cube / (1.0 + x * x), turning[4] * cube)
 
 
 @helper
@@ -76,13 +100,14 @@ def _mean_height(quadric: Patch, k: float, i: float, j: float, depth: float) -> 
 
 
 @helper
-def _is_gentle(patch: Patch, length: float, k: float, depth: float) -> bool:
+def _is_gentle(patch: Patch, length: float, k: float, product: float, depth: float) -> bool:
     """Whether the surface stays a height over all seven columns."""
+    sharpest = min(SHARPEST_ROUND, SHARPEST + abs(product) / (k * k + 1e-100))
     x, y = abs(patch.slope_x), abs(patch.slope_y)
     steepest = math.sqrt(x * x + y * y) / length
     by_x, by_y = abs(patch.xx) / (1.0 + x * x), abs(patch.yy) / (1.0 + y * y) * depth
     reach = max(x + 1.5 * by_x, y + 1.5 * by_y) / length
-    return abs(k) <= SHARPEST * length and max(reach, steepest + 1.5 * min(by_x, by_y) / length) <= STEEPEST
+    return abs(k) <= sharpest * length and max(reach, steepest + 1.5 * min(by_x, by_y) / length) <= STEEPEST
 
 
 @large_helper
@@ -93,23 +118,27 @@ def _curvature_along(height: Field, cell: int, axis: int, orientation: int, turn
     around = tuple(column_height(height, cell + moves[k], along, orientation) for k in range(6))
     if max(middle, max(around[k] for k in range(6))) == NO_HEIGHT:
         return NO_CURVATURE
-    patch = seen = _differences(middle * tall, tuple(around[k] * tall for k in range(6)), depth, turn)
-    for _ in range(MOST_PASSES):
+    turning = seen = _differences(middle * tall, tuple(around[k] * tall for k in range(6)), depth, turn)
+    error = 1.0
+    for attempt in range(MOST_PASSES + 1):
+        if turning[0] ** 2 + turning[1] ** 2 > STEEPEST**2:
+            break
+        patch = _patch(turning)
         length, total, product = _shape(patch)
+        if error < LAST_CORRECTION or (attempt == MOST_PASSES and error < 10.0 * LAST_CORRECTION):
+            return total / (length * wide)
         squares = total * total - 2.0 * product
         k = total * (squares - product) / squares if squares > 0.0 else 0.0
-        if not _is_gentle(patch, length, k, depth):
-            return NO_CURVATURE
+        if not _is_gentle(patch, length, k, product, depth):
+            break
         g, h = patch.slope_x, patch.slope_y
         quadric = Patch(g, h, patch.xx - k * g * g, patch.yy - k * h * h, patch.xy - k * g * h)
         places = (-1.0, 0.0), (1.0, 0.0), (0.0, -1.0), (0.0, 1.0), (1.0, 1.0 * turn), (-1.0, -1.0 * turn)
         around = tuple(_mean_height(quadric, k, places[n][0], places[n][1], depth) for n in range(6))
         own = _differences(_mean_height(quadric, k, 0.0, 0.0, depth), around, depth, turn)
-        patch = Patch(*(patch[n] + (seen[n] - own[n]) for n in range(5)))
-        if sum(abs(seen[n] - own[n]) for n in range(5)) < LAST_CORRECTION * length**3:
-            break
-    length, total, _ = _shape(patch)
-    return total / (length * wide)
+        turning = tuple(turning[n] + (seen[n] - own[n]) for n in range(5))
+        error = sum(abs(seen[n] - own[n]) for n in range(5))
+    return NO_CURVATURE
 
 
 @helper
