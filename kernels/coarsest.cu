@@ -1,7 +1,17 @@
 // The coarsest levels of multigrid (vofgpu/grid/coarsest.py) in one thread block, with barriers between sweeps.
 
-// The work arrays of up to this many cells fit in shared memory: a box of nine blocks. Larger ones stay global.
+constexpr int FACES = 2 * DIMENSION, CHILDREN = 1 << DIMENSION;
+constexpr int MOST_THREADS = 1024;
+
+// The work arrays of up to SHARED_CELLS cells fit in shared memory: a plane box of nine blocks. Larger ones stay
+// global, as those of even one 3D block must.
+#if DIMENSION == 2
 constexpr int SHARED_CELLS = 3200;
+#define PER_AXIS(name) name##_x, name##_y
+#else
+constexpr int SHARED_CELLS = 1;
+#define PER_AXIS(name) name##_x, name##_y, name##_z
+#endif
 
 #define LADDER \
     const int *starts, const int *neighbours, const int *children, const float *shares, const int *parents, const int *homes
@@ -14,46 +24,51 @@ __device__ __forceinline__ void together(int first, int last, Work work) {
     __syncthreads();
 }
 
-extern "C" __global__ void prepare_coarsest_together(LADDER, int levels, const float *factors, const float *x_faces,
-                                                     const float *y_faces, float *conductance, float *inverse) {
+extern "C" __global__ void __launch_bounds__(MOST_THREADS)
+prepare_coarsest_together(LADDER, int levels, const float *factors, PER_AXIS(const float *faces), float *conductance,
+                          float *inverse) {
+    const float *const across[] = {PER_AXIS(faces)};
     together(0, starts[1], [&](int cell) {
-        const int home = homes[cell], at = 4 * cell;
-        conductance[at] = factors[at] * x_faces[home];
-        conductance[at + 1] = factors[at + 1] * x_faces[home + 1];
-        conductance[at + 2] = factors[at + 2] * y_faces[home];
-        conductance[at + 3] = factors[at + 3] * y_faces[home + STRIDE];
+        const int home = homes[cell];
+#pragma unroll
+        for (int axis = 0, step = 1; axis < DIMENSION; axis++, step *= STRIDE) {
+            const int at = FACES * cell + 2 * axis;
+            conductance[at] = factors[at] * across[axis][home];
+            conductance[at + 1] = factors[at + 1] * across[axis][home + step];
+        }
     });
 #pragma unroll 1
     for (int level = 1; level < levels; level++)
-        together(4 * starts[level], 4 * starts[level + 1], [&](int face) {
+        together(FACES * starts[level], FACES * starts[level + 1], [&](int face) {
+            const int cell = face / FACES;
             float total = 0;
-            for (int child = 0; child < 4; child++) {
-                const int part = 4 * children[(face & ~3) + child] + (face & 3);
+            for (int child = 0; child < CHILDREN; child++) {
+                const int part = FACES * children[CHILDREN * cell + child] + face % FACES;
                 total += shares[part] * conductance[part];
             }
             conductance[face] = total;
         });
     together(0, starts[levels], [&](int cell) {
-        const float *faces = conductance + 4 * cell;
-        const float diagonal = faces[0] + faces[1] + faces[2] + faces[3];
+        float diagonal = 0;
+        for (int face = 0; face < FACES; face++) diagonal += conductance[FACES * cell + face];
         inverse[cell] = diagonal > 0 ? 1 / diagonal : 0;
     });
 }
 
-extern "C" __global__ void solve_coarsest_together(LADDER, int levels, const float *conductance, const float *inverse,
-                                                   float *work_source, float *work_solution, float *work_other,
-                                                   const float *gains, const float *block_source,
-                                                   float *block_solution) {
+extern "C" __global__ void __launch_bounds__(MOST_THREADS)
+solve_coarsest_together(LADDER, int levels, const float *conductance, const float *inverse, float *work_source,
+                        float *work_solution, float *work_other, const float *gains, const float *block_source,
+                        float *block_solution) {
     __shared__ float nearby[3][SHARED_CELLS];
     const int zero_cell = starts[levels];
-    const bool fits = zero_cell < SHARED_CELLS;
+    const bool fits = DIMENSION == 2 && zero_cell < SHARED_CELLS;
     float *source = fits ? nearby[0] : work_source;
     float *solution = fits ? nearby[1] : work_solution;
     float *other = fits ? nearby[2] : work_other;
 
     const auto imbalance = [&](int cell, const float *values) {
         float total = source[cell];
-        for (int face = 4 * cell; face < 4 * cell + 4; face++)
+        for (int face = FACES * cell; face < FACES * cell + FACES; face++)
             total += conductance[face] * (values[neighbours[face]] - values[cell]);
         return total;
     };
@@ -72,7 +87,8 @@ extern "C" __global__ void solve_coarsest_together(LADDER, int levels, const flo
         over_level(level, [&](int cell) {
             float total = level ? 0 : block_source[homes[cell]];
 #pragma unroll 1
-            for (int child = 0; child < (level ? 4 : 0); child++) total += imbalance(children[4 * cell + child], solution);
+            for (int child = 0; child < (level ? CHILDREN : 0); child++)
+                total += imbalance(children[CHILDREN * cell + child], solution);
             source[cell] = total;
             other[cell] = gains[0] * inverse[cell] * total;
         });

@@ -1,7 +1,7 @@
 // A Chebyshev sweep of the Helmholtz filters (vofgpu/vof/interface/filtered/helmholtz.py), in one launch with the halo
 // exchange that precedes it. A thread block of BLOCK x BLOCK threads holds its grid block in shared memory.
 
-#include "halo.cuh"
+#include "tile.cuh"
 
 // exchange_edges, sweep_helmholtz
 extern "C" __global__ void helmholtz_tile(VISITED, LINK_TABLES(float), float *now, const float *source, float *before,

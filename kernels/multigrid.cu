@@ -2,7 +2,7 @@
 //
 // A thread block of BLOCK x BLOCK threads holds its grid block, ghosts and all, in shared memory.
 
-#include "halo.cuh"
+#include "tile.cuh"
 
 constexpr int HALF = BLOCK / 2;
 

@@ -16,12 +16,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import vofgpu
+from vofgpu.backend.cache import kernel_digest
+from vofgpu.backend.cuda.cooperative import REPLACEMENTS
 from vofgpu.backend.cuda.device import PTX_ARCHITECTURE
 from vofgpu.backend.cuda.toolchain import Toolchain, arithmetic, cuda_files, package_versions
-from vofgpu.backend.kernel import REGISTRY, Kernel
+from vofgpu.backend.kernel import REGISTRY, Kernel, Variant
+from vofgpu.backend.layout import AXISYMMETRIC, PLANAR, SPATIAL
+from vofgpu.vof.formulas.compiler import formula_kernel
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 120)
 _FLOATING = ("float64", "float32", "real")
+_LAYOUT_NAMES = {PLANAR: "planar", AXISYMMETRIC: "axisymmetric", SPATIAL: "3D"}
+# A case's formulas become kernels when it runs. This one, sin(f(x) - g(t)) exp(h(x) k(t)), stands for them.
+FORMULA = ("*", ("sin", ("-", "field", "number")), ("exp", ("*", "field", "number")))
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,7 @@ class Entry:
 
     name: str
     origin: str
+    layouts: str
     precision: str
     ptx: str
 
@@ -61,6 +69,14 @@ def registered_kernels() -> list[Kernel]:
 
 
 def kernel_entries(kernel: Kernel) -> Iterator[Entry]:
+    alike: dict[str, list[Variant]] = {}
+    for variant in map(kernel.variant, kernel.layouts):
+        alike.setdefault(kernel_digest(variant), []).append(variant)
+    for first, *others in alike.values():
+        yield from _variant_entries(first, "2D" if others else _LAYOUT_NAMES[first.layout])
+
+
+def _variant_entries(kernel: Variant, layouts: str) -> Iterator[Entry]:
     for precision in kernel.precisions:
         # A table that is only looked up, such as the geometry, is not a field. The contours' sums are one.
         floating = [p for p in kernel.parameters if p.kind in _FLOATING]
@@ -69,14 +85,16 @@ def kernel_entries(kernel: Kernel) -> Iterator[Entry]:
         # A reduction is accumulated in float64 whatever it is taken over.
         kinds |= {"float64"} if kernel.reduce or not kinds else set()
         ptx = Toolchain(PTX_ARCHITECTURE).kernel_ptx(kernel, precision)
-        yield Entry(kernel.name, "Numba", kinds.pop() if len(kinds) == 1 else "mixed", ptx)
+        yield Entry(kernel.name, "Numba", layouts, kinds.pop() if len(kinds) == 1 else "mixed", ptx)
 
 
 def file_entries(path: Path) -> Iterator[Entry]:
-    ptx = Toolchain(PTX_ARCHITECTURE).file_ptx(path.name)
-    for name in re.findall(r"\.entry (\w+)\(", ptx):
-        stores_float32 = re.search(r"\bst[.\w]*\.f32\b", entry_code(ptx, name))
-        yield Entry(name, path.name, "float32" if stores_float32 else "float64", ptx)
+    dimensions = {dimension for item in REPLACEMENTS if item.file == path.name for dimension in item.threads}
+    for dimension in sorted(dimensions) or [None]:
+        ptx, layouts = Toolchain(PTX_ARCHITECTURE).file_ptx(path.name, dimension), f"{dimension}D" if dimension else "any"
+        for name in re.findall(r"\.entry (\w+)\(", ptx):
+            stores_float32 = re.search(r"\bst[.\w]*\.f32\b", entry_code(ptx, name))
+            yield Entry(name, path.name, layouts, "float32" if stores_float32 else "float64", ptx)
 
 
 def resources(entry: Entry, architecture: int) -> Resources:
@@ -93,23 +111,23 @@ def resources(entry: Entry, architecture: int) -> Resources:
 
 
 def faults(entry: Entry, used: Sequence[Resources]) -> list[str]:
-    found = [f"{entry.name} spills registers"] if any(item.spill_bytes for item in used) else []
+    found = [f"{entry.name} ({entry.layouts}) spills registers"] if any(item.spill_bytes for item in used) else []
     if entry.precision == "float32" and entry.float64_operations:
-        found.append(f"{entry.name} has {entry.float64_operations} float64 operations on float32 fields")
+        found.append(f"{entry.name} ({entry.layouts}) has {entry.float64_operations} float64 operations on float32 fields")
     return found
 
 
 def report(architectures: Sequence[int]) -> tuple[str, list[str]]:
-    entries = [entry for kernel in registered_kernels() for entry in kernel_entries(kernel)]
+    entries = [entry for kernel in (*registered_kernels(), formula_kernel(FORMULA)) for entry in kernel_entries(kernel)]
     entries += [entry for path in cuda_files() for entry in file_entries(path)]
-    columns = ["Kernel", "From", "Fields", *(f"sm_{number}" for number in architectures)]
+    columns = ["Kernel", "From", "Layouts", "Fields", *(f"sm_{number}" for number in architectures)]
     columns += ["Shared", "Stack", "Spills", "float64 operations"]
     rows, found = [columns, ["---"] * len(columns)], []
     for entry in entries:
         used = [resources(entry, architecture) for architecture in architectures]
         most = [max(getattr(item, f"{what}_bytes") for item in used) for what in ("shared", "stack", "spill")]
         figures = [*(item.registers for item in used), *most, entry.float64_operations]
-        rows.append([f"`{entry.name}`", entry.origin, entry.precision, *map(str, figures)])
+        rows.append([f"`{entry.name}`", entry.origin, entry.layouts, entry.precision, *map(str, figures)])
         found += faults(entry, used)
     versions = ", ".join(f"{name} {version}" for name, version in package_versions().items())
     lines = [
@@ -117,6 +135,7 @@ def report(architectures: Sequence[int]) -> tuple[str, list[str]]:
         "",
         f"Written by `python tools/kernel_report.py`, with {versions}.",
         "",
+        "Layouts that compile to the same code share a row; 2D is planar and axisymmetric.",
         "The `sm_` columns give registers for each thread. Shared memory, stack and spills are in bytes,",
         "the most on any architecture. A sum over float32 fields is taken in float64, and listed as mixed.",
         "",

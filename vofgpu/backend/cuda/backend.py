@@ -123,11 +123,11 @@ class CudaBackend(Backend):
         return self._scalars.pointer(argument.slot) if isinstance(argument, Scalar) else np.int32(argument)
 
     def _replace(self, launches: Sequence[Launch], replacement: Replacement) -> Call:
-        blocks = launches[0].extent.blocks
+        blocks, dimension = launches[0].extent.blocks, launches[0].kernel.layout.dimension
         header = _visited(blocks) if replacement.visits_blocks else ()
         arguments = tuple(map(self._pass, (*header, *replacement.arguments(launches))))
-        function = self._library.cuda_c(replacement.file, replacement.function)
-        return Call(function, (blocks.capacity,), replacement.threads, arguments)
+        function = self._library.cuda_c(replacement.file, replacement.function, dimension)
+        return Call(function, (blocks.capacity,), replacement.threads[dimension], arguments)
 
     def _calls(self, launch: Launch) -> Iterator[Call]:
         kernel, into, (blocks, shape) = launch.kernel, launch.into, launch.extent
@@ -141,7 +141,7 @@ class CudaBackend(Backend):
             rows = into[0]
         elif into:
             total = into[0]
-        header = (*_visited(blocks), shape.start, shape.height, shape.axis, rows)
+        header = (*_visited(blocks), shape.start, *(*shape.sizes, 1)[1:3], shape.axis, rows)
         arguments = tuple(map(self._pass, (*header, *launch.arguments)))
         function = self._library.kernel(kernel, launch.precision)
         yield Call(function, (blocks.capacity,), thread_block(kernel, shape), arguments)

@@ -23,8 +23,8 @@ class Library:
     def kernel(self, kernel: Variant, precision: str) -> Any:
         return self._function((kernel, precision), kernel.name, lambda: self._toolchain.kernel_ptx(kernel, precision))
 
-    def cuda_c(self, file: str, name: str) -> Any:
-        return self._function((file, name), name, lambda: self._toolchain.file_ptx(file))
+    def cuda_c(self, file: str, name: str, dimension: int | None = None) -> Any:
+        return self._function(((file, dimension), name), name, lambda: self._toolchain.file_ptx(file, dimension))
 
     def close(self) -> None:
         self._functions.clear()

@@ -1,28 +1,29 @@
-"""How a launch's shape becomes a block of CUDA threads."""
+"""How a launch's shape becomes a block of CUDA threads: one for each cell of a layer."""
 
 from vofgpu.backend.kernel import Variant
-from vofgpu.backend.layout import BLOCK_SIZE, Shape
+from vofgpu.backend.layout import STRIDE, Shape
 
 WARP = 32
-# Kernels are assembled to launch with this many threads: one for each value of a block, in whole warps.
-MOST_THREADS = -(-BLOCK_SIZE // WARP) * WARP
-# Team kernels share out rows or the cells of one edge, of which there are seldom more than this.
-TEAM_LANES = 32
+# Kernels are assembled to launch with this many threads: one for each value of a layer, in whole warps.
+MOST_THREADS = -(-(STRIDE**2) // WARP) * WARP
+# By dimension. Team kernels share out a block's rows, one of its sides, or its cells at the interface.
+TEAM_LANES = {2: WARP, 3: 4 * WARP}
 
 
 def most_threads(kernel: Variant) -> int:
     """The fewer there are, the more registers each may have."""
-    return TEAM_LANES if kernel.is_team else MOST_THREADS
+    return TEAM_LANES[kernel.layout.dimension] if kernel.is_team else MOST_THREADS
 
 
 def thread_block(kernel: Variant, shape: Shape) -> tuple[int, int]:
     if kernel.is_team:
-        if (shape.width, shape.height) != (WHOLE.width, WHOLE.height):
+        if shape != kernel.layout.whole:
             raise TypeError(f"{kernel.name} is a team kernel, so it runs once for each block")
-        return TEAM_LANES, 1
+        return most_threads(kernel), 1
+    width, height = shape.sizes[:2]
     # A whole warp folds a block's results, so a small shape gets idle rows.
-    least_rows = -(-WARP // shape.width) if kernel.reduce else 1
-    return shape.width, max(shape.height, least_rows)
+    least_rows = -(-WARP // width) if kernel.reduce else 1
+    return width, max(height, least_rows)
 
 
 def maxima(kernel: Variant) -> int:

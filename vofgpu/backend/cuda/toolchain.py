@@ -12,17 +12,16 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from vofgpu.backend import layout
 from vofgpu.backend.cache import cached, digest, kernel_digest
 from vofgpu.backend.cuda.device import PTX_ARCHITECTURE
 from vofgpu.backend.cuda.faults import CompileError, describe, gist
 from vofgpu.backend.cuda.packages import assembler_too_old, installed
 from vofgpu.backend.kernel import Variant
+from vofgpu.backend.layout import BLOCK, STRIDE, Layout
 from vofgpu.resources import data_folder
 
 _PACKAGE_PREFIXES = ("numba", "cupy", "cuda-bindings", "nvidia-nvvm", "nvidia-nvjitlink", "nvidia-cuda-nv")
 _REMEDY = "Install the CUDA extra into a fresh environment, or use --device cpu."
-_LAYOUT_NAMES = ("BLOCK", "GHOSTS", "STRIDE", "BLOCK_SIZE", "ORIGIN")
 
 
 class _RefusedError(Exception):
@@ -42,7 +41,8 @@ def package_versions() -> dict[str, str]:
 
 @cache
 def toolchain_digest() -> str:
-    sources = [Path(__file__).with_name(name).read_bytes() for name in ("entry.py", "threads.py", "toolchain.py")]
+    names = ("entry.py", "subroutines.py", "threads.py", "toolchain.py")
+    sources = [Path(__file__).with_name(name).read_bytes() for name in names]
     return digest(package_versions(), hashlib.sha256(b"".join(sources)).digest())
 
 
@@ -72,14 +72,14 @@ class Toolchain:
         inputs = kernel_digest(kernel), precision
         return self._cached(f"{kernel.name}.ptx", inputs, build, f"numba-cuda cannot compile {kernel.name}").decode()
 
-    def file_ptx(self, name: str) -> str:
-        """The PTX of a file in kernels/, which sees the constants of `layout` as macros."""
-        return self.source_ptx((data_folder("kernels") / name).read_text(encoding="utf-8"), name)
+    def file_ptx(self, name: str, dimension: int | None = None) -> str:
+        """The PTX of a file in kernels/. Given a dimension, it sees the constants of that layout as macros."""
+        return self.source_ptx((data_folder("kernels") / name).read_text(encoding="utf-8"), name, dimension)
 
-    def source_ptx(self, source: str, name: str) -> str:
+    def source_ptx(self, source: str, name: str, dimension: int | None = None) -> str:
         # Without -default-device, NVRTC 12 takes a generic lambda for host code.
         options = [f"--gpu-architecture=compute_{self._ptx_architecture}", "--std=c++17", "-default-device"]
-        options += [f"-D{constant}={getattr(layout, constant)}" for constant in _LAYOUT_NAMES]
+        options += _macros(Layout(dimension)) if dimension else []
         headers = {path.name: path.read_bytes() for path in cuda_files("*.cuh")}
         build = partial(_nvrtc, source, name, headers, options)
         return self._cached(f"{name}.ptx", (source, headers, options), build, f"NVRTC cannot compile {name}").decode()
@@ -110,6 +110,11 @@ class Toolchain:
                 raise CompileError(f"{failure}: {describe(error)}\n{_REMEDY}") from error
 
         return cached(f"cuda-{digest(inputs, self._ptx_architecture, toolchain_digest())}.{name}", announced)
+
+
+def _macros(layout: Layout) -> list[str]:
+    sizes = {"BLOCK": BLOCK, "STRIDE": STRIDE, "BLOCK_SIZE": layout.size, "ORIGIN": layout.origin}
+    return [f"-D{name}={value}" for name, value in {"DIMENSION": layout.dimension, **sizes}.items()]
 
 
 def _checked(outcome: tuple[Any, ...]) -> Any:
