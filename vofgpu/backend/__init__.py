@@ -8,13 +8,13 @@ from vofgpu.errors import InputError
 from vofgpu.solver import Options
 
 
-def open_backend(options: Options, trial: Callable[[Backend], None] | None = None, needed_bytes: int = 0) -> Backend:
-    """`trial` is run once on each new GPU, and raises if the GPU gives wrong answers."""
+def open_backend(options: Options, trial: Callable[[Backend], None] | None = None, needed_bytes: int = 0, dimension: int = 2) -> Backend:
+    """`trial` is run once on each new GPU for each `dimension`, and raises if the GPU gives wrong answers."""
     if options.device != "cpu":
         from vofgpu.backend.cuda import open_cuda
 
         try:
-            return open_cuda(options.notify, trial, needed_bytes, retry=options.device == "cuda")
+            return open_cuda(options.notify, trial, needed_bytes, retry=options.device == "cuda", dimension=dimension)
         except InputError as reason:
             if options.device == "cuda":
                 raise

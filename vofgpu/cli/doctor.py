@@ -3,7 +3,7 @@
 import argparse
 import os
 import platform
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from importlib.metadata import version
 
@@ -17,10 +17,12 @@ from vofgpu.controller.memory import available_memory, in_bytes
 from vofgpu.errors import InputError
 
 _LIBRARIES = ("numpy", "scipy", "h5py", "llvmlite")
+_DIMENSIONS = (2, 3)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-check", action="store_true", help="list versions and devices only")
+    parser.add_argument("--dimension", type=int, choices=_DIMENSIONS, help="check only the kernels of 2D or of 3D cases")
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -37,7 +39,7 @@ def main(arguments: argparse.Namespace) -> int:
         return 0
     _line("GPU", f"{device.name}, sm_{device.architecture}, {in_bytes(device.memory_bytes)}")
     try:
-        return 0 if arguments.no_check or _check(device) else 1
+        return 0 if arguments.no_check or _check(device, [arguments.dimension] if arguments.dimension else _DIMENSIONS) else 1
     except InputError:
         raise
     # Finding faults is this command's job, and a compiler, CuPy or the driver may raise anything.
@@ -57,25 +59,29 @@ def _installation() -> Iterator[tuple[str, str]]:
     yield "NVIDIA driver", "none" if driver is None else f"supports CUDA {version_text(driver)}"
 
 
-def _check(device: Device) -> bool:
+def _check(device: Device, dimensions: Sequence[int]) -> bool:
+    notify_once = cache(notify)
+    verdicts = [_check_dimension(device, dimension, notify_once) for dimension in dimensions]
+    say(f"\n{device.name} {'agrees with the CPU.' if all(verdicts) else 'DISAGREES with the CPU: use --device cpu.'}")
+    return all(verdicts)
+
+
+def _check_dimension(device: Device, dimension: int, notify_once: Callable[[str], None]) -> bool:
     from vofgpu.backend.cuda.first_run import forget_fault
     from vofgpu.vof import consistency
 
-    notify_once = cache(notify)
-    say("\nEach kernel on random fields, relative difference from the CPU")
-    kernels = consistency.check_kernels(device, notify_once)
+    say(f"\nEach {dimension}D kernel on random fields, relative difference from the CPU")
+    kernels = consistency.check_kernels(device, notify_once, dimension)
     for item in kernels.agreements:
         _line(item.name, f"{item.precision}  {item.error:7.1e}  {'ok' if item.passed else 'DIFFERS'}")
-    for name in kernels.unchecked:
-        _line(name, "NOT CHECKED")
-    say("\nWhole runs with sharpening and regridding, relative difference from the CPU")
-    runs = list(consistency.check_runs(device, notify_once))
+    for name, _ in kernels.unchecked:
+        _line(name, f"NOT CHECKED in {dimension}D")
+    say(f"\nWhole {dimension}D runs with sharpening and regridding, relative difference from the CPU")
+    runs = list(consistency.check_runs(device, notify_once, dimension))
     for run in runs:
         _line(run.name, f"{run.error:7.1e} in {run.quantity}  {'ok' if run.passed else 'DIFFERS'}")
-    forget_fault(device)
-    passed = kernels.passed and all(run.passed for run in runs)
-    say(f"\n{device.name} {'agrees with the CPU.' if passed else 'DISAGREES with the CPU: use --device cpu.'}")
-    return passed
+    forget_fault(device, dimension)
+    return kernels.passed and all(run.passed for run in runs)
 
 
 def _line(name: str, value: str) -> None:

@@ -149,7 +149,7 @@ class Poisson:
             self._share,
             into=[self._error, self._total],
         )
-        set_goal(grid.backend.once, self._error, self.scale, self.tolerance, self._goal, self._count, self._curvature)
+        set_goal(grid.once, self._error, self.scale, self.tolerance, self._goal, self._count, self._curvature)
 
     def _iteration(self) -> None:
         grid, correction, direction, image = self._grid, self._multigrid.solution, self._direction, self._image
@@ -159,7 +159,7 @@ class Poisson:
         grid.fill(direction, self.ghosts)
         products = [self._curvature, self._slope]
         apply_operator(grid.cells, self.conductance, direction, self.source, image, into=products)
-        choose_step(grid.backend.once, *products, self._error, self._goal, self.least, self._step, self._count)
+        choose_step(grid.once, *products, self._error, self._goal, self.least, self._step, self._count)
         take_step(
             grid.cells,
             grid.geometry,

@@ -15,7 +15,7 @@ def create(case: Case, options: Options, state: State | None = None) -> Solver:
     def trial(backend: Backend) -> None:
         from vofgpu.vof import consistency
 
-        consistency.trial(backend)
+        consistency.trial(backend, case.domain.dimension)
 
     needed_bytes = len(first_tree(case)) * BLOCK**case.domain.dimension * BYTES_PER_CELL[case.domain.dimension]
-    return VofSolver(case, open_backend(options, trial, needed_bytes), state)
+    return VofSolver(case, open_backend(options, trial, needed_bytes, case.domain.dimension), state)

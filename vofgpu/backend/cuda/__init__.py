@@ -12,10 +12,11 @@ def open_cuda(
     trial: Callable[[Backend], None] | None = None,
     needed_bytes: int = 0,
     retry: bool = True,
+    dimension: int = 2,
 ) -> Backend:
     """The back end on the first visible GPU. Raises InputError, whose first line says why there is none.
 
-    `trial` has to pass once on each GPU; see `first_run` for that and for `retry`.
+    `trial` has to pass once on each GPU for each `dimension`; see `first_run` for that and for `retry`.
     """
     device = find_device()
 
@@ -27,5 +28,5 @@ def open_cuda(
     notify = cache(notify)
     require_room(device, needed_bytes)
     if trial is not None:
-        check_once(device, trial, notify, retry)
+        check_once(device, trial, notify, dimension, retry)
     return CudaBackend(device, notify)

@@ -42,6 +42,7 @@ class Recorder(CpuBackend):
     def __init__(self, notify: Callable[[str], None]) -> None:
         super().__init__(1, notify)
         self.samples: dict[Hashable, Sample] = {}
+        self._copies: dict[Array, NDArray[Any]] = {}
 
     def prepare(self, launches: Sequence[Launch]) -> Callable[[], None]:
         prepare_alone = super().prepare
@@ -74,8 +75,14 @@ class Recorder(CpuBackend):
         if blocks.size and kind not in self.samples:
             visited = np.arange(blocks.size) if blocks.indices is None else blocks.indices.download(blocks.size)
             operands = (operand for launch in launches for operand in _operands(launch))
-            contents = {item: item.download() if isinstance(item, Array) else item.value for item in operands}
+            contents = {item: self._copy(item) if isinstance(item, Array) else item.value for item in operands}
             self.samples[kind] = Sample(launches, replacement, visited, contents)
+
+    def _copy(self, array: Array) -> NDArray[Any]:
+        """Samples share the copy of an array that has not changed, since those of 3D runs are large."""
+        if array not in self._copies or not np.array_equal(self._copies[array], array.storage):
+            self._copies[array] = array.download()
+        return self._copies[array]
 
 
 def randomised(sample: Sample, scalars_too: bool) -> Sample:

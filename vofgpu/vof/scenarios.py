@@ -1,0 +1,155 @@
+"""Small runs that between them launch every kernel, in two dimensions and in three."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from vofgpu.case import Case, load_case
+
+
+class Scenario(NamedTuple):
+    """Changes to the rising bubble of a dimension."""
+
+    dimension: int
+    changes: dict[str, Any]
+
+    def case(self) -> Case:
+        return load_case("rising_bubble" if self.dimension == 2 else "rising_bubble_3d", self.changes)
+
+
+# A bubble off centre, so that no result is zero by symmetry, on three levels that change at once.
+_BUBBLE: dict[str, Any] = {
+    "interface.shape": "0.17 - hypot(x - 0.3, 0.8 * (y - 0.42))",
+    "initial.velocity": ["sin(pi * x) * cos(pi * y)", "-cos(pi * x) * sin(pi * y)"],
+    "interface.filtered.sharpening.frequency": 2,
+    "mesh.min_level": 4,
+    "mesh.max_level": 6,
+    "mesh.adapt.variables": ["phase", "velocity"],
+    "mesh.adapt.refine_fraction": 0.3,
+    "mesh.adapt.frequency": 2,
+    "mesh.adapt.initial_passes": 0,
+    "output.height_probes": [0.3],
+    # Tight enough that one iteration more or less, decided by rounding, stays within the check's tolerance.
+    "flow.tolerance": 1e-7,
+    "flow.viscous_tolerance": 1e-4,
+}
+_OPEN_PIPE: dict[str, Any] = {
+    "domain.geometry": "axisymmetric",
+    "domain.gravity": [0, "-1 - 0.1 * y * sin(1 + t)"],
+    "interface.shape": "max(0.2 - hypot(x, y - 0.42), 0.15 - hypot(x - 1, y - 0.3))",
+    "domain.upper": [1, 3],
+    "mesh.roots": [1, 3],
+    # Eddies at the outlet draw fluid back in, and attract cells.
+    "initial.velocity": [0, "1 - x^2 + y * cos(7 * x)"],
+    "mesh.adapt.refine_fraction": 0.99,
+    "boundary.left": "axis",
+    "boundary.right": {"type": "no-slip", "contact_angle": 60, "slip_length": 0.01},
+    "boundary.bottom": {"type": "inflow", "velocity": [0, "(1 - x^2) * (1 + t)"]},
+    "boundary.top": {"type": "outflow", "pressure": "1 + x"},
+    "flow.momentum": "consistent",
+}
+# The same with lines, and with a third bubble that crosses the outlet.
+_LEAVING: dict[str, Any] = {
+    "interface.method": "geometric",
+    "interface.shape": f"max({_OPEN_PIPE['interface.shape']}, 0.1 - hypot(x, y - 2.95))",
+}
+# Blocks that were just split are merged again.
+_CHURNING: dict[str, Any] = {
+    "mesh.adapt.frequency": 1,
+    "mesh.adapt.refine_fraction": 0.5,
+    "mesh.adapt.coarsen_fraction": 0.5,
+}
+# A formula of both place and time is evaluated on the device, so this reaches the maths library there.
+_FUNCTIONS = "sqrt cbrt exp log sin cos tan asin acos atan sinh cosh tanh asinh atanh erf erfc j0 j1"
+_RIPPLE = " + ".join(f"{name}(0.1 + 0.3 * y + t)" for name in _FUNCTIONS.split())
+_CARRIED: dict[str, Any] = {
+    "boundary.left": "periodic",
+    "boundary.right": "periodic",
+    "initial.velocity": [0, 0],
+    "flow.stream_function": f"y + 0.01 * sin(2 * pi * x) * sin(pi * y)^2 * ({_RIPPLE} + (y + t)^1.5)",
+}
+# The first step would cross more than half a cell, so it is taken again.
+_RUSHED: dict[str, Any] = {"initial.velocity": ["6 * sin(pi * x) * cos(pi * y)", "-6 * cos(pi * x) * sin(pi * y)"]}
+# Viscous enough for multigrid cycles, of which the default tolerance always takes two. The viscous solve is in float32
+# and leaves about 1e-7 viscosity speed / h in the pressure, whatever the tolerances. So a viscous scenario is driven
+# from rest by a force: a vortex that dies within a few steps leaves its rounding beside very little pressure.
+_SYRUP: dict[str, Any] = {
+    "fluid1.viscosity": 6000,
+    "fluid0.viscosity": 6000,
+    "flow.viscous_tolerance": 0.1,
+    "initial.velocity": [0, 0],
+    "domain.gravity": ["-50 * y^2", -100],
+}
+
+# In 3D there are two levels and about twenty blocks. One corner of the cube is refined, so that levels meet across
+# sides, edges and corners. The speck there is too small for heights.
+_BALL: dict[str, Any] = _BUBBLE | {
+    "domain.upper": [1, 1, 1],
+    "interface.shape": "max(0.13 - hypot(x - 0.21, 0.8 * y - 0.16, z - 0.23), 0.03 - hypot(x - 0.33, y, z - 0.07))",
+    "initial.velocity": ["sin(pi * x) * cos(2 * y) * z", "-cos(2 * x) * sin(pi * y) * z", 0],
+    "mesh.roots": [1, 1, 1],
+    "mesh.min_level": 5,
+    # The one block with the roughest flow is split.
+    "mesh.adapt.variables": ["velocity"],
+    "mesh.adapt.fraction_of": "count",
+    "mesh.adapt.refine_fraction": 0.01,
+    "output.height_probes": [[0.2, 0.25]],
+}
+# Three blocks in a row, of which one is split from the start. The row lies along each axis in some scenario.
+_TOWER: dict[str, Any] = _BALL | {
+    "domain.upper": [1, 3, 1],
+    "interface.shape": "0.22 - hypot(x - 0.42, 0.9 * (y - 0.34), z - 0.55)",
+    "initial.velocity": ["sin(pi * x) * cos(pi * y) * y", 0, "sin(pi * z) * cos(pi * x) * y"],
+    "mesh.roots": [1, 3, 1],
+    "mesh.min_level": 4,
+    "mesh.max_level": 5,
+    "output.height_probes": [[0.4, 0.5]],
+}
+# A drop on a wall and a bubble that crosses the outlet, where eddies draw fluid back in.
+_DUCT: dict[str, Any] = _TOWER | {
+    "domain.upper": [1, 1, 3],
+    "domain.gravity": [0, 0, "-1 - 0.1 * z * sin(1 + t)"],
+    "interface.shape": "max(0.22 - hypot(x - 1, y - 0.45, z - 2.62), 0.2 - hypot(x - 0.4, y - 0.55, z - 2.95))",
+    "initial.velocity": [0, 0, "x * (1 - x) * (4 + 3 * z * cos(7 * y))"],
+    "mesh.roots": [1, 1, 3],
+    "boundary.right": {"type": "no-slip", "contact_angle": 60, "slip_length": 0.01},
+    "boundary.back": {"type": "inflow", "velocity": [0, 0, "4 * x * (1 - x) * (1 + t)"]},
+    "boundary.front": {"type": "outflow", "pressure": "1 + x"},
+    "flow.momentum": "consistent",
+}
+_CARRIED_BALL: dict[str, Any] = _TOWER | {
+    "domain.upper": [3, 1, 1],
+    "interface.shape": "0.2 - hypot(x - 1.48, 0.9 * (y - 0.34), z - 0.9)",
+    "initial.velocity": [0, 0, 0],
+    "flow.velocity": ["1 + 0.1 * sin(2 * pi * z + t)", 0, "0.5 + 0.4 * sin(2 * pi * x / 3 + 0.5 + t) * y"],
+    "mesh.roots": [3, 1, 1],
+    **{f"boundary.{side}": "periodic" for side in ("left", "right", "back", "front")},
+}
+# The roughest flow moves on, so that a block is merged again.
+_RUSHED_BALL: dict[str, Any] = _TOWER | {
+    "initial.velocity": ["12 * sin(pi * x) * cos(pi * y)", "-12 * cos(pi * x) * sin(pi * y)", 0],
+    "mesh.adapt.frequency": 1,
+    "mesh.adapt.coarsen_fraction": 0.9,
+}
+_SYRUP_BALL: dict[str, Any] = _TOWER | _SYRUP | {
+    "fluid1.viscosity": 24000,
+    "fluid0.viscosity": 24000,
+    "initial.velocity": [0, 0, 0],
+    "domain.gravity": ["-50 * y^2", -100, "20 * x * y"],
+}
+_FILTERED: dict[str, Any] = {"interface.method": "filtered"}
+
+# The first of each dimension is the check before a first run.
+SCENARIOS: Mapping[str, Scenario] = {
+    "filtered bubble": Scenario(2, _BUBBLE),
+    "filtered pipe": Scenario(2, _BUBBLE | _OPEN_PIPE),
+    "geometric pipe": Scenario(2, _BUBBLE | _OPEN_PIPE | _CHURNING | _LEAVING),
+    "prescribed flow": Scenario(2, _BUBBLE | _CARRIED),
+    "retried step": Scenario(2, _BUBBLE | _RUSHED | _CHURNING),
+    "syrup": Scenario(2, _BUBBLE | _SYRUP | _CHURNING),
+    "geometric bubble, 3D": Scenario(3, _BALL),
+    "filtered duct, 3D": Scenario(3, _DUCT | _FILTERED),
+    "geometric duct, 3D": Scenario(3, _DUCT),
+    "prescribed flow, 3D": Scenario(3, _CARRIED_BALL),
+    "retried step, 3D": Scenario(3, _RUSHED_BALL | _FILTERED),
+    "syrup, 3D": Scenario(3, _SYRUP_BALL),
+}
