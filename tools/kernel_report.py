@@ -21,7 +21,7 @@ from vofgpu.backend.cuda.cooperative import REPLACEMENTS
 from vofgpu.backend.cuda.device import PTX_ARCHITECTURE
 from vofgpu.backend.cuda.toolchain import Toolchain, arithmetic, cuda_files, package_versions
 from vofgpu.backend.kernel import REGISTRY, Kernel, Variant
-from vofgpu.backend.layout import AXISYMMETRIC, PLANAR, SPATIAL
+from vofgpu.backend.layout import AXISYMMETRIC, LAYOUTS, PLANAR, SPATIAL, Layout
 from vofgpu.vof.formulas.compiler import formula_kernel
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 120)
@@ -68,9 +68,13 @@ def registered_kernels() -> list[Kernel]:
     return sorted(REGISTRY.values(), key=lambda kernel: kernel.name)
 
 
-def kernel_entries(kernel: Kernel) -> Iterator[Entry]:
+def reported_kernels() -> list[Kernel]:
+    return [*registered_kernels(), formula_kernel(FORMULA)]
+
+
+def kernel_entries(kernel: Kernel, layouts: Sequence[Layout] = LAYOUTS) -> Iterator[Entry]:
     alike: dict[str, list[Variant]] = {}
-    for variant in map(kernel.variant, kernel.layouts):
+    for variant in (kernel.variant(layout) for layout in layouts if layout in kernel.layouts):
         alike.setdefault(kernel_digest(variant), []).append(variant)
     for first, *others in alike.values():
         yield from _variant_entries(first, "2D" if others else _LAYOUT_NAMES[first.layout])
@@ -91,7 +95,10 @@ def _variant_entries(kernel: Variant, layouts: str) -> Iterator[Entry]:
 def file_entries(path: Path) -> Iterator[Entry]:
     dimensions = {dimension for item in REPLACEMENTS if item.file == path.name for dimension in item.threads}
     for dimension in sorted(dimensions) or [None]:
-        ptx, layouts = Toolchain(PTX_ARCHITECTURE).file_ptx(path.name, dimension), f"{dimension}D" if dimension else "any"
+        ptx, layouts = (
+            Toolchain(PTX_ARCHITECTURE).file_ptx(path.name, dimension),
+            f"{dimension}D" if dimension else "any",
+        )
         for name in re.findall(r"\.entry (\w+)\(", ptx):
             stores_float32 = re.search(r"\bst[.\w]*\.f32\b", entry_code(ptx, name))
             yield Entry(name, path.name, layouts, "float32" if stores_float32 else "float64", ptx)
@@ -113,12 +120,14 @@ def resources(entry: Entry, architecture: int) -> Resources:
 def faults(entry: Entry, used: Sequence[Resources]) -> list[str]:
     found = [f"{entry.name} ({entry.layouts}) spills registers"] if any(item.spill_bytes for item in used) else []
     if entry.precision == "float32" and entry.float64_operations:
-        found.append(f"{entry.name} ({entry.layouts}) has {entry.float64_operations} float64 operations on float32 fields")
+        found.append(
+            f"{entry.name} ({entry.layouts}) has {entry.float64_operations} float64 operations on float32 fields"
+        )
     return found
 
 
 def report(architectures: Sequence[int]) -> tuple[str, list[str]]:
-    entries = [entry for kernel in (*registered_kernels(), formula_kernel(FORMULA)) for entry in kernel_entries(kernel)]
+    entries = [entry for kernel in reported_kernels() for entry in kernel_entries(kernel)]
     entries += [entry for path in cuda_files() for entry in file_entries(path)]
     columns = ["Kernel", "From", "Layouts", "Fields", *(f"sm_{number}" for number in architectures)]
     columns += ["Shared", "Stack", "Spills", "float64 operations"]

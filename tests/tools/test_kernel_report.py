@@ -5,6 +5,7 @@ import pytest
 from tools import kernel_report as report
 from vofgpu.backend.cuda.toolchain import Toolchain, cuda_files
 from vofgpu.backend.kernel import Cell, Out, Single, kernel
+from vofgpu.backend.layout import AXISYMMETRIC, PLANAR
 
 
 def faults(entries, architectures=report.ARCHITECTURES):
@@ -13,9 +14,10 @@ def faults(entries, architectures=report.ARCHITECTURES):
     return [f for e in entries for f in report.faults(e, [report.resources(e, a) for a in architectures])]
 
 
-@pytest.mark.parametrize("registered", report.registered_kernels(), ids=lambda item: item.name)
-def test_a_registered_kernel_compiles_cleanly(registered):
-    assert faults(report.kernel_entries(registered)) == []
+@pytest.mark.parametrize("registered", report.reported_kernels(), ids=lambda item: item.name)
+def test_a_kernel_compiles_cleanly_in_two_dimensions(registered):
+    """The slow tests of the CUDA back end do the same in three."""
+    assert faults(report.kernel_entries(registered, [PLANAR, AXISYMMETRIC])) == []
 
 
 @pytest.mark.parametrize("path", cuda_files(), ids=lambda path: path.name)
@@ -28,7 +30,9 @@ def test_a_bare_literal_in_a_float32_kernel_is_noticed():
     def careless(cell: Cell, field: Out[Single]) -> None:
         field[cell] *= 0.3
 
-    assert faults(report.kernel_entries(careless), [75]) == ["careless has 1 float64 operations on float32 fields"]
+    assert faults(report.kernel_entries(careless), [75]) == [
+        f"careless ({layouts}) has 1 float64 operations on float32 fields" for layouts in ("2D", "3D")
+    ]
 
 
 def test_a_spill_is_noticed():
@@ -37,5 +41,5 @@ def test_a_spill_is_noticed():
         for (int i = 0; i < 40; i++) held[i] = values[i];
         for (int i = 0; i < 40; i++) values[i] = held[39 - i];
     }"""
-    entry = report.Entry("crowded", "test", "float64", Toolchain(75).source_ptx(source, "crowded.cu"))
-    assert faults([entry], [75]) == ["crowded spills registers"]
+    entry = report.Entry("crowded", "test", "any", "float64", Toolchain(75).source_ptx(source, "crowded.cu"))
+    assert faults([entry], [75]) == ["crowded (any) spills registers"]

@@ -8,7 +8,9 @@ from vofgpu.errors import InputError
 from vofgpu.solver import Options
 
 
-def open_backend(options: Options, trial: Callable[[Backend], None] | None = None, needed_bytes: int = 0, dimension: int = 2) -> Backend:
+def open_backend(
+    options: Options, trial: Callable[[Backend], None] | None = None, needed_bytes: int = 0, dimension: int = 2
+) -> Backend:
     """`trial` is run once on each new GPU for each `dimension`, and raises if the GPU gives wrong answers."""
     if options.device != "cpu":
         from vofgpu.backend.cuda import open_cuda

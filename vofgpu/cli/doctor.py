@@ -22,7 +22,9 @@ _DIMENSIONS = (2, 3)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-check", action="store_true", help="list versions and devices only")
-    parser.add_argument("--dimension", type=int, choices=_DIMENSIONS, help="check only the kernels of 2D or of 3D cases")
+    parser.add_argument(
+        "--dimension", type=int, choices=_DIMENSIONS, help="check only the kernels of 2D or of 3D cases"
+    )
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -39,7 +41,11 @@ def main(arguments: argparse.Namespace) -> int:
         return 0
     _line("GPU", f"{device.name}, sm_{device.architecture}, {in_bytes(device.memory_bytes)}")
     try:
-        return 0 if arguments.no_check or _check(device, [arguments.dimension] if arguments.dimension else _DIMENSIONS) else 1
+        return (
+            0
+            if arguments.no_check or _check(device, [arguments.dimension] if arguments.dimension else _DIMENSIONS)
+            else 1
+        )
     except InputError:
         raise
     # Finding faults is this command's job, and a compiler, CuPy or the driver may raise anything.

@@ -130,12 +130,16 @@ _RUSHED_BALL: dict[str, Any] = _TOWER | {
     "mesh.adapt.frequency": 1,
     "mesh.adapt.coarsen_fraction": 0.9,
 }
-_SYRUP_BALL: dict[str, Any] = _TOWER | _SYRUP | {
-    "fluid1.viscosity": 24000,
-    "fluid0.viscosity": 24000,
-    "initial.velocity": [0, 0, 0],
-    "domain.gravity": ["-50 * y^2", -100, "20 * x * y"],
-}
+_SYRUP_BALL: dict[str, Any] = (
+    _TOWER
+    | _SYRUP
+    | {
+        "fluid1.viscosity": 24000,
+        "fluid0.viscosity": 24000,
+        "initial.velocity": [0, 0, 0],
+        "domain.gravity": ["-50 * y^2", -100, "20 * x * y"],
+    }
+)
 _FILTERED: dict[str, Any] = {"interface.method": "filtered"}
 
 # The first of each dimension is the check before a first run.

@@ -13,7 +13,7 @@ from vofgpu.backend.cuda import memory
 from vofgpu.backend.cuda.backend import CudaBackend
 from vofgpu.backend.cuda.device import RUNNER_VARIABLE, host_runner
 from vofgpu.backend.kernel import Cell, Field, Out, kernel
-from vofgpu.backend.layout import BLOCK_SIZE
+from vofgpu.backend.layout import PLANAR
 from vofgpu.errors import RunError
 
 SMALL = {"mesh.min_level": 4, "mesh.max_level": 5}
@@ -56,7 +56,7 @@ def test_having_compiled_a_kernel_keeps_no_array_alive(open_one, monkeypatch, tm
 
     monkeypatch.setenv("VOFGPU_CACHE", str(tmp_path))
     with closing(open_one()) as backend:
-        field = backend.array(BLOCK_SIZE)
+        field = backend.array(PLANAR.size)
         backend.graph(lambda: (clear(backend.once, field), halve(backend.once, field)))()
         storage = weakref.ref(field.storage)
     assert storage() is None

@@ -14,12 +14,18 @@ from vofgpu.backend import open_backend
 from vofgpu.backend.cuda import device, first_run, packages
 from vofgpu.backend.cuda.faults import CompileError
 from vofgpu.backend.cuda.toolchain import Toolchain
-from vofgpu.backend.kernel import Cell, Field, Out, kernel
+from vofgpu.backend.kernel import Cell, Field, Out, helper, kernel
+from vofgpu.backend.layout import PLANAR
 from vofgpu.errors import InputError
 from vofgpu.solver import Options
 
 SOUND = 'extern "C" __global__ void clear(double *values) { values[0] = 0; }'
 SMALL = ("rising_bubble", "--set=mesh.min_level=4", "--set=mesh.max_level=5", "--set=time.max_steps=1", "--no-report")
+
+
+@helper
+def misread(cell: int) -> float:
+    return cell.no_such_member
 
 
 @pytest.fixture
@@ -39,9 +45,11 @@ def planted(monkeypatch):
     """A warning and then a mistake in all CUDA C. The list grows with each attempt to compile it."""
     attempts, compile_source = [], Toolchain.source_ptx
 
-    def faulty(self, source, name):
+    def faulty(self, source, name, dimension):
         attempts.append(name)
-        return compile_source(self, f"#warning first\n{source}\nint broken() {{ return planted_fault; }}", name)
+        return compile_source(
+            self, f"#warning first\n{source}\nint broken() {{ return planted_fault; }}", name, dimension
+        )
 
     monkeypatch.setattr(Toolchain, "source_ptx", faulty)
     return attempts
@@ -93,8 +101,18 @@ def test_a_kernel_that_numba_refuses_is_named_with_the_cause():
         field[cell] = cell.no_such_member
 
     with pytest.raises(CompileError) as fault:
-        Toolchain(75).kernel_ptx(misspelt, "float64")
+        Toolchain(75).kernel_ptx(misspelt.variant(PLANAR), "float64")
     assert "cannot compile misspelt" in str(fault.value).splitlines()[0]
+    assert "no_such_member" in str(fault.value).splitlines()[0]
+
+
+def test_a_mistake_inside_a_helper_is_named_too():
+    @kernel()
+    def trusting(cell: Cell, field: Out[Field]) -> None:
+        field[cell] = misread(cell)
+
+    with pytest.raises(CompileError) as fault:
+        Toolchain(75).kernel_ptx(trusting.variant(PLANAR), "float64")
     assert "no_such_member" in str(fault.value).splitlines()[0]
 
 

@@ -5,11 +5,12 @@ import math
 import numpy as np
 import pytest
 
+from vofgpu.backend.aside import set_aside, taken_back
 from vofgpu.backend.base import Blocks
 from vofgpu.backend.cuda.backend import CudaBackend
 from vofgpu.backend.cuda.device import host_runner
-from vofgpu.backend.kernel import Along, Cell, Field, Out, kernel
-from vofgpu.backend.layout import BLOCK_SIZE, FACES, GHOSTS, STRIDE, WHOLE, Shape
+from vofgpu.backend.kernel import Along, Block, Cell, Field, Lane, Lanes, Out, kernel
+from vofgpu.backend.layout import BLOCK_SIZE, GHOSTS, PLANAR, SPATIAL, STRIDE, Shape
 from vofgpu.errors import RunError
 
 
@@ -23,8 +24,18 @@ def summarise(cell: Cell, field: Field) -> tuple[float, float, float]:
     return field[cell], field[cell], 1.0
 
 
-def random_field(backend, blocks):
-    values = np.random.default_rng(blocks).uniform(-2, -1, (blocks, STRIDE, STRIDE))
+@kernel(vector=False)
+def sum_powers(block: Block, lane: Lane, lanes: Lanes, field: Out[Field]) -> None:
+    for cell in range(block * BLOCK_SIZE + lane, (block + 1) * BLOCK_SIZE, lanes):
+        kept = set_aside((1.0, 0.0))
+        for _ in range(3):
+            power, total = taken_back(kept)
+            kept = set_aside((power * field[cell], total + power))
+        field[cell] = taken_back(kept)[1]
+
+
+def random_field(backend, blocks, layout=PLANAR):
+    values = np.random.default_rng(blocks).uniform(-2, -1, (blocks, *[STRIDE] * layout.dimension))
     return values, backend.table(values, np.float64)
 
 
@@ -34,26 +45,35 @@ def first_blocks(backend, count):
     return blocks
 
 
-def part(shape, rows=0):
-    start = GHOSTS + shape.start
-    return np.s_[..., start + rows : start + rows + shape.height, start : start + shape.width]
+def part(shape, shift=0):
+    """Of an array whose last index is x, moved along the shape's axis."""
+    starts = [GHOSTS + shape.start + shift * (axis == shape.axis) for axis in shape.layout.axes]
+    return ..., *(slice(start, start + size) for start, size in zip(starts[::-1], shape.sizes[::-1], strict=True))
 
 
-def test_a_launch_visits_its_shape_in_its_listed_blocks_alone(backend):
-    values, source = random_field(backend, 5)
+@pytest.mark.parametrize("shape", [PLANAR.faces[1], *SPATIAL.faces, SPATIAL.edges[1]], ids=str)
+def test_a_launch_visits_its_shape_in_its_listed_blocks_alone(backend, shape):
+    values, source = random_field(backend, 5, shape.layout)
     target, blocks = backend.array(source.size), Blocks(backend, listed=True)
     blocks.select(np.array([4, 1]))
-    add_ahead(blocks.over(FACES[1]), source, target, 0.5, -2)
+    add_ahead(blocks.over(shape), source, target, 0.5, -2)
     expected = np.zeros_like(values)
-    expected[part(FACES[1])] = 0.5 * values[part(FACES[1], rows=-2)]
+    expected[part(shape)] = 0.5 * values[part(shape, shift=-2)]
     expected[[0, 2, 3]] = 0
     np.testing.assert_array_equal(target.download(), expected.ravel())
 
 
-@pytest.mark.parametrize("shape", [WHOLE, Shape(8, 8), FACES[0], Shape(STRIDE, STRIDE, -GHOSTS)], ids=str)
+@pytest.mark.parametrize(
+    "shape",
+    [
+        *(PLANAR.whole, Shape(PLANAR, (8, 8)), PLANAR.faces[0], PLANAR.everything),
+        *(SPATIAL.whole, Shape(SPATIAL, (8, 2, 5)), SPATIAL.faces[2], SPATIAL.everything),
+    ],
+    ids=str,
+)
 @pytest.mark.parametrize("count", [1, 33, 300])
 def test_reductions_count_each_cell_once(backend, shape, count):
-    values, field = random_field(backend, count)
+    values, field = random_field(backend, count, shape.layout)
     totals, rows, extent = (
         backend.scalars(3),
         backend.array(6 * count),
@@ -64,21 +84,28 @@ def test_reductions_count_each_cell_once(backend, shape, count):
     cells = values[part(shape)]
     assert totals[0].value == pytest.approx(math.fsum(cells.ravel()), rel=1e-14)
     assert (totals[1].value, totals[2].value) == (cells.max(), cells.size)
-    np.testing.assert_array_equal(rows.download(3 * count)[1::3], cells.max(axis=(1, 2)))
+    np.testing.assert_array_equal(rows.download(3 * count)[1::3], cells.reshape(count, -1).max(axis=1))
+
+
+def test_each_lane_takes_back_what_it_set_aside(backend):
+    values, field = random_field(backend, 2, SPATIAL)
+    sum_powers(first_blocks(backend, 2).over(SPATIAL.whole), field)
+    np.testing.assert_allclose(field.download(), (1 + values + values**2).ravel(), rtol=1e-14)
 
 
 def test_a_reduction_over_no_blocks_is_neutral(backend):
     totals = backend.scalars(3)
-    summarise(first_blocks(backend, 0).over(), backend.array(1), into=totals)
+    summarise(first_blocks(backend, 0).over(PLANAR.cells[0]), backend.array(1), into=totals)
     assert [total.value for total in totals] == [0, -math.inf, 0]
 
 
-def test_a_maximum_does_not_hide_a_nan(backend):
-    values, field = random_field(backend, 40)
-    values[17, 9, 9] = math.nan
+@pytest.mark.parametrize("layout", [PLANAR, SPATIAL], ids=str)
+def test_a_maximum_does_not_hide_a_nan(backend, layout):
+    values, field = random_field(backend, 40, layout)
+    values[17, *[9] * layout.dimension] = math.nan
     field.upload(values)
     totals = backend.scalars(3)
-    summarise(first_blocks(backend, 40).over(), field, into=totals)
+    summarise(first_blocks(backend, 40).over(layout.cells[0]), field, into=totals)
     assert math.isnan(totals[1].value)
 
 
@@ -91,7 +118,7 @@ def test_an_array_keeps_its_contents_and_gains_zeros_when_it_grows(backend):
 def test_many_scalars_reach_the_device_and_a_later_write_wins(backend):
     _, field = random_field(backend, 1)
     factors, totals = [backend.scalar(number) for number in range(70)], backend.scalars(3)
-    ones, target = backend.table(np.ones(BLOCK_SIZE), np.float64), backend.array(BLOCK_SIZE)
+    ones, target = backend.table(np.ones(PLANAR.size), np.float64), backend.array(PLANAR.size)
     summarise(backend.once, field, into=totals)
     totals[0].value = 1000.0
     for factor in (*factors, totals[0], totals[2]):
@@ -103,13 +130,13 @@ def test_many_scalars_reach_the_device_and_a_later_write_wins(backend):
 def test_a_graph_outlives_a_new_scalar_and_a_regrid_within_capacity():
     backend = CudaBackend(host_runner())
     counts = backend.gpu.cupy.machine.counts
-    ones, target = backend.table(np.ones(9 * BLOCK_SIZE), np.float64), backend.array(9 * BLOCK_SIZE)
+    ones, target = backend.table(np.ones(9 * PLANAR.size), np.float64), backend.array(9 * PLANAR.size)
     blocks, step, totals = first_blocks(backend, 4), backend.scalar(1.0), backend.scalars(3)
 
     @backend.graph
     def advance():
-        add_ahead(blocks.over(), ones, target, step, 0)
-        summarise(blocks.over(), target, into=totals)
+        add_ahead(blocks.over(PLANAR.cells[0]), ones, target, step, 0)
+        summarise(blocks.over(PLANAR.cells[0]), target, into=totals)
 
     advance()
     step.value = 2.0
@@ -134,6 +161,6 @@ def test_running_out_of_memory_names_the_size_needed():
 
 def test_a_fault_on_the_device_ends_the_run_with_a_message():
     backend = CudaBackend(host_runner())
-    source, target = backend.array(BLOCK_SIZE), backend.array(BLOCK_SIZE)
+    source, target = backend.array(PLANAR.size), backend.array(PLANAR.size)
     with pytest.raises(RunError, match="add_ahead: access outside an allocation: element -1 of 441"):
         add_ahead(backend.once, source, target, 1.0, -45)

@@ -6,10 +6,12 @@ from types import SimpleNamespace
 
 import pytest
 
+from vofgpu import load_case, vof
 from vofgpu.backend import open_backend
 from vofgpu.backend.cuda import device, open_cuda
 from vofgpu.errors import InputError, RunError
 from vofgpu.solver import Options
+from vofgpu.vof.setup.planning import BYTES_PER_CELL
 
 
 def fake_cupy(build=13020, count=1, major=8, minor=6):
@@ -124,6 +126,14 @@ def test_a_run_too_large_for_the_device_is_refused_with_its_size(runner):
         open_cuda(print, needed_bytes=20 * 10**9)
 
 
+def test_an_octree_too_large_for_the_device_is_refused_before_anything_is_compiled(runner, tmp_path):
+    case = load_case("rising_bubble_3d", {"mesh.min_level": 8, "mesh.max_level": 8})
+    megabytes = 2 * 256**3 * BYTES_PER_CELL[3] / 1e6
+    with pytest.raises(InputError, match=rf"needs about {megabytes:,.1f} MB, .* 8,589\.9 MB free"):
+        vof.create(case, Options("cuda"))
+    assert list(tmp_path.iterdir()) == []
+
+
 def test_the_first_run_is_checked_until_it_passes_and_then_no_more(runner):
     outcomes = [RunError("the phase differs"), OSError("in a driver"), None]
 
@@ -137,6 +147,13 @@ def test_the_first_run_is_checked_until_it_passes_and_then_no_more(runner):
     for _ in range(2):
         assert open_cuda(print, trial).device == "cuda-on-host"
     assert outcomes == []
+
+
+def test_a_pass_in_one_dimension_does_not_vouch_for_the_other(runner):
+    tried = []
+    for dimension in (2, 3, 2, 3):
+        open_cuda(print, lambda backend, dimension=dimension: tried.append(dimension), dimension=dimension).close()
+    assert tried == [2, 3]
 
 
 def test_asking_for_a_missing_gpu_exits_2_and_writes_nothing(pretend, command, tmp_path):

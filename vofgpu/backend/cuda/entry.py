@@ -1,4 +1,4 @@
-"""From a one-source kernel to PTX. Only this module and `subroutines` use numba-cuda.
+"""From a one-source kernel to PTX. Only this module, `subroutines` and `shelf` use numba-cuda.
 
 A thread block runs one grid block. It covers a layer, and in 3D marches along z. The entry point takes
 

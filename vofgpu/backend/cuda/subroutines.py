@@ -12,6 +12,7 @@ from numba.cuda.compiler import compile_cuda
 from numba.cuda.extending import intrinsic
 
 from vofgpu.backend.cuda.device import PTX_ARCHITECTURE
+from vofgpu.backend.cuda.shelf import INTRINSICS
 from vofgpu.backend.kernel import rebind
 from vofgpu.backend.layout import Layout
 
@@ -41,4 +42,4 @@ def subroutine(function: Callable[..., Any]) -> Any:
 
 @cache
 def compiled_helper(function: Callable[..., Any], layout: Layout) -> Any:
-    return subroutine(rebind(function, layout, compiled_helper))
+    return INTRINSICS.get(function) or subroutine(rebind(function, layout, compiled_helper))

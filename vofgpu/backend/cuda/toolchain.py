@@ -41,7 +41,7 @@ def package_versions() -> dict[str, str]:
 
 @cache
 def toolchain_digest() -> str:
-    names = ("entry.py", "subroutines.py", "threads.py", "toolchain.py")
+    names = ("entry.py", "shelf.py", "subroutines.py", "threads.py", "toolchain.py")
     sources = [Path(__file__).with_name(name).read_bytes() for name in names]
     return digest(package_versions(), hashlib.sha256(b"".join(sources)).digest())
 
