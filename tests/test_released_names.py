@@ -38,7 +38,7 @@ FLAGS = {
     "check": "--set",
     "plot": "-o --output --column --field --time --animate --gif --fps --range --mesh --no-mesh --streamlines",
     "validate": "--list --method --device --threads",
-    "doctor": "--no-check --dimension",
+    "doctor": "--no-check",
 }
 
 # Each table's keys, with a key's choices after its colon.

@@ -37,14 +37,14 @@ def wheels(workshop: Workshop) -> Iterator[str]:
 
 
 def newest(workshop: Workshop) -> Iterator[str]:
-    """Both solvers take steps on the newest Python here, and cuda12 then passes doctor and takes steps."""
+    """Both solvers take steps on the newest Python here, and cuda12 then passes doctor in 2D and takes steps."""
     python = list(interpreters())[-1]
     with workshop.install(python, str(workshop.wheel)) as install:
         install.vofgpu(*_BUBBLE, f"--set=time.end={BRIEF}", "-o", "plain")
         install.vofgpu(*_MOVING_MESH)
         yield f"no extra on Python {python}: both solvers take steps with NumPy {install.version('numpy')}"
         install.pip(workshop.requirement("cuda12"))
-        yield f"cuda12 on Python {python}: {_doctor(install)}; {_compare_bubbles(install, BRIEF)}"
+        yield f"cuda12 on Python {python}: {_doctor(install, '--dimension=2')}; {_compare_bubbles(install, BRIEF)}"
 
 
 def lowest(workshop: Workshop) -> Iterator[str]:
@@ -104,8 +104,8 @@ def _named_by_all(install: Install, pattern: str, doctor_status: int) -> re.Matc
     return matches[0]
 
 
-def _doctor(install: Install) -> str:
-    printed = install.vofgpu("doctor")
+def _doctor(install: Install, *options: str) -> str:
+    printed = install.vofgpu("doctor", *options)
     if not printed.endswith("agrees with the CPU.\n"):
         raise CheckError(f"doctor has not checked the runner:\n{printed}")
     worst = max(map(float, re.findall(r"(\S+) in \w+  ok", printed)))

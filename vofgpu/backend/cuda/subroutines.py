@@ -1,6 +1,6 @@
 """Helpers as CUDA device functions, each compiled once for a set of argument types and inlined only by NVVM.
 
-Numba's own inlining takes minutes on deep nests, and `cuda.jit` compiles for "the current device", which needs a driver.
+Numba's own inlining takes minutes on deep nests, and `cuda.jit` needs a driver to find "the current device".
 """
 
 from collections.abc import Callable
