@@ -6,6 +6,8 @@ from vofgpu.errors import RunError
 
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _DIAGNOSIS = re.compile(r"\b(error|fatal)\s*:", re.IGNORECASE)
+# Numba wraps a helper's error in one of its own for each caller.
+_WRAPPER = re.compile(r"raised a specific error:\s*\w+:")
 
 
 class CompileError(RunError):
@@ -13,7 +15,8 @@ class CompileError(RunError):
 
 
 def gist(report: str) -> str:
-    """In one line: the first error of a compiler's log, or else how the report begins."""
+    """In one line: the first error of a compiler's log, or else how the innermost report begins."""
+    report = _WRAPPER.split(report)[-1]
     lines = [" ".join(line.split()) for line in _COLOUR.sub("", report).splitlines() if line.strip()]
     return next(filter(_DIAGNOSIS.search, lines), " ".join(lines[:2]))
 
