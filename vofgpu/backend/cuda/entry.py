@@ -46,6 +46,8 @@ _ROUND = "{stores}; fold(shared, rank, width * height, {first}, {last}, {columns
 _STORE = "shared[uint32(rank + {offset})] = total{column}"
 # How many of a kernel's results pass through shared memory at a time.
 _COLUMNS_AT_ONCE = 6
+# Python passes more than this as one tuple, and Numba cannot inline such a call.
+_MOST_INLINED_ARGUMENTS = 30
 
 
 @subroutine
@@ -105,6 +107,8 @@ def _entry(kernel: Variant) -> Callable[..., None]:
         arguments=arguments,
         **(_reducing(kernel) if kernel.reduce else dict.fromkeys(("before", "gather", "after"), "")),
     )
+    adaptor = kernel.adaptor(compiled_helper(kernel.function, kernel.layout))
+    is_short = adaptor.__code__.co_argcount <= _MOST_INLINED_ARGUMENTS
     scope = {
         "__name__": __name__,
         "cuda": cuda,
@@ -114,7 +118,7 @@ def _entry(kernel: Variant) -> Callable[..., None]:
         "float64": types.float64,
         "combine": _combine,
         "fold": _fold,
-        "at": numba.njit(inline="always")(kernel.adaptor(compiled_helper(kernel.function, kernel.layout))),
+        "at": numba.njit(inline="always")(adaptor) if is_short else subroutine(adaptor),
     }
     exec(source, scope)
     return scope["entry"]  # type: ignore[return-value]
