@@ -16,6 +16,10 @@ from vofgpu.backend.base import Array, Backend, Blocks, Extent, Launch, Scalar
 from vofgpu.backend.cpu import CpuBackend
 from vofgpu.backend.cuda.cooperative import Replacement, named_arguments, runs
 
+# These keep their recorded values. Noise would make the equations that their kernels solve nearly singular: a contour's
+# matrix of normals has to be positive, and a quadric needs a surface to fit.
+_STRUCTURED_IN_3D = ("balance_tension.sums", "estimate_curvature.phase")
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -89,10 +93,12 @@ def randomised(sample: Sample, scalars_too: bool) -> Sample:
     """Recorded scalars take the branches that a run takes; random ones leave no term too small to matter."""
     random = np.random.default_rng(zlib.crc32(sample.name.encode()))
     # A table of weights is part of the operator, and the kernels rely on its structure.
-    weights = {a for name, a in named_arguments(sample.launches).items() if name.endswith("weights")}
+    kept = {a for name, a in named_arguments(sample.launches).items() if name.endswith("weights")}
+    if sample.launches[0].kernel.layout.dimension == 3:
+        kept |= {a for name, a in named_arguments(sample.launches).items() if name in _STRUCTURED_IN_3D}
     contents = dict(sample.contents)
     for item, values in sample.contents.items():
-        if isinstance(item, Array) and item.dtype.kind == "f" and item not in weights:
+        if isinstance(item, Array) and item.dtype.kind == "f" and item not in kept:
             present = values[np.isfinite(values) & (values != 0)]
             low, high = (present.min(), present.max()) if present.size else (-1.0, 1.0)
             # A uniform field gets a range too.
