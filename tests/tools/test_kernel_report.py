@@ -1,5 +1,7 @@
 """Every kernel compiles for every GPU, with no spills and no stray float64."""
 
+import re
+
 import pytest
 
 from tools import kernel_report as report
@@ -30,9 +32,10 @@ def test_a_bare_literal_in_a_float32_kernel_is_noticed():
     def careless(cell: Cell, field: Out[Single]) -> None:
         field[cell] *= 0.3
 
-    assert faults(report.kernel_entries(careless), [75]) == [
-        f"careless ({layouts}) has 1 float64 operations on float32 fields" for layouts in ("2D", "3D")
-    ]
+    plane, space = faults(report.kernel_entries(careless), [75])
+    assert plane == "careless (2D) has 1 float64 operations on float32 fields"
+    # The compiler may unroll the march along z.
+    assert re.fullmatch(r"careless \(3D\) has \d+ float64 operations on float32 fields", space)
 
 
 def test_a_spill_is_noticed():
