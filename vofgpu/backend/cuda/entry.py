@@ -32,20 +32,22 @@ def entry(count, indices, listed, start, height, depth, axis, results, {paramete
     block = int64(indices[visit] if listed else visit)
     x, y, width = int64(cuda.threadIdx.x), int64(cuda.threadIdx.y), int64(cuda.blockDim.x)
     {before}
-    z = 0
-    while z < {layers} and y < height:
-        values = at(block, {column}, y + start, z + start, int64(axis), {lane}, {lanes}, {arguments})
+    row, z = y, 0
+    while z < {layers} and row < height:
+        values = at(block, {column}, row + start, z + start, int64(axis), {lane}, {lanes}, {arguments})
         {gather}
-        z += 1
+        {advance}
     {after}
 """
+_MARCH = "row, z = (row + cuda.blockDim.y, 0) if z + 1 == depth else (row, z + 1)"
 # Each thread gathers its own results from layer to layer, before the block folds them.
 _GATHER = "total{column} = combine(total{column}, values[{column}], {is_maximum})"
-_ROUND = "{stores}; fold(shared, rank, width * height, {first}, {last}, {columns}, {maxima}, results)"
+_ROUND = "{stores}; fold(shared, rank, {first}, {last}, {columns}, {maxima}, results)"
 # Unsigned indices spare Numba's test for negative ones.
 _STORE = "shared[uint32(rank + {offset})] = total{column}"
 # How many of a kernel's results pass through shared memory at a time.
 _COLUMNS_AT_ONCE = 6
+_COLUMN = max(MOST_THREADS.values())
 # Python passes more than this as one tuple, and Numba cannot inline such a call.
 _MOST_INLINED_ARGUMENTS = 30
 
@@ -58,16 +60,17 @@ def _combine(first: float, second: float, is_maximum: int) -> float:
 
 
 @subroutine
-def _fold(shared: Any, rank: int, count: int, first: int, last: int, columns: int, maxima: int, results: Any) -> None:
+def _fold(shared: Any, rank: int, first: int, last: int, columns: int, maxima: int, results: Any) -> None:
     """Each whole warp folds a share of the columns from `first` to `last`, in a fixed order."""
     cuda.syncthreads()  # type: ignore[call-arg]
-    whole_warps, lane, column = cuda.blockDim.x * cuda.blockDim.y // WARP, rank % WARP, first + rank // WARP
+    count = cuda.blockDim.x * cuda.blockDim.y
+    whole_warps, lane, column = count // WARP, rank % WARP, first + rank // WARP
     while rank < whole_warps * WARP and column < last:
         is_maximum = maxima >> column & 1
         total = -inf if is_maximum else 0.0
         index, distance = lane, WARP // 2
         while index < count:
-            total = _combine(total, shared[types.uint32((column - first) * MOST_THREADS + index)], is_maximum)
+            total = _combine(total, shared[types.uint32((column - first) * _COLUMN + index)], is_maximum)
             index += WARP
         while distance:
             total = _combine(total, cuda.shfl_down_sync(_ALL_LANES, total, distance), is_maximum)
@@ -81,9 +84,9 @@ def _reducing(kernel: Variant) -> dict[str, str]:
     columns, rounds = len(kernel.reduce), []
     for first in range(0, columns, _COLUMNS_AT_ONCE):
         last = min(first + _COLUMNS_AT_ONCE, columns)
-        stores = "; ".join(_STORE.format(column=c, offset=(c - first) * MOST_THREADS) for c in range(first, last))
+        stores = "; ".join(_STORE.format(column=c, offset=(c - first) * _COLUMN) for c in range(first, last))
         rounds.append(_ROUND.format(stores=stores, first=first, last=last, columns=columns, maxima=maxima(kernel)))
-    room = min(columns, _COLUMNS_AT_ONCE) * MOST_THREADS
+    room = min(columns, _COLUMNS_AT_ONCE) * _COLUMN
     kinds = [(column, int(how == "max")) for column, how in enumerate(kernel.reduce)]
     return {
         "before": "; ".join(f"total{column} = {-inf if is_maximum else 0.0}" for column, is_maximum in kinds),
@@ -98,9 +101,11 @@ def _entry(kernel: Variant) -> Callable[..., None]:
     passed = {"float": "{}[0]", "int": "int64({})"}
     arguments = ", ".join(passed.get(p.kind, "{}").format(n) for p, n in zip(kernel.parameters, names, strict=True))
     column, lane, lanes = ("0", "x", "width") if kernel.is_team else ("x + start", "0", "1")
+    marches = kernel.layout.dimension == 3 and not kernel.is_team
     source = _ENTRY.format(
         parameters=", ".join(names),
-        layers="depth" if kernel.layout.dimension == 3 and not kernel.is_team else 1,
+        layers="depth" if marches else 1,
+        advance=_MARCH if marches else "z += 1",
         column=column,
         lane=lane,
         lanes=lanes,

@@ -4,15 +4,16 @@ from vofgpu.backend.kernel import Variant
 from vofgpu.backend.layout import STRIDE, Shape
 
 WARP = 32
-# Kernels are assembled to launch with this many threads: one for each value of a layer, in whole warps.
-MOST_THREADS = -(-(STRIDE**2) // WARP) * WARP
+# By dimension, how many threads kernels are assembled to launch with. In 2D that is one for each value of a block.
+# In 3D it is fewer, so that each may have 168 registers; a layer with all its ghosts then takes two passes.
+MOST_THREADS = {2: -(-(STRIDE**2) // WARP) * WARP, 3: 12 * WARP}
 # By dimension. Team kernels share out a block's rows, one of its sides, or its cells at the interface.
 TEAM_LANES = {2: WARP, 3: 4 * WARP}
 
 
 def most_threads(kernel: Variant) -> int:
     """The fewer there are, the more registers each may have."""
-    return TEAM_LANES[kernel.layout.dimension] if kernel.is_team else MOST_THREADS
+    return (TEAM_LANES if kernel.is_team else MOST_THREADS)[kernel.layout.dimension]
 
 
 def thread_block(kernel: Variant, shape: Shape) -> tuple[int, int]:
@@ -23,7 +24,7 @@ def thread_block(kernel: Variant, shape: Shape) -> tuple[int, int]:
     width, height = shape.sizes[:2]
     # A whole warp folds a block's results, so a small shape gets idle rows.
     least_rows = -(-WARP // width) if kernel.reduce else 1
-    return width, max(height, least_rows)
+    return width, min(max(height, least_rows), most_threads(kernel) // width)
 
 
 def maxima(kernel: Variant) -> int:
