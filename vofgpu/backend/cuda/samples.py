@@ -16,6 +16,10 @@ from vofgpu.backend.base import Array, Backend, Blocks, Extent, Launch, Scalar
 from vofgpu.backend.cpu import CpuBackend
 from vofgpu.backend.cuda.cooperative import Replacement, named_arguments, runs
 
+# These keep their recorded values. Noise would make the equations that their kernels solve nearly singular: a contour's
+# matrix of normals has to be positive, and a quadric needs a surface to fit.
+_STRUCTURED_IN_3D = ("balance_tension.sums", "estimate_curvature.phase")
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -42,6 +46,7 @@ class Recorder(CpuBackend):
     def __init__(self, notify: Callable[[str], None]) -> None:
         super().__init__(1, notify)
         self.samples: dict[Hashable, Sample] = {}
+        self._copies: dict[Array, NDArray[Any]] = {}
 
     def prepare(self, launches: Sequence[Launch]) -> Callable[[], None]:
         prepare_alone = super().prepare
@@ -74,18 +79,26 @@ class Recorder(CpuBackend):
         if blocks.size and kind not in self.samples:
             visited = np.arange(blocks.size) if blocks.indices is None else blocks.indices.download(blocks.size)
             operands = (operand for launch in launches for operand in _operands(launch))
-            contents = {item: item.download() if isinstance(item, Array) else item.value for item in operands}
+            contents = {item: self._copy(item) if isinstance(item, Array) else item.value for item in operands}
             self.samples[kind] = Sample(launches, replacement, visited, contents)
+
+    def _copy(self, array: Array) -> NDArray[Any]:
+        """Samples share the copy of an array that has not changed, since those of 3D runs are large."""
+        if array not in self._copies or not np.array_equal(self._copies[array], array.storage):
+            self._copies[array] = array.download()
+        return self._copies[array]
 
 
 def randomised(sample: Sample, scalars_too: bool) -> Sample:
     """Recorded scalars take the branches that a run takes; random ones leave no term too small to matter."""
     random = np.random.default_rng(zlib.crc32(sample.name.encode()))
     # A table of weights is part of the operator, and the kernels rely on its structure.
-    weights = {a for name, a in named_arguments(sample.launches).items() if name.endswith("weights")}
+    kept = {a for name, a in named_arguments(sample.launches).items() if name.endswith("weights")}
+    if sample.launches[0].kernel.layout.dimension == 3:
+        kept |= {a for name, a in named_arguments(sample.launches).items() if name in _STRUCTURED_IN_3D}
     contents = dict(sample.contents)
     for item, values in sample.contents.items():
-        if isinstance(item, Array) and item.dtype.kind == "f" and item not in weights:
+        if isinstance(item, Array) and item.dtype.kind == "f" and item not in kept:
             present = values[np.isfinite(values) & (values != 0)]
             low, high = (present.min(), present.max()) if present.size else (-1.0, 1.0)
             # A uniform field gets a range too.
