@@ -43,7 +43,8 @@ class Capillary(NamedTuple):
     most: float
 
 
-SHARP = Capillary(1.4, 0.7, 2.5)
+# By dimension. In space the shortest wave is chequered: inviscid, it is stable to 1.45, and in a plane to 2.1.
+SHARP = {2: Capillary(1.4, 0.7, 2.5), 3: Capillary(1.2, 1.4, 2.5)}
 SMOOTHED = Capillary(2.2, 3.3, 8.0)
 
 
@@ -92,7 +93,8 @@ def _capillary_step(case: Case, side: float) -> float:
     settings, smoothing = case.interface.filtered, 0.0
     if case.interface.method == "filtered" and settings.gradient.enabled and settings.curvature.enabled:
         smoothing = min(settings.gradient.factor / 4, settings.curvature.factor, 1.0)
-    limit = Capillary(*(sharp + smoothing * (smooth - sharp) for sharp, smooth in zip(SHARP, SMOOTHED, strict=True)))
+    ends = zip(SHARP[case.domain.dimension], SMOOTHED, strict=True)
+    limit = Capillary(*(sharp + smoothing * (smooth - sharp) for sharp, smooth in ends))
     unit, viscous = capillary_units(case, side)
     half = limit.viscous * viscous / unit / 2
     return unit * min(half + math.hypot(half, limit.inviscid), max(limit.most, 0.5 * viscous / unit))

@@ -30,11 +30,8 @@ from vofgpu.vof.interface.geometric.heights import (
 # The greatest curvature of a round surface, times the cell's side, for which these passes find the quadric. The fit is
 # far dearer. A cylinder keeps the limit that it has in a plane.
 SHARPEST_ROUND, MOST_PASSES = 0.4, 6
-# Gauss's rule of two points, each way over a column.
-_POINTS = (-math.sqrt(1 / 12), math.sqrt(1 / 12))
-_THREE = (-GAUSS_POINT, GAUSS_WEIGHT), (0.0, 1 - 2 * GAUSS_WEIGHT), (GAUSS_POINT, GAUSS_WEIGHT)
-# Two points do for a surface that is bent less than this.
-ROUGH_RULE = 0.15
+# Gauss's rule, each way over a column.
+_POINTS = (-GAUSS_POINT, GAUSS_WEIGHT), (0.0, 1 - 2 * GAUSS_WEIGHT), (GAUSS_POINT, GAUSS_WEIGHT)
 
 
 class Patch(NamedTuple):
@@ -94,9 +91,7 @@ def _height(quadric: Patch, k: float, x: float, y: float) -> float:
 
 @large_helper
 def _mean_height(quadric: Patch, k: float, i: float, j: float, depth: float) -> float:
-    if abs(k) * (1.0 + quadric.slope_x**2 + quadric.slope_y**2) > ROUGH_RULE:
-        return sum(a * b * _height(quadric, k, i + x, (j + y) * depth) for x, a in _THREE for y, b in _THREE)
-    return 0.25 * sum(_height(quadric, k, i + x, (j + y) * depth) for x in _POINTS for y in _POINTS)
+    return sum(a * b * _height(quadric, k, i + x, (j + y) * depth) for x, a in _POINTS for y, b in _POINTS)
 
 
 @helper
