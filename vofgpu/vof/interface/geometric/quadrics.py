@@ -11,6 +11,7 @@ with a^2 + c^2 = 1. Every sphere is such a surface, and every cylinder along w. 
 import math
 from typing import NamedTuple
 
+from vofgpu.backend.aside import set_aside, taken_back
 from vofgpu.backend.kernel import Vector, helper, large_helper
 from vofgpu.backend.layout import AXES
 from vofgpu.grid.geometry import dot
@@ -124,7 +125,7 @@ def cut_column(
     surface: Quadric, u: float, v: float, w: float, height: float, depth: float
 ) -> tuple[float, float, float, float, float, float, float]:
     """As `_cut_slice`, for a box about (u, v, w). Gauss's rule runs between the slices that pass through its edges."""
-    total, start, last = (0.0,) * (UNKNOWNS + 1), w - 0.5 * depth, w + 0.5 * depth
+    kept, start, last = set_aside((0.0,) * (UNKNOWNS + 1)), w - 0.5 * depth, w + 0.5 * depth
     while start < last:
         end = last
         for corner in range(4):
@@ -135,6 +136,7 @@ def cut_column(
         for point in range(-1, 2):
             weight = (GAUSS_WEIGHT if point else 1.0 - 2.0 * GAUSS_WEIGHT) * (end - start) / depth
             cut = _cut_slice(surface, u, v, start + (0.5 + point * GAUSS_POINT) * (end - start), height)
-            total = tuple(total[n] + weight * cut[n] for n in range(UNKNOWNS + 1))
+            total = taken_back(kept)
+            kept = set_aside(tuple(total[n] + weight * cut[n] for n in range(UNKNOWNS + 1)))
         start = end
-    return total
+    return taken_back(kept)

@@ -11,6 +11,7 @@ cell holds beyond the quadric's share adds to its curvature there. For a sphere 
 import math
 from typing import NamedTuple
 
+from vofgpu.backend.aside import set_aside, taken_back
 from vofgpu.backend.kernel import Field, Vector, helper, large_helper
 from vofgpu.backend.layout import AXES, STEP
 from vofgpu.grid.geometry import Metric, dot, pick, spacing, turned
@@ -150,7 +151,7 @@ def _is_beyond(walls: int, axis: int, move: int) -> bool:
 def _equations(
     phase: Field, cell: int, frame: Frame, upwards: bool, around: Surroundings, surface: Quadric
 ) -> Equations:
-    sums = tuple(DAMPING * (i == j) for i, j in _PAIRS)
+    sums = set_aside(tuple(DAMPING * (i == j) for i, j in _PAIRS))
     for number in range(-2, 9 + (SIDE_COUNT if around.walls else 0)):
         i, k, side = number % 3 - 1, number // 3 - 1, number - 9
         if number == -2:
@@ -165,8 +166,8 @@ def _equations(
             row = _angle_row(phase, cell, frame, side, around, surface)
         else:
             continue
-        sums = _with_row(sums, row)
-    return sums
+        sums = set_aside(_with_row(taken_back(sums), row))
+    return taken_back(sums)
 
 
 @helper
