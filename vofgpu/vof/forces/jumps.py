@@ -16,12 +16,16 @@ from vofgpu.vof.forces.taming import NO_CURVATURE
 from vofgpu.vof.forces.weight import Heads, Weight, face_head
 from vofgpu.vof.formulas.operations import Operand, operand_at
 from vofgpu.vof.interface.base import Interface
+from vofgpu.vof.interface.contours import round_phase
 
 
 class Tension(NamedTuple):
+    """A phase within `purity` of 0 or 1 has no curvature, and so must make no jump."""
+
     curvature: Field
     wetted: Field
     coefficient: float
+    purity: float
 
 
 class Load(NamedTuple):
@@ -35,9 +39,10 @@ class Load(NamedTuple):
 @helper
 def _pull(tension: Tension, phase: Field, cell: int, along: int) -> float:
     lower, upper = tension.curvature[cell - along], tension.curvature[cell]
+    below, above = round_phase(phase[cell - along], tension.purity), round_phase(phase[cell], tension.purity)
     if lower == NO_CURVATURE or upper == NO_CURVATURE:
-        return 0.0 if lower == upper else min(lower, upper) * (phase[cell] - phase[cell - along])
-    return lower * (phase[cell] - phase[cell - along]) + (upper - lower) * (phase[cell] - tension.wetted[cell])
+        return 0.0 if lower == upper else min(lower, upper) * (above - below)
+    return lower * (above - below) + (upper - lower) * (above - tension.wetted[cell])
 
 
 @kernel(vector=False)
@@ -82,6 +87,6 @@ class Jumps:
             self.weight.launch_support()
         heads = self.weight.launch_heads(keeping=wetted) if self.weight else self._unread
         for axis in grid.axes:
-            tension = interface.curvature, wetted[axis], self._tension
+            tension = interface.curvature, wetted[axis], self._tension, interface.purity * interface.is_sharp
             load = heads, self._gravity[axis], self._excess
             find_jumps(grid.band.faces[axis], grid.geometry, interface.filtered, tension, load, self.fields[axis])

@@ -57,13 +57,13 @@ class Band(NamedTuple):
 
 
 @helper
-def _round(phase: float, purity: float) -> float:
+def round_phase(phase: float, purity: float) -> float:
     return 0.0 if phase <= purity else 1.0 if phase >= 1.0 - purity else phase
 
 
 @helper
 def rounded(members: Membership, cell: int) -> float:
-    return _round(members.phase[cell], members.purity)
+    return round_phase(members.phase[cell], members.purity)
 
 
 @helper
@@ -71,7 +71,7 @@ def is_member(members: Membership, cell: int) -> bool:
     own, phase = rounded(members, cell), members.phase
     least = min(min(phase[cell - STEP[d]], phase[cell + STEP[d]]) for d in AXES)
     most = max(max(phase[cell - STEP[d]], phase[cell + STEP[d]]) for d in AXES)
-    steepest = max(own - _round(least, members.purity), _round(most, members.purity) - own)
+    steepest = max(own - round_phase(least, members.purity), round_phase(most, members.purity) - own)
     return (own * (1.0 - own) > 0.0) | (steepest >= members.step)
 
 
