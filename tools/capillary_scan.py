@@ -34,7 +34,8 @@ def drop(dimension: int, method: str, ratio: float, viscous: float) -> Case:
         for name, share in (("fluid0", ratio), ("fluid1", 1))
     }
     ripple = "1e-4 * sin(71 * x + 83 * y" + (" + 97 * z)" if dimension == 3 else ")")
-    interface = {"shape": f"0.63 + {ripple} - hypot({', '.join('xyz'[:dimension])})", "surface_tension": 1, "method": method}
+    shape = f"0.63 + {ripple} - hypot({', '.join('xyz'[:dimension])})"
+    interface = {"shape": shape, "surface_tension": 1, "method": method}
     if method == "filtered":
         interface["filtered"] = {"sharpening": {"enabled": False}}
     return load_case(

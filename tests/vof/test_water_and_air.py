@@ -164,3 +164,10 @@ def test_the_default_method_does_not_feed_a_travelling_capillary_wave():
 
 def test_the_default_method_draws_water_up_a_slot_by_jurins_law():
     assert run("default_jurin", method="filtered").series["volume"][-1] == pytest.approx(6.815e-6, rel=0.02)
+
+
+def test_a_smooth_interface_is_not_sucked_out_either():
+    result = run("bubble_exit", method="filtered")
+    # Without its Laplace jump the gas would leave at sqrt(4 sigma / (rho R)) = 15 m/s.
+    assert result.series["max_speed"].max() < 1
+    assert result.at([0.02, 0.032], "volume") / result.series["volume"][0] == pytest.approx([0.5, 0], abs=0.15)

@@ -38,7 +38,7 @@ def _code_digest(function: Callable[..., Any], layout: Layout) -> str:
     for name in global_names(function.__code__):
         value = layout.value(function.__globals__.get(name))
         if is_helper(value):
-            parts.append((_code_digest(value, layout), hasattr(value, "is_large")))
+            parts.append(_code_digest(value, layout))
         elif isinstance(value, int | float | tuple):
             parts.append((name, value))
         elif isinstance(value, type | types.BuiltinFunctionType):
@@ -57,7 +57,7 @@ def digest(*parts: object) -> str:
 
 @cache
 def kernel_digest(kernel: Variant) -> str:
-    """Changes whenever the kernel, a helper or a constant that it uses does. Layouts that it cannot tell apart agree."""
+    """Changes whenever the kernel, a helper or a constant that it uses does, and for no other change of layout."""
     signature = (kernel.call, kernel.parameters, kernel.reduce, kernel.vector, kernel.layout.dimension)
     return digest(signature, _code_digest(kernel.function, kernel.layout), hashlib.sha256(_language_source()).digest())
 

@@ -92,15 +92,6 @@ def helper(function: Function) -> Function:
     return function
 
 
-def large_helper(function: Function) -> Function:
-    """A helper that is compiled once by itself, since copying deep nests of them into a CUDA kernel takes minutes.
-
-    It returns floats: one, a tuple, or a NamedTuple.
-    """
-    function.is_large = True  # type: ignore[attr-defined]
-    return helper(function)
-
-
 def is_helper(value: object) -> bool:
     return getattr(value, "is_helper", False) is True
 
@@ -221,6 +212,11 @@ def _flatten(arguments: Sequence[Any]) -> Iterator[Any]:
             yield from _flatten(argument)
         else:
             yield argument
+
+
+def reductions(sums: int, maxima: int) -> tuple[Reduction, ...]:
+    kinds: tuple[Reduction, Reduction] = ("sum", "max")
+    return kinds[:1] * sums + kinds[1:] * maxima
 
 
 def kernel(

@@ -2,9 +2,9 @@
 
     sum(p[cell + STEP[d]] for d in AXES)    becomes    p[cell + 1] + p[cell + 21]
 
-Every generator is written out, in `sum`, `min`, `max`, `any`, `all`, `math.prod`, `tuple` or after a star. So is a `for`
-over a constant tuple, which may hold no `break` or `continue`. An `if` on constants keeps only its live branch. The
-checked back end runs the source as it stands, and so tests this module.
+Every generator is written out, in `sum`, `min`, `max`, `any`, `all`, `math.prod`, `tuple` or after a star. So is a
+`for` over a constant tuple, which may hold no `break` or `continue`. An `if` on constants keeps only its live branch.
+The checked back end runs the source as it stands, and so tests this module.
 """
 
 import ast

@@ -12,6 +12,7 @@ from vofgpu.validation.findings import Array, Curve, Finding, Score
 from vofgpu.validation.published import BASILISK_CURVATURE_ERRORS
 from vofgpu.validation.theory import lamb_frequency, laplace_jump, spherical_cap_radius
 from vofgpu.validation.trial import Trial
+from vofgpu.vof.interface.geometric.heights import NEARLY_PURE
 
 ANGLES = tuple(range(30, 151, 30))
 # No mirror of the grid maps this direction onto itself.
@@ -45,14 +46,16 @@ def _distance_from(centre: Array) -> str:
 def static_drop_3d(trial: Trial) -> Iterator[Finding]:
     diameter, laplace_number = 0.8, 120
     viscosity = (diameter / laplace_number) ** 0.5
-    case = _cube(32) | _drop(f"{diameter / 2} - hypot(x, y, z)", viscosity)
-    run = trial.run(case, {"flow.convection": False, "time.end": diameter**2 / viscosity})
-    currents = run.series["max_speed"] * viscosity
-    yield Score.small("μ·speed/σ at its greatest", currents.max(), None)
-    yield Score.small("μ·speed/σ at the end", currents[-1], 1e-10)
+    radius, changes = diameter / 2, {"flow.convection": False, "time.end": diameter**2 / viscosity}
+    for start, stretch in (("round", 1), ("oval", 1.01)):
+        shape = f"{radius} - hypot(x*{stretch}, y/{stretch}, z)"
+        run = trial.run(_cube(32) | _drop(shape, viscosity), changes)
+        currents = run.series["max_speed"] * viscosity
+        yield Score.small(f"{start}: μ·speed/σ at its greatest", currents.max(), None)
+        yield Score.small(f"{start}: μ·speed/σ at the end", currents[-1], NEARLY_PURE)
+        yield Curve("log₁₀ of μ·speed/σ", run.series["time"][1:], np.log10(np.maximum(currents[1:], 1e-20)))
     inside, outside = run.last.sample("pressure", [[0.1] * 3, [0.9] * 3])
-    yield Score.relative("pressure jump", inside - outside, laplace_jump(diameter / 2, 1, spherical=True), None)
-    yield Curve("log₁₀ of μ·speed/σ", run.series["time"][1:], np.log10(np.maximum(currents[1:], 1e-20)))
+    yield Score.relative("pressure jump", inside - outside, laplace_jump(radius, 1, spherical=True), None)
 
 
 def oscillating_drop_3d(trial: Trial) -> Iterator[Finding]:

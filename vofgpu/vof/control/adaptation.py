@@ -7,7 +7,7 @@ stencils' reach plus the cells that the interface may travel, and the grid is su
 
 import numpy as np
 
-from vofgpu.backend.kernel import Cell, Field, PerAxis, Place, helper, kernel
+from vofgpu.backend.kernel import Cell, Field, PerAxis, Place, helper, kernel, reductions
 from vofgpu.backend.layout import AXES, STEP, by_layout
 from vofgpu.case import Case
 from vofgpu.grid.grid import Grid
@@ -28,7 +28,7 @@ def _squared_jumps(field: Field, cell: int) -> float:
     return sum(((field[cell - STEP[d]] + field[cell + STEP[d]]) - 2.0 * field[cell]) ** 2 for d in AXES)
 
 
-@kernel(reduce=by_layout(lambda layout: ("sum", *("max",) * 2 * layout.dimension)))
+@kernel(reduce=by_layout(lambda layout: reductions(1, 2 * layout.dimension)))
 def survey_phase(cell: Cell, place: Place, phase: Field, visible: float) -> tuple[float, ...]:
     """The squared indicator, and the interface's bounding box with its lower corner negated."""
     own = phase[cell]

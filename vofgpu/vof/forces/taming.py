@@ -13,7 +13,7 @@ import math
 from typing import NamedTuple
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Vector, helper, kernel, large_helper
+from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Vector, helper, kernel
 from vofgpu.backend.layout import AROUND, AXES, DIMENSION, STEP, by_layout
 from vofgpu.grid.geometry import Geometry, Metric, block_metric, capacity, dot, metric_at, site_of
 from vofgpu.grid.grid import Grid
@@ -44,7 +44,7 @@ class Surface(NamedTuple):
     borders: Borders
 
 
-@large_helper
+@helper
 def direction_of(members: Membership, cell: int, metric: Metric) -> Vector:
     """The unit normal into fluid 1, by Youngs' differences."""
     phase = tuple(rounded(members, cell + offset) for offset, _ in AROUND)
@@ -75,7 +75,7 @@ def _share_of_step(own: float, other: float) -> float:
     return abs(other - own) * (1.0 if 0.0 < own < 1.0 and not 0.0 < other < 1.0 else 0.5)
 
 
-@large_helper
+@helper
 def _size(members: Membership, cell: int) -> float:
     """The length or area of the interface, in cells. A face between two mixed cells counts half for each."""
     own = rounded(members, cell)

@@ -10,7 +10,7 @@ spans a periodic box: there the correction would shift a wave's force along it, 
 """
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, PerAxis, Vector, helper, kernel, large_helper
+from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, PerAxis, Vector, helper, kernel
 from vofgpu.backend.layout import AXES, DIMENSION, STEP, by_layout
 from vofgpu.grid.geometry import (
     Geometry,
@@ -54,7 +54,7 @@ def gather_tension(
     curvature: Field,
     sums: Out[Far[Field]],
 ) -> None:
-    """Forces are over sigma, less the pull of the walls. Entry (d, e) is what a curvature of normal e adds to force d."""
+    """Forces are over sigma, less the walls' pull. Entry (d, e) is what a curvature of normal e adds to force d."""
     members = surface.members
     for piece in range(block * PIECES + lane, (block + 1) * PIECES, lanes):
         (start, end), at = span_of(surface.pieces, piece), piece * SUMS
@@ -78,7 +78,7 @@ def gather_tension(
                     sums[at + MATRIX + DIMENSION * d + e] += area * normal[e]
 
 
-@large_helper
+@helper
 def _multiplier(sums: Field, at: int, held: int) -> Vector:
     """By Gauss-Jordan elimination, with the part along each axis zero if a side across it is `held`."""
     least = FAINT * sum(abs(sums[at + MATRIX + (DIMENSION + 1) * d]) for d in AXES) + 1e-300

@@ -1,7 +1,7 @@
 """The connected parts of the interface, so that each drop or bubble can keep its own balance of force and volume.
 
-A *contour* is a set of interface cells that touch by a side, an edge or a corner. Each block fills its own *pieces* of them,
-the pieces are linked across the blocks' edges, and one thread joins them (Hoshen and Kopelman 1976). A sum over a
+A *contour* is a set of interface cells that touch by a side, an edge or a corner. Each block fills its own *pieces*
+of them, the pieces are linked from block to block, and one thread joins them (Hoshen and Kopelman 1976). A sum over a
 contour is gathered piece by piece, and then folded into its first piece, the *root*.
 """
 

@@ -7,7 +7,7 @@ mean of the crossings. Positions are in cells from the corner.
 import math
 from typing import NamedTuple
 
-from vofgpu.backend.kernel import Cell, Field, Vector, helper, kernel, large_helper
+from vofgpu.backend.kernel import Cell, Field, Vector, helper, kernel
 from vofgpu.backend.layout import AXES, BLOCK, CUBE, DIMENSION, STEP, STRIDE
 from vofgpu.grid.geometry import Metric, Site, dot, edge_aperture, metric_at, turned
 
@@ -31,7 +31,7 @@ def _with_segment(cut: Square, x0: float, y0: float, x1: float, y1: float) -> Sq
     return Square(cut.area + 0.5 * (x0 * y1 - y0 * x1), x0, y0, x1, y1, cut.x0, cut.y0, cut.x1, cut.y1)
 
 
-@large_helper
+@helper
 def _cut_square(level: Field, lowest: int, right: int, up: int) -> Square:
     cut = Square(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     area = entry_x = entry_y = exit_x = exit_y = 0.0
@@ -92,7 +92,7 @@ def _triangle(apex: Vector, depth: float, ends: tuple[float, ...], sides: Vector
 
 @helper
 def _in_cube(level: Field, lowest: int, metric: Metric) -> tuple[float, float]:
-    count, total = 0.0, (0.0, 0.0, 0.0)
+    count, total = 0.0, tuple(0.0 for _ in AXES)
     for edge in range(12):
         found, point = _crossing(level, lowest, edge)
         count, total = count + found, tuple(total[d] + point[d] for d in AXES)

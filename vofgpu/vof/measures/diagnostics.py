@@ -7,7 +7,7 @@ they are the surface's area and its sphericity.
 
 import math
 
-from vofgpu.backend.kernel import Cell, Field, PerAxis, helper, kernel
+from vofgpu.backend.kernel import Cell, Field, PerAxis, helper, kernel, reductions
 from vofgpu.backend.layout import AXES, PLANAR, STEP, by_layout
 from vofgpu.case import Case
 from vofgpu.case.expression import PLACE
@@ -26,7 +26,7 @@ def _larger(field: Field, cell: int, stride: int) -> float:
     return max(abs(field[cell]), abs(field[cell + stride]))
 
 
-@kernel(reduce=by_layout(lambda layout: ("sum",) * (2 + 3 * layout.dimension) + ("max",) * 4))
+@kernel(reduce=by_layout(lambda layout: reductions(2 + 3 * layout.dimension, 4)))
 def measure_cells(
     cell: Cell, site: Site, phase: Field, filtered: Field, velocity: PerAxis[Field], rate: PerAxis[Field]
 ) -> tuple[float, ...]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Axis, Block, Field, Real, Single, Steps, Vector, helper, kernel, large_helper
+from vofgpu.backend.kernel import Axis, Block, Field, Real, Single, Steps, Vector, helper, kernel
 from vofgpu.backend.layout import ACROSS, AROUND, AXES, BLOCK, BLOCK_SIZE, ORIGIN
 from vofgpu.case import Case
 from vofgpu.grid.geometry import Geometry, block_metric, pick, spacing, turned
@@ -25,7 +25,7 @@ def _parabola(offset: float) -> tuple[float, float, float]:
     return bend - 0.5 * offset, 1.0 - 2.0 * bend, bend + 0.5 * offset
 
 
-@large_helper
+@helper
 def _at_offset(phase: Real, cell: int, steps: tuple[int, ...], offsets: Vector) -> float:
     weights = tuple(_parabola(offsets[d]) for d in AXES)
     return sum(

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vofgpu.backend.base import Array, Blocks, Extent
 from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, Real, helper, kernel
@@ -71,7 +72,7 @@ class Side:
         self.members = np.flatnonzero(self.grid.tree.touches(self.index))
         self.blocks.select(self.members)
 
-    def points(self, ticks: Mapping[int, Floats]) -> list[Floats]:
+    def points(self, ticks: Mapping[int, NDArray[Any]]) -> list[Floats]:
         """As [block, face, sample]. Each tangent has its ticks as [face, sample], in cells from a block's corner."""
         tree = self.grid.tree.subset(self.members)
         lines = (ticks[axis].ravel() if axis in ticks else [BLOCK * self.is_upper] for axis in self.grid.axes)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Lane, Lanes, Out, kernel, large_helper
+from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Lane, Lanes, Out, helper, kernel
 from vofgpu.backend.layout import AXES, BLOCK, STEP
 from vofgpu.grid.geometry import Geometry, Metric, Site, aperture, metric_at, pick, place_of, site_of, spacing
 from vofgpu.vof.interface.contours import Membership, Pieces, members_of, rounded
@@ -20,7 +20,7 @@ class Walls(NamedTuple):
     angles: Angles
 
 
-@large_helper
+@helper
 def _donor_share(
     phase: Field, cell: int, axis: int, along: int, site: Site, metric: Metric, walls: Walls, carried: float
 ) -> float:

@@ -10,7 +10,7 @@ and the gradient of f is the unit normal all round the circle.
 import math
 from typing import NamedTuple
 
-from vofgpu.backend.kernel import helper, large_helper
+from vofgpu.backend.kernel import helper
 
 # Below this sine of half an arc's angle, its series is more exact than the closed form.
 SMALL_ARC = 0.02
@@ -51,7 +51,7 @@ def _with_chord(cut: Cut, x0: float, y0: float, x1: float, y1: float, taper: flo
     return Cut(cut.volume + volume, cut.length, cut.x, cut.y, cut.square)
 
 
-@large_helper
+@helper
 def _with_arc(cut: Cut, x0: float, y0: float, x1: float, y1: float, bend: float, taper: float) -> Cut:
     """Add an arc that bulges to the right of its chord. Simpson's rule does for the integrals along it."""
     wide, tall = x1 - x0, y1 - y0
@@ -77,7 +77,7 @@ def _with_arc(cut: Cut, x0: float, y0: float, x1: float, y1: float, bend: float,
     )
 
 
-@large_helper
+@helper
 def cut_cell(circle: Circle, centre_x: float, centre_y: float, aspect: float, taper: float) -> Cut:
     """For the cell about a centre, over its volume, with positions from the origin and weights 1 + taper x."""
     # A hollow is the rest of a disc, whose outline in the cell is convex.

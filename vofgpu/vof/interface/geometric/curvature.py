@@ -6,7 +6,7 @@ neighbours make up the rest. No radius may be smaller than a cell; the cells whe
 
 import math
 
-from vofgpu.backend.kernel import Block, Cell, Field, Lane, Lanes, Out, PerAxis, helper, kernel, large_helper
+from vofgpu.backend.kernel import Block, Cell, Field, Lane, Lanes, Out, PerAxis, helper, kernel
 from vofgpu.backend.layout import AROUND, AXES, DIMENSION
 from vofgpu.grid.geometry import Geometry, Metric, Site, metric_at, site_of
 from vofgpu.vof.forces.taming import NO_CURVATURE
@@ -51,7 +51,7 @@ def _on_wall(
     return bend_to_angle(phase, cell, side, cosine, metric), nearness_of_contact(phase, cell, side, cosine, metric)
 
 
-@large_helper
+@helper
 def _estimate(
     phase: Field, cell: int, site: Site, walls: Walls, heights: PerAxis[Field], uses_heights: int
 ) -> tuple[float, float]:

@@ -11,7 +11,7 @@ cells away, so the stencil is nine cells long on two layers of ghosts.
 
 import math
 
-from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, helper, kernel, large_helper
+from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, helper, kernel
 from vofgpu.backend.layout import AXISYMMETRIC, PLANAR
 from vofgpu.grid.geometry import Metric, Site, capacity, metric_at
 from vofgpu.grid.patterns import Ghosts
@@ -89,7 +89,7 @@ def lengthen_columns(
             height[cell] = _stored(total, moment, 2.5 + reach, 1.0 if low > high else -1.0, axis, metric)
 
 
-@large_helper
+@helper
 def column_height(height: Field, cell: int, along: int, orientation: int) -> float:
     """How far out of fluid 1 the interface lies from the cell's centre, by the nearest height in its column."""
     nearest = NO_HEIGHT

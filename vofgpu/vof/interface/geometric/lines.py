@@ -7,7 +7,7 @@ share of area would misplace lines by h^2 / r, which is an error of order one in
 
 import math
 
-from vofgpu.backend.kernel import Field, helper, large_helper
+from vofgpu.backend.kernel import Field, helper
 from vofgpu.backend.layout import STRIDE, WEIGHTED
 from vofgpu.grid.geometry import Metric, aperture, capacity, per_aperture, spacing
 
@@ -16,7 +16,7 @@ TAPER_STEPS = 8
 TAPER_TOLERANCE = 1e-7
 
 
-@large_helper
+@helper
 def line_normal(phase: Field, cell: int) -> tuple[float, float]:
     """The normal out of fluid 1, scaled so that |a| + |b| = 1."""
     rising = phase[cell - 1 - STRIDE] - phase[cell + 1 + STRIDE]
@@ -34,7 +34,7 @@ def line_normal(phase: Field, cell: int) -> tuple[float, float]:
     return (a / size, b / size) if size > 0.0 else (1.0, 0.0)
 
 
-@large_helper
+@helper
 def line_offset(phase: float, a: float, b: float) -> float:
     small, large = min(abs(a), abs(b)), max(abs(a), abs(b))
     least = min(phase, 1.0 - phase)
@@ -56,7 +56,7 @@ def area_below(a: float, b: float, offset: float) -> float:
     return least if offset < 0.0 else 1.0 - least
 
 
-@large_helper
+@helper
 def moment_below(a: float, b: float, offset: float) -> float:
     """The integral of x over fluid 1."""
     small, large = min(abs(a), abs(b)), max(abs(a), abs(b))
@@ -72,7 +72,7 @@ def moment_below(a: float, b: float, offset: float) -> float:
     return moment if a > 0.0 else -moment
 
 
-@large_helper
+@helper
 def line_middle(a: float, b: float, offset: float) -> tuple[float, float]:
     """The middle of the part of a line that lies in the cell."""
     square = a * a + b * b
@@ -87,7 +87,7 @@ def line_middle(a: float, b: float, offset: float) -> tuple[float, float]:
     return x - b * middle, y + a * middle
 
 
-@large_helper
+@helper
 def tapered_offset(phase: float, a: float, b: float, taper: float) -> float:
     """The offset of a line that holds `phase` of a cell's volume."""
     if taper == 0.0:
@@ -114,7 +114,7 @@ def taper_of(metric: Metric, columns: int) -> float:
     return metric.widening / (capacity(metric) + columns * metric.widening) if WEIGHTED else 0.0
 
 
-@large_helper
+@helper
 def line_share(phase: float, a: float, b: float, carried: float, axis: int, metric: Metric) -> float:
     """Of fluid 1, in what a face's donor gives up. `carried` is the flux times the step."""
     forward = carried > 0.0

@@ -10,7 +10,7 @@ At a contact line one more equation asks the circle to meet the wall at the cont
 import math
 from typing import NamedTuple
 
-from vofgpu.backend.kernel import Field, helper, large_helper
+from vofgpu.backend.kernel import Field, helper
 from vofgpu.backend.layout import STRIDE
 from vofgpu.grid.geometry import Metric, capacity
 from vofgpu.vof.interface.geometric.arcs import Circle, cut_cell
@@ -86,7 +86,7 @@ def _usable_cells(phase: Field, cell: int, axis: int, upwards: bool, walls: int)
     return usable
 
 
-@large_helper
+@helper
 def _phase_equations(phase: Field, cell: int, axis: int, usable: int, circle: Circle, metric: Metric) -> Equations:
     sums, aspect = Equations(DAMPING, 0.0, 0.0, DAMPING, 0.0, DAMPING, 0.0, 0.0, 0.0), metric.sides[1] / metric.sides[0]
     distance, bend = circle.distance, circle.bend
@@ -112,7 +112,7 @@ def _phase_equations(phase: Field, cell: int, axis: int, usable: int, circle: Ci
     return sums
 
 
-@large_helper
+@helper
 def _with_angle(sums: Equations, circle: Circle, side: int, cosine: float, weight: float, aspect: float) -> Equations:
     """The normal's part away from the wall is the cosine, wherever the circle meets it."""
     inward = -1.0 if side & 1 else 1.0
@@ -146,7 +146,7 @@ def _total_curvature(circle: Circle, metric: Metric) -> float:
     return (circle.bend + outward / max(capacity(metric) / metric.widening + x, 0.25)) / metric.sides[0]
 
 
-@large_helper
+@helper
 def _fit_along(
     phase: Field, cell: int, axis: int, circle: Circle, metric: Metric, angles: Angles, walls: int, inside: int
 ) -> tuple[Circle, float]:
@@ -173,7 +173,7 @@ def _fit_along(
     return circle, 0.0
 
 
-@large_helper
+@helper
 def circle_curvature(
     phase: Field, cell: int, metric: Metric, angles: Angles, walls: int, near: int
 ) -> tuple[float, float]:

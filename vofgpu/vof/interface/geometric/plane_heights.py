@@ -6,7 +6,7 @@ so a drop at rest has one curvature to fourth order wherever it lies on the grid
 
 import math
 
-from vofgpu.backend.kernel import Field, PerAxis, helper, large_helper
+from vofgpu.backend.kernel import Field, PerAxis, helper
 from vofgpu.backend.layout import STRIDE
 from vofgpu.grid.geometry import Metric, capacity, pick, spacing
 from vofgpu.vof.forces.taming import NO_CURVATURE
@@ -31,7 +31,7 @@ def _sine(slope: float) -> float:
     return slope / math.sqrt(1.0 + slope * slope)
 
 
-@large_helper
+@helper
 def _circle_height(sine: float, bend: float, middle: float, radius: float, axis: int) -> float:
     """The height of a circle through the origin, in the column about `middle`, all in widths of a column.
 
@@ -54,7 +54,7 @@ def _circle_height(sine: float, bend: float, middle: float, radius: float, axis:
     return height
 
 
-@large_helper
+@helper
 def _curvature_along(
     height: Field, cell: int, axis: int, orientation: int, metric: Metric, wall: int, cosine: float
 ) -> float:

@@ -6,7 +6,7 @@ The normal is the mixed Youngs-centred estimate (Aulisa et al. 2007), and the vo
 
 import math
 
-from vofgpu.backend.kernel import Field, Vector, helper, large_helper
+from vofgpu.backend.kernel import Field, Vector, helper
 from vofgpu.backend.layout import AROUND, AXES, STEP
 from vofgpu.grid.geometry import Metric, spacing, turned
 from vofgpu.vof.interface.geometric.lines import area_below, moment_below
@@ -15,7 +15,7 @@ from vofgpu.vof.interface.geometric.lines import area_below, moment_below
 MOST_STEPS, LAST_STEP = 12, 1e-9
 
 
-@large_helper
+@helper
 def plane_normal(phase: Field, cell: int) -> Vector:
     """The normal out of fluid 1, scaled so that the magnitudes of its parts add up to 1."""
     # The fall across the cube of three, by each row that runs through it: the middle one, beside it, and diagonal.
@@ -64,7 +64,7 @@ def _past_an_edge(depth: float, small: float, medium: float, large: float) -> tu
     return scale * volume, scale * (2.0 * depth - small - (first * first + second * second) * per_small)
 
 
-@large_helper
+@helper
 def volume_below(normal: Vector, offset: float) -> float:
     small, medium, large = _sorted(normal)
     depth, least = 0.5 * (small + medium + large) - abs(offset), 0.0
@@ -77,7 +77,7 @@ def volume_below(normal: Vector, offset: float) -> float:
     return least if offset < 0.0 else 1.0 - least
 
 
-@large_helper
+@helper
 def plane_offset(phase: float, normal: Vector) -> float:
     small, medium, large = _sorted(normal)
     least = min(phase, 1.0 - phase)
@@ -96,7 +96,7 @@ def plane_offset(phase: float, normal: Vector) -> float:
     return depth - 0.5 if phase < 0.5 else 0.5 - depth
 
 
-@large_helper
+@helper
 def plane_middle(normal: Vector, offset: float) -> Vector:
     """The centroid of the part of a plane that lies in the cell, from its shadow along the normal's greatest part."""
     axis = 0 if abs(normal[0]) >= max(abs(normal[1]), abs(normal[2])) else 1 if abs(normal[1]) >= abs(normal[2]) else 2

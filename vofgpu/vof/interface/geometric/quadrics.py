@@ -12,7 +12,7 @@ import math
 from typing import NamedTuple
 
 from vofgpu.backend.aside import set_aside, taken_back
-from vofgpu.backend.kernel import Vector, helper, large_helper
+from vofgpu.backend.kernel import Vector, helper
 from vofgpu.backend.layout import AXES
 from vofgpu.grid.geometry import dot
 from vofgpu.vof.interface.geometric.arcs import Circle, cut_cell
@@ -34,7 +34,7 @@ class Quadric(NamedTuple):
 
 
 # Changes of the direction (a, c) in radians, and of the five other numbers.
-Change = tuple[float, float, float, float, float, float]
+Change = tuple[float, ...]
 UNKNOWNS = 6
 
 
@@ -64,7 +64,7 @@ def _root(value: float, slope: float, second: float) -> float:
     return -2.0 * value / (slope + math.sqrt(max(slope * slope - 2.0 * second * value, 0.0)) + 1e-100)
 
 
-@large_helper
+@helper
 def mean_curvature(surface: Quadric) -> float:
     """The sum of the principal curvatures, where the gradient at the origin leads."""
     normal = surface.a, surface.c, surface.lean
@@ -75,7 +75,7 @@ def mean_curvature(surface: Quadric) -> float:
     return (trace - dot(gradient, _second_times(surface, gradient)) / square) / math.sqrt(square)
 
 
-@large_helper
+@helper
 def cosine_on_wall(surface: Quadric, inward: Vector, gap: float) -> float:
     """Of the angle at which the surface meets a wall `gap` behind the origin. It is beyond 1 if they do not meet."""
     value, gradient = _value_and_gradient(surface, tuple(-gap * inward[d] for d in AXES))
@@ -89,10 +89,8 @@ def cosine_on_wall(surface: Quadric, inward: Vector, gap: float) -> float:
     return away / math.sqrt(max(away * away + slope * slope - 2.0 * second * value, 1e-3))
 
 
-@large_helper
-def _cut_slice(
-    surface: Quadric, u: float, v: float, w: float, height: float
-) -> tuple[float, float, float, float, float, float, float]:
+@helper
+def _cut_slice(surface: Quadric, u: float, v: float, w: float, height: float) -> tuple[float, ...]:
     """The share of fluid 1 in a rectangle about (u, v), 1 wide, and its derivatives by the unknowns."""
     a, c, twist = surface.a, surface.c, surface.twist * w
     x, y, value = a + twist * c, c - twist * a, w * (surface.lean + 0.5 * surface.arch * w) - surface.distance
@@ -120,10 +118,8 @@ def _next_root(square: float, linear: float, constant: float, start: float, end:
     return far if start < far < end else end
 
 
-@large_helper
-def cut_column(
-    surface: Quadric, u: float, v: float, w: float, height: float, depth: float
-) -> tuple[float, float, float, float, float, float, float]:
+@helper
+def cut_column(surface: Quadric, u: float, v: float, w: float, height: float, depth: float) -> tuple[float, ...]:
     """As `_cut_slice`, for a box about (u, v, w). Gauss's rule runs between the slices that pass through its edges."""
     kept, start, last = set_aside((0.0,) * (UNKNOWNS + 1)), w - 0.5 * depth, w + 0.5 * depth
     while start < last:

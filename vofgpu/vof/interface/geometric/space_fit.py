@@ -12,7 +12,7 @@ import math
 from typing import NamedTuple
 
 from vofgpu.backend.aside import set_aside, taken_back
-from vofgpu.backend.kernel import Field, Vector, helper, large_helper
+from vofgpu.backend.kernel import Field, Vector, helper
 from vofgpu.backend.layout import AXES, STEP
 from vofgpu.grid.geometry import Metric, dot, pick, spacing, turned
 from vofgpu.vof.interface.geometric.heights import NEARLY_PURE
@@ -106,10 +106,10 @@ def _reach(phase: Field, cell: int, step: int, most: int, falls: bool) -> int:
     return most
 
 
-@large_helper
+@helper
 def _column_row(
     phase: Field, cell: int, frame: Frame, i: int, k: int, upwards: bool, around: Surroundings, surface: Quadric
-) -> tuple[float, float, float, float, float, float, float]:
+) -> tuple[float, ...]:
     """The derivatives of what the surface holds in column (i, k), and by how much that falls short."""
     step, tall = frame.steps[1], frame.sides[1]
     walls, near = sides_across(around.walls, frame.axes[1]), sides_across(around.near, frame.axes[1])
@@ -126,10 +126,10 @@ def _column_row(
     return *(weight * count * cut[n + 1] for n in range(UNKNOWNS)), weight * (held - count * cut[0])
 
 
-@large_helper
+@helper
 def _angle_row(
     phase: Field, cell: int, frame: Frame, side: int, around: Surroundings, surface: Quadric
-) -> tuple[float, float, float, float, float, float, float]:
+) -> tuple[float, ...]:
     cosine = cosine_at(around.angles, cell, side)
     inward = tuple((-1.0 if side & 1 else 1.0) * (frame.axes[d] == side // 2) for d in AXES)
     gap = 0.5 * abs(dot(inward, frame.sides))
@@ -227,7 +227,7 @@ def _curvature(phase: float, surface: Quadric, frame: Frame, normal: Vector) -> 
     return curvature
 
 
-@large_helper
+@helper
 def quadric_curvature(
     phase: Field, cell: int, metric: Metric, angles: Angles, walls: int, near: int
 ) -> tuple[float, float]:

@@ -12,7 +12,7 @@ and a surface that does not change along an axis has that of `plane_heights`.
 import math
 from typing import NamedTuple
 
-from vofgpu.backend.kernel import Field, PerAxis, Vector, helper, large_helper
+from vofgpu.backend.kernel import Field, PerAxis, Vector, helper
 from vofgpu.backend.layout import AROUND, AXES, STEP
 from vofgpu.grid.geometry import Metric, pick, turned
 from vofgpu.vof.forces.taming import NO_CURVATURE
@@ -49,10 +49,8 @@ def _sine(rise: float, other: float) -> float:
     return rise / math.sqrt(1.0 + rise * rise + other * other)
 
 
-@large_helper
-def _differences(
-    middle: float, around: tuple[float, ...], depth: float, turn: int
-) -> tuple[float, float, float, float, float]:
+@helper
+def _differences(middle: float, around: tuple[float, ...], depth: float, turn: int) -> tuple[float, ...]:
     """A `Patch` in terms of the unit normal, in which the differences of a round surface have far smaller errors.
 
     `around` is at -x, +x, -y, +y, and then at (1, turn) and (-1, -turn). A column is `depth` wide along y.
@@ -89,7 +87,7 @@ def _height(quadric: Patch, k: float, x: float, y: float) -> float:
     return 2.0 * rest / (1.0 + math.sqrt(max(1.0 + 2.0 * k * rest, 0.0)))
 
 
-@large_helper
+@helper
 def _mean_height(quadric: Patch, k: float, i: float, j: float, depth: float) -> float:
     return sum(a * b * _height(quadric, k, i + x, (j + y) * depth) for x, a in _POINTS for y, b in _POINTS)
 
@@ -105,7 +103,7 @@ def _is_gentle(patch: Patch, length: float, k: float, product: float, depth: flo
     return abs(k) <= sharpest * length and max(reach, steepest + 1.5 * min(by_x, by_y) / length) <= STEEPEST
 
 
-@large_helper
+@helper
 def _curvature_along(height: Field, cell: int, axis: int, orientation: int, turn: int, metric: Metric) -> float:
     (along, x, y), (tall, wide, deep) = turned(STEP, axis), turned(metric.sides, axis)
     tall, depth, moves = tall / wide, deep / wide, (-x, x, -y, y, x + turn * y, -x - turn * y)

@@ -9,13 +9,13 @@ Vectors here are turned to the wall: their first part points away from it, and t
 import math
 from itertools import product
 
-from vofgpu.backend.kernel import Field, Vector, helper, large_helper
+from vofgpu.backend.kernel import Field, Vector, helper
 from vofgpu.backend.layout import ACROSS, AXES, DIMENSION, STEP, by_layout
 from vofgpu.grid.geometry import Metric, turned
 from vofgpu.vof.interface.geometric.facets import is_mixed, offset_of, wetted_floor
 from vofgpu.vof.sides.borders import outward
 
-# From this nearness on, a facet lies wholly at the contact angle. A film's slope is too flat there, and would run ahead.
+# From this nearness on, a facet lies wholly at the contact angle. A film's slope is too flat, and would run ahead.
 NEAR = 0.2
 # The cells of a row along the wall, as moves along each of its axes.
 _PATCH = by_layout(lambda layout: tuple(product((0,), *[(-1, 0, 1)] * (layout.dimension - 1))))
@@ -26,7 +26,7 @@ def _fall_along(phase: Field, cell: int, inward: int, step: int) -> float:
     return (phase[cell - step] - phase[cell + step]) + (phase[cell + inward - step] - phase[cell + inward + step])
 
 
-@large_helper
+@helper
 def _falls(phase: Field, cell: int, side: int) -> Vector:
     """How the phase of the first two rows falls away from the wall, over three cells, and along it."""
     steps, inward = turned(STEP, side // 2), -outward(side)
@@ -52,12 +52,12 @@ def _contact_normal(falls: Vector, cosine: float, side: int, metric: Metric) -> 
     return _scaled((cosine * sides[0], *(sine * falls[d] / slope for d in ACROSS)))
 
 
-@large_helper
+@helper
 def _wetted_share(phase: float, normal: Vector) -> float:
     return wetted_floor(normal, offset_of(phase, normal, 0.0)) if is_mixed(phase) else phase
 
 
-@large_helper
+@helper
 def nearness_of_contact(phase: Field, cell: int, side: int, cosine: float, metric: Metric) -> float:
     """1 where the cell and its neighbours along the wall run from wet to dry, and 0 where they are alike."""
     normal, steps = _contact_normal(_falls(phase, cell, side), cosine, side, metric), turned(STEP, side // 2)
@@ -90,7 +90,7 @@ def bend_to_angle(phase: Field, cell: int, side: int, cosine: float, metric: Met
     return (math.acos(cosine) - math.atan2(along, away)) / min(sides[d] for d in AXES)
 
 
-@large_helper
+@helper
 def wall_normal(phase: Field, cell: int, side: int, cosine: float, metric: Metric) -> Vector:
     """As `normal_of`, for a cell on the side."""
     falls = _falls(phase, cell, side)
