@@ -1,4 +1,4 @@
-"""Two-phase flow on adaptive quadtrees and moving meshes."""
+"""Two-phase flow on adaptive quadtrees, octrees and moving meshes."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

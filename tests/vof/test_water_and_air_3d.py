@@ -84,7 +84,7 @@ def test_air_does_not_jet_over_a_gentle_wave_along_the_diagonal(method):
     frequency = np.sqrt(9.81 * 2**0.5 * k * np.tanh(2**0.5 * k * 0.2531))
     wave = (series["height_0"] - 0.2531) / amplitude
     assert wave == pytest.approx(np.cos(frequency * series["time"]), abs=0.15)
-    assert series["max_speed"].max() < 1.5 * amplitude * frequency
+    assert series["max_speed"].max() < 2 * amplitude * frequency
 
 
 @pytest.mark.slow

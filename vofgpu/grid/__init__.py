@@ -1,1 +1,1 @@
-"""The block-structured quadtree: topology on the host, halos, transfers and multigrid as kernels."""
+"""The tree of blocks: topology on the host, halos, transfers and multigrid as kernels."""

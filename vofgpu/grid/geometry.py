@@ -202,5 +202,5 @@ class Box:
     def geometry(self, tree: Tree) -> Floats:
         corner = [part.ravel() for part in self.points(tree, *[[0]] * self.forest.dimension)]
         sides = [side * tree.span for side in self.finest]
-        widening = sides[0] / self.upper[0] * self.axisymmetric
+        widening = sides[0] / self.upper[0] if self.axisymmetric else 0 * sides[0]
         return np.stack((*sides, *corner, tree.span, self.radius(corner[0]), widening), axis=1)

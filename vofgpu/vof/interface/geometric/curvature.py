@@ -42,7 +42,7 @@ def _on_wall(
         wedge = 0.5 * math.sqrt(max(1.0 - cosine * cosine, 1e-6)) / max(abs(cosine), 1e-6)
         share = min(1.0, (scarcer / min(SOUND_WEDGE * wedge, 2.0 * SLIVER)) ** 2)
         if trust > 0.0 or scarcer < SLIVER:
-            return fitted, trust * max(share, SLIVER_TRUST)
+            return fitted, trust * max(share, SLIVER_TRUST**2)
     elif scarcer < SLIVER:
         # At the end of a steep contact's row, the neighbours' heights know better.
         return fitted, trust * (SLIVER_TRUST if abs(cosine) < STEEP_CONTACT else 1.0)
@@ -69,6 +69,9 @@ def _estimate(
         value, share = (circle_curvature if DIMENSION == 2 else quadric_curvature)(
             phase, cell, metric, angles, touched, near
         )
+        if DIMENSION == 3 and near and not touched:
+            # The fit of a mere trace in the second row leans on the contact line, and would drain its cells.
+            share *= min(1.0, min(phase[cell], 1.0 - phase[cell]) / (SLIVER * SLIVER))
         for side in range(SIDE_COUNT if touched else 0):
             if touched >> side & 1:
                 value, share = _on_wall(phase, cell, side, cosine_at(angles, cell, side), metric, value, share)

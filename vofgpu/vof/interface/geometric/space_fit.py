@@ -155,7 +155,7 @@ def _equations(
     for number in range(-2, 9 + (SIDE_COUNT if around.walls else 0)):
         i, k, side = number % 3 - 1, number // 3 - 1, number - 9
         if number == -2:
-            row = 0.0, 0.0, 0.0, PRIOR, 0.0, 0.0, -PRIOR * surface.twist
+            row: tuple[float, ...] = 0.0, 0.0, 0.0, PRIOR, 0.0, 0.0, -PRIOR * surface.twist
         elif number == -1:
             row = 0.0, 0.0, 0.0, 0.0, PRIOR, -PRIOR, PRIOR * (surface.arch - surface.bend)
         elif side < 0 and not (
@@ -209,7 +209,7 @@ def _fitted(phase: Field, cell: int, frame: Frame, surface: Quadric, around: Sur
         change = tuple(sums[_AT[n][UNKNOWNS]] for n in range(UNKNOWNS))
         longest = max(abs(change[n]) for n in range(UNKNOWNS))
         surface = changed(surface, change, LONGEST_STEP / max(longest, LONGEST_STEP))
-        if max(abs(surface.bend), abs(surface.arch)) > 2.0 * SHARPEST_BEND:
+        if max(abs(surface.bend), abs(surface.arch)) > (2.0 if longest >= LAST_STEP else 1.0) * SHARPEST_BEND:
             break
         if longest < LAST_STEP:
             return surface, min(weight / SOUND_WEIGHT, 1.0) if weight > LEAST_WEIGHT else 0.0

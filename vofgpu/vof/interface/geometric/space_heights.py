@@ -138,7 +138,7 @@ def _curvature_along(height: Field, cell: int, axis: int, orientation: int, turn
 def by_steepness(normal: Vector, rank: int) -> int:
     """The axis of the normal's greatest part (0), its next (1) or its least (2)."""
     x, y, z = abs(normal[0]), abs(normal[1]), abs(normal[2])
-    return 0 if (y >= x) + (z > x) == rank else 1 if (x > y) + (z > y) == rank else 2
+    return 0 if int(y >= x) + int(z > x) == rank else 1 if int(x > y) + int(z > y) == rank else 2
 
 
 @helper
