@@ -3,9 +3,12 @@
 The surface force on a contour sums to the pull at its ends: nothing if it is closed, and sigma cos(angle) at each wall
 that it meets. Errors of curvature leave a net force, which propels a drop or pins a bubble to the grid. So
 
-    curvature -= lambda . normal
+    curvature -= doubt lambda . normal
 
-with the one vector lambda that cancels it. A direction in which a side can push back is left alone. So is a layer that
+with the one vector lambda that cancels it. `doubt` puts the correction where the errors are, at the sharp bends: what
+a thin rim lacks would otherwise push the whole drop along.
+
+A direction in which a side can push back is left alone. So is a layer that
 spans a periodic box: there the correction would shift a wave's force along it, and a force that lags feeds the wave.
 """
 
@@ -14,6 +17,7 @@ from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, PerAxis, 
 from vofgpu.backend.layout import AXES, DIMENSION, STEP, by_layout
 from vofgpu.grid.geometry import (
     Geometry,
+    Metric,
     block_metric,
     capacity,
     dot,
@@ -29,11 +33,21 @@ from vofgpu.vof.interface.contours import PIECES, SUMS, Contours, rounded, span_
 from vofgpu.vof.sides.borders import SIDE_COUNT, sides_across, sides_near
 from vofgpu.vof.sides.wetting import Angles, cosine_at
 
-# The sums over a contour: two vectors, and a matrix row by row.
-FORCE, FACING, MATRIX = 0, DIMENSION, by_layout(lambda layout: 2 * layout.dimension)
-WIDTH = by_layout(lambda layout: (2 + layout.dimension) * layout.dimension)
+# The sums over a contour: its size, two vectors, and a matrix row by row.
+SIZE, FORCE = 0, 1
+FACING = by_layout(lambda layout: 1 + layout.dimension)
+MATRIX = by_layout(lambda layout: 1 + 2 * layout.dimension)
+WIDTH = by_layout(lambda layout: 1 + (2 + layout.dimension) * layout.dimension)
 # A direction that holds less than this share of a contour's normals is hardly corrected.
 FAINT = 1e-3
+# A curvature, times the cell's side, up to which errors are as likely in one cell as in any other.
+SOUND = 0.2
+
+
+@helper
+def _doubt(curvature: float, metric: Metric) -> float:
+    """The error of a second-order curvature goes as its cube."""
+    return 1.0 + (abs(curvature) * min(metric.sides[d] for d in AXES) / SOUND) ** 3
 
 
 @helper
@@ -64,7 +78,7 @@ def gather_tension(
             cell = surface.pieces.cells[member]
             site, own = site_of(cell, geometry), rounded(members, cell)
             metric, sides = metric_at(site), sides_near(surface.borders, block, site.place, 1) & surface.borders.solid
-            normal = direction_of(members, cell, metric)
+            normal, doubt = direction_of(members, cell, metric), _doubt(curvature[cell], metric)
             for d in AXES:
                 area = _own_difference(own, wetted[d], cell, STEP[d], sides_across(sides, d)) * face_area(metric, d)
                 for side in range(SIDE_COUNT if sides & angles.sides else 0):
@@ -74,8 +88,9 @@ def gather_tension(
                 area *= capacity(metric)
                 sums[at + FORCE + d] += curvature[cell] * area
                 sums[at + FACING + d] += area
+                sums[at + SIZE] += area * normal[d]
                 for e in AXES:
-                    sums[at + MATRIX + DIMENSION * d + e] += area * normal[e]
+                    sums[at + MATRIX + DIMENSION * d + e] += area * doubt * normal[e]
 
 
 @helper
@@ -115,14 +130,16 @@ def balance_tension(
         root = surface.pieces.roots[piece]
         at, sides = root * SUMS, surface.pieces.sides[root] & borders.solid
         facing = sum(abs(sums[at + FACING + d]) for d in AXES)
-        size = sum(sums[at + MATRIX + (DIMENSION + 1) * d] for d in AXES)
+        size = sums[at + SIZE]
         if sides & borders.outlets or not size > 0.0 or is_layer(surface.pieces.sides[root] & ~sides, facing, size):
             continue
         # A ring feels no net force along its radius, whatever its curvature.
         multiplier = _multiplier(sums, at, sides | (metric.widening > 0.0))
         for member in range(start, end):
             cell = surface.pieces.cells[member]
-            curvature[cell] -= dot(multiplier, direction_of(surface.members, cell, metric))
+            curvature[cell] -= _doubt(curvature[cell], metric) * dot(
+                multiplier, direction_of(surface.members, cell, metric)
+            )
 
 
 def launch_balance(grid: Grid, contours: Contours, angles: Angles, wetted: tuple[Array, ...], curvature: Array) -> None:
