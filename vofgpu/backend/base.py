@@ -6,6 +6,7 @@ import gc
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 from weakref import WeakSet
 
@@ -76,11 +77,12 @@ class Scalar:
 class Blocks:
     """The blocks that a launch visits: the first `size`, or those listed in `indices`.
 
-    The count lives on the device too, so a graph outlives any change within `capacity`.
+    The count lives on the device too, so a graph outlives any change within `capacity`. That grows with
+    room for as many blocks again, up to `spare`, since each growth has every graph prepared anew.
     """
 
-    def __init__(self, backend: Backend, listed: bool = False) -> None:
-        self.backend = backend
+    def __init__(self, backend: Backend, listed: bool = False, spare: int = 0) -> None:
+        self.backend, self._spare = backend, spare
         self.size = 0
         self.capacity = 1
         self.count = backend.array(1, np.int32)
@@ -88,7 +90,7 @@ class Blocks:
 
     def resize(self, size: int) -> None:
         if size > self.capacity:
-            self.capacity = max(size, int(self.capacity * GROWTH))
+            self.capacity = max(size + min(size, self._spare), int(self.capacity * GROWTH))
             self.backend.generation += 1
         if size != self.size:
             self.size = size
@@ -228,14 +230,14 @@ class Backend(ABC):
             elif isinstance(argument, Array):
                 if argument.dtype != parameter.dtype(precision) or parameter.kind == "slot":
                     raise TypeError(f"{kernel.name}: {parameter.name} cannot be {argument.dtype}")
-                if parameter.writes and sum(other is argument for other in arguments) > 1:
+                if parameter.writes and arguments.count(argument) > 1:
                     raise TypeError(f"{kernel.name}: {parameter.name} is written, so cannot be passed twice")
             elif parameter.kind not in ("float", "slot"):
                 raise TypeError(f"{kernel.name}: {parameter.name} must be an array")
             bound.append(argument)
         if not isinstance(into, Array):
             slots = [scalar.slot for scalar in into or ()]
-            if len(slots) != len(kernel.reduce) or np.any(np.diff(slots) != 1):
+            if len(slots) != len(kernel.reduce) or any(after != before + 1 for before, after in pairwise(slots)):
                 raise TypeError(f"{kernel.name} needs {len(kernel.reduce)} consecutive scalars")
         return Launch(kernel, extent, tuple(bound), precision, into)
 

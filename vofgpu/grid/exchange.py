@@ -16,6 +16,8 @@ from vofgpu.grid.tree import Tree
 # and its `Pattern.lines`.
 HEADER = 7
 HALF = BLOCK // 2
+# Entries of a new table, which then seldom has to grow in a plane.
+FIRST_ROOM = 2**13
 
 
 class LinkTables(NamedTuple):
@@ -160,7 +162,9 @@ class _Patterns:
 
     def __init__(self, backend: Backend, rule: Rule, dtype: np.dtype) -> None:
         self._rule = rule
-        self.tables = PatternTables(*(backend.array(1, kind) for kind in (np.int32, np.int32, np.int32, dtype)))
+        self.tables = PatternTables(
+            *(backend.array(FIRST_ROOM, kind) for kind in (np.int32, np.int32, np.int32, dtype))
+        )
         # The first tap is a zero, for the kernel to start its sums from.
         self._places, self._targets, self._taps = 0, 0, 1
 

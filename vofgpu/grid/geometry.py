@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -171,11 +172,11 @@ class Box:
     min_depth: int = 0
     axisymmetric: bool = False
 
-    @property
+    @cached_property
     def layout(self) -> Layout:
         return Layout(self.forest.dimension, self.axisymmetric)
 
-    @property
+    @cached_property
     def finest(self) -> tuple[float, ...]:
         """The sides of a cell at the greatest depth."""
         return tuple(

@@ -23,6 +23,8 @@ T = TypeVar("T")
 Arrays = tuple[Array, ...]
 # Values that pass between host and device at a time, which bounds the memory of a copy.
 BATCH_VALUES = 2**21
+# A small grid has room to grow by this many cells.
+SPARE_CELLS = 2**14
 
 
 @kernel()
@@ -54,7 +56,7 @@ class Region:
     def __init__(self, catalogue: Catalogue, listed: bool = False) -> None:
         self.catalogue, self.backend, self.layout = catalogue, catalogue.backend, catalogue.layout
         self.axes = self.layout.axes
-        self.blocks = Blocks(self.backend, listed)
+        self.blocks = Blocks(self.backend, listed, SPARE_CELLS // self.layout.block_cells)
         self.exchange = Exchange(catalogue, self.blocks)
         self.over = self.blocks.over
         self.cells, self.whole = self.over(self.layout.cells[0]), self.over(self.layout.whole)

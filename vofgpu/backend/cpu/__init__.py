@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from vofgpu.backend.base import Launch
 from vofgpu.backend.cache import cache_folder
 from vofgpu.backend.cpu.native import kernel_address
-from vofgpu.backend.cpu.program import Program
+from vofgpu.backend.cpu.program import Program, group_launches
 from vofgpu.backend.cpu.team import Team, default_threads
 from vofgpu.backend.host import HostBackend
 
@@ -16,6 +16,8 @@ class CpuBackend(HostBackend):
         super().__init__()
         self._notify = notify
         self._functions: dict[tuple[object, ...], int] = {}
+        # By the identity of a graph's launches, which are kept so that it stays theirs.
+        self._groups: dict[int, tuple[Sequence[Launch], list[list[Launch]]]] = {}
         self._team = Team(threads or default_threads(), self._announce)
 
     def _announce(self) -> None:
@@ -35,9 +37,13 @@ class CpuBackend(HostBackend):
         return self._functions[key]
 
     def prepare(self, launches: Sequence[Launch]) -> Callable[[], None]:
-        program, team = Program(launches, self.pool, self._function), self._team
+        known = self._groups.get(id(launches)) or (launches, group_launches(launches))
+        if len(launches) > 1:
+            self._groups[id(launches)] = known
+        program, team = Program(known[1], self.pool, self._function), self._team
         return lambda: team.run(program.address)
 
     def close(self) -> None:
         self._team.close()
+        self._groups.clear()
         super().close()

@@ -61,14 +61,13 @@ def group_launches(launches: Sequence[Launch]) -> list[list[Launch]]:
 
 
 class Program:
-    def __init__(self, launches: Sequence[Launch], pool: NDArray[Any], function: Callable[[Launch], int]) -> None:
+    def __init__(self, groups: Sequence[list[Launch]], pool: NDArray[Any], function: Callable[[Launch], int]) -> None:
         self._pool = pool.ctypes.data
         self._function = function
         # The table holds bare addresses, so this keeps what they point to alive.
         self._referenced: list[NDArray[Any]] = []
         self._addresses: dict[Array, int] = {}
-        groups = [self._group(group) for group in group_launches(launches)]
-        self.address = self._table([len(groups), *groups])
+        self.address = self._table([len(groups), *map(self._group, groups)])
 
     def _keep(self, values: NDArray[Any]) -> int:
         self._referenced.append(values)

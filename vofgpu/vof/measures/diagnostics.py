@@ -99,13 +99,16 @@ class Diagnostics:
     def motion(self) -> Motion:
         return Motion(*(scalar.value for scalar in self._cells[-3:]))
 
+    def _contour_area(self) -> float:
+        return self._grid.box.revolution * (self._cells[0].value + self._contour[1].value)
+
     def totals(self) -> dict[str, float]:
         revolution = self._grid.box.revolution
         return {
             **{
                 f"velocity_{name}": revolution * part.value for name, part in zip(PLACE, self._velocities, strict=False)
             },
-            "contour_area": revolution * (self._cells[0].value + self._contour[1].value),
+            "contour_area": self._contour_area(),
         }
 
     def columns(self) -> dict[str, float]:
@@ -115,7 +118,7 @@ class Diagnostics:
         )
         centroid = [self.laps.followed(axis, within) for axis, within in enumerate(centroid)]
         perimeter = box.revolution * self._contour[0].value
-        enclosed, is_flat = max(self.totals()["contour_area"], 0.0), box.layout == PLANAR
+        enclosed, is_flat = max(self._contour_area(), 0.0), box.layout == PLANAR
         ideal = math.sqrt(4 * math.pi * enclosed) if is_flat else (36 * math.pi * enclosed**2) ** (1 / 3)
         return {
             "cells": len(self._grid.tree) * box.layout.block_cells,
