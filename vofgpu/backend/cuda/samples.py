@@ -17,8 +17,9 @@ from vofgpu.backend.cpu import CpuBackend
 from vofgpu.backend.cuda.cooperative import Replacement, named_arguments, runs
 
 # These keep their recorded values. Noise would make the equations that their kernels solve nearly singular: a contour's
-# matrix of normals has to be positive, and a quadric needs a surface to fit.
-_STRUCTURED_IN_3D = ("balance_tension.sums", "estimate_curvature.phase")
+# matrix of normals has to be positive, and a quadric needs a surface to fit. Random sums also leave no drop
+# small enough to be tamed.
+_STRUCTURED_IN_3D = ("balance_tension.sums", "tame_curvature.sums", "estimate_curvature.phase")
 
 
 @dataclass(frozen=True)
