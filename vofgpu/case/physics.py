@@ -102,6 +102,7 @@ class Interface(Table):
     shape: Formula = setting(..., "fluid 1 starts where this is positive")
     surface_tension: NonNegative = setting(0, "force per length")
     method: Literal["filtered", "geometric"] = setting("filtered", "how the VOF solver carries the interface")
+    least_volume: NonNegative = setting(0, "smaller drops and bubbles are removed as they appear; 0 keeps all")
     filtered: Filtered = setting({}, 'Settings of method = "filtered"')
     geometric: Geometric = setting({}, 'Settings of method = "geometric"')
 

@@ -65,6 +65,7 @@ class Output(Table):
     interface_interval: Positive | None = setting(
         None, "in 3D, time between files of the interface; default: with the fields, and each sixth of the run"
     )
+    drops: bool = setting(False, "write drops.csv: the connected bodies of both fluids, at each output time")
     auxiliary: bool = setting(False, "also write filtered_phase, phase_gradient and curvature")
     extension: Literal["hdf", "vtkhdf"] = setting("hdf", "of field files; ParaView 5.11 needs hdf")
     checkpoint_seconds: NonNegative = setting(300, "wall-clock time between checkpoints; 0: every step")

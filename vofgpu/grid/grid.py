@@ -17,6 +17,7 @@ from vofgpu.grid.named import Carried, Named
 from vofgpu.grid.ownership import Ownership
 from vofgpu.grid.patterns import Ghosts, Rule
 from vofgpu.grid.tree import Flags, Tree
+from vofgpu.ranks import ALONE
 
 T = TypeVar("T")
 # A field for each axis.
@@ -55,7 +56,7 @@ class Region:
 
     def __init__(self, catalogue: Catalogue, listed: bool = False) -> None:
         self.catalogue, self.backend, self.layout = catalogue, catalogue.backend, catalogue.layout
-        self.axes = self.layout.axes
+        self.axes, self.ranks = self.layout.axes, ALONE
         self.blocks = Blocks(self.backend, listed, SPARE_CELLS // self.layout.block_cells)
         self.exchange = Exchange(catalogue, self.blocks)
         self.over = self.blocks.over

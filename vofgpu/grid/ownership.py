@@ -14,7 +14,7 @@ class Ownership:
     """A run of the `whole` tree's leaves in Morton order. `held` numbers those, and then the ghosts, in the tree."""
 
     def __init__(self, whole: Tree, owned: range | None = None) -> None:
-        self.whole = whole
+        self.whole, self.first = whole, 0 if owned is None else owned.start
         self._owned = np.arange(len(whole)) if owned is None else np.array(owned)
         self.tree = whole if owned is None else whole.subset(self._owned)
         links = neighbour_links(whole, targets=self._owned)
