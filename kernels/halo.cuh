@@ -1,4 +1,4 @@
-// Filling a block's ghost cells from the tables of vofgpu/grid/exchange.py.
+// Filling a block's ghost cells from the tables of vofgpu/grid/copying.py.
 //
 // A row of the thread block follows each link, so the links' chains of dependent loads overlap.
 

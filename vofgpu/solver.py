@@ -14,6 +14,7 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
+from vofgpu.ranks import ALONE, Ranks
 from vofgpu.surface import Surface
 
 VTK_TRIANGLE = 5
@@ -34,6 +35,7 @@ class Options:
     device: str = "auto"
     threads: int | None = None
     notify: Callable[[str], None] = lambda message: None
+    ranks: Ranks = ALONE
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ def open_backend(
     if os.environ.get("VOFGPU_CHECKED") == "1":
         from vofgpu.backend.checked import CheckedBackend
 
-        return CheckedBackend()
+        return CheckedBackend(options.ranks)
     from vofgpu.backend.cpu import CpuBackend
 
-    return CpuBackend(options.threads, options.notify)
+    return CpuBackend(options.threads, options.notify, options.ranks)

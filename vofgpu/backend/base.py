@@ -5,7 +5,6 @@ from __future__ import annotations
 import gc
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 from weakref import WeakSet
@@ -14,8 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from vofgpu.backend.kernel import Variant
+from vofgpu.backend.launches import Launch, Node
 from vofgpu.backend.layout import PLANAR, Shape
+from vofgpu.backend.schedule import scheduled
 from vofgpu.errors import RunError
+from vofgpu.ranks import ALONE, Ranks
 
 SCALAR_SLOTS = 4096
 # Arrays grow by at least this factor, so that most regrids keep every address and every recorded graph.
@@ -111,21 +113,6 @@ class Extent(NamedTuple):
     shape: Shape
 
 
-@dataclass(frozen=True)
-class Launch:
-    """A checked call of a kernel. Each argument is an Array, a Scalar or an int.
-
-    A reducing kernel leaves its results in consecutive scalars, or, if `into` is an array, one row there for
-    each visited block, in the order visited. Over no blocks a sum is 0 and a maximum is -inf.
-    """
-
-    kernel: Variant
-    extent: Extent
-    arguments: tuple[Any, ...]
-    precision: str
-    into: Sequence[Scalar] | Array | None
-
-
 class Graph:
     """Runs the launches that a function makes, calling the function only once for each set of arguments.
 
@@ -135,8 +122,8 @@ class Graph:
     def __init__(self, backend: Backend, function: Callable[..., None]) -> None:
         self._backend = backend
         self._function = function
-        self._launches: dict[Hashable, list[Launch]] = {}
-        self._prepared: dict[Hashable, tuple[int, Callable[[], None]]] = {}
+        self._launches: dict[Hashable, list[Any]] = {}
+        self._prepared: dict[Hashable, tuple[int | None, Callable[[], None]]] = {}
         backend.holders.add(self)
 
     def release(self) -> None:
@@ -148,12 +135,29 @@ class Graph:
             self._function(*key)
             return
         generation, replay = self._prepared.get(key, (-1, None))
-        if replay is None or generation != backend.generation:
+        if replay is None or generation not in (backend.generation, None):
             if key not in self._launches:
                 self._launches[key] = backend.record(lambda: self._function(*key))
-            replay = backend.prepare(self._launches[key])
-            self._prepared[key] = (backend.generation, replay)
+            replay = backend.runner(self._launches[key])
+            # A schedule follows the generations by itself.
+            self._prepared[key] = (backend.generation if backend.ranks.size == 1 else None, replay)
         replay()
+
+
+class Mailbox:
+    """An array that MPI sends from or receives into. Here it lies in the host's memory."""
+
+    def __init__(self, array: Array) -> None:
+        self.array = array
+
+    def collect(self, size: int) -> None:
+        """Make what kernels have written readable in the `parts`."""
+
+    def part(self, start: int, stop: int) -> Any:
+        return self.array.storage[start:stop]
+
+    def deliver(self, size: int) -> None:
+        """Let kernels read what has arrived in the `parts`."""
 
 
 class Backend(ABC):
@@ -161,13 +165,14 @@ class Backend(ABC):
     # Whether reading a scalar is free. If not, solvers run several iterations between reads.
     cheap_reads = True
 
-    def __init__(self) -> None:
+    def __init__(self, ranks: Ranks = ALONE) -> None:
+        self.ranks = ranks
         self.generation = 0
         self.compile_seconds = 0.0
         self.has_compiled = False
-        self.recording: list[Launch] | None = None
+        self.recording: list[Node] | None = None
         # All that keeps memory alive. A solver's objects refer to one another, so dropping it frees nothing at once.
-        self.holders: WeakSet[Array | Graph] = WeakSet()
+        self.holders: WeakSet[Any] = WeakSet()
         self._slots_used = 0
         self._constants: dict[float, Scalar] = {}
         single = Blocks(self)
@@ -197,9 +202,9 @@ class Backend(ABC):
     def graph(self, function: Callable[..., None]) -> Graph:
         return Graph(self, function)
 
-    def record(self, function: Callable[[], None]) -> list[Launch]:
-        """The launches that a function makes, without running them."""
-        outer, launches = self.recording, list[Launch]()
+    def record(self, function: Callable[[], None]) -> list[Any]:
+        """The launches that a function makes, without running them. Only on several ranks are there other nodes."""
+        outer, launches = self.recording, list[Node]()
         self.recording = launches
         try:
             function()
@@ -210,11 +215,19 @@ class Backend(ABC):
     def launch(
         self, kernel: Variant, extent: Extent, arguments: Sequence[Any], into: Sequence[Scalar] | Array | None
     ) -> None:
-        launch = self._bind(kernel, extent, arguments, into)
+        self.issue(self._bind(kernel, extent, arguments, into))
+
+    def issue(self, node: Node) -> None:
         if self.recording is None:
-            self.prepare([launch])()
+            self.runner([node])()
         else:
-            self.recording.append(launch)
+            self.recording.append(node)
+
+    def runner(self, nodes: Sequence[Any]) -> Callable[[], None]:
+        return self.prepare(nodes) if self.ranks.size == 1 else scheduled(self, nodes)
+
+    def mailbox(self, dtype: DTypeLike) -> Mailbox:
+        return Mailbox(self.array(1, dtype))
 
     def _bind(
         self, kernel: Variant, extent: Extent, arguments: Sequence[Any], into: Sequence[Scalar] | Array | None

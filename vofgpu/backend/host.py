@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vofgpu.backend.base import SCALAR_SLOTS, Backend
+from vofgpu.ranks import ALONE, Ranks
 
 # NumPy asks for huge pages only for arrays of this size. Smaller fields are cut from slabs that get them, since a
 # kernel touches a new small page of every field for each block.
@@ -17,10 +18,10 @@ PAGE, LINE = 4096, 64
 class HostBackend(Backend):
     device = "cpu"
 
-    def __init__(self) -> None:
+    def __init__(self, ranks: Ranks = ALONE) -> None:
         self.pool = np.zeros(SCALAR_SLOTS)
         self._slab = np.zeros(0, np.uint8)
-        super().__init__()
+        super().__init__(ranks)
 
     def _carve(self, size: int) -> NDArray[np.uint8]:
         if not PAGE <= size < HUGE_PAGES_FROM:

@@ -10,14 +10,16 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from vofgpu.backend.base import Array, Backend, Blocks
 from vofgpu.backend.kernel import Cell, Field, Out, Real, kernel
 from vofgpu.backend.layout import AXISYMMETRIC, BLOCK, GHOSTS, STRIDE, Shape
-from vofgpu.grid.exchange import Catalogue, Descent, Exchange
+from vofgpu.grid.catalogue import Catalogue
+from vofgpu.grid.descent import Descent
+from vofgpu.grid.exchange import Exchange
 from vofgpu.grid.geometry import GEOMETRY_WIDTH, Box, Floats, Site, capacity, metric_at
 from vofgpu.grid.links import overlap_links
 from vofgpu.grid.named import Carried, Named
 from vofgpu.grid.ownership import Ownership
+from vofgpu.grid.partition import block_costs, cut, is_lopsided
 from vofgpu.grid.patterns import Ghosts, Rule
 from vofgpu.grid.tree import Flags, Tree
-from vofgpu.ranks import ALONE
 
 T = TypeVar("T")
 # A field for each axis.
@@ -56,7 +58,7 @@ class Region:
 
     def __init__(self, catalogue: Catalogue, listed: bool = False) -> None:
         self.catalogue, self.backend, self.layout = catalogue, catalogue.backend, catalogue.layout
-        self.axes, self.ranks = self.layout.axes, ALONE
+        self.axes, self.ranks = self.layout.axes, self.backend.ranks
         self.blocks = Blocks(self.backend, listed, SPARE_CELLS // self.layout.block_cells)
         self.exchange = Exchange(catalogue, self.blocks)
         self.over = self.blocks.over
@@ -73,7 +75,7 @@ class Region:
 
 
 class Layer(Region):
-    """The leaves of a tree that this process owns, and pools of fields that grow with them."""
+    """The leaves of a tree that this rank owns, and pools of fields that grow with them."""
 
     def __init__(self, catalogue: Catalogue, box: Box) -> None:
         super().__init__(catalogue)
@@ -100,18 +102,20 @@ class Layer(Region):
         self._listeners.append(listener)
         listener()
 
-    def set_tree(self, tree: Tree, owned: range | None = None) -> None:
-        """Change the tree, of which all leaves are `owned` by default. Every field's contents are left undefined."""
-        self.ownership = ownership = Ownership(tree, owned)
-        self.tree = ownership.tree
+    def _own(self, ownership: Ownership) -> None:
+        """Every field's contents are left undefined."""
+        self.ownership, self.tree = ownership, ownership.tree
         self.blocks.resize(len(self.tree))
-        self._room = max(self._room, self.blocks.capacity + ownership.ghosts.size)
-        for array, width in self._pools:
-            array.reserve(self._room * width)
-        self.exchange.connect(ownership.links, len(self.tree))
+        self._make_room(self.blocks.capacity)
+        self.exchange.connect(ownership.neighbour_links(), ownership, ownership)
         self.geometry.upload(self.box.geometry(self.tree))
         for listener in self._listeners:
             listener()
+
+    def _make_room(self, blocks: int) -> None:
+        self._room = max(self._room, blocks)
+        for array, width in self._pools:
+            array.reserve(self._room * width)
 
 
 class Coarser(Layer):
@@ -119,23 +123,26 @@ class Coarser(Layer):
 
     def __init__(self, finer: Layer, depth: int) -> None:
         super().__init__(finer.catalogue, finer.box)
-        self.finer, self.depth = finer, depth
+        self.finer, self.depth, self._is_new = finer, depth, True
         self.from_finer = Exchange(self.catalogue, self.blocks)
         self.descent = Descent(self.catalogue, finer.blocks)
         finer.on_change(self._follow)
 
     def _follow(self) -> None:
-        clipped = self.finer.tree.clipped(self.depth)
-        if not self.blocks.size or not clipped.same_as(self.tree):
-            self.set_tree(clipped)
-        self.from_finer.connect(overlap_links(clipped, self.finer.tree), len(clipped))
-        self.descent.connect(self.finer.tree, clipped)
+        fine = self.finer.ownership
+        clipped = fine.clipped(self.depth, self.layout.block_cells)
+        if self._is_new or not clipped.same_as(self.ownership):
+            self._is_new = False
+            self._own(clipped)
+        self.from_finer.connect(overlap_links(clipped.whole, fine.whole), clipped, fine)
+        self.descent.connect(fine, clipped)
+        self._make_room(self.descent.coarse_blocks.size)
 
 
 class Grid(Layer):
     """The grid of a simulation. `band` is the part of the finest level that lies around the interface."""
 
-    def __init__(self, backend: Backend, box: Box, tree: Tree) -> None:
+    def __init__(self, backend: Backend, box: Box, tree: Tree, band: Flags | None = None) -> None:
         super().__init__(Catalogue(backend, box.layout), box)
         self.named = Named(self)
         self.band = Region(self.catalogue, listed=True)
@@ -144,7 +151,7 @@ class Grid(Layer):
         self._scratch: dict[np.dtype[Any], list[Array]] = {}
         self._move = backend.graph(self._move_fields)
         self._weigh = backend.graph(self._weigh_contents)
-        self.set_tree(tree)
+        self.set_tree(tree, band)
         self.on_change(self._empty_band)
 
     @cached_property
@@ -163,24 +170,40 @@ class Grid(Layer):
         return tuple(free[:count])
 
     def _empty_band(self) -> None:
-        self.in_band = np.zeros(len(self.tree), bool)
-        self.band.blocks.resize(0)
+        self.set_band(np.zeros(len(self.ownership.whole), bool))
 
     def set_band(self, members: Flags) -> None:
-        """`members` are leaves of the whole tree."""
-        self.in_band = self.ownership.owned_of(members)
-        self.band.blocks.select(np.flatnonzero(self.in_band))
-        self.band.exchange.connect(self.ownership.links_within(members), len(self.tree))
+        """`members` are leaves of the whole tree. `in_band` flags this rank's."""
+        ownership, self.whole_band = self.ownership, members
+        self.in_band = members[ownership.own]
+        self.band.blocks.select(visited := np.flatnonzero(self.in_band))
+        self.band.exchange.connect(ownership.neighbour_links(members), ownership, ownership, visited)
 
-    def regrid(self, tree: Tree) -> None:
+    def _shared_out(self, tree: Tree, band: Flags | None) -> Ownership:
+        if self.ranks.size == 1:
+            return Ownership(tree)
+        costs = block_costs(tree, np.zeros(len(tree), bool) if band is None else band)
+        return Ownership(tree, cut(costs, self.ranks.size), self.ranks.rank)
+
+    def set_tree(self, tree: Tree, band: Flags | None = None) -> None:
+        """Every field's contents are left undefined. The `band` to come only bears on who owns what."""
+        self._own(self._shared_out(tree, band))
+
+    def regrid(self, tree: Tree, band: Flags | None = None) -> None:
         """Move to a tree that is nowhere more than a level off, with the interiors of the named fields."""
-        links, carried = overlap_links(tree, self.tree), tuple(self.named.carried.values())
-        merged = tree.depth < self.tree.depth[self.tree.covering(tree)]
-        self._weigh_merging(links.source[merged[links.target]], carried, inverse=False)
-        self.set_tree(tree)
-        self._transfer.connect(links, len(tree))
+        old, new, carried = self.ownership, self._shared_out(tree, band), tuple(self.named.carried.values())
+        links, merged = overlap_links(tree, old.whole), tree.depth < old.whole.depth[old.whole.covering(tree)]
+        children = links.source[merged[links.target]]
+        self._weigh_merging(children[old.owns(children)] - old.first, carried, inverse=False)
+        self._own(new)
+        self._transfer.connect(links, new, old)
         self._move(carried)
-        self._weigh_merging(np.flatnonzero(merged), carried, inverse=True)
+        self._weigh_merging(np.flatnonzero(merged[new.own]), carried, inverse=True)
+
+    def is_lopsided(self, band: Flags) -> bool:
+        """Whether, with this band, a `regrid` to the same tree would be worth its cost."""
+        ownership = self.ownership
+        return ownership.is_shared and is_lopsided(block_costs(ownership.whole, band), ownership.starts)
 
     def _weigh_merging(self, blocks: NDArray[Any], carried: tuple[Carried, ...], inverse: bool) -> None:
         if self.layout.weighted:

@@ -15,7 +15,7 @@ from vofgpu.backend.kernel import Cell, Out, PerAxis, Real, Single, helper, kern
 from vofgpu.backend.layout import AXES, STEP
 from vofgpu.grid.chebyshev import jacobi_gains
 from vofgpu.grid.coarsest import Coarsest
-from vofgpu.grid.grid import Arrays, Grid, Layer
+from vofgpu.grid.grid import Arrays, Coarser, Grid, Layer, fill_field
 from vofgpu.grid.patterns import Ghosts, Interior, Seams
 
 # The eigenvalues, of the operator over its diagonal, of the errors that a coarser level cannot hold, by dimension.
@@ -75,28 +75,40 @@ class Multigrid:
         self.ghosts = Ghosts(odd=fixed, depth=1, corners=False, jump="flux")
         self.work = grid.scratch(float32, 3)
         top = _Level(grid, self.work)
-        self._levels = [top, *(_Level(layer, [layer.field(float32) for _ in range(3)]) for layer in grid.coarser)]
+        # The last level lies on one rank, so a grid that is its own last level needs a gathered copy.
+        self._coarser = grid.coarser or ([Coarser(grid, 0)] if grid.ownership.is_shared else [])
+        self._levels = [top, *(_Level(layer, [layer.field(float32) for _ in range(3)]) for layer in self._coarser)]
         self.conductance, self.source, self.solution = top.conductance, top.source, top.solution
         self._gains = jacobi_gains(*rough, SWEEPS)
-        self._coarsest = Coarsest(self._levels[-1].layer, fixed, jacobi_gains(*rough, 2))
+        self._coarsest = (
+            Coarsest(self._levels[-1].layer, fixed, jacobi_gains(*rough, 2)) if grid.ranks.is_leader else None
+        )
 
     def prepare(self) -> None:
         # A conductance is an area over a distance.
         axes, power = self._grid.axes, self._grid.layout.dimension - 2
         for index, level in enumerate(self._levels):
             for axis in axes if index else ():
-                finer, from_finer = self._levels[index - 1].conductance[axis], self._grid.coarser[index - 1].from_finer
+                finer, from_finer = self._levels[index - 1].conductance[axis], self._coarser[index - 1].from_finer
                 from_finer.transfer(finer, level.conductance[axis], Interior(axis, "constant", power))
             for axis in axes:
                 level.layer.fill(level.conductance[axis], Seams(axis, self._closed, "constant", True, power))
-        self._coarsest.prepare(self._levels[-1].conductance)
+        if self._coarsest:
+            self._coarsest.prepare(self._levels[-1].conductance)
 
     def cycle(self, index: int = 0) -> None:
         level = self._levels[index]
         if level is self._levels[-1]:
-            self._coarsest.solve(level.source, level.solution)
+            if self._coarsest:
+                self._coarsest.solve(level.source, level.solution)
             return
-        layer, coarse, descent = level.layer, self._levels[index + 1], self._grid.coarser[index].descent
+        layer, coarse, descent = level.layer, self._levels[index + 1], self._coarser[index].descent
+        if not self._grid.coarser:
+            descent.restrict(level.source, coarse.source)
+            self.cycle(index + 1)
+            fill_field(layer.cells, level.solution, 0.0)
+            descent.prolong(coarse.solution, level.solution)
+            return
         # There is an odd number of swaps, so the last sweep writes `solution`.
         now, other = level.other, level.solution
         smooth_from_zero(layer.cells, level.conductance, level.source, now, self._gains[0])

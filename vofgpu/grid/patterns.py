@@ -78,7 +78,12 @@ class Interior:
     power: int = 0
 
 
-Rule = Ghosts | Seams | Interior
+@dataclass(frozen=True)
+class ChildsPart:
+    """Copy, between two ranks' blocks for one parent, the cells that a child covers."""
+
+
+Rule = Ghosts | Seams | Interior | ChildsPart
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,8 +235,11 @@ def _seams(rule: Seams, place: Place) -> Pattern:
 
 @lru_cache(maxsize=4096)
 def pattern(rule: Rule, place: Place) -> Pattern:
-    if isinstance(rule, Interior) == any(span.side for span in place.spans):
+    if isinstance(rule, Interior | ChildsPart) == any(span.side for span in place.spans):
         return _NOTHING
+    if isinstance(rule, ChildsPart):
+        part = _region(place, None, 0, smooth=False)
+        return Pattern(part.targets, part.targets[:, None], np.ones((part.targets.size, 1)), length=part.length)
     if isinstance(rule, Interior):
         return _region(place, rule.axis, 0, rule.jump == "smooth", 2.0 ** (rule.power * place.relation))
     return _ghosts(rule, place) if isinstance(rule, Ghosts) else _seams(rule, place)

@@ -136,7 +136,7 @@ class Poisson:
 
     def _count_cells(self) -> None:
         # With no side fixed, only a source that sums to zero has a solution.
-        self._share.value = self._is_singular / (len(self._grid.tree) * self._grid.layout.block_cells)
+        self._share.value = self._is_singular / (len(self._grid.ownership.whole) * self._grid.layout.block_cells)
 
     def begin(self) -> None:
         grid = self._grid

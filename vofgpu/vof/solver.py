@@ -130,17 +130,19 @@ class VofSolver:
             self.phase.fill_ghosts()
         while True:
             tree, needed = self._adaptation.survey(use_indicator)
-            if tree is grid.tree:
+            if tree is (old := grid.ownership.whole):
                 break
-            is_last = not (needed & (grid.tree.span > 1)).any()
-            kept = needed[grid.tree.covering(tree)]
-            grid.regrid(tree)
+            is_last = not (needed & (old.span > 1)).any()
+            kept = needed[old.covering(tree)]
+            grid.regrid(tree, kept)
             if is_last:
                 needed = kept
                 break
             self.phase.fill_ghosts()
             use_indicator = False
-        if not np.array_equal(needed, grid.in_band) or not needed.any():
+        if not np.array_equal(needed, grid.whole_band) or not needed.any():
+            if grid.is_lopsided(needed):
+                grid.regrid(tree, needed)
             grid.set_band(needed)
             self._restore_fields()
 
@@ -170,11 +172,17 @@ class VofSolver:
         by_velocity = "velocity" in case.mesh.adapt.variables
         sampled = None
         while True:
-            sampled = grid.tree, volume_fractions(grid.box, grid.tree, case.interface.shape, sampled)
+            sampled = (
+                grid.tree,
+                volume_fractions(grid.box, grid.tree, case.interface.shape, sampled if grid.ranks.size == 1 else None),
+            )
             grid.upload(self.phase.phase, sampled[1])
             self.phase.fill_ghosts()
             tree, needed = self._adaptation.survey(use_indicator=False)
-            if tree is grid.tree:
+            if tree is grid.ownership.whole and grid.is_lopsided(needed):
+                grid.regrid(tree, needed)
+                self.phase.fill_ghosts()
+            if tree is grid.ownership.whole:
                 grid.set_band(needed)
                 self.phase.smooth_initial()
                 self._restore_fields()
@@ -185,7 +193,7 @@ class VofSolver:
                     self.flow.start()
                     self.velocity.extrapolate(0.0, 0.0)
                 tree, needed = self._adaptation.survey(use_indicator=True)
-                if tree is grid.tree:
+                if tree is grid.ownership.whole:
                     grid.set_band(needed)
                     break
             grid.set_tree(tree)

@@ -9,16 +9,19 @@ from vofgpu.backend.cpu.native import kernel_address
 from vofgpu.backend.cpu.program import Program, group_launches
 from vofgpu.backend.cpu.team import Team, default_threads
 from vofgpu.backend.host import HostBackend
+from vofgpu.ranks import ALONE, Ranks
 
 
 class CpuBackend(HostBackend):
-    def __init__(self, threads: int | None = None, notify: Callable[[str], None] = lambda message: None) -> None:
-        super().__init__()
+    def __init__(
+        self, threads: int | None = None, notify: Callable[[str], None] = lambda message: None, ranks: Ranks = ALONE
+    ) -> None:
+        super().__init__(ranks)
         self._notify = notify
         self._functions: dict[tuple[object, ...], int] = {}
         # By the identity of a graph's launches, which are kept so that it stays theirs.
         self._groups: dict[int, tuple[Sequence[Launch], list[list[Launch]]]] = {}
-        self._team = Team(threads or default_threads(), self._announce)
+        self._team = Team(threads or default_threads(ranks.local_size), self._announce)
 
     def _announce(self) -> None:
         if not self.has_compiled:

@@ -1,8 +1,8 @@
 """The native loop that runs a program on a team of threads, without returning to Python.
 
 Each thread is dealt one run of a group's blocks, so that it meets the same blocks kernel after kernel, and takes
-from the others' when it is done. A thread that is asleep or descheduled therefore holds nobody up. Results are
-combined in block order, so they do not depend on who computed them.
+from the others' when it is done. A thread that is asleep or descheduled therefore holds nobody up. The blocks' results
+are added up with their rounding errors (Knuth's two-sum), so a sum does not depend on the threads or on the ranks.
 
 A ticket word holds the next chunk in its low half and the end of the run in its high half.
 """
@@ -95,11 +95,13 @@ def _combine(launch: int, blocks: int) -> None:
     rows = floats(load(launch, LAUNCH_WORDS + 1), 0)
     for result in range(width):
         is_maximum = load(launch, LAUNCH_MAXIMA) >> result & 1
-        total = -inf if is_maximum else 0.0
+        total, lost = -inf if is_maximum else 0.0, 0.0
         for block in range(blocks):
-            value = rows[block * width + result]
-            total = max(total, value) if is_maximum else total + value
-        floats(load(launch, LAUNCH_SCALARS), result)[0] = total
+            before, value = total, rows[block * width + result]
+            total = max(before, value) if is_maximum else before + value
+            taken = total - before
+            lost += (before - (total - taken)) + (value - taken)
+        floats(load(launch, LAUNCH_SCALARS), result)[0] = total if is_maximum or lost != lost else total + lost
 
 
 def run_program(team: int, program: int) -> None:

@@ -9,14 +9,14 @@ its kernels over a few blocks at a time, while these are in cache, and threads m
               (or 0), and then the words that `loops` describes
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vofgpu.backend.base import Array, Launch, Scalar
-from vofgpu.backend.kernel import Parameter
+from vofgpu.backend.launches import Window
 
 # Cells in a chunk: enough for the prefetcher to get going, and few enough to stay in cache through a group's kernels.
 CHUNK_CELLS = 2048
@@ -29,34 +29,15 @@ LINE = 16
 TEAM_THREADS, TEAM_YIELD, TEAM_STOP = range(3)
 TEAM_GROUP, TEAM_DONE, TEAM_TICKETS = LINE, 2 * LINE, 3 * LINE
 
-_RESULT = Parameter("result", "slot", writes=True, reads_far=True, writes_far=True)
-_NUMBER = Parameter("number", "float", reads_far=True)
-
-
-def _accesses(launch: Launch) -> Iterator[tuple[object, Parameter]]:
-    for parameter, argument in zip(launch.kernel.parameters, launch.arguments, strict=True):
-        if parameter.kind != "int":
-            yield argument, _NUMBER if parameter.kind == "float" else parameter
-    for target in [launch.into] if isinstance(launch.into, Array) else launch.into or ():
-        yield target, _RESULT
-
-
-def _conflict(first: Parameter, second: Parameter) -> bool:
-    return any(a.writes_far or (a.writes and b.reads_far) for a, b in ((first, second), (second, first)))
-
 
 def group_launches(launches: Sequence[Launch]) -> list[list[Launch]]:
     groups: list[list[Launch]] = []
-    touched: dict[object, list[Parameter]] = {}
+    window = None
     for launch in launches:
-        accesses = list(_accesses(launch))
-        joins = bool(groups) and groups[-1][0].extent.blocks is launch.extent.blocks
-        if not joins or any(_conflict(how, earlier) for what, how in accesses for earlier in touched.get(what, ())):
+        if not (window and window.admits(launch)):
             groups.append([])
-            touched = {}
+            (window := Window(launch.extent.blocks)).admits(launch)
         groups[-1].append(launch)
-        for what, how in accesses:
-            touched.setdefault(what, []).append(how)
     return groups
 
 

@@ -1,6 +1,7 @@
 """The worker threads. They spin in native code while work keeps coming, and sleep when it stops."""
 
 import ctypes
+import os
 import sys
 import threading
 import weakref
@@ -21,9 +22,12 @@ MOST_DEFAULT_THREADS = 8
 _Native = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 
 
-def default_threads() -> int:
-    allowed = usable_cores()
-    return min(allowed, psutil.cpu_count(logical=False) or allowed, MOST_DEFAULT_THREADS)
+def default_threads(sharing: int = 1) -> int:
+    """With this many ranks `sharing` the machine. A launcher may have bound each to its own cores, or not."""
+    allowed, everyones = usable_cores(), os.cpu_count() or 1
+    is_bound = sharing * allowed <= everyones
+    share = min(allowed // (1 if is_bound else sharing), (psutil.cpu_count(logical=False) or everyones) // sharing)
+    return max(min(share, MOST_DEFAULT_THREADS), 1)
 
 
 def _yield_function() -> int:

@@ -86,9 +86,10 @@ class Adaptation:
 
     def survey(self, use_indicator: bool) -> tuple[Tree, Flags]:
         """The next tree, and the blocks of the present one that the interface needs on the finest level."""
-        grid, tree = self._grid, self._grid.tree
+        grid, tree = self._grid, self._grid.ownership.whole
         self._survey_phase()
-        rows = self._phase_rows.download((1 + 2 * len(grid.axes)) * len(tree)).reshape(len(tree), -1).T
+        width = 1 + 2 * len(grid.axes)
+        rows = grid.ranks.joined(self._phase_rows.download(width * len(grid.tree)).reshape(-1, width)).T
         negated, upper = np.split(rows[1:], 2)
         needed = blocks_touching(tree, tree, Boxes(-negated, upper), self._margin, tree.forest.max_depth)
         self.travelled, self.steps = 0.0, 0
@@ -100,7 +101,7 @@ class Adaptation:
                 marks = self._marks(rows[0], 1.0)
             else:
                 self._survey_velocity()
-                squared, speed = self._velocity_rows.download(2 * len(tree)).reshape(-1, 2).T
+                squared, speed = grid.ranks.joined(self._velocity_rows.download(2 * len(grid.tree)).reshape(-1, 2)).T
                 marks = self._marks(squared, speed.max())
             refine, coarsen = refine | marks[0], coarsen & marks[1]
         if not coarsen.any() and not (refine & (tree.span > 1)).any():

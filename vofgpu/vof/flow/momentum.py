@@ -118,7 +118,8 @@ def accelerate(
 
 
 def _greatest(grid: Grid, field: Array, axis: int) -> float:
-    return max(float(np.abs(grid.download(field, grid.layout.faces[axis], batch)).max()) for batch in grid.batches())
+    parts = (np.abs(grid.download(field, grid.layout.faces[axis], batch)).max() for batch in grid.batches())
+    return float(grid.ranks.max(float(max(parts, default=0.0))))
 
 
 class Momentum:

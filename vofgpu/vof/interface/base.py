@@ -23,6 +23,7 @@ from vofgpu.vof.forces.taming import launch_taming
 from vofgpu.vof.forces.tension import launch_balance
 from vofgpu.vof.interface.conservation import Conservation
 from vofgpu.vof.interface.contours import Contours, Membership
+from vofgpu.vof.interface.shared_contours import SharedContours
 from vofgpu.vof.sides.borders import find_borders
 from vofgpu.vof.sides.rules import PHASE_GHOSTS, RIM
 from vofgpu.vof.sides.values import SET_KNOWN, SHEET_SIZE, Sheet, Side, entry_of, inlet_phase
@@ -87,7 +88,8 @@ class Interface(ABC):
         self.filtered, self.curvature = grid.field(), grid.field(ghosts=RIM)
         # In scratch fields, which the momentum reads next.
         self.phase_flux = grid.scratch(np.float64, len(grid.axes))
-        self.contours = Contours(grid, find_borders(grid, case), Membership(self.filtered, self.purity, self.step))
+        contours = SharedContours if grid.ownership.is_shared else Contours
+        self.contours = contours(grid, find_borders(grid, case), Membership(self.filtered, self.purity, self.step))
         self.wetting = Wetting(grid, case)
         # A prescribed velocity may well have a divergence, and then the volume should change.
         self.conservation = Conservation(grid, self.contours, flux, self.phase, case.flow.velocity is None)

@@ -143,5 +143,7 @@ class Conservation:
         gather_excess(contours.blocks, grid.geometry, contours.members, pieces, self._flux, self._phase, span, sums)
         contours.fold(2)
         errors = (*clipped, traces, self._dilatation)
-        share_excess(grid.once, contours.band, pieces, contours.borders, errors, sums, self.returned)
+        band, roots, totals = contours.everywhere
+        share_excess(grid.once, band, roots, contours.borders, errors, totals, self.returned)
+        contours.spread(SHARE + 1)
         return_excess(contours.blocks, pieces, sums, self._phase)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vofgpu.backend.base import Array, Extent
-from vofgpu.backend.kernel import Block, Cell, Far, Field, Lane, Out, Single, Table, helper, kernel
+from vofgpu.backend.kernel import Block, Cell, Far, Field, Lane, Out, Table, helper, kernel
 from vofgpu.backend.layout import AROUND, AXES, BLOCK, BLOCK_SIZE, DIMENSION, ORIGIN, STEP, by_layout
 from vofgpu.grid.geometry import place_of
 from vofgpu.grid.grid import Grid
@@ -54,6 +54,12 @@ class Band(NamedTuple):
 
     count: Table
     blocks: Table
+
+
+class Roots(NamedTuple):
+    band: Band
+    pieces: Pieces
+    sums: Array
 
 
 @helper
@@ -101,13 +107,13 @@ def neighbour_offset(number: int) -> int:
 
 
 @kernel()
-def mark_members(cell: Cell, members: Membership, label: Out[Single]) -> None:
+def mark_members(cell: Cell, members: Membership, label: Out[Field]) -> None:
     label[cell] = -1.0 if is_member(members, cell) else 0.0
 
 
 @kernel(vector=False)
-def fill_pieces(block: Block, lane: Lane, borders: Borders, label: Out[Single], found: _Found) -> None:
-    """Give each marked cell the number of its piece, plus one."""
+def fill_pieces(block: Block, lane: Lane, borders: Borders, label: Out[Field], found: _Found, earlier: float) -> None:
+    """Give each marked cell the number of its piece, plus one. The ranks before this one have `earlier` pieces."""
     if lane:
         return
     cells, ends, sides = found
@@ -118,7 +124,7 @@ def fill_pieces(block: Block, lane: Lane, borders: Borders, label: Out[Single], 
         cell = block * BLOCK_SIZE + ORIGIN + sum(seed // BLOCK**d % BLOCK * STEP[d] for d in AXES)
         if label[cell] >= 0.0:
             continue
-        label[cell], cells[first + listed] = piece + 1, cell
+        label[cell], cells[first + listed] = earlier + piece + 1, cell
         listed += 1
         while visited < listed:
             cell = cells[first + visited]
@@ -127,7 +133,7 @@ def fill_pieces(block: Block, lane: Lane, borders: Borders, label: Out[Single], 
             sides[piece] |= sides_near(borders, block, place, 1)
             for offset, move in AROUND:
                 if label[cell + offset] < 0.0 and all(0 <= place[d] + move[d] < BLOCK for d in AXES):
-                    label[cell + offset], cells[first + listed] = piece + 1, cell + offset
+                    label[cell + offset], cells[first + listed] = earlier + piece + 1, cell + offset
                     listed += 1
         ends[piece] = listed
         piece = min(piece + 1, (block + 1) * PIECES - 1)
@@ -146,7 +152,7 @@ def _note_link(links: Table, at: int, piece: int, other: int) -> None:
 
 
 @kernel(vector=False)
-def link_pieces(block: Block, lane: Lane, label: Single, pieces: Pieces, links: Out[Table]) -> None:
+def link_pieces(block: Block, lane: Lane, label: Field, pieces: Pieces, links: Out[Table], earlier: float) -> None:
     if lane:
         return
     at = block * (1 + 2 * LINKS)
@@ -158,9 +164,9 @@ def link_pieces(block: Block, lane: Lane, label: Single, pieces: Pieces, links: 
             place = place_of(cell)
             if any(place[d] == 0 or place[d] == BLOCK - 1 for d in AXES):
                 for number in range(3**DIMENSION):
-                    other = int(label[cell + neighbour_offset(number)]) - 1
-                    if 0 <= other < piece:
-                        _note_link(links, at, piece, other)
+                    other = label[cell + neighbour_offset(number)] - 1.0
+                    if 0.0 <= other < earlier + piece:
+                        _note_link(links, at, piece, int(other - earlier))
 
 
 @helper
@@ -208,16 +214,25 @@ class Contours:
         self.sums: Array = grid.field(width=grid.layout.value(PIECES) * grid.layout.value(SUMS))
         self.band = Band(grid.band.blocks.count, grid.band.blocks.indices)
         self.blocks: Extent = grid.band.whole
+        # Every contour in the box, for a kernel that runs once over them all.
+        self.everywhere = Roots(self.band, self.pieces, self.sums)
+        self._earlier = grid.backend.scalar()
 
     def launch(self) -> None:
         band, pieces = self._grid.band, self.pieces
-        (label,) = self._grid.scratch(np.float32, 1)
+        (label,) = self._grid.scratch(np.float64, 1)
         mark_members(band.cells, self.members, label)
-        fill_pieces(self.blocks, self.borders, label, pieces.cells, pieces.ends, pieces.sides)
+        fill_pieces(self.blocks, self.borders, label, pieces.cells, pieces.ends, pieces.sides, self._earlier)
         band.fill(label, RIM)
-        link_pieces(self.blocks, label, pieces, self._links)
-        join_pieces(self._grid.once, self.band, self._links, pieces.roots, pieces.sides)
+        link_pieces(self.blocks, label, pieces, self._links, self._earlier)
+        self._join()
+
+    def _join(self) -> None:
+        join_pieces(self._grid.once, self.band, self._links, self.pieces.roots, self.pieces.sides)
 
     def fold(self, width: int) -> None:
         """Add the first `width` sums of each piece to those of its root."""
         fold_sums(self._grid.once, self.band, self.pieces, self.sums, self._grid.layout.value(width))
+
+    def spread(self, width: int) -> None:
+        """Call after a kernel has changed the sums `everywhere`."""

@@ -121,7 +121,7 @@ class Diagnostics:
         enclosed, is_flat = max(self._contour_area(), 0.0), box.layout == PLANAR
         ideal = math.sqrt(4 * math.pi * enclosed) if is_flat else (36 * math.pi * enclosed**2) ** (1 / 3)
         return {
-            "cells": len(self._grid.tree) * box.layout.block_cells,
+            "cells": len(self._grid.ownership.whole) * box.layout.block_cells,
             "max_speed": self.max_speed(),
             "volume": box.revolution * self.volume(),
             "centroid_x": centroid[0],

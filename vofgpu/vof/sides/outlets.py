@@ -75,14 +75,19 @@ class Outlet:
 
     def _locate(self) -> None:
         side, tree, middles = self.side, self._grid.tree, np.arange(BLOCK)[:, None] + 0.5
-        self._points = np.array([part.ravel() for part in side.points(dict.fromkeys(side.tangents, middles))])
-        spans = np.repeat(tree.span[side.members], self._grid.layout.value(COVER_SIZE))
+        ownership, size = self._grid.ownership, self._grid.layout.value(COVER_SIZE)
+        # A bubble may lie across several ranks' parts of the side, so each rank works on all of it.
+        self._along = np.flatnonzero(ownership.whole.touches(side.index))
+        bounds, whole = size * np.searchsorted(self._along, ownership.starts), ownership.whole.subset(self._along)
+        self._counts, self._own = np.diff(bounds), slice(*bounds[ownership.rank : ownership.rank + 2])
+        self._points = np.array([part.ravel() for part in side.points(dict.fromkeys(side.tangents, middles), whole)])
+        spans = np.repeat(whole.span, size)
         self._jumps.locate(self._points, np.outer(self._grid.box.finest, spans))
         places = np.zeros(len(tree), int)
         places[side.members] = np.arange(side.members.size)
         self._cover.places.upload(places)
-        self._seen.reserve(2 * spans.size)
-        self._given.reserve(spans.size)
+        self._seen.reserve(2 * size * side.members.size)
+        self._given.reserve(size * side.members.size)
         self._outside: Floats | None = None
         self._held: Floats | None = None
 
@@ -97,15 +102,15 @@ class Outlet:
             if not np.isfinite(self._outside).all():
                 raise RunError(f"boundary.{self.side.name}.pressure is not finite at t = {time:.6g}.")
         pressure = self._outside
-        if self._jumps.matter or self._grid.in_band[self.side.members].any():
+        if self._jumps.matter or self._grid.whole_band[self._along].any():
             self._read()
-            seen = self._seen.download(2 * pressure.size)
-            phase, curvature = seen[::2], seen[1::2]
+            seen = self._seen.download(2 * int(self._counts[self._grid.ranks.rank])).reshape(-1, 2)
+            phase, curvature = self._grid.ranks.joined(seen, self._counts).T
             phase = np.where(np.abs(phase - 0.5) >= 0.5 - self._interface.purity, np.rint(phase), phase)
             pressure = pressure + self._jumps.pressure(phase, curvature, time)
         if pressure is not self._held:
             self._held = pressure
-            self._given.upload(pressure / self._unit)
+            self._given.upload(pressure[self._own] / self._unit)
 
     def launch(self, pressure: Array) -> None:
         hold_outlet(self.side.whole, self._cover, self._outward, self._given, pressure)

@@ -14,6 +14,7 @@ from vofgpu.case import Expression
 from vofgpu.errors import RunError
 from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import Grid
+from vofgpu.grid.tree import Tree
 
 # SET_KNOWN passes over negative values.
 SET, ADD, SET_KNOWN = range(3)
@@ -72,15 +73,18 @@ class Side:
         self.members = np.flatnonzero(self.grid.tree.touches(self.index))
         self.blocks.select(self.members)
 
-    def points(self, ticks: Mapping[int, NDArray[Any]]) -> list[Floats]:
-        """As [block, face, sample]. Each tangent has its ticks as [face, sample], in cells from a block's corner."""
-        tree = self.grid.tree.subset(self.members)
+    def points(self, ticks: Mapping[int, NDArray[Any]], tree: Tree | None = None) -> list[Floats]:
+        """As [block, face, sample], for this rank's blocks or for those of a `tree` along the side.
+
+        Each tangent has its ticks as [face, sample], in cells from a block's corner.
+        """
+        tree = self.grid.tree.subset(self.members) if tree is None else tree
         lines = (ticks[axis].ravel() if axis in ticks else [BLOCK * self.is_upper] for axis in self.grid.axes)
         shapes = [ticks[axis].shape for axis in self.tangents[::-1]]
         order = (0, *range(1, 2 * len(shapes), 2), *range(2, 2 * len(shapes) + 1, 2))
-        faces = math.prod(shape[0] for shape in shapes)
+        faces, samples = (math.prod(sizes) for sizes in zip(*shapes, strict=True))
         return [
-            part.reshape(len(tree), *sum(shapes, ())).transpose(order).reshape(len(tree), faces, -1)
+            part.reshape(len(tree), *sum(shapes, ())).transpose(order).reshape(len(tree), faces, samples)
             for part in np.broadcast_arrays(*self.grid.box.points(tree, *lines))
         ]
 
@@ -107,7 +111,7 @@ class SideValues:
     def _evaluate(self) -> None:
         side = self.side
         sampled = self._profile(self._points, self._time)
-        if not np.isfinite(sampled).all():
+        if side.grid.ranks.any(not np.isfinite(sampled).all()):
             raise RunError(f"A value of boundary.{side.name} is not finite at t = {self._time:.6g}.")
         rows = np.zeros((len(side.grid.tree), sampled.shape[1]))
         rows[side.members] = sampled.mean(axis=2)

@@ -48,8 +48,8 @@ class CoarseLevel:
         finer.layer.on_change(self._connect)
 
     def _connect(self) -> None:
-        tree = self._finer.layer.tree
-        self._to_finer.connect(overlap_links(tree, self._layer.tree), len(tree))
+        fine, coarse = self._finer.layer.ownership, self._layer.ownership
+        self._to_finer.connect(overlap_links(fine.whole, coarse.whole), fine, coarse)
 
     def prepare(self) -> None:
         """Launch what coarsens the operator. It leaves the finer level's unknowns to be marked again."""
