@@ -46,6 +46,8 @@ class Estimate:
     memory_bytes: int
     step_limits: Mapping[str, float]
     notices: tuple[str, ...] = ()
+    # The part of the memory that a process takes whatever its cells.
+    process_bytes: int = 0
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ class HostCupy:
         self.cuda = SimpleNamespace(
             Module=partial(LoadedModule, self.machine),
             Stream=self._stream,
+            alloc_pinned_memory=bytearray,
             memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
             runtime=SimpleNamespace(memGetInfo=self._memory_info, CUDARuntimeError=RunnerError),
             driver=SimpleNamespace(CUDADriverError=RunnerError),

@@ -127,13 +127,25 @@ class DeviceArray:
         counts.uploads.append((self.dtype.name, self.size))
         counts.synchronisations += self.nbytes > QUEUED_COPY_BYTES
 
-    def get(self) -> np.ndarray[Any, Any]:
+    def get(self, *, out: np.ndarray[Any, Any] | None = None) -> np.ndarray[Any, Any]:
         machine = self.data.allocation.machine
         machine.forbid_during_capture("a synchronisation")
         values = self.data.bytes(self.nbytes).view(self.dtype).copy()
         machine.counts.downloads.append((self.dtype.name, self.size))
         machine.counts.synchronisations += 1
-        return values
+        if out is None:
+            return values
+        if out.dtype != self.dtype or out.shape != (self.size,):
+            raise RunnerError(f"get needs a NumPy array of {self.size} {self.dtype}")
+        out[:] = values
+        return out
+
+    @property
+    def __cuda_array_interface__(self) -> dict[str, Any]:
+        """With the host's address, so that any MPI library can stand in for one that is CUDA-aware."""
+        memory = self.data.allocation.machine.allocations[self.data.allocation.region]
+        address = memory.ctypes.data + self.data.offset
+        return {"shape": (self.size,), "typestr": self.dtype.str, "data": (address, False), "version": 3}
 
     def _refuse(self, *arguments: object, **keywords: object) -> NoReturn:
         raise RunnerError("a host read of device memory: copy it with get()")

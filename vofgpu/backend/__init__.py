@@ -15,12 +15,20 @@ def open_backend(
     if options.device != "cpu":
         from vofgpu.backend.cuda import open_cuda
 
+        gpu, fault, insists = None, None, options.device == "cuda"
         try:
-            return open_cuda(options.notify, trial, needed_bytes, retry=options.device == "cuda", dimension=dimension)
+            gpu = open_cuda(options.notify, trial, needed_bytes, insists, dimension, options.ranks)
         except InputError as reason:
-            if options.device == "cuda":
+            if insists:
                 raise
-            options.notify(f"Using the CPU: {str(reason).splitlines()[0]}")
+            fault = str(reason).splitlines()[0]
+        # All ranks must make the same launches, so they take GPUs only if all can.
+        faults = [fault for fault in options.ranks.told(fault) if fault is not None]
+        if gpu and not faults:
+            return gpu
+        if gpu:
+            gpu.close()
+        options.notify(f"Using the CPU: {faults[0]}")
     if os.environ.get("VOFGPU_CHECKED") == "1":
         from vofgpu.backend.checked import CheckedBackend
 

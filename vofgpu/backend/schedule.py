@@ -156,7 +156,8 @@ def scheduled(backend: Backend, nodes: Sequence[Node]) -> Action:
     scheduler.settle()
     actions: list[Any] = []
     for are_launches, items in groupby(scheduler.items, key=lambda item: isinstance(item, Launch)):
-        actions += [_Segment(backend, list(items))] if are_launches else items  # type: ignore[arg-type]
+        run_of_items: list[Any] = list(items)
+        actions += [_Segment(backend, run_of_items)] if are_launches else run_of_items
 
     def run() -> None:
         for action in actions:

@@ -6,11 +6,12 @@ import importlib
 import io
 import os
 import sys
+import time
 from collections.abc import Sequence
 from typing import NoReturn
 
 from vofgpu._version import __version__
-from vofgpu.cli.printing import notify
+from vofgpu.cli.printing import keep_silent, notify
 from vofgpu.errors import InputError, RunError
 
 # A command's module has its name, and is imported only when that command is given.
@@ -27,11 +28,17 @@ COMMANDS = {
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 # Imports make many lasting objects, and Python's default pace of collection adds a tenth to a short run.
 OBJECTS_BETWEEN_COLLECTIONS = 100_000
+# A launcher may end all ranks once one has ended badly. These seconds are for the first to say why.
+_TIME_TO_SPEAK = 2.0
+
+
+class _UsageError(InputError):
+    pass
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}; see `{self.prog} --help`")
+        raise _UsageError(f"{message}; see `{self.prog} --help`")
 
 
 def program() -> NoReturn:
@@ -60,6 +67,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return _dispatch(sys.argv[1:] if argv is None else argv)
     except InputError as error:
+        _leave_it_to_the_first_rank(error)
         return _end(f"error: {error}", BAD_INPUT)
     except RunError as error:
         return _end(f"failed: {error}", FAILED)
@@ -67,6 +75,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _end(f"failed: out of memory. {error}", FAILED)
     except KeyboardInterrupt as interruption:
         return _end(f"interrupted {interruption}", INTERRUPTED)
+
+
+def _leave_it_to_the_first_rank(error: InputError) -> None:
+    """Faults that all of a launcher's copies have before they can meet."""
+    from vofgpu.ranks.launcher import is_launched_directly, launched_rank
+    from vofgpu.ranks.opening import LauncherError
+
+    if launched_rank() and (
+        isinstance(error, LauncherError) or (isinstance(error, _UsageError) and is_launched_directly())
+    ):
+        keep_silent()
+        time.sleep(_TIME_TO_SPEAK)
 
 
 def _dispatch(words: Sequence[str]) -> int:

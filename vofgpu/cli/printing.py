@@ -6,11 +6,20 @@ from typing import TextIO
 
 from vofgpu.errors import RunError
 
+_is_silent = False
+
+
+def keep_silent() -> None:
+    """For all ranks of a run but the first."""
+    global _is_silent
+    _is_silent = True
+
 
 def say(message: str, stream: TextIO | None = None) -> None:
     """Print at once. A closed pipe or a full log is no reason to lose a run."""
     with suppress(OSError):
-        print(message, file=stream or sys.stdout, flush=True)
+        if not _is_silent:
+            print(message, file=stream or sys.stdout, flush=True)
 
 
 def notify(message: str) -> None:

@@ -2,11 +2,13 @@
 
 import argparse
 from contextlib import closing
+from functools import partial
 
 from vofgpu.cli import arguments as shared
-from vofgpu.cli.printing import notify, say
-from vofgpu.errors import InputError
-from vofgpu.sweep.launcher import launched_copies, stop_if_sweep_is_gone
+from vofgpu.cli.printing import keep_silent, notify, say
+from vofgpu.ranks.launcher import is_launched_directly, launched_copies
+from vofgpu.ranks.opening import open_ranks, ranks_of, world
+from vofgpu.sweep.launcher import stop_if_sweep_is_gone
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,37 +19,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     from vofgpu.cli.progress import duration, progress_display
-    from vofgpu.controller.runner import run
+    from vofgpu.controller.runner import Request, run_on
     from vofgpu.controller.simulation import Simulation
 
-    if arguments.output is None and (copies := launched_copies()) > 1:
-        raise InputError(
-            f"started as {copies} MPI ranks, but one case runs in one process; drop mpiexec and use "
-            "--threads, or spread several runs over the ranks with `vofgpu sweep`"
-        )
-    case = shared.case_from(arguments)
-    with closing(progress_display(arguments.quiet)) as progress:
+    if arguments.output is None:
+        ranks = ranks_of(world("a run") if launched_copies() > 1 else None)
+    else:
+        ranks = open_ranks(arguments.output, is_launched_directly())
+    if not ranks.is_leader:
+        keep_silent()
+    request = Request(
+        arguments.output,
+        arguments.device,
+        arguments.threads,
+        arguments.resume,
+        arguments.overwrite,
+        not arguments.no_report,
+    )
+    with closing(ranks), closing(progress_display(arguments.quiet or not ranks.is_leader)) as progress:
 
         def on_step(simulation: Simulation) -> None:
             progress.update(simulation)
             stop_if_sweep_is_gone()
 
-        result = run(
-            case,
-            arguments.output,
-            device=arguments.device,
-            threads=arguments.threads,
-            resume=arguments.resume,
-            overwrite=arguments.overwrite,
-            report=not arguments.no_report,
-            notify=notify,
-            on_step=on_step,
-        )
+        result = run_on(ranks, partial(shared.case_from, arguments), request, notify, on_step)
     if not arguments.quiet:
-        summary = result.summary
+        summary, shared_by = result.summary, f", {ranks.size} ranks" * (ranks.size > 1)
         say(
             f"Reached t = {summary['time']:g} in {summary['steps']} steps "
-            f"and {duration(summary['wall_seconds'])} ({summary['solver']} on {summary['device']}). "
+            f"and {duration(summary['wall_seconds'])} ({summary['solver']} on {summary['device']}{shared_by}). "
             f"Output is in {result.path}"
         )
     return 0

@@ -6,9 +6,9 @@ from pathlib import Path
 from vofgpu.cli import arguments as shared
 from vofgpu.cli.printing import notify, say
 from vofgpu.errors import InputError, RunError
+from vofgpu.ranks.launcher import launched_copies
 from vofgpu.sweep.crews import Crew, LocalCrew
 from vofgpu.sweep.jobs import Settings
-from vofgpu.sweep.launcher import launched_copies
 from vofgpu.sweep.study import Study, run_sweep
 from vofgpu.sweep.table import SWEEP_TABLE
 
@@ -27,7 +27,7 @@ def main(arguments: argparse.Namespace) -> int:
         return _lead(arguments, LocalCrew(settings, arguments.jobs))
     from vofgpu.sweep.ranks import RankCrew
 
-    with RankCrew(settings, launched_copies()) as crew:
+    with RankCrew(settings) as crew:
         if not crew.is_leader:
             crew.serve()
             return 0

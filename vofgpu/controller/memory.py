@@ -11,9 +11,10 @@ _MEMBERSHIP = Path("/proc/self/cgroup")
 MAPPED_BYTES = 300_000_000
 
 
-def available_memory() -> int:
+def available_memory(processes: int = 1) -> int:
     """What the machine has free, or the limit of the batch job, container or shell if that is less."""
-    return min([int(psutil.virtual_memory().available), *_control_group_limits(), *_process_limits()])
+    of_shell = (processes * limit for limit in _process_limits())
+    return min([int(psutil.virtual_memory().available), *_control_group_limits(), *of_shell])
 
 
 def _process_limits() -> list[int]:

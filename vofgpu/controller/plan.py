@@ -11,6 +11,7 @@ from vofgpu.case.formulas import check_formulas, formula_notices
 from vofgpu.controller.memory import available_memory, in_bytes
 from vofgpu.errors import InputError
 from vofgpu.io.lethe_tables import lethe_tables
+from vofgpu.ranks import ALONE, Ranks
 from vofgpu.solver import Estimate
 
 SOLVER_PACKAGES = {"vof": "vofgpu.vof", "ale": "vofgpu.ale"}
@@ -28,13 +29,16 @@ def solver_package(name: str) -> ModuleType:
     return importlib.import_module(SOLVER_PACKAGES[name])
 
 
-def make_plan(case: Case) -> Plan:
+def make_plan(case: Case, ranks: Ranks = ALONE) -> Plan:
     try:
         check_formulas(case)
         lethe_tables(case)  # Refuses a table that this case cannot fill.
         solver = choose_solver(case)
+        if solver == "ale" and ranks.size > 1:
+            cause = 'solver is "ale"' if case.solver == "ale" else _beyond_vof(case)
+            raise InputError(f"the moving mesh runs on one rank only, and is needed since {cause}; drop mpiexec")
         estimate = solver_package(solver).estimate(case)
-        _check_memory(estimate, solver)
+        _check_memory(estimate, solver, ranks)
     except InputError as error:
         raise InputError(f"{case.origin}: {error}") from None
     notices = [*case.notices, *formula_notices(case), *unused_setting_notices(case, solver), *estimate.notices]
@@ -64,13 +68,16 @@ def _beyond_vof(case: Case) -> str | None:
     return "the flow swirls" if case.has_swirl else None
 
 
-def _check_memory(estimate: Estimate, solver: str) -> None:
-    if estimate.memory_bytes > available_memory():
+def _check_memory(estimate: Estimate, solver: str, ranks: Ranks) -> None:
+    """This machine's ranks hold their share of the cells, and each has a process of its own."""
+    needed = (estimate.process_bytes + (estimate.memory_bytes - estimate.process_bytes) / ranks.size) * ranks.local_size
+    if needed > available_memory(ranks.local_size):
         gc.collect()  # A simulation that was dropped without being closed holds its arrays until then.
-    if estimate.memory_bytes > (available := available_memory()):
+    if needed > (available := available_memory(ranks.local_size)):
         levels = "lower mesh.max_level, and if that is not enough, lower mesh.min_level"
         fix = levels if solver == "vof" else "ask for larger cells in [ale]"
+        where = " on each machine" * (ranks.local_size < ranks.size)
         raise InputError(
-            f"about {estimate.cells:,} cells need {in_bytes(estimate.memory_bytes)} of memory, "
+            f"about {estimate.cells:,} cells need {in_bytes(needed)} of memory{where}, "
             f"and {in_bytes(available)} is available; {fix}"
         )

@@ -2,15 +2,18 @@
 
 import importlib
 import os
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from time import perf_counter
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vofgpu.case import Case, load_case
 from vofgpu.case.loading import CaseSource
+from vofgpu.case.writer import case_text
 from vofgpu.controller.plan import make_plan
 from vofgpu.controller.recorder import Recorder
 from vofgpu.controller.report import write_report
@@ -19,14 +22,24 @@ from vofgpu.controller.signals import StopRequest
 from vofgpu.controller.simulation import Clock, Notify, Simulation, log_notice, make_options
 from vofgpu.errors import InputError, RunError
 from vofgpu.io import folder
-from vofgpu.io.blocks import in_pieces
+from vofgpu.io.blocks import batches
 from vofgpu.io.files import WriteError
 from vofgpu.io.lethe_tables import lethe_tables
-from vofgpu.io.lock import FolderLock
 from vofgpu.io.result import Result
-from vofgpu.solver import Solver
+from vofgpu.ranks import Ranks
+from vofgpu.ranks.opening import open_ranks, ranks_of
 
 OnStep = Callable[[Simulation], None]
+_TOO_EARLY = "before the first step; nothing was written"
+
+
+class Request(NamedTuple):
+    output: str | os.PathLike[str] | None
+    device: str
+    threads: int | None
+    resume: bool
+    overwrite: bool
+    report: bool
 
 
 def run(
@@ -40,48 +53,81 @@ def run(
     report: bool = True,
     notify: Notify = log_notice,
     on_step: OnStep = lambda simulation: None,
+    communicator: Any = None,
 ) -> Result:
     """Run a case to its end, as the command line does, and return what it wrote.
 
+    Under mpiexec, the ranks share the run if they all name the same output, or else those of a `communicator` do.
     Raises InputError before anything is written, RunError once the last good fields are written, and
     KeyboardInterrupt after the checkpoint that SIGINT or SIGTERM asks for.
     """
+    ranks = open_ranks(output or _default_key(case)) if communicator is None else ranks_of(communicator)
+    with closing(ranks):
+        request = Request(output, device, threads, resume, overwrite, report)
+        return run_on(ranks, lambda: load_case(case), request, notify, on_step)
+
+
+def _default_key(case: CaseSource) -> str:
+    """Tells apart the runs that name no folder."""
+    return os.fspath(case) if isinstance(case, str | os.PathLike) else f"output/{zlib.crc32(repr(case).encode())}"
+
+
+def run_on(ranks: Ranks, read_case: Callable[[], Case], request: Request, notify: Notify, on_step: OnStep) -> Result:
     started = perf_counter()
-    if resume and overwrite:
-        raise InputError("--resume continues a run and --overwrite replaces it; give one of them")
-    options = make_options(device, threads, notify)
-    plan = make_plan(load_case(case))
-    with ExitStack() as stack:
-        stop = stack.enter_context(StopRequest())
-        path, lock = _claim(plan.case, output, reuse=resume or overwrite)
-        stack.callback(lock.release)
-        if not lock.enforced:
-            notify(f"The file system of {path} has no locks: take care that no other run writes there.")
-        resumed = find_checkpoint(path, plan, notify) if resume else None
+    with StopRequest() as stop, ranks.together(), ExitStack() as stack:
+        if request.resume and request.overwrite:
+            raise InputError("--resume continues a run and --overwrite replaces it; give one of them")
+        options = make_options(request.device, request.threads, notify, ranks)
+        with stop.at_once(_TOO_EARLY):
+            plan = make_plan(read_case(), ranks)
+            _check_alike(ranks, plan.case, request)
+        path = Path(ranks.from_leader(lambda: _claim(plan.case, request, stack, options.notify)))
+        if not path.is_dir():
+            raise InputError(f"rank {ranks.rank} cannot see {path}; choose a folder that all machines share, with -o")
+        resumed = find_checkpoint(path, plan, options.notify) if request.resume else None
         clock, state = (Clock(**resumed.progress["clock"]), resumed.state) if resumed else (Clock(), None)
-        with stop.at_once("before the first step; nothing was written"):
+        with stop.at_once(_TOO_EARLY):
             simulation = stack.enter_context(Simulation.from_plan(plan, options, clock, state))
-        if not resumed:
+        if ranks.is_leader and not resumed:
             folder.clear(path)
         recorder = stack.enter_context(closing(Recorder(path, simulation, resumed, started)))
         del resumed, state
-        failure, is_sound = _run_and_record(simulation, recorder, stop, on_step, report)
+        failure, is_sound = _run_and_record(simulation, recorder, stop, on_step, request.report)
         status = "failed" if failure else "completed" if simulation.finished else "interrupted"
         recorder.write_summary(status, failure)
-        if report:
+        if request.report:
+            ranks.any(False)  # The leader's files are now whole.
             write_report(Result(path), simulation if is_sound else None)
             recorder.write_summary(status, failure)
+        is_stopped = ranks.any(stop.made)
     if failure:
         raise RunError(f"{failure}\nThe output up to the last good fields is in {path}.")
-    if stop.made:
+    if is_stopped:
         raise KeyboardInterrupt(f"at t = {simulation.time:.6g}; the run in {path} goes on with --resume")
     return Result(path)
 
 
-def _claim(case: Case, output: str | os.PathLike[str] | None, reuse: bool) -> tuple[Path, FolderLock]:
-    if output is None:
-        return folder.claim_default(case, reuse, lethe_tables(case))
-    return Path(output), folder.claim(Path(output), reuse, lethe_tables(case))
+def _check_alike(ranks: Ranks, case: Case, request: Request) -> None:
+    if ranks.size > 1:
+        asked = zlib.crc32(repr((case_text(case), request._replace(output=None, threads=None))).encode())
+        if (others := np.flatnonzero(np.diff(ranks.each(asked)))).size:
+            raise InputError(
+                f"ranks {others[0]} and {others[0] + 1} share an output folder, but their cases or options differ; "
+                "give all the same, or give each its own folder"
+            )
+
+
+def _claim(case: Case, request: Request, stack: ExitStack, notify: Notify) -> str:
+    """The output folder, which stays locked until the `stack` closes."""
+    reuse, tables = request.resume or request.overwrite, lethe_tables(case)
+    if request.output is None:
+        path, lock = folder.claim_default(case, reuse, tables)
+    else:
+        path, lock = Path(request.output), folder.claim(Path(request.output), reuse, tables)
+    stack.callback(lock.release)
+    if not lock.enforced:
+        notify(f"The file system of {path} has no locks: take care that no other run writes there.")
+    return str(path)
 
 
 def _run_and_record(
@@ -95,11 +141,11 @@ def _run_and_record(
             recorder.record_shapes()
         if not failure:
             recorder.checkpoint()
-        is_sound = not failure or _is_finite(simulation.solver)
+        is_sound = not failure or _is_finite(simulation)
         if is_sound:
             # A file written after the checkpoint shows where the run stopped; resuming removes it.
             recorder.record_shapes()
-        if report:
+        if report and simulation.ranks.is_leader:
             importlib.import_module("vofgpu.io.plots.report")  # Slow, so done while the last files are written.
         recorder.flush()
     except BaseException as error:
@@ -112,20 +158,25 @@ def _run_and_record(
     return failure, is_sound
 
 
-def _is_finite(solver: Solver) -> bool:
-    pieces = in_pieces(solver.blocks() or solver.snapshot())
-    arrays = {**pieces.point_data, **pieces.cell_data}.values()
-    return all(np.isfinite(piece).all() for array in arrays for piece in array)
+def _is_finite(simulation: Simulation) -> bool:
+    if (blocks := simulation.solver.blocks()) is None:
+        snapshot = simulation.solver.snapshot()
+        arrays: Iterable[Any] = [*snapshot.point_data.values(), *snapshot.cell_data.values()]
+    else:
+        arrays = (read(batch) for read in blocks.cell_data.values() for batch in batches(blocks))
+    return not simulation.ranks.any(not all(np.isfinite(values).all() for values in arrays))
 
 
 def _loop(simulation: Simulation, recorder: Recorder, stop: StopRequest, on_step: OnStep) -> str | None:
     on_step(simulation)
     start = simulation.working_seconds()
-    while not (simulation.finished or stop.made):
+    while not (simulation.finished or simulation.ranks.any(stop.made)):
         before = simulation.time
         try:
             simulation.step()
         except RunError as error:
+            if not simulation.ranks.in_step:
+                raise
             return str(error)
         recorder.record_step(before)
         on_step(simulation)

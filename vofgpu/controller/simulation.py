@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +17,8 @@ from vofgpu.controller.plan import Plan, make_plan, solver_package
 from vofgpu.controller.stepping import Step, next_step
 from vofgpu.errors import InputError, RunError
 from vofgpu.io.fields import Fields, InterfaceShape
+from vofgpu.ranks import ALONE, Ranks
+from vofgpu.ranks.opening import ranks_of
 from vofgpu.solver import Options, Solver, State
 
 if TYPE_CHECKING:
@@ -30,12 +32,12 @@ def log_notice(message: str) -> None:
     logging.getLogger("vofgpu").warning(message)
 
 
-def make_options(device: str, threads: int | None, notify: Notify) -> Options:
+def make_options(device: str, threads: int | None, notify: Notify, ranks: Ranks = ALONE) -> Options:
     if device not in DEVICES:
         raise InputError(f"the device is one of {', '.join(DEVICES)}, not {device!r}")
     if threads is not None and threads < 1:
         raise InputError(f"the number of threads is 1 or more, not {threads}")
-    return Options(device, threads, notify)
+    return Options(device, threads, notify if ranks.is_leader else lambda message: None, ranks)
 
 
 @dataclass
@@ -59,9 +61,12 @@ class Simulation:
         device: str = "auto",
         threads: int | None = None,
         notify: Notify = log_notice,
+        communicator: Any = None,
     ) -> None:
-        options = make_options(device, threads, notify)
-        self._start(make_plan(load_case(case)), options, Clock(), None)
+        ranks = ranks_of(communicator)
+        with ranks.together():
+            options = make_options(device, threads, notify, ranks)
+            self._start(make_plan(load_case(case), ranks), options, Clock(), None)
 
     @classmethod
     def from_plan(cls, plan: Plan, options: Options, clock: Clock, state: State | None) -> Self:
@@ -73,7 +78,7 @@ class Simulation:
         for notice in plan.notices:
             options.notify(notice)
         self.case, self.solver_name, self.clock = plan.case, plan.solver, clock
-        self._notify = options.notify
+        self._notify, self.ranks = options.notify, options.ranks
         self._has_substepped = False
         self._stopped: str | None = None
         self._fields: Fields | None = None
@@ -109,9 +114,10 @@ class Simulation:
         self._fields = None
         arrival = self.time
         try:
-            step = self._choose_step(max_dt)
-            arrival = step.arrival
-            self._advance(step)
+            with self.ranks.together():
+                step = self._choose_step(max_dt)
+                arrival = step.arrival
+                self._advance(step)
         except (RunError, MemoryError) as error:
             self._stopped = "failed"
             cause = str(error) if isinstance(error, RunError) else f"out of memory ({error})"

@@ -23,7 +23,7 @@ def loads(costs: NDArray[np.float64], starts: Integers) -> NDArray[np.float64]:
 
 
 def cut(costs: NDArray[np.float64], ranks: int) -> Integers:
-    """Each rank's first block, and then the number of blocks. A block goes to the rank in whose share its middle lies."""
+    """Each rank's first block, and then the number of blocks. A block goes to the share that holds its middle."""
     middles = np.cumsum(costs) - costs / 2
     return np.searchsorted(middles, np.linspace(0, costs.sum(), ranks + 1))
 

@@ -49,8 +49,7 @@ class FolderLock:
             if error.errno in (errno.EAGAIN, errno.EACCES):
                 os.close(self._descriptor)
                 raise FolderInUseError(
-                    f"{self._path.parent} is in use by another run; wait for it, or choose another folder "
-                    "with -o. One case runs in one process: mpiexec is for `vofgpu sweep`"
+                    f"{self._path.parent} is in use by another run; wait for it, or choose another folder with -o"
                 ) from None
             self.enforced = False  # Some cluster file systems are mounted without locks.
         # The last holder may have removed the file between our opening and locking it.

@@ -67,7 +67,7 @@ class Ranks:
         return np.asarray(self.each(values).max(axis=0))
 
     def any(self, flag: bool | np.bool_) -> bool:
-        return bool(self.each(bool(flag)).any())
+        return bool(flag if self.size == 1 else self.each(bool(flag)).any())
 
     def told(self, value: Any) -> list[Any]:
         """Every rank's value, which JSON must be able to hold."""

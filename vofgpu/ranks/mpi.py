@@ -162,19 +162,23 @@ class MpiRanks(Ranks):
 
     def _all_reports(self, own: _Report) -> list[_Report]:
         text = np.frombuffer(json.dumps(own).encode() + b"\n", np.uint8)
-        request, sizes = _gather(self._control, np.array([text.size], np.int64).view(np.uint8), [8] * self.size)
         must_sound = own.kind is not None
+        notes = np.array([text.size, must_sound], np.int64).view(np.uint8)
+        request, notes = _gather(self._control, notes, [notes.size] * self.size)
         for waited in _polls([request]):
             if must_sound and waited > PATIENCE_SECONDS:
                 alarm, must_sound = np.array([self._meetings, self._rounds], np.int64), False
                 self._alarms += [self._control.Isend(alarm, peer) for peer in range(self.size) if peer != self.rank]
-        request, texts = _gather(self._control, text, sizes.view(np.int64))
+        sizes, have_failed = notes.view(np.int64).reshape(-1, 2).T
+        if not have_failed.any():
+            return [own]
+        request, texts = _gather(self._control, text, sizes.copy())
         for _ in _polls([request]):
             pass
         return [_Report(*json.loads(line)) for line in texts.tobytes().splitlines()]
 
     def _clear_up(self, sizes: list[int] | None) -> None:
-        """MPI cannot be finalised with calls still open. So join the one that others are stuck in, and take all mail."""
+        """MPI cannot end with calls still open. So join the one that others are stuck in, and take all mail."""
         for request in filter(None, self._receives):
             request.Cancel()
         if sizes and not self._stuck:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 from vofgpu.controller.signals import StopRequest
-from vofgpu.errors import InputError
+from vofgpu.ranks.opening import world
 from vofgpu.resources import usable_cores
 from vofgpu.sweep.crews import POLL_SECONDS, GpuTest, Worker, any_gpu
 from vofgpu.sweep.jobs import Job, Outcome, Settings
@@ -44,18 +44,10 @@ class _OtherRank:
 
 
 class RankCrew:
-    def __init__(self, settings: Settings, launched: int) -> None:
-        try:
-            from mpi4py import MPI
-        except (ImportError, RuntimeError) as error:
-            cause = str(error).partition("\n")[0]
-            raise InputError(f"a sweep under mpiexec needs mpi4py ({cause}); run pip install 'vofgpu[mpi]'") from None
-        self._world = MPI.COMM_WORLD
-        if self._world.size != launched:
-            raise InputError(
-                f"{launched} ranks were started but MPI sees {self._world.size}; "
-                "use the launcher of the MPI library that mpi4py loads"
-            )
+    def __init__(self, settings: Settings) -> None:
+        self._world = world("a sweep")
+        from mpi4py import MPI
+
         machine = self._world.Split_type(MPI.COMM_TYPE_SHARED)
         cores = min(usable_cores(), (os.cpu_count() or 1) // machine.size)
         self._slot = make_slot(settings, machine.rank, cores, visible_gpus(settings.device))

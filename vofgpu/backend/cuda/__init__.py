@@ -5,6 +5,7 @@ from functools import cache
 
 from vofgpu.backend.base import Backend
 from vofgpu.backend.cuda.device import find_device
+from vofgpu.ranks import ALONE, Ranks
 
 
 def open_cuda(
@@ -13,12 +14,13 @@ def open_cuda(
     needed_bytes: int = 0,
     retry: bool = True,
     dimension: int = 2,
+    ranks: Ranks = ALONE,
 ) -> Backend:
-    """The back end on the first visible GPU. Raises InputError, whose first line says why there is none.
+    """The back end on this rank's GPU. Raises InputError, whose first line says why there is none.
 
     `trial` has to pass once on each GPU for each `dimension`; see `first_run` for that and for `retry`.
     """
-    device = find_device()
+    device = find_device(ranks.local_rank)
 
     from vofgpu.backend.cuda.backend import CudaBackend
     from vofgpu.backend.cuda.first_run import check_once
@@ -29,4 +31,4 @@ def open_cuda(
     require_room(device, needed_bytes)
     if trial is not None:
         check_once(device, trial, notify, dimension, retry)
-    return CudaBackend(device, notify)
+    return CudaBackend(device, notify, ranks)

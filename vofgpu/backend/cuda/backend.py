@@ -6,16 +6,18 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from vofgpu.backend.base import SCALAR_SLOTS, Array, Backend, Blocks, Launch, Scalar
+from vofgpu.backend.base import SCALAR_SLOTS, Array, Backend, Blocks, Launch, Mailbox, Scalar
 from vofgpu.backend.cuda import memory
 from vofgpu.backend.cuda.cooperative import Replacement, runs
 from vofgpu.backend.cuda.device import Device
 from vofgpu.backend.cuda.library import Library
+from vofgpu.backend.cuda.mail import DeviceMailbox, PinnedMailbox
 from vofgpu.backend.cuda.scalars import ScalarPool
 from vofgpu.backend.cuda.threads import WARP, maxima, thread_block
 from vofgpu.errors import RunError
+from vofgpu.ranks import ALONE, Ranks
 
 
 class Call(NamedTuple):
@@ -30,14 +32,16 @@ class CudaBackend(Backend):
     # Whether CUDA C replaces the launches that it can. Checks turn this off to reach the one-source kernels.
     cooperative = True
 
-    def __init__(self, device: Device, notify: Callable[[str], None] = lambda message: None) -> None:
+    def __init__(
+        self, device: Device, notify: Callable[[str], None] = lambda message: None, ranks: Ranks = ALONE
+    ) -> None:
         self.device = device.kind
         self.gpu = device
         self._cupy = device.cupy
         self._stream = self._cupy.cuda.Stream(non_blocking=True)
         self._library = Library(device, notify)
         self._scalars = ScalarPool(self.allocate(SCALAR_SLOTS, np.dtype(np.float64)), self._library)
-        super().__init__()
+        super().__init__(ranks)
         self._partials = self.array(1)
 
     @contextmanager
@@ -73,6 +77,10 @@ class CudaBackend(Backend):
 
     def write_scalar(self, slot: int, value: float) -> None:
         self._scalars.write(slot, value)
+
+    def mailbox(self, dtype: DTypeLike) -> Mailbox:
+        parts = self.array(1, dtype), self._stream, self._on_stream
+        return DeviceMailbox(*parts) if self.ranks.is_cuda_aware else PinnedMailbox(*parts, self._cupy)
 
     def prepare(self, launches: Sequence[Launch]) -> Callable[[], None]:
         self._partials.reserve(max(map(_result_count, launches), default=0))

@@ -35,11 +35,12 @@ class Device:
     before_load: Callable[[bytes, str], None] = field(default=lambda image, ptx: None)
 
 
-def find_device() -> Device:
+def find_device(turn: int = 0) -> Device:
+    """The ranks on a machine take its visible GPUs in `turn`."""
     runner = os.environ.get(RUNNER_VARIABLE, "")
     if runner not in ("", "host"):
         raise InputError(f'{RUNNER_VARIABLE} must be "host" or unset, not "{runner}".')
-    return host_runner() if runner else find_gpu()
+    return host_runner() if runner else find_gpu(turn)
 
 
 def driver_version() -> int | None:
@@ -56,7 +57,7 @@ def version_text(version: int) -> str:
     return f"{version // 1000}.{version % 1000 // 10}"
 
 
-def find_gpu() -> Device:
+def find_gpu(turn: int = 0) -> Device:
     driver = driver_version()
     if driver is None:
         raise InputError(
@@ -79,6 +80,8 @@ def find_gpu() -> Device:
     try:
         if runtime.getDeviceCount() == 0:
             raise RuntimeError("no device is visible")
+        if turn:
+            runtime.setDevice(turn % runtime.getDeviceCount())
         properties = runtime.getDeviceProperties(runtime.getDevice())
         # Creates the context, which fails on a GPU that is full or that another process holds exclusively.
         _, memory_bytes = runtime.memGetInfo()

@@ -1,6 +1,6 @@
 """Contours that run across ranks.
 
-Every rank learns all pieces and their links, and adds up their sums in the order of the whole tree, as one process does.
+Every rank learns all pieces and their links, and adds up their sums in the same order as one process does.
 Each piece here is then its own root, and holds the sums of its whole contour.
 """
 

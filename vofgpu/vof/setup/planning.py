@@ -165,4 +165,4 @@ def estimate(case: Case) -> Estimate:
         notices += _speck_notices(case, box)
     notices += method_notices(case, box, first_tree(case) if cells <= COUNTED_CELLS else None)
     limits = StepLimits(case, box).at(0.0, Motion.initial(case, box))
-    return Estimate(cells, BASE_BYTES + cells * BYTES_PER_CELL[box.layout.dimension], limits, notices)
+    return Estimate(cells, BASE_BYTES + cells * BYTES_PER_CELL[box.layout.dimension], limits, notices, BASE_BYTES)
