@@ -128,12 +128,6 @@ def test_a_failed_run_has_status_1_and_still_a_report(command, disc):
     assert Path("out/report.png").exists()
 
 
-def test_one_case_under_mpiexec_is_turned_towards_sweep(command, disc, monkeypatch):
-    monkeypatch.setenv("PMI_SIZE", "4")
-    status, _, errors = command(disc)
-    assert (status, "4 MPI ranks" in errors, os.listdir()) == (2, True, [disc])
-
-
 def test_sigterm_gives_status_130_and_a_checkpoint_even_if_no_one_reads_the_output(disc, monkeypatch):
     monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     words = [*carried_disc.PROGRAM, disc, "-o", "out", "--no-report", "--set", "parameters.pause=0.1"]

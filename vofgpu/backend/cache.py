@@ -10,7 +10,8 @@ import os
 import sys
 import types
 import uuid
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -87,10 +88,25 @@ def forget(name: str) -> None:
         (cache_folder() / name).unlink()
 
 
+@contextlib.contextmanager
+def _turn_at(name: str) -> Iterator[None]:
+    """Of the ranks that miss an entry together, one builds it while the others wait. Without locks, all build it."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, ImportError):
+            import fcntl
+
+            cache_folder().mkdir(parents=True, exist_ok=True)
+            file = stack.enter_context((cache_folder() / ".turns").open("ab"))
+            fcntl.lockf(file, fcntl.LOCK_EX, 1, zlib.crc32(name.encode()) >> 1)
+        yield
+
+
 def cached(name: str, build: Callable[[], bytes]) -> bytes:
     """The entry called `name`, built and stored if it is absent or damaged."""
-    content = stored(name)
-    if content is None:
-        content = build()
-        store(name, content)
+    if (content := stored(name)) is not None:
+        return content
+    with _turn_at(name):
+        if (content := stored(name)) is None:
+            content = build()
+            store(name, content)
     return content

@@ -61,6 +61,7 @@ class _Segment:
 
     def __init__(self, backend: Backend, launches: Sequence[Launch]) -> None:
         self._backend, self._launches, self._generation = backend, launches, -1
+        self._replay: Action = lambda: None
         backend.holders.add(self)
 
     def release(self) -> None:
@@ -71,7 +72,7 @@ class _Segment:
             for launch in self._launches:
                 if launch.rows is not None:
                     launch.rows.reserve(launch.extent.blocks.capacity * len(launch.kernel.reduce))
-            self._replay: Action = self._backend.prepare(self._launches)
+            self._replay = self._backend.prepare(self._launches)
             self._generation = self._backend.generation
         self._replay()
 

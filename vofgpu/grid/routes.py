@@ -91,7 +91,8 @@ class Route:
         self.inner, self.outer = (Blocks(backend, listed=True, spare=SPARE) for _ in range(2))
         self._plans: dict[tuple[Any, ...], _Plan] = {}
         self._version = 0
-        self.connect(*[Crossing(*np.zeros((3, 0), np.int64))] * 2, 0, np.zeros(0, np.int64))  # type: ignore[call-arg]
+        none = Crossing(*np.zeros((3, 0), np.int64))
+        self.connect(none, none, 0, none.block)
 
     def connect(self, leaving: Crossing, coming: Crossing, block_count: int, visited: Integers) -> None:
         self._leaving, self._coming = (

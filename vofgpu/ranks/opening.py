@@ -33,8 +33,8 @@ def world(purpose: str) -> Any:
         raise LauncherError(f"{purpose} under mpiexec needs mpi4py ({cause}); run pip install 'vofgpu[mpi]'") from None
     if MPI.COMM_WORLD.size != launched_copies():
         raise LauncherError(
-            f"{launched_copies()} ranks were started but MPI sees {MPI.COMM_WORLD.size}: the launcher does not match the "
-            f"MPI library that mpi4py loads ({MPI.get_vendor()[0]}); use that library's own mpiexec"
+            f"{launched_copies()} ranks were started but MPI sees {MPI.COMM_WORLD.size}: the launcher does not match "
+            f"the MPI library that mpi4py loads ({MPI.get_vendor()[0]}); use that library's own mpiexec"
         )
     return MPI.COMM_WORLD
 

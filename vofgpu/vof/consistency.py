@@ -6,6 +6,7 @@ A new kernel needs a scenario that reaches it; until it has one, `check_kernels`
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,11 @@ from vofgpu.backend.cuda.backend import CudaBackend
 from vofgpu.backend.cuda.comparison import Agreement, compare
 from vofgpu.backend.cuda.cooperative import REPLACEMENTS
 from vofgpu.backend.cuda.device import Device
-from vofgpu.backend.cuda.samples import Recorder
+from vofgpu.backend.cuda.samples import Recorder, Sample
 from vofgpu.backend.kernel import REGISTRY
 from vofgpu.errors import RunError
+from vofgpu.ranks import ALONE, Ranks
+from vofgpu.ranks.threads import on_threads
 from vofgpu.vof.scenarios import SCENARIOS
 from vofgpu.vof.solver import VofSolver
 
@@ -68,29 +71,45 @@ def start(scenario: str, backend: Backend) -> VofSolver:
     return VofSolver(SCENARIOS[scenario].case(), backend)
 
 
-def advance(solver: VofSolver, steps: range = range(STEPS)) -> dict[str, NDArray[Any]]:
-    """The series over some steps, and the fields after them."""
+def _take_steps(solver: VofSolver, steps: range) -> list[dict[str, float]]:
     rows = []
     for step in steps:
         solver.step(step * STEP, STEP)
         rows.append(solver.measure())
+    return rows
+
+
+def advance(solver: VofSolver, steps: range = range(STEPS)) -> dict[str, NDArray[Any]]:
+    """The series over some steps, and the fields after them."""
+    rows = _take_steps(solver, steps)
     return {column: np.array([row[column] for row in rows]) for column in rows[0]} | {**solver.snapshot().cell_data}
+
+
+def _samples(scenario: str, notify: Notify, ranks: Ranks = ALONE) -> list[Sample]:
+    with closing(Recorder(notify, ranks)) as recorder:
+        # Samples of the start alone would hold fields and scalars that are still zero.
+        solver = start(scenario, recorder)
+        _take_steps(solver, range(STEPS // 2))
+        early, recorder.samples = recorder.samples, {}
+        _take_steps(solver, range(STEPS // 2, STEPS))
+        return list((early | recorder.samples).values())
+
+
+def _all_samples(notify: Notify, dimension: int) -> Iterator[list[Sample]]:
+    """Of each scenario, and then of the kernels that the first one launches only on two ranks."""
+    seen = set()
+    for scenario in scenarios_in(dimension):
+        yield (samples := _samples(scenario, notify))
+        seen |= {sample.name for sample in samples}
+    samples, _ = on_threads(2, partial(_samples, scenarios_in(dimension)[0], notify))
+    yield [sample for sample in samples if sample.name not in seen]
 
 
 def check_kernels(device: Device, notify: Notify, dimension: int) -> KernelCheck:
     agreements: dict[tuple[str, str], Agreement] = {}
-    for scenario in scenarios_in(dimension):
-        with (
-            closing(Recorder(notify)) as recorder,
-            closing(CpuBackend(1, notify)) as cpu,
-            closing(CudaBackend(device, notify)) as gpu,
-        ):
-            # Samples of the start alone would hold fields and scalars that are still zero.
-            solver = start(scenario, recorder)
-            advance(solver, range(STEPS // 2))
-            early, recorder.samples = recorder.samples, {}
-            advance(solver, range(STEPS // 2, STEPS))
-            for found in compare((early | recorder.samples).values(), cpu, gpu):
+    for samples in _all_samples(notify, dimension):
+        with closing(CpuBackend(1, notify)) as cpu, closing(CudaBackend(device, notify)) as gpu:
+            for found in compare(samples, cpu, gpu):
                 known = agreements.setdefault((found.name, found.precision), found)
                 if found.error > known.error:
                     agreements[found.name, found.precision] = found

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from vofgpu.backend.base import Array, Backend, Blocks, Extent, Launch, Scalar
 from vofgpu.backend.cpu import CpuBackend
 from vofgpu.backend.cuda.cooperative import Replacement, named_arguments, runs
+from vofgpu.ranks import ALONE, Ranks
 
 # These keep their recorded values. Noise would make the equations that their kernels solve nearly singular: a contour's
 # matrix of normals has to be positive, and a quadric needs a surface to fit. Random sums also leave no drop
@@ -44,8 +45,8 @@ def _operands(launch: Launch) -> Iterator[Array | Scalar]:
 class Recorder(CpuBackend):
     """Runs on the CPU and keeps the first launch of each kind."""
 
-    def __init__(self, notify: Callable[[str], None]) -> None:
-        super().__init__(1, notify)
+    def __init__(self, notify: Callable[[str], None], ranks: Ranks = ALONE) -> None:
+        super().__init__(1, notify, ranks)
         self.samples: dict[Hashable, Sample] = {}
         self._copies: dict[Array, NDArray[Any]] = {}
 

@@ -105,7 +105,8 @@ class Outlet:
         if self._jumps.matter or self._grid.whole_band[self._along].any():
             self._read()
             seen = self._seen.download(2 * int(self._counts[self._grid.ranks.rank])).reshape(-1, 2)
-            phase, curvature = self._grid.ranks.joined(seen, self._counts).T
+            seen = self._grid.ranks.joined(seen, self._counts)
+            phase, curvature = seen[:, 0], seen[:, 1]
             phase = np.where(np.abs(phase - 0.5) >= 0.5 - self._interface.purity, np.rint(phase), phase)
             pressure = pressure + self._jumps.pressure(phase, curvature, time)
         if pressure is not self._held:
