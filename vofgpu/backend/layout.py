@@ -8,7 +8,7 @@ cell's lower side.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple, TypeVar, cast
@@ -31,10 +31,16 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """What a kernel is compiled for. Unless it is `weighted`, every face is wholly open and every cell whole."""
+    """What a kernel is compiled for: cells that are `revolved` about an axis or not, and `cut` by solids or not."""
 
     dimension: int
-    weighted: bool = False
+    revolved: bool = False
+    cut: bool = False
+
+    @property
+    def weighted(self) -> bool:
+        """Unless it is, every aperture and every capacity is 1."""
+        return self.revolved or self.cut
 
     @cached_property
     def axes(self) -> tuple[int, ...]:
@@ -111,7 +117,10 @@ class Layout:
         return cast(T, constant.find(self)) if isinstance(constant, ByLayout) else constant
 
 
-PLANAR, AXISYMMETRIC, SPATIAL = LAYOUTS = Layout(2), Layout(2, weighted=True), Layout(3)
+PLANAR, AXISYMMETRIC, SPATIAL = UNCUT_LAYOUTS = Layout(2), Layout(2, revolved=True), Layout(3)
+CUT_LAYOUTS = tuple(replace(layout, cut=True) for layout in UNCUT_LAYOUTS)
+LAYOUTS = (*UNCUT_LAYOUTS, *CUT_LAYOUTS)
+PLANE_LAYOUTS = tuple(layout for layout in LAYOUTS if layout.dimension == 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +140,8 @@ def _offsets(layout: Layout, moves: tuple[int, ...]) -> tuple[tuple[int, tuple[i
 
 DIMENSION = by_layout(lambda layout: layout.dimension)
 WEIGHTED = by_layout(lambda layout: layout.weighted)
+REVOLVED = by_layout(lambda layout: layout.revolved)
+CUT = by_layout(lambda layout: layout.cut)
 BLOCK_SIZE = by_layout(lambda layout: layout.size)
 ORIGIN = by_layout(lambda layout: layout.origin)
 STEP = by_layout(lambda layout: layout.steps)

@@ -12,6 +12,7 @@ from vofgpu.case.lethe_settings import LetheTables
 from vofgpu.case.overrides import plain_copy
 from vofgpu.case.physics import Boundary, Domain, Fluid, Initial, Interface
 from vofgpu.case.run_settings import Output, Reference, Time
+from vofgpu.case.solids import Solids
 from vofgpu.case.values import (
     Count,
     KeyedError,
@@ -40,6 +41,7 @@ class Case(Table):
     fluid0: Fluid | None = setting(None, "The fluid at phase = 0")
     fluid1: Fluid | None = setting(None, "The fluid at phase = 1")
     interface: Interface = setting(..., "")
+    solid: Solids = setting({}, "Fixed solids in the box, each under a name of your choosing")
     initial: Initial = setting({}, "")
     boundary: Boundary = setting(..., 'Each side is "no-slip", "slip", "periodic", "outflow", "axis" or a table')
     time: Time = setting(..., "")

@@ -10,13 +10,18 @@ from numpy import float32
 from numpy.typing import ArrayLike, NDArray
 
 from vofgpu.backend.kernel import Block, Far, Field, PerAxis, Place, Vector, helper
-from vofgpu.backend.layout import AXES, BLOCK, BLOCK_SIZE, DIMENSION, GHOSTS, STEP, STRIDE, WEIGHTED, Layout, by_layout
+from vofgpu.backend.layout import AXES, BLOCK, BLOCK_SIZE, CUT, DIMENSION, GHOSTS, ORIGIN, REVOLVED, STEP, STRIDE, WEIGHTED, Layout, by_layout
 from vofgpu.grid.tree import Forest, Tree
 
 Floats = NDArray[np.float64]
-# One row for each block, which `block_metric` reads.
+# One row for each block, which `block_metric` reads. In a cut layout a row ends with where the block's tables start.
 Geometry = Annotated[Far[Field], "geometry"]
-GEOMETRY_WIDTH = by_layout(lambda layout: 2 * layout.dimension + 3)
+GEOMETRY_WIDTH = by_layout(lambda layout: 2 * layout.dimension + 3 + layout.cut)
+# A block's tables, each laid out as a field is: the fluid's share of each cell, and then of each axis's faces. About
+# an axis there follow the middles of the fluid in a cell and on its lower face, in shares of the width. The
+# `OTHER_TABLES` are those of vof/solids.
+SHARE_TABLE, OPEN_TABLES, MIDDLE_TABLES = 0, 1, 3
+OTHER_TABLES = by_layout(lambda layout: 1 + layout.dimension + 2 * layout.revolved)
 
 
 class Site(NamedTuple):
@@ -32,6 +37,7 @@ class Metric(NamedTuple):
 
     `capacity` weights its volume and `aperture` the area of a face. Both are 1, and compiled away, unless the layout is
     weighted. About an axis they are the `radius` over the box's outer one, which grows by `widening` across the cell.
+    In a cut layout they include the fluid's share, and `entry` is the cell's place in the first of its `tables`.
     """
 
     sides: Vector
@@ -39,6 +45,8 @@ class Metric(NamedTuple):
     size: float
     radius: float
     widening: float
+    tables: Field
+    entry: int
 
 
 @helper
@@ -76,16 +84,46 @@ def block_metric(geometry: Field, block: int) -> Metric:
     at = block * GEOMETRY_WIDTH
     sides, corner = tuple(geometry[at + d] for d in AXES), tuple(geometry[at + DIMENSION + d] for d in AXES)
     at += 2 * DIMENSION
-    return Metric(
-        sides, corner, geometry[at], geometry[at + 1] if WEIGHTED else 1.0, geometry[at + 2] if WEIGHTED else 0.0
-    )
+    radius, widening = geometry[at + 1] if REVOLVED else 1.0, geometry[at + 2] if REVOLVED else 0.0
+    return Metric(sides, corner, geometry[at], radius, widening, geometry, int(geometry[at + 3]) + ORIGIN if CUT else 0)
+
+
+@helper
+def shifted(metric: Metric, cells: tuple[int, ...]) -> Metric:
+    """Of the cell that lies so many cells away along each axis, in the same block or its ghosts."""
+    sides, corner, size, radius, widening, tables, entry = metric
+    corner = tuple(corner[d] + cells[d] * sides[d] for d in AXES)
+    radius = radius + cells[0] * widening if REVOLVED else 1.0
+    entry = entry + sum(cells[d] * STEP[d] for d in AXES) if CUT else 0
+    return Metric(sides, corner, size, radius, widening, tables, entry)
+
+
+@helper
+def beside(metric: Metric, axis: int, cells: int) -> Metric:
+    return shifted(metric, tuple(cells if axis == d else 0 for d in AXES))
 
 
 @helper
 def metric_at(site: Site) -> Metric:
-    sides, corner, size, radius, widening = block_metric(site.geometry, site.block)
-    corner = tuple(corner[d] + site.place[d] * sides[d] for d in AXES)
-    return Metric(sides, corner, size, radius + site.place[0] * widening if WEIGHTED else 1.0, widening)
+    return shifted(block_metric(site.geometry, site.block), site.place)
+
+
+@helper
+def tabled(metric: Metric, table: int, offset: int) -> float:
+    """In a cut layout, the value for the cell whose index is greater by `offset`."""
+    return metric.tables[metric.entry + table * BLOCK_SIZE + offset]
+
+
+@helper
+def fluid_share(metric: Metric, offset: int) -> float:
+    """Of the cell whose index is greater by `offset`. About an axis it is a share of the section's area."""
+    return tabled(metric, SHARE_TABLE, offset) if CUT else 1.0
+
+
+@helper
+def open_share(metric: Metric, axis: int, offset: int) -> float:
+    """Of the lower face of the cell whose index is greater by `offset`, without the radius."""
+    return tabled(metric, OPEN_TABLES + axis, offset) if CUT else 1.0
 
 
 @helper
@@ -101,32 +139,53 @@ def face_area(metric: Metric, axis: int) -> float:
 
 
 @helper
+def whole_aperture(metric: Metric, axis: int) -> float:
+    """What the cell's lower face would have without solids."""
+    return (metric.radius + 0.5 * metric.widening if axis else metric.radius) if REVOLVED else 1.0
+
+
+@helper
 def aperture(metric: Metric, axis: int) -> float:
     """Of the cell's lower face."""
-    return (metric.radius + 0.5 * metric.widening if axis else metric.radius) if WEIGHTED else 1.0
+    if CUT and REVOLVED:
+        middle = tabled(metric, MIDDLE_TABLES + 1, 0) if axis else 0.0
+        return open_share(metric, axis, 0) * (metric.radius + middle * metric.widening)
+    return open_share(metric, axis, 0) if CUT else whole_aperture(metric, axis)
 
 
 @helper
 def side_aperture(metric: Metric, side: int) -> float:
     """Of any of the cell's faces, numbered as the box's sides are."""
-    return (metric.radius + (side if side < 2 else 0.5) * metric.widening) if WEIGHTED else 1.0
+    if CUT:
+        return aperture(beside(metric, side // 2, side % 2), side // 2)
+    return (metric.radius + (side if side < 2 else 0.5) * metric.widening) if REVOLVED else 1.0
 
 
 @helper
 def edge_aperture(metric: Metric) -> float:
-    """Where the cell's lower faces meet."""
+    """Where the cell's lower faces meet, without solids."""
     return metric.radius
 
 
 @helper
+def whole_capacity(metric: Metric) -> float:
+    """What the cell would have without solids."""
+    return metric.radius + 0.5 * metric.widening if REVOLVED else 1.0
+
+
+@helper
 def capacity(metric: Metric) -> float:
-    return metric.radius + 0.5 * metric.widening if WEIGHTED else 1.0
+    if CUT and REVOLVED:
+        return fluid_share(metric, 0) * (metric.radius + tabled(metric, MIDDLE_TABLES, 0) * metric.widening)
+    return fluid_share(metric, 0) if CUT else whole_capacity(metric)
 
 
 @helper
 def donor_capacity(metric: Metric, axis: int, forward: bool) -> float:
     """Of the cell that a flux through the lower face comes from."""
-    return abs(capacity(metric) - (metric.widening if forward and axis == 0 else 0.0)) if WEIGHTED else 1.0
+    if CUT:
+        return abs(capacity(beside(metric, axis, -1 if forward else 0)))
+    return abs(capacity(metric) - (metric.widening if forward and axis == 0 else 0.0)) if REVOLVED else 1.0
 
 
 @helper
@@ -148,8 +207,8 @@ def per_aperture(value: float, share: float) -> float:
 
 @helper
 def single_weight(site: Site, across: float32) -> float32:
-    """In float32, the aperture or capacity at this share of the cell's width from its left."""
-    if not WEIGHTED:
+    """In float32, the aperture or capacity at this share of the cell's width from its left, without solids."""
+    if not REVOLVED:
         return float32(1.0)
     metric = block_metric(site.geometry, site.block)
     return float32(metric.radius) + (float32(site.place[0]) + across) * float32(metric.widening)
@@ -171,10 +230,11 @@ class Box:
     base_level: int = 0
     min_depth: int = 0
     axisymmetric: bool = False
+    cut: bool = False
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(self.forest.dimension, self.axisymmetric)
+        return Layout(self.forest.dimension, self.axisymmetric, self.cut)
 
     @cached_property
     def finest(self) -> tuple[float, ...]:
@@ -200,8 +260,10 @@ class Box:
             points.append(np.expand_dims(line, [len(ticks) - other for other in range(len(ticks)) if other != axis]))
         return tuple(points)
 
-    def geometry(self, tree: Tree) -> Floats:
+    def geometry(self, tree: Tree, tables: ArrayLike = 0) -> Floats:
+        """`tables` is where each block's start, in a cut layout."""
         corner = [part.ravel() for part in self.points(tree, *[[0]] * self.forest.dimension)]
         sides = [side * tree.span for side in self.finest]
         widening = sides[0] / self.upper[0] if self.axisymmetric else 0 * sides[0]
-        return np.stack((*sides, *corner, tree.span, self.radius(corner[0]), widening), axis=1)
+        starts = [np.broadcast_to(tables, len(tree))] * self.cut
+        return np.stack((*sides, *corner, tree.span, self.radius(corner[0]), widening, *starts), axis=1)

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from vofgpu.backend.base import Array, Backend, Blocks
 from vofgpu.backend.kernel import Cell, Field, Out, Real, kernel
-from vofgpu.backend.layout import AXISYMMETRIC, BLOCK, GHOSTS, STRIDE, Shape
+from vofgpu.backend.layout import BLOCK, GHOSTS, LAYOUTS, STRIDE, Shape
 from vofgpu.grid.catalogue import Catalogue
 from vofgpu.grid.descent import Descent
 from vofgpu.grid.exchange import Exchange
-from vofgpu.grid.geometry import GEOMETRY_WIDTH, Box, Floats, Site, capacity, metric_at
+from vofgpu.grid.geometry import GEOMETRY_WIDTH, Box, Floats, Site, metric_at, whole_capacity
 from vofgpu.grid.links import overlap_links
 from vofgpu.grid.named import Carried, Named
 from vofgpu.grid.ownership import Ownership
@@ -40,9 +40,9 @@ def fill_field(cell: Cell, target: Out[Real], value: float) -> None:
     target[cell] = value
 
 
-@kernel(layouts=[AXISYMMETRIC])
+@kernel(layouts=[layout for layout in LAYOUTS if layout.revolved])
 def weight_by_capacity(cell: Cell, site: Site, field: Out[Field], inverse: int) -> None:
-    weight = capacity(metric_at(site))
+    weight = whole_capacity(metric_at(site))
     value = field[cell] / weight if inverse else field[cell] * weight
     # A full cell must come back exactly full.
     field[cell] = 1.0 if inverse and abs(value - 1.0) < 1e-14 else value
@@ -206,7 +206,7 @@ class Grid(Layer):
         return ownership.is_shared and is_lopsided(block_costs(ownership.whole, band), ownership.starts)
 
     def _weigh_merging(self, blocks: NDArray[Any], carried: tuple[Carried, ...], inverse: bool) -> None:
-        if self.layout.weighted:
+        if self.layout.revolved:
             self._merging.select(blocks)
             self._weigh(carried, inverse)
 

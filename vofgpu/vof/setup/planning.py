@@ -40,7 +40,8 @@ def box_of(case: Case) -> Box:
         blocks, base = [count // 2 for count in blocks], base - 1
     forest = Forest(tuple(blocks), case.boundary.periodic, max(mesh.max_level - base, 0))
     domain = case.domain
-    return Box(domain.lower, domain.upper, forest, base, max(mesh.min_level - base, 0), domain.axisymmetric)
+    least = max(mesh.min_level - base, 0)
+    return Box(domain.lower, domain.upper, forest, base, least, domain.axisymmetric, bool(case.solid))
 
 
 def stencil_reach(case: Case) -> float:

@@ -1,0 +1,97 @@
+"""The solids on a grid: their tables on the device, kept through every regrid."""
+
+import numpy as np
+
+from vofgpu.backend.layout import BLOCK, GHOSTS, STRIDE
+from vofgpu.case import Case
+from vofgpu.grid.geometry import GEOMETRY_WIDTH, MIDDLE_TABLES, OPEN_TABLES, SHARE_TABLE, Floats
+from vofgpu.grid.grid import Grid, Region
+from vofgpu.vof.solids.cutting import Sampler, cut_blocks
+from vofgpu.vof.solids.levels import Levels
+from vofgpu.vof.solids.tables import NearFaces, block_tables, plain_tables
+from vofgpu.vof.solids.wall import TABLES
+
+# The first two sets of tables are shared by the blocks far from any wall.
+FLUID, SOLID, FIRST_OWN = range(3)
+# A block's depth and place.
+Key = tuple[int, ...]
+
+
+class Solids:
+    """Make it before all else that follows the grid. `region` lists this rank's blocks along walls, `blocks`."""
+
+    def __init__(self, grid: Grid, case: Case) -> None:
+        self.grid, self.levels = grid, Levels(case, grid.box)
+        self.region = Region(grid.catalogue, listed=True)
+        self._width = grid.layout.value(TABLES) * grid.layout.size
+        self._start, self._keys = 0, list[Key]()
+        # For each of `blocks`, and each axis. They are kept only if a surface moves.
+        self.near_faces: list[list[NearFaces]] = []
+        self._moves = any(solid.moves for solid in case.solid.values())
+        grid.on_change(self._follow)
+        grid.named.write("solid", lambda blocks: 1 - self.fluid_shares(blocks).ravel())
+
+    def _follow(self) -> None:
+        grid, tree, whole = self.grid, self.grid.tree, self.grid.ownership.whole
+        self.blocks = np.flatnonzero(self.levels.along_walls(whole)[grid.ownership.own])
+        self.region.blocks.select(self.blocks)
+        keys = [tuple(key) for key in np.vstack((tree.depth, tree.place)).T[self.blocks].tolist()]
+        rows = grid.layout.value(GEOMETRY_WIDTH) * grid.blocks.capacity
+        if keys != self._keys or rows > self._start:
+            self._store(keys, max(self._start, 4 * rows if rows > self._start else 0))
+        self._slots = np.where(self.levels.buried(whole)[grid.ownership.own], SOLID, FLUID)
+        self._slots[self.blocks] = FIRST_OWN + np.arange(self.blocks.size)
+        grid.geometry.upload(grid.box.geometry(tree, self._start + self._width * self._slots))
+
+    def _store(self, keys: list[Key], start: int) -> None:
+        """Lay the tables out anew from `start`, and cut only the blocks that are new."""
+        grid, wanted = self.grid, set(keys)
+        # The new rows of `geometry` may already have overwritten the first tables.
+        intact = (grid.layout.value(GEOMETRY_WIDTH) * len(grid.tree) - self._start) / self._width
+        made = {
+            key: (self._read(FIRST_OWN + slot), self.near_faces[slot])
+            for slot, key in enumerate(self._keys)
+            if key in wanted and FIRST_OWN + slot >= intact
+        }
+        self._start, self._keys, self.near_faces = start, keys, [[] for _ in keys]
+        grid.geometry.reserve(start + self._width * (FIRST_OWN + len(keys)))
+        grid.geometry.upload([plain_tables(grid.layout, is_fluid) for is_fluid in (True, False)], start)
+        for slot, key in enumerate(keys):
+            if key in made:
+                self._write(slot, *made[key])
+        for depth in {key[0] for key in keys}:
+            new = [slot for slot, key in enumerate(keys) if key[0] == depth and key not in made]
+            sampler = Sampler(self.levels.shapes, grid.box, depth)
+            places = np.array([keys[slot][1:] for slot in new], np.int64).reshape(-1, len(grid.axes)).T
+            for slot, cut in zip(new, cut_blocks(sampler, places), strict=True):
+                self._write(slot, *block_tables(grid.layout, cut, sampler.sides))
+
+    def _write(self, slot: int, tables: Floats, faces: list[NearFaces]) -> None:
+        self.grid.geometry.upload(tables, self._start + self._width * (FIRST_OWN + slot))
+        self.near_faces[slot] = faces if self._moves else []
+
+    def _read(self, slot: int) -> Floats:
+        return self.grid.geometry.download(self._width, self._start + self._width * slot)
+
+    def table(self, number: int, blocks: slice = slice(None), axis: int | None = None) -> Floats:
+        """One table's values in the cells of some of this rank's blocks, or on their faces, as [block, (z,) y, x]."""
+        layout = self.grid.layout
+        slots, order = np.unique(self._slots[blocks], return_inverse=True)
+        starts = self._start + self._width * slots + number * layout.size
+        values = np.reshape([self.grid.geometry.download(layout.size, at) for at in starts], (-1, *[STRIDE] * len(layout.axes)))
+        return values[:, *(slice(GHOSTS, GHOSTS + BLOCK + (d == axis)) for d in layout.axes[::-1])][order]
+
+    def _weighted(self, share: Floats, middles: int, blocks: slice, axis: int | None) -> Floats:
+        grid = self.grid
+        if not grid.layout.revolved or axis == 0:
+            return share
+        centres, sides = grid.points(blocks=blocks)[0], grid.box.finest[0] * grid.tree.span[blocks, None, None]
+        return share * (1 + (self.table(middles, blocks, axis) - 0.5) * sides / centres)
+
+    def fluid_shares(self, blocks: slice = slice(None)) -> Floats:
+        """Of the cells' volumes."""
+        return self._weighted(self.table(SHARE_TABLE, blocks), MIDDLE_TABLES, blocks, None)
+
+    def open_shares(self, axis: int, blocks: slice = slice(None)) -> Floats:
+        """Of the faces' areas."""
+        return self._weighted(self.table(OPEN_TABLES + axis, blocks, axis), MIDDLE_TABLES + 1, blocks, axis)
