@@ -1,0 +1,1 @@
+"""One run on many ranks: what can be measured on one machine, and a model of the rest."""
