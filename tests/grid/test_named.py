@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from tests.grids import grid_on, jumpy_tree
-from vofgpu.grid.named import Lazy
 from vofgpu.grid.patterns import Ghosts
 from vofgpu.grid.tree import Forest
+from vofgpu.io.states import Lazy
 
 both_dimensions = pytest.mark.parametrize("dimension", [2, 3])
 

@@ -1,4 +1,7 @@
-"""Everything that a run writes as it goes, and the checkpoint from which it can all be taken up again."""
+"""Everything that a run writes as it goes, and the checkpoint from which it can all be taken up again.
+
+Each rank has a recorder, and all make the same calls. They measure and compress together, and only the leader writes.
+"""
 
 import json
 from collections.abc import Callable
@@ -19,7 +22,7 @@ from vofgpu.io.background import BackgroundWriter
 from vofgpu.io.blocks import copied
 from vofgpu.io.checkpoint import Checkpoint, write_checkpoint
 from vofgpu.io.file_series import Entry, FileSeries
-from vofgpu.io.files import FORMAT_VERSIONS, Log, write_whole
+from vofgpu.io.files import FORMAT_VERSIONS, Log, UnwrittenLog, write_whole
 from vofgpu.io.lethe_tables import lethe_tables
 from vofgpu.io.tables import INTERFACE_COLUMNS, header_line, interface_lines, row_line
 from vofgpu.io.vtkhdf import write_fields, write_surface
@@ -34,6 +37,7 @@ LARGE_GRID = 300_000
 class Recorder:
     def __init__(self, path: Path, simulation: Simulation, resumed: Checkpoint | None, started: float) -> None:
         self._path, self._simulation, self._case = path, simulation, simulation.case
+        self._ranks = simulation.ranks
         progress = resumed.progress if resumed else {}
         self._earlier: dict[str, Any] = progress.get("summary", {})
         self._outlined: float | None = progress.get("outlined")
@@ -41,8 +45,8 @@ class Recorder:
         series = (folder.FIELDS, folder.SURFACES) if self._dimension == 3 else (folder.FIELDS,)
         self._entries = {name: [Entry(*entry) for entry in progress.get(name, [])] for name in series}
         self._resumed_logs = resumed.logs if resumed else {}
-        self._tables = lethe_tables(self._case)
-        self._logs: dict[str, Log] = {}
+        self._tables = lethe_tables(self._case, self._ranks)
+        self._logs: dict[str, Log | UnwrittenLog] = {}
         self._writer = BackgroundWriter()
         self._started = started
         self._checkpointed = (simulation.steps if resumed else None, perf_counter())
@@ -53,7 +57,8 @@ class Recorder:
         """Write the start of a new run, or put the folder back as it was at the checkpoint."""
         heading = f"{folder.CASE_HEADING} (version {__version__}). Running this file repeats the run.\n"
         self._case_text = case_text(self._case)
-        write_whole(self._path / folder.CASE, (heading + self._case_text).encode())
+        if leads := self._ranks.is_leader:
+            write_whole(self._path / folder.CASE, (heading + self._case_text).encode())
         self.write_summary("running")
         headers = {
             folder.SERIES: header_line(self._simulation.row),
@@ -61,9 +66,10 @@ class Recorder:
             **{name: table.header for name, table in self._tables.items()},
         }
         for name, header in headers.items():
-            self._logs[name] = Log(self._path / name, self._resumed_logs.get(name, header.encode()))
+            start = self._resumed_logs.get(name, header.encode())
+            self._logs[name] = Log(self._path / name, start) if leads else UnwrittenLog()
         extension = self._case.output.extension
-        self._series = {name: FileSeries(self._path, name, extension, old) for name, old in self._entries.items()}
+        self._series = {name: FileSeries(self._path, name, extension, old, leads) for name, old in self._entries.items()}
         if not self._resumed_logs:
             self._record_row()
             self.record_shapes()
@@ -81,7 +87,8 @@ class Recorder:
         if not simulation.finished:
             with_fields = output.fields and fields_are_due(output, before, simulation.time, simulation.steps)
             self._record_shapes(with_fields, interface_is_due(self._case, before, simulation.time, with_fields))
-            if perf_counter() - self._checkpointed[1] >= output.checkpoint_seconds:
+            # By the leader's clock.
+            if self._ranks.each(perf_counter() - self._checkpointed[1] >= output.checkpoint_seconds)[0]:
                 self.checkpoint()
         self.output_seconds += simulation.working_seconds() - start
 
@@ -95,7 +102,7 @@ class Recorder:
         with_interface = with_interface and self._outlined != time
         if with_fields or with_interface:
             # Not through `Simulation`: its arrays are the user's to change while these are being written.
-            interface = self._simulation.solver.interface()
+            interface = self._simulation.solver.interface(everywhere=False)
             if with_interface:
                 self._record_interface(time, interface)
             if with_fields:
@@ -110,15 +117,17 @@ class Recorder:
     def _record_interface(self, time: float, interface: Polylines | Surface) -> None:
         if isinstance(interface, Surface):
             write = partial(write_surface, time=time, surface=interface)
-            self._writer.submit(self._series[folder.SURFACES].add(time, write))
+            job = self._series[folder.SURFACES].add(time, write)
+            if self._ranks.is_leader:
+                self._writer.submit(job)
         else:
             self._logs[folder.INTERFACE].append(interface_lines(time, interface))
         self._outlined = time
 
     def _record_fields(self, time: float, interface: Polylines | Surface) -> None:
         solver, blocks = self._simulation.solver, self._simulation.solver.blocks()
-        fields = solver.snapshot() if blocks is None else blocks if self._is_large else copied(blocks)
-        write = partial(write_fields, time=time, fields=fields, interface=interface)
+        fields = solver.snapshot() if blocks is None else blocks if self._writes_in_place else copied(blocks)
+        write = partial(write_fields, time=time, fields=fields, interface=interface, ranks=self._ranks)
         self._write(self._series[folder.FIELDS].add(time, write))
 
     def checkpoint(self) -> None:
@@ -134,24 +143,25 @@ class Recorder:
         }
         logs = {name: log.content() for name, log in self._logs.items()}
         state = simulation.solver.state()
-        if not self._is_large:
+        if not self._writes_in_place:
             state = {name: np.array(values) for name, values in state.items()}
         checkpoint = Checkpoint(self._case_text, progress, logs, state)
 
         def write() -> None:
-            write_checkpoint(self._path / folder.CHECKPOINT, checkpoint, self._path / folder.OLDER_CHECKPOINT)
+            older = self._path / folder.OLDER_CHECKPOINT
+            write_checkpoint(self._path / folder.CHECKPOINT, checkpoint, older, self._ranks)
             self._write_summary(summary)
 
         self._write(write)
         self._checkpointed = (simulation.steps, perf_counter())
 
     @property
-    def _is_large(self) -> bool:
-        return self._simulation.clock.row["cells"] > LARGE_GRID
+    def _writes_in_place(self) -> bool:
+        return self._ranks.size > 1 or self._simulation.clock.row["cells"] > LARGE_GRID
 
     def _write(self, job: Callable[[], None]) -> None:
-        """On a large grid the job reads the solver's device, which belongs to this thread."""
-        if self._is_large:
+        """In place, the job reads the solver's device and talks to other ranks, which only this thread may do."""
+        if self._writes_in_place:
             self.flush()
             job()
         else:
@@ -169,7 +179,8 @@ class Recorder:
         self._write_summary(self._summary(status) | ({"message": message} if message else {}))
 
     def _write_summary(self, summary: dict[str, Any]) -> None:
-        write_whole(self._path / folder.SUMMARY, (json.dumps(summary, indent=2) + "\n").encode(), may_lag=True)
+        if self._ranks.is_leader:
+            write_whole(self._path / folder.SUMMARY, (json.dumps(summary, indent=2) + "\n").encode(), may_lag=True)
 
     def _summary(self, status: str) -> dict[str, Any]:
         """Times are totals over the first run and all its resumptions."""
@@ -188,6 +199,7 @@ class Recorder:
             "name": self._earlier.get("name", self._case.name),
             "solver": simulation.solver_name,
             "device": solver.device,
+            "ranks": self._ranks.size,
             "time": simulation.time,
             "steps": simulation.steps,
             "cell_steps": simulation.clock.cell_steps,

@@ -15,6 +15,7 @@ from vofgpu.io import folder
 from vofgpu.io.checkpoint import Checkpoint, DamagedCheckpointError, read_checkpoint
 from vofgpu.io.files import writing
 from vofgpu.io.result import Result
+from vofgpu.ranks import ALONE, Ranks
 
 # A parameter counts through the values that it sets, and "solver" through the solver that it picks.
 _FREE = ("description", "format_version", "reference", "parameters", "solver", "time.end", "time.max_steps")
@@ -26,14 +27,14 @@ _FREE_WITH_NOTICE = (
 _FIXED = ("output.height_probes", "output.extension")
 
 
-def find_checkpoint(path: Path, plan: Plan, notify: Notify) -> Checkpoint | None:
-    """None means that there is nothing to lose by starting afresh."""
+def find_checkpoint(path: Path, plan: Plan, notify: Notify, ranks: Ranks = ALONE) -> Checkpoint | None:
+    """None means that there is nothing to lose by starting afresh. The `ranks` go by what their leader finds."""
     damaged: dict[Path, str] = {}
     for file in (path / folder.CHECKPOINT, path / folder.OLDER_CHECKPOINT):
-        if not file.exists():
+        if not ranks.from_leader(file.exists):
             continue
         try:
-            checkpoint = read_checkpoint(file)
+            checkpoint = read_checkpoint(file, ranks)
         except DamagedCheckpointError as error:
             damaged[file] = str(error)
             continue
@@ -43,14 +44,15 @@ def find_checkpoint(path: Path, plan: Plan, notify: Notify) -> Checkpoint | None
             raise InputError(f"time.end: the run in {path} is already at t = {clock['time']:.6g}; give a later end")
         for bad, message in damaged.items():
             notify(f"{message}. Using the one before it.")
-            with writing(bad):
-                bad.unlink()  # Else the next checkpoint would keep it in place of the sound one.
+            if ranks.is_leader:
+                with writing(bad):
+                    bad.unlink()  # Else the next checkpoint would keep it in place of the sound one.
         notify(f"Resuming from {file}, at t = {clock['time']:.6g} after {clock['steps']} steps.")
         return checkpoint
-    if damaged or _has_checkpointed(path):
+    if damaged or ranks.from_leader(lambda: _has_checkpointed(path)):
         cause = "; ".join(damaged.values()) or f"{path / folder.CHECKPOINT} is missing"
         raise InputError(f"cannot resume: {cause}; use --overwrite to start again")
-    if (path / folder.CASE).exists():
+    if ranks.is_leader and (path / folder.CASE).exists():
         _check_case(path, load_case(path / folder.CASE), plan, notify)
     notify(f"{path} has no checkpoint yet, so the run starts at t = 0.")
     return None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 from vofgpu.backend.base import Array
 from vofgpu.backend.layout import Shape
 from vofgpu.grid.patterns import Ghosts, Interior
+from vofgpu.io.states import Lazy, Source
 
 if TYPE_CHECKING:
     from vofgpu.grid.grid import Grid
@@ -26,22 +27,6 @@ class Carried(NamedTuple):
     field: Array
     rule: Interior
     content: bool = False
-
-
-class Lazy(Mapping[str, NDArray[Any]]):
-    """Arrays that are fetched when asked for, so that memory never holds them all."""
-
-    def __init__(self, sources: Mapping[str, Callable[[], NDArray[Any]]]) -> None:
-        self._sources = sources
-
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        return self._sources[name]()
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._sources)
-
-    def __len__(self) -> int:
-        return len(self._sources)
 
 
 class Named:
@@ -70,11 +55,11 @@ class Named:
         return tuple(self.field(f"{name}_{'xyz'[axis]}", Interior(axis), dtype=dtype) for axis in self._grid.axes)
 
     def save(self, prefix: str, owner: object, *attributes: str) -> None:
-        """Keep numbers, or arrays of the host, in checkpoints."""
+        """Keep numbers, or arrays of the host, in checkpoints. They must be the same on all ranks."""
         self._attributes |= {f"{prefix}_{attribute}": (owner, attribute) for attribute in attributes}
 
     def write(self, name: str, reader: Reader) -> None:
-        """Put a cell array into the field files."""
+        """Put a cell array into the field files. Only its first read after a step may launch kernels."""
         self._written[name] = reader
 
     def written(self) -> dict[str, Reader]:
@@ -84,15 +69,16 @@ class Named:
         layout, axis = self._grid.layout, carried.rule.axis
         return layout.cells[0] if axis is None else layout.faces[axis]
 
-    def sources(self) -> dict[str, Callable[[], NDArray[Any]]]:
-        """What fetches each array of a checkpoint."""
+    def sources(self) -> dict[str, Source]:
+        """What fetches each array of a checkpoint. Those of the `carried` fields give this rank's blocks."""
         fields = {name: partial(self._grid.download, one.field, self._shape(one)) for name, one in self.carried.items()}
         return {**{name: partial(np.array, getattr(*place)) for name, place in self._attributes.items()}, **fields}
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
         """A number that the state lacks keeps its value."""
+        grid, lazy = self._grid, Lazy.of(state)
         for name, carried in self.carried.items():
-            self._grid.upload(carried.field, state[name], self._shape(carried))
+            grid.upload(carried.field, lazy.share(name, grid.ranks, grid.ownership.starts), self._shape(carried))
         for name in self._attributes.keys() & set(state):
             owner, attribute = self._attributes[name]
             old = getattr(owner, attribute)

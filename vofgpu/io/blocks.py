@@ -2,6 +2,7 @@
 
 Points that blocks share are merged, or contours would crack there. Only a block's rim can be shared, so only the
 rims' points are kept in memory. They are numbered first, in order of position, and each block's inner points follow.
+Where ranks share the blocks, each makes its own rows of the one mesh.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,6 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vofgpu.io.funnel import first_row
+from vofgpu.io.rims import DividedRims, Rims, distinct
+from vofgpu.ranks import ALONE, Ranks
 from vofgpu.solver import VTK_HEXAHEDRON, VTK_QUAD, BlockFields, BlockReader, Snapshot
 
 Array = NDArray[Any]
@@ -22,9 +26,12 @@ _CELLS_AT_ONCE = 2**16
 
 
 class Pieces(NamedTuple):
-    """A `Snapshot` whose arrays come as runs of rows, to be read once."""
+    """A rank's rows of a `Snapshot`, whose arrays come in one or more pieces, to be read once.
 
-    point_count: int
+    Its points lie in runs of these lengths: the first runs of all ranks come before their second.
+    """
+
+    point_runs: tuple[int, ...]
     cell_count: int
     cell_type: int
     points: Iterable[Array]
@@ -33,33 +40,35 @@ class Pieces(NamedTuple):
     point_data: Mapping[str, Iterable[Array]]
 
 
-def in_pieces(fields: Snapshot | BlockFields) -> Pieces:
+def in_pieces(fields: Snapshot | BlockFields, ranks: Ranks = ALONE) -> Pieces:
+    """With `ranks`, this call and the first piece of each array on points are collective."""
     if isinstance(fields, Snapshot):
         cell_data, point_data = (
             {name: [values] for name, values in data.items()} for data in (fields.cell_data, fields.point_data)
         )
-        counts = len(fields.points), len(fields.cells)
+        counts = (len(fields.points),), len(fields.cells)
         return Pieces(*counts, fields.cell_type, [fields.points], [fields.cells], cell_data, point_data)
-    mesh = _Mesh(fields)
+    mesh = _Mesh(fields, ranks)
     return Pieces(
-        mesh.point_count,
+        mesh.point_runs,
         len(fields.spans) * fields.side**mesh.dimension,
         VTK_QUAD if mesh.dimension == 2 else VTK_HEXAHEDRON,
         mesh.points(),
-        map(mesh.cells, batches(fields)),
-        {name: map(read, batches(fields)) for name, read in fields.cell_data.items()},
+        map(mesh.cells, mesh.batches),
+        {name: map(read, mesh.batches) for name, read in fields.cell_data.items()},
         {name: mesh.point_values(read) for name, read in fields.corner_data.items()},
     )
 
 
 def whole(fields: BlockFields) -> Snapshot:
     pieces = in_pieces(fields)
+    point_count = sum(pieces.point_runs)
     return Snapshot(
-        _gathered(pieces.points, pieces.point_count),
+        _gathered(pieces.points, point_count),
         _gathered(pieces.cells, pieces.cell_count),
         pieces.cell_type,
         {name: _gathered(values, pieces.cell_count) for name, values in pieces.cell_data.items()},
-        {name: _gathered(values, pieces.point_count) for name, values in pieces.point_data.items()},
+        {name: _gathered(values, point_count) for name, values in pieces.point_data.items()},
     )
 
 
@@ -85,7 +94,7 @@ def copied(fields: BlockFields) -> BlockFields:
 
 def reader_of(values: Any, blocks: int) -> BlockReader:
     """For an array or a dataset that has equally many rows for each block."""
-    rows = len(values) // blocks
+    rows = len(values) // max(blocks, 1)
     return lambda part: values[part.start * rows : part.stop * rows]
 
 
@@ -100,10 +109,12 @@ def batches(fields: BlockFields, wanted: Array | None = None) -> Iterator[slice]
 class _Mesh:
     """A point's key packs its rank along each axis, which fits 64 bits however deep the tree is."""
 
-    def __init__(self, fields: BlockFields) -> None:
+    def __init__(self, fields: BlockFields, ranks: Ranks) -> None:
         self._fields, self.dimension = fields, len(fields.lower)
+        # A rank without blocks still learns the arrays' types, by reading none.
+        self.batches = list(batches(fields)) or [slice(0, 0)]
         ticks = fields.origins.T[:, :, None] + fields.spans[:, None] * np.arange(fields.side + 1)
-        self._ticks = [np.unique(along) for along in ticks]
+        self._ticks = [np.unique(ranks.joined(np.unique(along))) for along in ticks]
         self._strides = np.cumprod([1, *map(len, self._ticks[:-1])])
         self._key_parts = [
             stride * np.searchsorted(used, along)
@@ -116,45 +127,40 @@ class _Mesh:
         steps = (fields.side + 1) ** np.arange(self.dimension)
         first_corners = np.flatnonzero((self._local < fields.side).all(axis=0))
         self._corners = first_corners[:, None] + CORNERS[self.dimension] @ steps
-        self._shared = self._distinct_rim_keys()
-        self.point_count = len(self._shared) + len(fields.spans) * len(self._inner)
+        keys = distinct(_gathered(map(self._rim_keys, self.batches), len(fields.spans)).ravel())
+        self._rims = Rims(keys) if ranks.size == 1 else DividedRims(keys, ranks)
+        self.point_runs = len(self._rims.held), len(fields.spans) * len(self._inner)
+        self._first_inner, count = (self._rims.count + rows for rows in first_row(ranks, self.point_runs[1]))
+        self._number_type = np.int32 if count < 2**31 else np.int64
 
-    def _keys(self, blocks: slice, points: Array) -> Array:
+    def _rim_keys(self, blocks: slice) -> Array:
         parts = zip(self._key_parts, self._local, strict=True)
-        return np.asarray(sum(along[blocks][:, local[points]] for along, local in parts))
-
-    def _distinct_rim_keys(self) -> Array:
-        """In place, where np.unique would hold several copies."""
-        pieces = (self._keys(blocks, self._rim) for blocks in batches(self._fields))
-        keys = _gathered(pieces, len(self._fields.spans)).ravel()
-        keys.sort()
-        return keys[np.append(True, keys[1:] != keys[:-1])]
-
-    def _rim_numbers(self, blocks: slice) -> Array:
-        return np.searchsorted(self._shared, self._keys(blocks, self._rim))
+        return np.asarray(sum(along[blocks][:, local[self._rim]] for along, local in parts))
 
     def points(self) -> Iterator[Array]:
         fields = self._fields
-        for start in range(0, len(self._shared), _CELLS_AT_ONCE):
-            keys = self._shared[start : start + _CELLS_AT_ONCE]
+        for start in range(0, len(self._rims.held), _CELLS_AT_ONCE):
+            keys = self._rims.held[start : start + _CELLS_AT_ONCE]
             ticks = [used[keys // stride % len(used)] for used, stride in zip(self._ticks, self._strides, strict=True)]
             yield np.column_stack(ticks) * fields.finest + fields.lower
         inner = self._local[:, self._inner].T
-        for blocks in batches(fields):
+        for blocks in self.batches:
             places = fields.origins[blocks, None] + fields.spans[blocks, None, None] * inner
             yield places.reshape(-1, self.dimension) * fields.finest + fields.lower
 
     def cells(self, blocks: slice) -> Array:
         count, inner = blocks.stop - blocks.start, len(self._inner)
-        numbers = np.empty((count, self._local.shape[1]), np.int32 if self.point_count < 2**31 else np.int64)
-        numbers[:, self._rim] = self._rim_numbers(blocks)
-        numbers[:, self._inner] = len(self._shared) + blocks.start * inner + np.arange(count * inner).reshape(count, -1)
+        numbers = np.empty((count, self._local.shape[1]), self._number_type)
+        numbers[:, self._rim] = self._rims.numbers(self._rim_keys(blocks))
+        first = self._first_inner + blocks.start * inner
+        numbers[:, self._inner] = first + np.arange(count * inner).reshape(count, inner)
         return numbers.take(self._corners, axis=1).reshape(-1, 2**self.dimension)
 
     def point_values(self, read: BlockReader) -> Iterator[Array]:
-        shared = np.empty(len(self._shared))
-        for blocks in batches(self._fields):
-            shared[self._rim_numbers(blocks)] = read(blocks).reshape(-1, self._local.shape[1])[:, self._rim]
-        yield shared
-        for blocks in batches(self._fields):
+        shared = np.empty(len(self._rims.keys))
+        for blocks in self.batches:
+            places = np.searchsorted(self._rims.keys, self._rim_keys(blocks))
+            shared[places] = read(blocks).reshape(-1, self._local.shape[1])[:, self._rim]
+        yield self._rims.held_values(shared)
+        for blocks in self.batches:
             yield read(blocks).reshape(-1, self._local.shape[1])[:, self._inner].ravel()

@@ -1,15 +1,17 @@
 """All that a run needs to continue, in one HDF5 file.
 
 The file's user block holds the format version and the SHA-256 of all that follows it. The sum is checked
-before HDF5 sees a byte, since the library can crash or hang on a damaged file.
+before HDF5 sees a byte, since the library can crash or hang on a damaged file. The file is the same however
+many ranks wrote it.
 """
 
 import hashlib
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from io import FileIO
 from pathlib import Path
 from typing import Any
@@ -21,6 +23,8 @@ from numpy.typing import NDArray
 from vofgpu.errors import InputError
 from vofgpu.io.files import replacing, write_all
 from vofgpu.io.hdf import HdfWriter
+from vofgpu.io.states import Lazy
+from vofgpu.ranks import ALONE, Ranks
 from vofgpu.solver import State
 
 # Version 1 held the VOF solver's scalars by position, and 2 holds them by name.
@@ -52,45 +56,59 @@ def _header(version: int, file: FileIO) -> bytes:
     return text.ljust(_USER_BLOCK, b"\0")
 
 
-def write_checkpoint(path: Path, checkpoint: Checkpoint, keep_old_as: Path | None = None) -> None:
-    """Asks the state for one array at a time, and lets go of it before the next."""
+def write_checkpoint(path: Path, checkpoint: Checkpoint, keep_old_as: Path | None = None, ranks: Ranks = ALONE) -> None:
+    """Asks the state for one array at a time, and lets go of it before the next. The leader of the `ranks` writes."""
+    state = Lazy.of(checkpoint.state)
     texts = {
         "case.toml": checkpoint.case_text.encode(),
         "progress.json": json.dumps(checkpoint.progress).encode(),
         **{f"logs/{name}": text for name, text in checkpoint.logs.items()},
     }
-    with replacing(path, keep_old_as, may_lag=True) as file:
-        with HdfWriter(file, _USER_BLOCK) as writer:
+    with replacing(path, keep_old_as, may_lag=True) if ranks.is_leader else nullcontext() as file:
+        with HdfWriter(file, _USER_BLOCK, ranks) as writer:
             writer.root.attrs["format_version"] = FORMAT_VERSION
             writer.root.create_group("state")
             for name, text in texts.items():
                 writer.store(name, np.frombuffer(text, np.uint8))
-            for name in checkpoint.state:
-                writer.store(f"state/{name}", np.asarray(checkpoint.state[name]))
-        header = _header(FORMAT_VERSION, file)
-        file.seek(0)
-        write_all(file, header)
+            for name in state:
+                store = writer.store_divided if name in state.divided else writer.store
+                store(f"state/{name}", np.asarray(state[name]))
+        if file:
+            header = _header(FORMAT_VERSION, file)
+            file.seek(0)
+            write_all(file, header)
 
 
-def read_checkpoint(path: Path) -> Checkpoint:
-    """The state's arrays stay in the file until they are asked for."""
+def read_checkpoint(path: Path, ranks: Ranks = ALONE) -> Checkpoint:
+    """The state's arrays stay in the file until they are asked for.
+
+    Of the `ranks`, only the leader checks the sum and reads the logs, which are empty on the others.
+    """
     try:
         with FileIO(path) as raw:
             start = raw.read(_USER_BLOCK)
-            header = _HEADER.match(start)
-            if not header or start != _header(version := int(header[1]), raw):
+            sound = ranks.from_leader(lambda: _checked_header(start, raw))
+            if sound is None:
                 raise DamagedCheckpointError(f"{path} is damaged: its checksum does not match")
-            if version > FORMAT_VERSION:
+            if not (header := _HEADER.match(start)) or header[0].decode() != sound:
+                raise InputError(f"{path} is not the same file on all ranks; resume in a folder that they share")
+            if (version := int(header[1])) > FORMAT_VERSION:
                 raise InputError(f"{path} has format version {version}, newer than this release's; upgrade vofgpu")
             with h5py.File(path, "r", locking=False) as file:
+                logs, fetch = file["logs"], partial(_stored, path, _identity(raw))
                 return Checkpoint(
                     case_text=file["case.toml"][()].tobytes().decode(),
                     progress=json.loads(file["progress.json"][()].tobytes()),
-                    logs={name: file["logs"][name][()].tobytes() for name in _array_names(file["logs"])},
-                    state=_StoredState(path, _identity(raw), _array_names(file["state"])),
+                    logs={name: logs[name][()].tobytes() if ranks.is_leader else b"" for name in _array_names(logs)},
+                    state=Lazy({name: partial(fetch, name) for name in _array_names(file["state"])}),
                 )
     except OSError as error:
         raise _unreadable(path, error) from None
+
+
+def _checked_header(start: bytes, file: FileIO) -> str | None:
+    header = _HEADER.match(start)
+    return header[0].decode() if header and start == _header(int(header[1]), file) else None
 
 
 def _unreadable(path: Path, error: OSError) -> InputError:
@@ -108,29 +126,13 @@ def _identity(file: FileIO) -> tuple[int, ...]:
     return status.st_ino, status.st_size, status.st_mtime_ns
 
 
-class _StoredState(Mapping[str, NDArray[Any]]):
+def _stored(path: Path, checked: tuple[int, ...], name: str, rows: slice | None = None) -> NDArray[Any]:
     """The file is opened anew for each array, since Windows could not replace it while it was held."""
-
-    def __init__(self, path: Path, checked: tuple[int, ...], names: list[str]) -> None:
-        self._path, self._checked, self._names = path, checked, names
-
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        if name not in self:
-            raise KeyError(name)
-        try:
-            with FileIO(self._path) as raw:
-                if _identity(raw) != self._checked:
-                    raise InputError(f"{self._path} has changed since its checksum was checked; try again")
-                with h5py.File(self._path, "r", locking=False) as file:
-                    return np.asarray(file["state"][name][...])
-        except OSError as error:
-            raise _unreadable(self._path, error) from None
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
+    try:
+        with FileIO(path) as raw:
+            if _identity(raw) != checked:
+                raise InputError(f"{path} has changed since its checksum was checked; try again")
+            with h5py.File(path, "r", locking=False) as file:
+                return np.asarray(file["state"][name][rows or ...])
+    except OSError as error:
+        raise _unreadable(path, error) from None

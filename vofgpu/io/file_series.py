@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,11 +19,16 @@ class Entry(NamedTuple):
 
 
 class FileSeries:
-    def __init__(self, folder: Path, series: str, extension: str, entries: list[Entry]) -> None:
-        """Go on after `entries`. Files from after the checkpoint are removed: they will be made again."""
+    def __init__(self, folder: Path, series: str, extension: str, entries: list[Entry], leads: bool = True) -> None:
+        """Go on after `entries`. Files from after the checkpoint are removed: they will be made again.
+
+        Unless it `leads`, a rank only numbers the files and takes its part in writing them.
+        """
         self._folder, self._series, self._extension = folder, series, extension
         self._index = folder / INDEXES[series][extension]
-        self.entries = entries
+        self.entries, self._leads = entries, leads
+        if not leads:
+            return
         # Users short of space delete field files; the numbering goes on regardless.
         self._listed = [entry for entry in entries if (folder / entry.name).exists()]
         if self._listed or self._index.exists():
@@ -47,7 +53,7 @@ class FileSeries:
             self._listed.append(entry)
             self._write_index()
 
-        return job
+        return job if self._leads else partial(write, self._folder / entry.name)
 
     def _write_index(self) -> None:
         index = {"file-series-version": "1.0", "files": [entry._asdict() for entry in self._listed]}

@@ -125,3 +125,16 @@ class Log:
 
     def close(self) -> None:
         self._file.close()
+
+
+class UnwrittenLog:
+    """Stands in for a `Log` on the ranks that do not write."""
+
+    def append(self, text: str) -> None:
+        pass
+
+    def content(self) -> bytes:
+        return b""
+
+    def close(self) -> None:
+        pass

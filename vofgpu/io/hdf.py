@@ -7,9 +7,8 @@ and raised as an ordinary OSError between two of its calls.
 import math
 import os
 import zlib
-from collections.abc import Iterable, Iterator
-from io import FileIO
-from itertools import chain
+from collections.abc import Iterable, Iterator, Sequence
+from io import BytesIO, FileIO
 from typing import Any, Self
 
 import h5py
@@ -17,12 +16,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vofgpu.io.files import write_all
+from vofgpu.io.funnel import Parcel, Stream, first_row, in_whole_chunks, to_leader
+from vofgpu.ranks import ALONE, Ranks
 
 Array = NDArray[Any]
 
 # Three columns of this many doubles fit in the 1 MB chunk cache that readers have by default.
 _MOST_ROWS_IN_CHUNK = 2**15
-_BYTES_AT_ONCE = 2**22
+_BYTES_AT_ONCE = 2**20
+# Columns of chunks that a rank compresses between two messages.
+_PARCELS_AT_ONCE = 6
 
 
 class _ForgivingFile:
@@ -74,9 +77,11 @@ class _ForgivingFile:
 
 
 class HdfWriter:
-    def __init__(self, file: FileIO, user_block: int | None = None) -> None:
-        self._file = _ForgivingFile(file)
-        self.root = h5py.File(self._file, "w", userblock_size=user_block)
+    """All `ranks` make the same calls. Only the leader has a `file`: what the others put into `root` is dropped."""
+
+    def __init__(self, file: FileIO | None, user_block: int | None = None, ranks: Ranks = ALONE) -> None:
+        self._file, self.ranks = _ForgivingFile(file) if file else None, ranks
+        self.root = h5py.File(self._file or BytesIO(), "w", userblock_size=user_block)
 
     def __enter__(self) -> Self:
         return self
@@ -87,36 +92,63 @@ class HdfWriter:
             self._check()
 
     def _check(self) -> None:
-        if self._file.fault:
+        if self._file and self._file.fault:
             raise self._file.fault
 
     def store(self, name: str, values: Array) -> None:
-        """Uncompressed. In slabs, since h5py would copy the whole of an array that is not contiguous."""
+        """The leader's array, uncompressed."""
+        if not self._file:
+            return
         if values.nbytes <= _BYTES_AT_ONCE:
             self.root[name] = values
-        else:
-            dataset = self.root.create_dataset(name, values.shape, values.dtype)
-            rows = max(_BYTES_AT_ONCE // values[0].nbytes, 1)
-            for start in range(0, len(values), rows):
-                dataset[start : start + rows] = values[start : start + rows]
-                self._check()
-        self._check()
-
-    def compress(self, name: str, count: int, pieces: Iterable[Array], strategy: int = zlib.Z_DEFAULT_STRATEGY) -> None:
-        """Store `count` rows as HDF5's shuffle and gzip filters would, but by columns and with a choice of strategy."""
-        pieces = iter(pieces)
-        first = next(pieces)
-        if count == 0:
-            return self.store(name, first)
-        rows = math.ceil(count / math.ceil(count / _MOST_ROWS_IN_CHUNK))
-        shape, chunks = (count, *first.shape[1:]), (rows, 1)[: first.ndim]
-        dataset = self.root.create_dataset(name, shape, first.dtype, chunks=chunks, shuffle=True, compression=1)
-        for number, chunk in enumerate(_in_chunks(chain([first], pieces), rows, first)):
-            for column, values in enumerate(chunk):
-                deflate = zlib.compressobj(level=1, strategy=strategy)
-                packed = deflate.compress(values.view(np.uint8).reshape(rows, -1).T.tobytes()) + deflate.flush()
-                dataset.id.write_direct_chunk((number * rows, column)[: first.ndim], packed)
             self._check()
+        else:
+            self._store_rows(name, values, ALONE)
+
+    def store_divided(self, name: str, values: Array) -> None:
+        """The rows of one rank after another, uncompressed."""
+        self._store_rows(name, values, self.ranks)
+
+    def _store_rows(self, name: str, values: Array, ranks: Ranks) -> None:
+        """In slabs, since h5py would copy the whole of an array that is not contiguous."""
+        (first, count), row_shape = first_row(ranks, len(values)), values.shape[1:]
+        dataset = self.root.create_dataset(name, (count, *row_shape), values.dtype)
+        rows = max(_BYTES_AT_ONCE // (values.itemsize * math.prod(row_shape)), 1)
+        slabs = (
+            (first + start, 0, np.ravel(values[start : start + rows]).view(np.uint8).data)
+            for start in range(0, len(values), rows)
+        )
+        for start, _, content in to_leader(ranks, slabs, 1):
+            slab = np.frombuffer(content, values.dtype).reshape(-1, *row_shape)
+            dataset[start : start + len(slab)] = slab
+            self._check()
+
+    def compress(
+        self, name: str, runs: Sequence[int], pieces: Iterable[Array], strategy: int = zlib.Z_DEFAULT_STRATEGY
+    ) -> None:
+        """Store rows as HDF5's shuffle and gzip filters would, but by columns and with a choice of strategy.
+
+        A rank's pieces make up `runs` of these lengths. The first runs of all ranks come before their second.
+        """
+        stream, lengths = Stream(pieces), self.ranks.each(np.array(runs, np.int64)).T
+        like, count = stream.no_rows, int(lengths.sum())
+        if count == 0:
+            return self.store(name, like)
+        rows = math.ceil(count / math.ceil(count / _MOST_ROWS_IN_CHUNK))
+        shape, chunks = (count, *like.shape[1:]), (rows, 1)[: like.ndim]
+        dataset = self.root.create_dataset(name, shape, like.dtype, chunks=chunks, shuffle=True, compression=1)
+        for first, own in in_whole_chunks(self.ranks, stream, lengths, rows):
+            parcels = _deflated(_in_chunks(own, rows, like), first, strategy)
+            for row, column, packed in to_leader(self.ranks, parcels, _PARCELS_AT_ONCE):
+                dataset.id.write_direct_chunk((row, column)[: like.ndim], packed)
+                self._check()
+
+
+def _deflated(chunks: Iterable[Array], first: int, strategy: int) -> Iterator[Parcel]:
+    for number, chunk in enumerate(chunks):
+        for column, values in enumerate(chunk):
+            deflate, shuffled = zlib.compressobj(level=1, strategy=strategy), values[:, None].view(np.uint8).T
+            yield first + number * len(values), column, deflate.compress(shuffled.tobytes()) + deflate.flush()
 
 
 def _in_chunks(pieces: Iterable[Array], rows: int, like: Array) -> Iterator[Array]:

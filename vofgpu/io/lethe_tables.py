@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from vofgpu.case import Case
 from vofgpu.errors import InputError
+from vofgpu.ranks import ALONE, Ranks
 from vofgpu.solver import VTK_HEXAHEDRON, VTK_QUADRATIC_TRIANGLE, Snapshot, Solver
 
 Row = Mapping[str, float]
@@ -41,8 +42,8 @@ class LetheTable:
         return " ".join(f"{value:.12e}" for value in (row["time"], *map(values.get, self.columns))) + "\n"
 
 
-def lethe_tables(case: Case) -> dict[str, LetheTable]:
-    """The tables that the case asks for, by file name."""
+def lethe_tables(case: Case, ranks: Ranks = ALONE) -> dict[str, LetheTable]:
+    """The tables that the case asks for, by file name. All the `ranks` ask for each line together."""
     if case.lethe is None:
         return {}
     settings, label = case.lethe, case.lethe.barycenter_label
@@ -60,7 +61,7 @@ def lethe_tables(case: Case) -> dict[str, LetheTable]:
     layouts = {
         "barycenter": (list(barycenter), partial(_barycenter, barycenter)),
         "mass": ([*mass, "sharpening_threshold"], partial(_mass, case)),
-        "errors": (["error_velocity", "error_pressure"], partial(_errors, case)),
+        "errors": (["error_velocity", "error_pressure"], partial(_errors, case, ranks)),
     }
     return {
         name: LetheTable(tuple(layouts[table][0]), layouts[table][1], settings.every)
@@ -101,18 +102,24 @@ def _totals(row: Row, solver: Solver) -> Row:
     }
 
 
-def _errors(case: Case, row: Row, solver: Solver) -> Row:
+def _errors(case: Case, ranks: Ranks, row: Row, solver: Solver) -> Row:
     """L2 norms over the box, not divided by its area. As in Lethe, each pressure's mean is removed."""
     assert case.lethe is not None
-    rule = _Quadrature(solver.snapshot())
+    rule, blocks = _Quadrature(solver.snapshot()), solver.blocks()
+    together = blocks.side**case.domain.dimension if blocks else len(rule.weights)
+
+    def integral(values: NDArray[Any] | float) -> float:
+        """Block by block, so that it does not matter which rank has which."""
+        return float(ranks.joined((rule.weights * values).reshape(-1, together).sum(axis=1)).sum())
+
     where = {"t": row["time"], **dict(zip("xyz", rule.points.T, strict=False))}
     exact = np.column_stack([component(**where) for component in case.lethe.exact_velocity])
     velocity = rule.values("velocity")[:, : case.domain.dimension] - exact
     pressure = rule.values("pressure") - case.lethe.exact_pressure(**where)
-    pressure -= np.average(pressure, weights=rule.weights)
+    pressure -= integral(pressure) / integral(1.0)
     return {
-        "error_velocity": np.sqrt(rule.weights @ (velocity**2).sum(axis=1)),
-        "error_pressure": np.sqrt(rule.weights @ pressure**2),
+        "error_velocity": np.sqrt(integral((velocity**2).sum(axis=1))),
+        "error_pressure": np.sqrt(integral(pressure**2)),
     }
 
 
@@ -134,6 +141,6 @@ class _Quadrature:
     def values(self, name: str) -> NDArray[Any]:
         snapshot = self._snapshot
         if name in snapshot.cell_data:
-            return np.repeat(snapshot.cell_data[name], len(self.weights) // len(snapshot.cells), axis=0)
+            return np.repeat(snapshot.cell_data[name], 1 if self._has_boxes else 3, axis=0)
         nodal = snapshot.point_data[name][snapshot.cells]
         return nodal.mean(axis=1) if self._has_boxes else nodal[:, 3:].reshape(-1, *nodal.shape[2:])

@@ -7,7 +7,7 @@ This is the layout that both ParaView 5.11 and pyvista read. Their reader looks 
 import json
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,9 @@ from vofgpu.errors import InputError
 from vofgpu.io.blocks import Pieces, in_pieces, reader_of
 from vofgpu.io.fields import Fields, in_three_dimensions
 from vofgpu.io.files import FORMAT_VERSIONS, replacing
+from vofgpu.io.funnel import first_row
 from vofgpu.io.hdf import HdfWriter
+from vofgpu.ranks import ALONE, Ranks
 from vofgpu.solver import VTK_HEXAHEDRON, VTK_TRIANGLE, BlockFields, Polylines, Snapshot
 from vofgpu.surface import Surface
 
@@ -29,19 +31,22 @@ Array = NDArray[Any]
 _ROWS_AT_ONCE = 2**16
 
 
-def write_fields(path: Path, time: float, fields: Snapshot | BlockFields, interface: Polylines | Surface) -> None:
-    with replacing(path) as file, HdfWriter(file) as writer:
-        planar_vectors = _write_grid(writer, in_pieces(fields))
+def write_fields(
+    path: Path, time: float, fields: Snapshot | BlockFields, interface: Polylines | Surface, ranks: Ranks = ALONE
+) -> None:
+    """Each of the `ranks` gives its own blocks. The leader gives the whole interface, and writes."""
+    with replacing(path) if ranks.is_leader else nullcontext() as file, HdfWriter(file, ranks=ranks) as writer:
+        planar_vectors = _write_grid(writer, in_pieces(fields, ranks))
         own = writer.root.create_group("vofgpu")
         version = FORMAT_VERSIONS[3 if isinstance(interface, Surface) else 2]
         own.attrs.update(format_version=version, time=time, planar_vectors=json.dumps(planar_vectors))
         if isinstance(interface, Surface):
             assert isinstance(fields, BlockFields)
-            writer.compress("vofgpu/interface_points", len(interface.points), [interface.points])
-            writer.compress("vofgpu/interface_triangles", len(interface.triangles), [interface.triangles])
+            for name, rows in (("points", interface.points), ("triangles", interface.triangles)):
+                writer.compress(f"vofgpu/interface_{name}", [len(rows) * ranks.is_leader], [rows])
             own.attrs.update(lower=fields.lower, finest=fields.finest, block_side=fields.side)
-            writer.store("vofgpu/block_origins", fields.origins)
-            writer.store("vofgpu/block_spans", fields.spans)
+            writer.store_divided("vofgpu/block_origins", fields.origins)
+            writer.store_divided("vofgpu/block_spans", fields.spans)
         else:
             writer.store("vofgpu/interface_points", np.concatenate([np.empty((0, 2)), *interface]))
             writer.store("vofgpu/interface_sizes", np.array([len(line) for line in interface], np.int64))
@@ -62,24 +67,27 @@ def _peek(pieces: Iterable[Array]) -> tuple[tuple[int, ...], Iterator[Array]]:
 
 def _write_grid(writer: HdfWriter, pieces: Pieces) -> list[str]:
     """Returns the names of the vectors that had to be given a third component."""
-    count, ((corners,), cells) = pieces.cell_count, _peek(pieces.cells)
+    ranks, own, ((corners,), cells) = writer.ranks, pieces.cell_count, _peek(pieces.cells)
+    first, count = first_row(ranks, own)
     index_type = np.int32 if count * corners < 2**31 else np.int64
     grid = writer.root.create_group("VTKHDF")
     grid.attrs["Version"] = (1, 0)
     grid.attrs["Type"] = np.bytes_("UnstructuredGrid")
-    grid["NumberOfPoints"] = [pieces.point_count]
+    grid["NumberOfPoints"] = [first_row(ranks, sum(pieces.point_runs))[1]]
     grid["NumberOfCells"] = [count]
     grid["NumberOfConnectivityIds"] = [count * corners]
-    starts = range(0, count + 1, _ROWS_AT_ONCE)
-    offsets = (corners * np.arange(start, min(start + _ROWS_AT_ONCE, count + 1), dtype=index_type) for start in starts)
-    writer.compress("VTKHDF/Points", pieces.point_count, map(in_three_dimensions, pieces.points))
-    writer.compress("VTKHDF/Connectivity", count * corners, (np.asarray(part, index_type).ravel() for part in cells))
-    writer.compress("VTKHDF/Offsets", count + 1, offsets)
-    writer.compress("VTKHDF/Types", count, [np.broadcast_to(np.uint8(pieces.cell_type), count)])
+    # The last rank adds the offset at which the last cell ends.
+    stop = first + own + (ranks.rank == ranks.size - 1)
+    starts = range(first, stop + 1, _ROWS_AT_ONCE)
+    offsets = (corners * np.arange(start, min(start + _ROWS_AT_ONCE, stop), dtype=index_type) for start in starts)
+    writer.compress("VTKHDF/Points", pieces.point_runs, map(in_three_dimensions, pieces.points))
+    writer.compress("VTKHDF/Connectivity", [own * corners], (np.asarray(part, index_type).ravel() for part in cells))
+    writer.compress("VTKHDF/Offsets", [stop - first], offsets)
+    writer.compress("VTKHDF/Types", [own], [np.broadcast_to(np.uint8(pieces.cell_type), own)])
     planar = set()
-    for group, rows, arrays in (
-        ("CellData", count, pieces.cell_data),
-        ("PointData", pieces.point_count, pieces.point_data),
+    for group, runs, arrays in (
+        ("CellData", (own,), pieces.cell_data),
+        ("PointData", pieces.point_runs, pieces.point_data),
     ):
         grid.create_group(group)
         for name, values in arrays.items():
@@ -87,7 +95,7 @@ def _write_grid(writer: HdfWriter, pieces: Pieces) -> list[str]:
             if shape == (2,):
                 planar.add(name)
             # A flow has runs of equal bytes but no repeats worth a search: as small, in half the time.
-            writer.compress(f"VTKHDF/{group}/{name}", rows, map(in_three_dimensions, values), zlib.Z_RLE)
+            writer.compress(f"VTKHDF/{group}/{name}", runs, map(in_three_dimensions, values), zlib.Z_RLE)
     return sorted(planar)
 
 

@@ -1,13 +1,12 @@
 """The grid's named fields and numbers as a checkpoint's state, and the states of earlier formats."""
 
-from collections import ChainMap
-from typing import Any, cast
+from functools import partial
 
 import numpy as np
 
 from vofgpu.grid.grid import Grid
-from vofgpu.grid.named import Lazy
-from vofgpu.grid.tree import Forest, Tree
+from vofgpu.grid.tree import Flags, Forest, Tree
+from vofgpu.io.states import Lazy
 from vofgpu.solver import State
 
 # Format 1 keeps its numbers in two arrays, by position.
@@ -26,8 +25,9 @@ _POSITIONS = {
 
 def saved_state(grid: Grid) -> State:
     """Its fields are fetched when they are read, so read them before the next step."""
-    blocks, band = np.vstack((grid.tree.depth, grid.tree.place)), grid.in_band.astype(np.uint8)
-    return Lazy({"blocks": blocks.copy, "band": band.copy, **grid.named.sources()})
+    tree = grid.ownership.whole
+    blocks, band = np.vstack((tree.depth, tree.place)), grid.whole_band.astype(np.uint8)
+    return Lazy({"blocks": blocks.copy, "band": band.copy, **grid.named.sources()}, divided=set(grid.named.carried))
 
 
 def saved_tree(forest: Forest, state: State) -> Tree:
@@ -35,7 +35,12 @@ def saved_tree(forest: Forest, state: State) -> Tree:
     return Tree(forest, blocks[0], blocks[1:])
 
 
+def saved_band(state: State) -> Flags:
+    return state["band"].astype(bool)
+
+
 def upgraded(state: State) -> State:
     arrays = _POSITIONS.keys() & set(state)
     named = {name: value for key in arrays for name, value in zip(_POSITIONS[key], state[key], strict=True)}
-    return ChainMap(named, cast(dict[str, Any], state))
+    lazy = Lazy.of(state)
+    return Lazy({**lazy.sources, **{name: partial(np.array, value) for name, value in named.items()}}, lazy.divided)

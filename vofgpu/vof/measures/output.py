@@ -23,6 +23,12 @@ def _layout(grid: Grid) -> BlockFields:
 
 
 def blocks(grid: Grid, interface: Interface, written: Mapping[str, BlockReader]) -> BlockFields:
+    """This rank's. All ranks call this together, and can then each read as they like."""
+    if grid.ranks.size > 1:
+        # A reader's first call after a step may launch kernels, which no rank can do alone.
+        for read in written.values():
+            read(slice(0, 0))
+
     def corners(chosen: slice) -> Floats:
         phase = grid.download(interface.phase, grid.layout.rimmed, chosen)
         around = list(product((slice(1, None), slice(None, -1)), repeat=grid.layout.dimension))
@@ -34,9 +40,9 @@ def blocks(grid: Grid, interface: Interface, written: Mapping[str, BlockReader])
     return replace(_layout(grid), cell_data={**written, "level": level}, corner_data={"phase": corners})
 
 
-def interface_shape(grid: Grid, interface: Interface) -> Polylines | Surface:
+def interface_shape(grid: Grid, interface: Interface, everywhere: bool = True) -> Polylines | Surface:
     read = partial(grid.download, interface.launch_level(), grid.layout.rimmed)
     if grid.layout.dimension == 3:
-        return triangles.half_level(_layout(grid), grid.in_band, read)
-    lines = polylines.half_level(_layout(grid), grid.in_band, read)
+        return triangles.half_level(_layout(grid), grid.in_band, read, grid.ranks, everywhere)
+    lines = polylines.half_level(_layout(grid), grid.in_band, read, grid.ranks, everywhere)
     return [np.clip(line, grid.box.lower, grid.box.upper) for line in lines]

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from vofgpu.grid.geometry import Floats
 from vofgpu.io.blocks import batches
+from vofgpu.io.funnel import collected
+from vofgpu.ranks import ALONE, Ranks
 from vofgpu.solver import BlockFields, BlockReader, Polylines
 
 
@@ -34,8 +36,21 @@ def _joined(pieces: list[Floats]) -> list[Floats]:
     return lines
 
 
-def half_level(layout: BlockFields, band: NDArray[np.bool_], read: BlockReader) -> Polylines:
-    """`read` gives the field with one layer of ghosts. The blocks flagged in `band` are all on the finest level."""
+def half_level(
+    layout: BlockFields, band: NDArray[np.bool_], read: BlockReader, ranks: Ranks = ALONE, everywhere: bool = True
+) -> Polylines:
+    """`read` gives the field with one layer of ghosts. The blocks flagged in `band` are all on the finest level.
+
+    The lines run through the blocks of all `ranks`. Unless they are wanted `everywhere`, only the leader gets any.
+    """
+    pieces = _pieces(layout, band, read)
+    points = collected(ranks, np.concatenate([np.empty((0, 2)), *pieces]), everywhere)
+    sizes = collected(ranks, np.array([len(piece) for piece in pieces], np.int64), everywhere)
+    return [line * layout.finest + layout.lower for line in _joined(np.split(points, sizes.cumsum())[:-1])]
+
+
+def _pieces(layout: BlockFields, band: NDArray[np.bool_], read: BlockReader) -> list[Any]:
+    """The lines within one block after another, in finest cells."""
     from contourpy import contour_generator
 
     if not band.any():
@@ -52,5 +67,4 @@ def half_level(layout: BlockFields, band: NDArray[np.bool_], read: BlockReader) 
     rows, columns = np.indices(strip.shape[1:]) - 0.5
     x, y = i[:, None, None] + columns, j[:, None, None] + rows
     generator = contour_generator(*(part.reshape(-1, layout.side + 2) for part in (x, y, strip)), corner_mask=False)
-    pieces: list[Any] = list(generator.lines(0.5))
-    return [line * layout.finest + layout.lower for line in _joined(pieces)]
+    return list(generator.lines(0.5))

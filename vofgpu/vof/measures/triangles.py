@@ -14,6 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vofgpu.io.blocks import batches
+from vofgpu.io.funnel import collected, first_row
+from vofgpu.ranks import ALONE, Ranks
 from vofgpu.solver import BlockFields, BlockReader
 from vofgpu.surface import Surface
 
@@ -95,35 +97,42 @@ def _crossings(levels: Array, at_lower: Array) -> tuple[Array, Array, Array, Arr
     return blocks, lower, (upper - lower).argmax(axis=1), shares
 
 
-def half_level(layout: BlockFields, band: Array, read: BlockReader) -> Surface:
+def half_level(
+    layout: BlockFields, band: Array, read: BlockReader, ranks: Ranks = ALONE, everywhere: bool = True
+) -> Surface:
     """`read` gives the field with one layer of ghosts. The blocks flagged in `band` are all on the finest level.
 
+    The surface runs through the blocks of all `ranks`. Unless it is wanted `everywhere`, only the leader's has points.
     Along each axis, node n is the centre of cell n - 1, but the first and the last lie on the box's sides.
     """
     side, origins = layout.side, layout.origins
-    counts = (origins + side * layout.spans[:, None]).max(axis=0)
-    # An edge's key packs the ranks of its node among those in use, which fit 64 bits however deep the tree is.
-    nodes = [np.unique(along[:, None] + np.arange(side + 2)) for along in origins[band].T]
-    first_ranks = np.column_stack([np.searchsorted(*pair) for pair in zip(nodes, origins.T, strict=True)])
+    counts = ranks.max((origins + side * layout.spans[:, None]).max(axis=0, initial=0))
+    # An edge's key packs the places of its node among those in use, which fit 64 bits however deep the tree is.
+    nodes = [np.unique(ranks.joined(np.unique(along))[:, None] + np.arange(side + 2)) for along in origins[band].T]
+    first_places = np.column_stack([np.searchsorted(*pair) for pair in zip(nodes, origins.T, strict=True)])
     key_shape = (*map(len, nodes), 3)
-    keys, shares, triangles, found = [], [], [], 0
+    keys, shares, triangles, found = [np.empty(0, np.int64)], [np.empty(0)], [np.empty(0, np.int32)], 0
     for blocks in batches(layout, band):
         levels = np.array(read(blocks), np.float64).transpose(0, 3, 2, 1)
         at_lower = origins[blocks] == 0
         _move_ghosts_onto_sides(levels, at_lower, origins[blocks] + side == counts)
         block, node, axis, share = _crossings(levels, at_lower)
-        edges = np.ravel_multi_index((*(first_ranks[blocks][block] + node).T, axis), key_shape)
+        edges = np.ravel_multi_index((*(first_places[blocks][block] + node).T, axis), key_shape)
         distinct, first, numbers = np.unique(edges, return_index=True, return_inverse=True)
         keys.append(distinct)
         shares.append(share[first])
         triangles.append((found + numbers).astype(np.int32))
         found += len(distinct)
-    if not found:
+    edges = collected(ranks, np.concatenate(keys), everywhere)
+    share = collected(ranks, np.concatenate(shares), everywhere)
+    corners = collected(ranks, first_row(ranks, found)[0] + np.concatenate(triangles), everywhere)
+    del keys, shares, triangles
+    if not len(edges):
         return Surface(np.empty((0, 3)), np.empty((0, 3), np.int32))
-    distinct, first, numbers = np.unique(np.concatenate(keys), return_index=True, return_inverse=True)
-    *ranks, axes = np.unravel_index(distinct, key_shape)
-    lower = np.column_stack([used[rank] for used, rank in zip(nodes, ranks, strict=True)])
+    distinct, first, numbers = np.unique(edges, return_index=True, return_inverse=True)
+    *places, axes = np.unravel_index(distinct, key_shape)
+    lower = np.column_stack([used[place] for used, place in zip(nodes, places, strict=True)])
     start, end = (np.clip(node - 0.5, 0, counts) for node in (lower, lower + (axes[:, None] == np.arange(3))))
-    points = start + np.concatenate(shares)[first, None] * (end - start)
-    merged = numbers.astype(np.int32)[np.concatenate(triangles)]
+    points = start + share[first, None] * (end - start)
+    merged = numbers.astype(np.int32)[corners]
     return Surface(points * layout.finest + layout.lower, merged.reshape(-1, 3))

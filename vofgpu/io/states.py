@@ -1,0 +1,50 @@
+"""A solver's state as arrays that are fetched when they are asked for, whole or by rows."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vofgpu.ranks import Ranks
+from vofgpu.solver import State
+
+Array = NDArray[Any]
+# Gives an array. If that has a row for each block, it can be given a slice of them.
+Source = Callable[..., Array]
+
+
+class Lazy(Mapping[str, Array]):
+    """Memory never holds all the arrays. Of those that are `divided`, each rank has a run of the rows."""
+
+    def __init__(self, sources: Mapping[str, Source], divided: Collection[str] = ()) -> None:
+        self.sources, self.divided = sources, divided
+
+    @classmethod
+    def of(cls, state: State) -> "Lazy":
+        def fetch(name: str, rows: slice | None = None) -> Array:
+            return state[name] if rows is None else state[name][rows]
+
+        return state if isinstance(state, Lazy) else cls({name: partial(fetch, name) for name in state})
+
+    def share(self, name: str, ranks: Ranks, starts: Array) -> Array:
+        """Rank r gets the rows from `starts[r]` up to `starts[r + 1]`, and fetches no others."""
+        if ranks.size == 1:
+            return self[name]
+        if name not in self.divided:
+            return self.sources[name](slice(*starts[ranks.rank : ranks.rank + 2].tolist()))
+        first = ranks.each(len(rows := self[name]))[: ranks.rank].sum()
+        return ranks.routed(rows, np.diff(np.clip(starts, first, first + len(rows))))[0]
+
+    def __getitem__(self, name: str) -> Array:
+        return self.sources[name]()
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.sources
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.sources)
+
+    def __len__(self) -> int:
+        return len(self.sources)
