@@ -11,7 +11,8 @@ import pytest
 
 from tests import carried_disc
 from tests.kills import PATIENCE_SECONDS, wait_for_step
-from vofgpu import InputError, open_result
+from vofgpu import InputError, load_case, open_result
+from vofgpu.case.writer import case_text
 from vofgpu.sweep import machine, table
 from vofgpu.sweep.convergence import convergence_rows, extrapolate
 from vofgpu.sweep.crews import LocalCrew
@@ -147,3 +148,18 @@ def test_each_slot_has_its_own_gpu(monkeypatch):
     slots = LocalCrew(Settings("auto", None, True), None).workers(jobs=9)
     assert [slot._environment["CUDA_VISIBLE_DEVICES"] for slot in slots] == ["2", "5"]
     assert machine.visible_gpus("cpu") == []
+
+
+def test_a_value_that_a_spreadsheet_would_run_is_written_as_text_and_drawn_as_typed(command, disc, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(table, "_draw_last_values", lambda axes, rows, *rest: drawn.extend(rows))
+    assert command("sweep", disc, "-o", "out", "--no-report", "--vary", "output.directory==1+1,-a")[0] == 0
+    assert [row["output.directory"] for row in rows_of("out/sweep.csv")] == ["'=1+1", "'-a"]
+    assert {row["output.directory"] for row in drawn} == {"=1+1", "-a"}
+
+
+def test_a_sweep_can_unset_a_key(command, disc, no_plot):
+    Path(disc).write_text(case_text(load_case(disc, {"time.max_steps": 2})))
+    assert command("sweep", disc, "-o", "out", "--no-report", "--vary", "time.max_steps=3,unset")[0] == 0
+    short, whole = rows_of("out/sweep.csv")
+    assert (short["steps"], whole["time.max_steps"], whole["time"]) == ("3", "unset", "1.0")

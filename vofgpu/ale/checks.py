@@ -5,6 +5,7 @@ import numpy as np
 from vofgpu.ale.gaps import find_gaps, imminent_contact
 from vofgpu.ale.problem import BoxSide, Problem, ends_on
 from vofgpu.case.outlets import SAME
+from vofgpu.case.vof_settings import refuse_block_refinement
 from vofgpu.errors import InputError
 from vofgpu.mesh import Curve
 from vofgpu.mesh.quadratic import Array, length
@@ -145,6 +146,7 @@ def _check_void_outlets(problem: Problem) -> None:
 
 def check(problem: Problem) -> None:
     """Raises InputError unless the moving mesh can start this case."""
+    refuse_block_refinement(problem.case.mesh)
     _check_has_area(problem)
     _check_crosses_no_wall(problem)
     _check_periodic(problem)

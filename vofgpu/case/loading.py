@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from vofgpu.case.messages import first_fault, refuse_unknown_key
-from vofgpu.case.overrides import apply_overrides, plain_copy, refuse_idle_parameters
+from vofgpu.case.overrides import UNSET, apply_overrides, plain_copy, refuse_idle_parameters
 from vofgpu.case.reading import Draft, read_draft
 from vofgpu.case.schema import Case
 from vofgpu.case.values import KeyedError, parameters_in_scope, to_whole
@@ -35,7 +35,8 @@ def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) ->
     try:
         case = _validate_with(draft, overrides)
     except KeyedError as error:
-        raise InputError(f"{_place(draft, error.key, overrides)}: {error.key}: {error}") from None
+        advice = _unsetting_advice(error.key, overrides)
+        raise InputError(f"{_place(draft, error.key, overrides)}: {error.key}: {error}{advice}") from None
     case._name, case._origin, case._notices = draft.name, draft.origin, tuple(draft.notices)
     return case
 
@@ -101,6 +102,12 @@ def _keep_levels_in_order(draft: Draft, overrides: Mapping[str, Any]) -> None:
 
 def _is_overridden(key: str, overrides: Mapping[str, Any]) -> bool:
     return is_under(key, overrides) or any(is_under(changed, [key]) for changed in overrides)
+
+
+def _unsetting_advice(key: str, overrides: Mapping[str, Any]) -> str:
+    value = overrides.get(key)
+    means_nothing = isinstance(value, str) and value.lower() in ("none", "null", "nil", "default")
+    return f". To remove the key, use --set {key}={UNSET}" if means_nothing else ""
 
 
 def _place(draft: Draft, key: str, overrides: Mapping[str, Any]) -> str:

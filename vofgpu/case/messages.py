@@ -23,6 +23,17 @@ _EXPECTED = {
     "string_type": "text in quotes",
     "tuple_type": "a list in square brackets",
 }
+# Tables that are about the same thing, so that a key of one may well be put into another.
+_RELATED = (
+    {"domain", "fluid0", "fluid1", "interface", "initial", "boundary", "solid"},
+    {"domain", "mesh"},
+    {"mesh", "ale"},
+    {"flow", "ale"},
+    {"flow", "initial"},
+    {"time", "output"},
+)
+# These hold other people's figures and layouts, and nothing of the case itself.
+_APART = ("reference", "lethe")
 
 
 def first_fault(error: ValidationError, given: Mapping[str, Any]) -> KeyedError:
@@ -37,7 +48,7 @@ def first_fault(error: ValidationError, given: Mapping[str, Any]) -> KeyedError:
 
 def refuse_unknown_key(key: str, given: Mapping[str, Any]) -> None:
     """For a key that validation will not see."""
-    names, known = key.split("."), {"reference.NAME", *dict(known_keys())}
+    names, known = key.split("."), {*dict(known_keys()), *(f"{table}.NAME" for table in _tables_of_names())}
     for depth in range(1, len(names) + 1):
         if names[0] != "parameters" and _generic(names[:depth]) not in known:
             raise KeyedError(".".join(names[:depth]), _unknown(names[:depth], given))
@@ -69,8 +80,24 @@ def _shown(value: Any) -> str:
     return text if len(text) <= 60 else text[:59] + "…"
 
 
+def _tables_of_names() -> set[str]:
+    """Those that hold tables under names of the user's choosing."""
+    return {key.partition(".")[0] for key, _ in known_keys() if ".NAME." in key}
+
+
 def _generic(path: list[str]) -> str:
-    return ".".join(["reference", "NAME", *path[2:]] if path[0] == "reference" and path[1:] else path)
+    return ".".join([path[0], "NAME", *path[2:]] if path[1:] and path[0] in _tables_of_names() else path)
+
+
+def _may_be_meant(key: str, path: list[str]) -> bool:
+    """Whether a key of the same name in another table is more than a coincidence."""
+    tables = {key.partition(".")[0], path[0]}
+    if len(path) == 1 or len(tables) == 1:
+        return True
+    if not tables.isdisjoint(_APART):
+        return False
+    # A name of several words is too particular for one, and so is a name that the user chose.
+    return "_" in path[-1] or "parameters" in tables or any(tables <= group for group in _RELATED)
 
 
 def _missing(path: list[str]) -> str:
@@ -90,7 +117,8 @@ def _unknown(path: list[str], given: Mapping[str, Any]) -> str:
         keys += [f"parameters.{name}" for name in parameters]
     parent = _generic(path).rpartition(".")[0]
     siblings = [key.rpartition(".")[2] for key in keys if key.rpartition(".")[0] == parent]
-    elsewhere = [key for key in keys if key.rpartition(".")[2] == path[-1]]
+    elsewhere = [key for key in keys if key.rpartition(".")[2] == path[-1] and _may_be_meant(key, path)]
+    elsewhere = [key for key in elsewhere if key.startswith(f"{path[0]}.")] or elsewhere
     # A right name in the wrong table is likelier than a badly misspelt one.
     if meant := nearest(path[-1], siblings, VERY_ALIKE if elsewhere else ALIKE):
         return f"unknown key; did you mean '{meant}'?"

@@ -19,10 +19,14 @@ _ALTERNATIVES = (
     ("flow.velocity", "flow.stream_function"),
 )
 _REPLACES = {key: other for pair in _ALTERNATIVES for key, other in (pair, pair[::-1])}
+# TOML has no null. In a list of values an empty one is likelier a stray comma, so there is a word too.
+UNSET = "unset"
 
 
 def read_value(text: str) -> Any:
-    """TOML if it is one TOML value, else the text itself."""
+    """TOML if it is one TOML value, None if it is empty or the word `unset`, else the text itself."""
+    if text.strip() in ("", UNSET):
+        return None
     try:
         table = tomllib.loads(f"value = {text}")
     except (ValueError, RecursionError):

@@ -99,8 +99,15 @@ class Adapt(Table):
     refine_fraction: Fraction = setting(0.99, "refine the cells that hold this share")
     coarsen_fraction: Fraction = setting(0.01, "coarsen the cells that hold this share")
     fraction_of: Literal["error", "count"] = setting("error", "what the two shares are shares of")
+    velocity_tolerance: Positive | None = setting(
+        None, "a speed: refine where the velocity's error is greater, and not by shares"
+    )
     frequency: Count = setting(20, "steps between regrids, at most")
     initial_passes: Whole | None = setting(None, "refinements before the first step; default: all needed")
+
+    @property
+    def by_velocity(self) -> bool:
+        return "velocity" in self.variables or self.velocity_tolerance is not None
 
 
 class Mesh(Table):
@@ -109,6 +116,7 @@ class Mesh(Table):
     )
     min_level: Level = setting(..., "a level-L cell is a root cell divided by 2^L each way")
     max_level: Level = setting(..., "equal to min_level: a uniform grid")
+    refine: Formula | None = setting(None, "the least level wanted at each place and time, up to max_level")
     adapt: Adapt = setting({}, "Where and how often the grid changes")
 
     @model_validator(mode="after")
@@ -116,6 +124,19 @@ class Mesh(Table):
         if self.min_level > self.max_level:
             raise KeyedError("min_level", f"{self.min_level} is above max_level = {self.max_level}")
         return self
+
+
+def refuse_block_refinement(mesh: Mesh) -> None:
+    """For the moving mesh, whose user would otherwise trust a resolution that the run does not have."""
+    if mesh.refine is not None:
+        raise InputError(
+            "mesh.refine: the moving mesh has no levels; unset it, and use ale.max_size or ale.interface_size"
+        )
+    if mesh.adapt.velocity_tolerance is not None:
+        raise InputError(
+            "mesh.adapt.velocity_tolerance: the moving mesh has its own estimate of the error; unset it, and use "
+            "ale.max_error"
+        )
 
 
 def with_mesh_defaults(given: Mapping[str, Any], size: tuple[float, ...]) -> dict[str, Any]:

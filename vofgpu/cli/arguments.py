@@ -10,7 +10,11 @@ if TYPE_CHECKING:
 def add_case(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case", metavar="CASE", help="a built-in name, a .toml file or a Lethe .prm file")
     parser.add_argument(
-        "--set", action="append", default=[], metavar="KEY=VALUE", help="change a key, as in mesh.max_level=7"
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a key, as in mesh.max_level=7; KEY=unset restores its default",
     )
 
 
@@ -39,7 +43,11 @@ def count(text: str) -> int:
 def overrides_from(arguments: argparse.Namespace) -> dict[str, Any]:
     from vofgpu.case.overrides import read_value, split_assignment
 
-    return {key: read_value(text) for key, text in map(split_assignment, arguments.set)}
+    overrides: dict[str, Any] = {}
+    for key, text in map(split_assignment, arguments.set):
+        overrides.pop(key, None)  # A repeated key takes its last turn, which may follow the unsetting of its table.
+        overrides[key] = read_value(text)
+    return overrides
 
 
 def case_from(arguments: argparse.Namespace) -> "Case":

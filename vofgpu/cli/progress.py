@@ -17,6 +17,8 @@ _BAR_SECONDS = 0.25
 _LINE_SECONDS = (5, 300)
 # The time left comes from this many recent updates, since steps start short and grids grow.
 _REMEMBERED = 40
+# Any more would be rounded to 100 %.
+_ALMOST = 0.99
 
 
 def duration(seconds: float) -> str:
@@ -47,14 +49,18 @@ class Lines(Silence):
             return
         self._due = now + self._pause(now - self._started)
         settings = simulation.case.time
-        done = max(simulation.time / settings.end, simulation.steps / (settings.max_steps or math.inf))
-        text = f"t = {simulation.time:.4g} of {settings.end:g}, step {simulation.steps}"
+        by_time, by_steps = simulation.time / settings.end, simulation.steps / (settings.max_steps or math.inf)
+        # The share, and the end that is named beside it, are of the limit that the run is nearer to.
+        if by_steps > by_time:
+            done, text = by_steps, f"t = {simulation.time:.4g}, step {simulation.steps} of {settings.max_steps}"
+        else:
+            done, text = by_time, f"t = {simulation.time:.4g} of {settings.end:g}, step {simulation.steps}"
         text += f", {int(simulation.clock.row['cells']):,} cells"
         self._history.append((simulation.working_seconds(), done))
         (first_seconds, first_done), (seconds, _) = self._history[0], self._history[-1]
         if first_done < done < 1:
             text += f", {duration((seconds - first_seconds) * (1 - done) / (done - first_done))} left"
-        self._show(done, text)
+        self._show(done if simulation.finished else min(done, _ALMOST), text)
 
     def _pause(self, elapsed: float) -> float:
         return min(max(elapsed / 10, _LINE_SECONDS[0]), _LINE_SECONDS[1])

@@ -6,7 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vofgpu.backend.layout import BLOCK
-from vofgpu.grid.tree import Flags, Tree
+from vofgpu.grid.tree import Flags, Integers, Tree
+
+# Merging blocks makes a second-order error 4 times as large. The rest is room, so that they are not split again.
+MERGING_MARGIN = 10.0
 
 
 class Boxes(NamedTuple):
@@ -33,6 +36,18 @@ def blocks_touching(tree: Tree, owners: Tree, boxes: Boxes, margin: float, depth
     touched = np.zeros(len(tree), bool)
     touched[tree.locate(place << shift)] = True
     return touched
+
+
+def depths_asked(tree: Tree, asked: Tree) -> Integers:
+    """For each leaf, the greatest depth that another tree has within it."""
+    depths = asked.depth[asked.covering(tree)]
+    np.maximum.at(depths, tree.covering(asked), asked.depth)
+    return depths
+
+
+def mark_by_tolerance(errors: NDArray[np.float64], tolerance: float) -> tuple[Flags, Flags]:
+    """The errors above the tolerance, and those that will stay well below it on cells of twice the size."""
+    return errors > tolerance, errors < tolerance / MERGING_MARGIN
 
 
 def mark_by_fraction(errors: NDArray[np.float64], refine: float, coarsen: float, by_count: bool) -> tuple[Flags, Flags]:

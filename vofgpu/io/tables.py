@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vofgpu.errors import InputError
+from vofgpu.io.spreadsheets import csv_line, csv_rows
 from vofgpu.solver import Polylines
 
 INTERFACE_COLUMNS = ("time", "line", "x", "y")
 
 
 def header_line(columns: Iterable[str]) -> str:
-    return ",".join(columns) + "\n"
+    return csv_line(columns)
 
 
 def row_line(values: Iterable[float]) -> str:
@@ -31,7 +32,7 @@ def read_table(path: Path) -> dict[str, NDArray[np.float64]]:
     """Columns by name. A last line that a running solver has not finished is left out."""
     try:
         header, *lines = path.read_text(encoding="utf-8-sig").split("\n")[:-1]
-        names = header.split(",")
+        (names,) = csv_rows([header])
         rows = np.loadtxt(lines, delimiter=",", ndmin=2) if lines else np.empty((0, len(names)))
         return dict(zip(names, np.ascontiguousarray(rows.T), strict=True))
     except OSError as error:

@@ -1,7 +1,6 @@
 """A sweep's table and its plot. Neither holds a timing, so they do not depend on where the runs ran."""
 
 import csv
-import io
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -15,6 +14,7 @@ from vofgpu.case.overrides import read_value
 from vofgpu.errors import InputError
 from vofgpu.io.files import newest, write_whole
 from vofgpu.io.result import Result
+from vofgpu.io.spreadsheets import csv_line, csv_rows
 from vofgpu.sweep.jobs import Outcome
 from vofgpu.sweep.variations import Variation
 
@@ -60,11 +60,9 @@ def _columns(rows: Sequence[Row]) -> list[str]:
 
 
 def write_table(path: Path, rows: Sequence[Row]) -> None:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, _columns(rows), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    write_whole(path, text.getvalue().encode(), may_lag=True)
+    columns = _columns(rows)
+    lines = (columns, *([row.get(name, "") for name in columns] for row in rows))
+    write_whole(path, "".join(map(csv_line, lines)).encode(), may_lag=True)
 
 
 def redraw_sweep(folder: Path, columns: Sequence[str] = (), path: Path | None = None) -> Path:
@@ -74,9 +72,11 @@ def redraw_sweep(folder: Path, columns: Sequence[str] = (), path: Path | None = 
 
     try:
         with newest(folder / SWEEP_TABLE).open(encoding="utf-8-sig", newline="") as file:
-            rows = [row for row in csv.DictReader(file) if row["status"] == "completed"]
+            header, *lines = csv_rows(file)
+        rows = [dict(zip(header, line, strict=False)) for line in lines]
+        rows = [row for row in rows if row["status"] == "completed"]
         results = {row["run"]: Result(folder / row["run"]) for row in rows}
-    except (OSError, KeyError, UnicodeError, csv.Error) as error:
+    except (OSError, KeyError, ValueError, csv.Error) as error:
         raise InputError(f"{folder / SWEEP_TABLE}: not a table as vofgpu writes it ({error})") from None
     if not rows:
         raise InputError(f"no run of the sweep in {folder} has completed, so there is nothing to draw")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from hashlib import sha256
 from typing import NamedTuple
 
-from vofgpu.case.overrides import split_assignment
+from vofgpu.case.overrides import UNSET, split_assignment
 from vofgpu.errors import InputError
 
 MOST_RUNS = 100_000
@@ -31,7 +31,9 @@ def variations(assignments: Sequence[str]) -> list[Variation]:
         if key in axes:
             raise InputError(f"--vary {key} is given twice; put all its values in one list")
         if "" in values or len(set(values)) < len(values):
-            raise InputError(f"--vary {assignment}: a value is empty or repeated; write {key}=A,B,C")
+            raise InputError(
+                f"--vary {assignment}: a value is empty or repeated; write {key}=A,B,C, with {UNSET} for the default"
+            )
         axes[key] = values
     if (count := math.prod(map(len, axes.values()))) > MOST_RUNS:
         raise InputError(f"these values make {count:,} runs; the limit is {MOST_RUNS:,}")

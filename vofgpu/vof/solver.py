@@ -78,7 +78,7 @@ class VofSolver:
 
     def step(self, time: float, dt: float) -> float:
         dt, courant = self._advance_flux(time, dt)
-        if self._adaptation.is_due(courant):
+        if self._adaptation.is_due(courant, time, dt):
             with self.watch("regrid"):
                 self._adapt(time + dt / 2)
         self._adaptation.note_step(courant)
@@ -124,7 +124,7 @@ class VofSolver:
         return self.volume_returned > VOLUME_BUDGET * self.case.flow.tolerance * progress
 
     def _adapt(self, time: float) -> None:
-        """Regrid once by the indicator, and on until the interface is on the finest level."""
+        """Regrid once by the indicator, and on until the interface and `mesh.refine` have their levels."""
         grid, use_indicator = self.grid, True
         if self.phase.set_time(time):
             self.phase.fill_ghosts()
@@ -132,7 +132,7 @@ class VofSolver:
             tree, needed = self._adaptation.survey(use_indicator)
             if tree is grid.tree:
                 break
-            is_last = not (needed & (grid.tree.span > 1)).any()
+            is_last = not (needed & (grid.tree.span > 1)).any() and self._adaptation.is_fine_enough(tree)
             kept = needed[grid.tree.covering(tree)]
             grid.regrid(tree)
             if is_last:
@@ -167,7 +167,6 @@ class VofSolver:
         case, grid = self.case, self.grid
         passes = case.mesh.adapt.initial_passes
         passes = grid.box.forest.max_depth - grid.box.min_depth if passes is None else passes
-        by_velocity = "velocity" in case.mesh.adapt.variables
         sampled = None
         while True:
             sampled = grid.tree, volume_fractions(grid.box, grid.tree, case.interface.shape, sampled)
@@ -181,7 +180,7 @@ class VofSolver:
                 if passes == 0:
                     break
                 passes -= 1
-                if by_velocity:
+                if case.mesh.adapt.by_velocity:
                     self.flow.start()
                     self.velocity.extrapolate(0.0, 0.0)
                 tree, needed = self._adaptation.survey(use_indicator=True)

@@ -1,18 +1,27 @@
 """When and where the grid changes.
 
 A Kelly-type indicator, the jump in normal derivative summed over a block's faces, marks blocks by the case's
-fractions. Whatever it says, the interface and a margin around it stay on the finest level. The margin is the
-stencils' reach plus the cells that the interface may travel, and the grid is surveyed before that is used up.
+fractions. Given a tolerance, the velocity marks them by its error instead.
+
+Whatever these say, the interface and a margin around it stay on the finest level, and `mesh.refine` gets its levels.
+The margin is the stencils' reach plus the cells that the interface may travel, and the grid is surveyed before that is
+used up. Likewise a formula in time is met for a span that lies ahead, and the grid is surveyed before the span ends.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from vofgpu.backend.kernel import Cell, Field, PerAxis, Place, helper, kernel, reductions
+from vofgpu.backend.base import Array
+from vofgpu.backend.kernel import Cell, Field, Place, kernel, reductions
 from vofgpu.backend.layout import AXES, STEP, by_layout
 from vofgpu.case import Case
+from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import Grid
-from vofgpu.grid.marking import Boxes, blocks_touching, mark_by_fraction
-from vofgpu.grid.tree import Flags, Tree
+from vofgpu.grid.marking import Boxes, blocks_touching, depths_asked, mark_by_fraction, mark_by_tolerance
+from vofgpu.grid.tree import Flags, Integers, Tree
+from vofgpu.vof.control.refinement import AT_START, asked_tree
+from vofgpu.vof.control.roughness import smooth_within, squared_jumps, survey_velocity, survey_velocity_error
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.setup.planning import TRAVEL, stencil_reach
@@ -21,11 +30,10 @@ from vofgpu.vof.sides.wetting import has_angle
 # An indicator below this share of the variable's size is noise, which must not attract cells.
 NOISE = 1e-5
 ABSENT = -1e9
-
-
-@helper
-def _squared_jumps(field: Field, cell: int) -> float:
-    return sum(((field[cell - STEP[d]] + field[cell + STEP[d]]) - 2.0 * field[cell]) ** 2 for d in AXES)
+# A span of time covers the steps up to the next regular survey, but at most this share of the run.
+LONGEST_SPAN = 0.01
+# It covers the present step and the next, which is taken to be at most this many times as long, or `time.growth`.
+STEP_GROWTH = 2.0
 
 
 @kernel(reduce=by_layout(lambda layout: reductions(1, 2 * layout.dimension)))
@@ -34,20 +42,12 @@ def survey_phase(cell: Cell, place: Place, phase: Field, visible: float) -> tupl
     own = phase[cell]
     step = max(max(abs(phase[cell - STEP[d]] - own), abs(phase[cell + STEP[d]] - own)) for d in AXES)
     absent = 0.0 if max(step, min(own, 1.0 - own)) > visible else ABSENT
-    return _squared_jumps(phase, cell), *(absent - place[d] for d in AXES), *(absent + place[d] + 1.0 for d in AXES)
-
-
-@kernel(reduce=("sum", "max"))
-def survey_velocity(cell: Cell, velocity: PerAxis[Field]) -> tuple[float, float]:
-    """Each cell counts half of the faces on either side, so that a mirrored block has the same indicator."""
-    lower = sum(_squared_jumps(velocity[d], cell) for d in AXES)
-    upper = sum(_squared_jumps(velocity[d], cell + STEP[d]) for d in AXES)
-    return 0.5 * (lower + upper), max(abs(velocity[d][cell]) for d in AXES)
+    return squared_jumps(phase, cell), *(absent - place[d] for d in AXES), *(absent + place[d] + 1.0 for d in AXES)
 
 
 class Adaptation:
     def __init__(self, grid: Grid, case: Case, interface: Interface, velocity: Velocity) -> None:
-        self._grid, self._settings = grid, case.mesh.adapt
+        self._grid, self._settings, self._time = grid, case.mesh.adapt, case.time
         self._margin = stencil_reach(case) + TRAVEL
         self._adapts = grid.box.min_depth < grid.box.forest.max_depth
         self._phase_rows, self._velocity_rows = grid.field(width=1 + 2 * len(grid.axes)), grid.field(width=2)
@@ -56,6 +56,10 @@ class Adaptation:
         )
         self._survey_velocity = grid.backend.graph(
             lambda: survey_velocity(grid.cells, velocity.present, into=self._velocity_rows)
+        )
+        smooth = smooth_within(case)
+        self._survey_error = grid.backend.graph(
+            lambda: survey_velocity_error(grid.cells, grid.geometry, velocity.present, smooth, into=self._velocity_rows)
         )
         # What enters by an inflow can appear at any moment, with no interface nearby.
         self._watches_inlets = any(
@@ -66,17 +70,47 @@ class Adaptation:
         self.travelled = 0.0
         self.steps = 0
         grid.named.save("adaptation", self, "travelled", "steps")
+        self._refine = case.mesh.refine if self._adapts else None
+        self._refine_moves = self._refine is not None and self._refine.uses("t")
+        # The times between which the grid has the levels of `mesh.refine`.
+        self.span = np.array(AT_START)
+        if self._refine_moves:
+            grid.named.save("adaptation", self, "span")
 
-    def is_due(self, courant: float) -> bool:
-        """Whether the grid must be surveyed before the interface moves this many cells."""
+    def is_due(self, courant: float, time: float, dt: float) -> bool:
+        """Whether the grid must be surveyed in this step, before the interface moves this many cells."""
+        has_moved = self._refine_moves and self._look_ahead(time, dt)
         overdue = self._adapts and self.steps >= self._settings.frequency
-        return overdue or self._watches_inlets or self.travelled + courant > TRAVEL
+        return has_moved or overdue or self._watches_inlets or self.travelled + courant > TRAVEL
+
+    def _look_ahead(self, time: float, dt: float) -> bool:
+        """Move the span on, if it would end before the next step does."""
+        end, least = self._time.end, dt * (1 + max(self._time.growth, STEP_GROWTH))
+        if min(time + least, end) <= self.span[1]:
+            return False
+        ahead = least + min(self._settings.frequency * dt, LONGEST_SPAN * end)
+        self.span = np.array([time, min(time + ahead, end)])
+        return True
 
     def note_step(self, courant: float) -> None:
         self.travelled += courant
         self.steps += 1
 
-    def _marks(self, squared: np.ndarray, size: float) -> tuple[Flags, Flags]:
+    def _least_depths(self, tree: Tree) -> Integers:
+        if self._refine is None:
+            return np.zeros(len(tree), np.int64)
+        return depths_asked(tree, asked_tree(self._refine, self._grid.box, tuple(self.span)))
+
+    def is_fine_enough(self, tree: Tree) -> bool:
+        """Whether a whole tree has the levels of `mesh.refine`."""
+        return bool((tree.depth >= self._least_depths(tree)).all())
+
+    def _columns(self, rows: Array, width: int) -> Floats:
+        """What a survey has found in each leaf of the whole tree, as [quantity, leaf]."""
+        grid = self._grid
+        return grid.ranks.joined(rows.download(width * len(grid.tree)).reshape(-1, width)).T
+
+    def _by_shares(self, squared: Floats, size: float) -> tuple[Flags, Flags]:
         settings, errors = self._settings, np.sqrt(squared)
         errors[errors < NOISE * size] = 0.0
         refine, coarsen = mark_by_fraction(
@@ -84,24 +118,35 @@ class Adaptation:
         )
         return refine, coarsen | ((errors == 0) & (settings.coarsen_fraction > 0))
 
+    def _marks(self, squared_phase: Floats) -> Iterator[tuple[Flags, Flags]]:
+        """For each variable, the blocks that it would refine and those that it lets coarsen."""
+        settings = self._settings
+        if "phase" in settings.variables:
+            yield self._by_shares(squared_phase, 1.0)
+        if settings.velocity_tolerance is not None:
+            self._survey_error()
+            yield mark_by_tolerance(self._columns(self._velocity_rows, 1)[0], settings.velocity_tolerance)
+        elif "velocity" in settings.variables:
+            self._survey_velocity()
+            squared, speed = self._columns(self._velocity_rows, 2)
+            yield self._by_shares(squared, speed.max())
+
     def survey(self, use_indicator: bool) -> tuple[Tree, Flags]:
-        """The next tree, and the blocks of the present one that the interface needs on the finest level."""
-        grid, tree = self._grid, self._grid.tree
+        """The next tree, and the blocks of the present one that the interface needs on the finest level.
+
+        Both are whole, and the same on every rank. If nothing changes, the tree is the present one itself.
+        """
+        grid, tree = self._grid, self._grid.ownership.whole
         self._survey_phase()
-        rows = self._phase_rows.download((1 + 2 * len(grid.axes)) * len(tree)).reshape(len(tree), -1).T
+        rows = self._columns(self._phase_rows, 1 + 2 * len(grid.axes))
         negated, upper = np.split(rows[1:], 2)
         needed = blocks_touching(tree, tree, Boxes(-negated, upper), self._margin, tree.forest.max_depth)
         self.travelled, self.steps = 0.0, 0
         if not self._adapts:
             return tree, needed
-        refine, coarsen = needed.copy(), np.full(len(tree), use_indicator)
-        for variable in self._settings.variables if use_indicator else ():
-            if variable == "phase":
-                marks = self._marks(rows[0], 1.0)
-            else:
-                self._survey_velocity()
-                squared, speed = self._velocity_rows.download(2 * len(tree)).reshape(-1, 2).T
-                marks = self._marks(squared, speed.max())
+        least = self._least_depths(tree)
+        refine, coarsen = needed | (tree.depth < least), (tree.depth > least) & use_indicator
+        for marks in self._marks(rows[0]) if use_indicator else ():
             refine, coarsen = refine | marks[0], coarsen & marks[1]
         if not coarsen.any() and not (refine & (tree.span > 1)).any():
             return tree, needed

@@ -1,7 +1,7 @@
 """From a case to a box of blocks and a first tree, on the host alone."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from vofgpu.grid.marking import Boxes, blocks_touching
 from vofgpu.grid.tree import Forest, Tree, lattice, place_bits
 from vofgpu.solver import Estimate
 from vofgpu.vof.control.limits import Motion, StepLimits
+from vofgpu.vof.control.refinement import check_refinement, most_blocks, refined
 from vofgpu.vof.setup.advice import method_notices
 from vofgpu.vof.setup.fractions import cells_cut_by
 from vofgpu.vof.setup.segments import INSET
@@ -74,9 +75,10 @@ def _tree_around(box: Box, shape: Expression, margin: float, depth: int) -> Tree
 
 
 def first_tree(case: Case, depth: int | None = None) -> Tree:
-    """A tree with the initial interface, and a margin around it, on the finest level or at `depth`."""
+    """A tree with the initial interface and its margin at `depth`; or on the finest level, with `mesh.refine`."""
     box = box_of(case)
-    depth = box.forest.max_depth if depth is None else depth
+    if depth is None:
+        return refined(case, box, first_tree(case, box.forest.max_depth))
     return _tree_around(box, case.interface.shape, stencil_reach(case) + TRAVEL, depth)
 
 
@@ -160,7 +162,9 @@ def estimate(case: Case) -> Estimate:
     _refuse_net_inflow(case)
     box = box_of(case)
     _refuse_deep_tree(case, box)
-    cells, notices = _first_blocks(case, box) * box.layout.block_cells, _level_notices(case, box)
+    notices, size = _level_notices(case, box) + check_refinement(case, box), box.layout.block_cells
+    around = partial(first_tree, case, box.forest.max_depth)
+    cells = size * most_blocks(case, box, _first_blocks(case, box), around, COUNTED_CELLS // size)
     if cells <= COUNTED_CELLS:
         notices += _speck_notices(case, box)
     notices += method_notices(case, box, first_tree(case) if cells <= COUNTED_CELLS else None)
