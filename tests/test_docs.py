@@ -45,7 +45,7 @@ def test_the_case_references_examples_are_valid():
 def test_every_option_is_documented(name):
     parser = argparse.ArgumentParser(add_help=False)
     importlib.import_module(f"vofgpu.cli.{name}").add_arguments(parser)
-    text = page("long-runs.md" if name == "sweep" else "command-line.md")
+    text = page({"sweep": "long-runs.md", "plot": "pictures.md"}.get(name, "command-line.md"))
     options = [option for action in parser._actions for option in action.option_strings]
     assert [option for option in options if not re.search(rf"`({name} )?{option}[` ]", text)] == []
 

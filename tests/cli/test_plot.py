@@ -74,7 +74,7 @@ def test_several_runs_share_one_set_of_axes(command, disc, result):
     ("words", "cause"),
     [
         (["nowhere"], "holds no run"),
-        (["out", "--field", "vorticity"], "it has speed, level, phase"),
+        (["out", "--field", "entropy"], "it has speed, level, phase"),
         (["out", "--column", "height"], "it has time, dt"),
         (["out", "-o", "x.doc"], "must end in .png"),
         (["out", "out", "--field", "phase"], "one run at a time"),

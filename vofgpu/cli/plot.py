@@ -1,99 +1,53 @@
 """`vofgpu plot DIR...`."""
 
 import argparse
-import math
+import re
+import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from vofgpu.cli.arguments import count
-from vofgpu.cli.printing import say
+from vofgpu.case.parser import names_in
+from vofgpu.cli.plot_options import FRAMES_PER_SECOND, add_arguments, picture_asked
+from vofgpu.cli.printing import notify, say
 from vofgpu.controller.report import write_report
 from vofgpu.errors import InputError
 from vofgpu.io.files import writing
-from vofgpu.io.plots.canvas import save
+from vofgpu.io.plots.budget import budget_figure
+from vofgpu.io.plots.canvas import DOTS_PER_INCH, PRINTED_DOTS_PER_INCH, save
 from vofgpu.io.plots.curves import comparison_figure
 from vofgpu.io.plots.pictures import View, field_frames, stored_figure, surface_figure, write_animation
 from vofgpu.io.plots.planes import choose_plane
+from vofgpu.io.plots.sizes import read_drops, sizes_figure
 from vofgpu.io.plots.surfaces import Camera
+from vofgpu.io.quantities import VARIABLES
 from vofgpu.io.result import Result
 from vofgpu.sweep.table import SWEEP_TABLE, redraw_sweep
 
-_STILL_FORMATS = (".png", ".pdf", ".svg")
-_FRAMES_PER_SECOND = 10
-_OF_A_FIELD = ("field", "range", "mesh", "streamlines", "slice")
+__all__ = ["add_arguments", "main"]
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="several are drawn on one set of axes")
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="a .png, .pdf, .svg or .gif file")
-    parser.add_argument("--column", action="append", default=[], metavar="NAME", help="a column of series.csv")
-    field = parser.add_argument_group("a field of one run")
-    field.add_argument("--field", metavar="NAME", help="phase (the default), pressure, speed, velocity_x, ...")
-    moment = field.add_mutually_exclusive_group()
-    moment.add_argument("--time", type=_finite, metavar="T", help="use the nearest field file (default: the last)")
-    moment.add_argument("--animate", "--gif", action="store_true", help="a GIF over all field files")
-    field.add_argument(
-        "--fps", type=count, metavar="N", help=f"frames a second in the GIF (default: {_FRAMES_PER_SECOND})"
-    )
-    field.add_argument("--range", type=_finite, nargs=2, metavar=("LOW", "HIGH"), help="of the colour scale")
-    field.add_argument("--mesh", action=argparse.BooleanOptionalAction, help="draw the mesh (the default)")
-    field.add_argument("--streamlines", action="store_true", default=None, help="draw streamlines")
-    space = parser.add_argument_group("a run in three dimensions")
-    space.add_argument(
-        "--slice", type=_slice, metavar="AXIS[=AT]", help="such as z=0.5 (default: through the middle of fluid 1)"
-    )
-    space.add_argument("--surface", action="store_true", help="draw the interface in its box, and no field")
-    space.add_argument(
-        "--view", type=_finite, nargs=2, metavar=("AZIMUTH", "ELEVATION"), help="of the surface, in degrees"
-    )
-
-
-def _finite(text: str) -> float:
-    try:
-        if math.isfinite(number := float(text)):
-            return number
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"expected a number, not '{text}'")
-
-
-def _slice(text: str) -> tuple[int, float | None]:
-    name, has_position, position = text.partition("=")
-    if (name := name.strip().lower()) not in ("x", "y", "z"):
-        raise argparse.ArgumentTypeError(f"expected an axis and perhaps a position, such as z or z=0.5, not '{text}'")
-    return "xyz".index(name), _finite(position) if has_position else None
+_LONGEST_STEM = 40
 
 
 def main(arguments: argparse.Namespace) -> int:
     first, output = arguments.folders[0], arguments.output
-    animate = arguments.animate or arguments.fps or (output is not None and output.suffix.lower() == ".gif")
-    of_field = [name for name in _OF_A_FIELD if getattr(arguments, name) is not None]
-    wants_surface = arguments.surface or arguments.view
-    wants_curves = len(arguments.folders) > 1 or arguments.column
-    if output and output.suffix.lower() not in (formats := (".gif",) if animate else _STILL_FORMATS):
-        raise InputError(f"-o {output}: the name must end in {' or '.join(formats)}")
-    if animate or of_field or wants_surface or arguments.time is not None:
-        if wants_curves:
-            raise InputError("a field or a surface is drawn for one run at a time, and without --column")
-        if animate and arguments.time is not None:
-            raise InputError("--time picks one moment, but a GIF shows them all")
-        if wants_surface and of_field:
-            raise InputError(
-                f"--{of_field[0]} is for a field, and --surface and --view draw none; give one or the other"
-            )
+    if picture := picture_asked(arguments):
         result = Result(first)
-        if (wants_surface or arguments.slice) and result.case.domain.dimension == 2:
+        if (picture == "surface" or arguments.slice) and result.case.domain.dimension == 2:
             raise InputError(f"--slice, --surface and --view are for three dimensions, and the run in {first} has two")
-        path = (_draw_surface if wants_surface else _draw_field)(result, arguments, bool(animate))
+        draw = {"field": _draw_field, "surface": _draw_surface, "drops": _draw_sizes, "energy": _draw_budget}[picture]
+        path = draw(result, arguments)
     elif len(arguments.folders) == 1 and (first / SWEEP_TABLE).exists():
+        if arguments.dpi:
+            raise InputError("--dpi is not for the picture of a sweep; for print, give -o a name that ends in .pdf")
         path = redraw_sweep(first, arguments.column, output and _with_folder(output))
-    elif wants_curves:
-        path = _draw_curves(arguments.folders, arguments.column, output)
+    elif len(arguments.folders) > 1 or arguments.column:
+        figure = comparison_figure({str(path): Result(path) for path in arguments.folders}, arguments.column)
+        path = _save(figure, arguments, Path("comparison.png") if len(arguments.folders) > 1 else first / "curves.png")
     else:
-        path = write_report(Result(first), path=output and _with_folder(output))
+        path = write_report(Result(first), path=output and _with_folder(output), dpi=_dpi(arguments))
     say(f"Wrote {path}")
     return 0
 
@@ -104,48 +58,83 @@ def _with_folder(path: Path) -> Path:
     return path
 
 
-def _nearest(times: Sequence[float], time: float | None) -> int:
-    return len(times) - 1 if time is None or not times else int(np.abs(np.subtract(times, time)).argmin())
+def _dpi(arguments: argparse.Namespace) -> float:
+    is_printed = arguments.output and arguments.output.suffix.lower() in (".pdf", ".svg")
+    return arguments.dpi or (PRINTED_DOTS_PER_INCH if is_printed else DOTS_PER_INCH)
 
 
-def _draw_field(result: Result, arguments: argparse.Namespace, animate: bool) -> Path:
-    if arguments.range and not arguments.range[0] < arguments.range[1]:
-        raise InputError("--range: give the lower end first")
-    field, times, plane = arguments.field or "phase", result.times.tolist(), None
-    name, number = field, _nearest(times, arguments.time)
-    if result.case.domain.dimension == 3:
-        plane = choose_plane(result, times[number] if times and not animate else None, *(arguments.slice or ()))
-        if arguments.slice:
-            name += f"-{plane}".replace(" ", "")
-    view = View(field, arguments.mesh is not False, bool(arguments.streamlines), arguments.range, plane)
-    if animate:
-        return _animate(field_frames(result, view), arguments, result.path / f"{name}.gif")
-    path = arguments.output or result.path / f"{name}-{number:06d}.png"
-    save(stored_figure(result, number, view), _with_folder(path))
-    return path
-
-
-def _draw_surface(result: Result, arguments: argparse.Namespace, animate: bool) -> Path:
-    camera, times = Camera(*(arguments.view or ())), list(result.interfaces)
-    if not times:
-        raise InputError(f"{result.path} has no files of the interface")
-    if animate:
-        figures = (surface_figure(result, time, camera) for time in times)
-        return _animate(figures, arguments, result.path / "surface.gif")
-    number = _nearest(times, arguments.time)
-    path = arguments.output or result.path / f"surface-{number:06d}.png"
-    save(surface_figure(result, times[number], camera), _with_folder(path))
+def _save(figure: Figure, arguments: argparse.Namespace, default: Path) -> Path:
+    figure.set_dpi(_dpi(arguments))
+    save(figure, path := _with_folder(arguments.output or default))
     return path
 
 
 def _animate(figures: Iterable[Figure], arguments: argparse.Namespace, default: Path) -> Path:
-    path = arguments.output or default
-    write_animation(figures, _with_folder(path), arguments.fps or _FRAMES_PER_SECOND)
+    write_animation(figures, path := _with_folder(arguments.output or default), arguments.fps or FRAMES_PER_SECOND)
     return path
 
 
-def _draw_curves(folders: list[Path], columns: list[str], output: Path | None) -> Path:
-    results = {str(path): Result(path) for path in folders}
-    path = output or (Path("comparison.png") if len(folders) > 1 else folders[0] / "curves.png")
-    save(comparison_figure(results, columns), _with_folder(path))
-    return path
+def _nearest(times: Sequence[float], time: float | None) -> int:
+    return len(times) - 1 if time is None or not times else int(np.abs(np.subtract(times, time)).argmin())
+
+
+def _stem(field: str) -> str:
+    """A formula's words, and a checksum that tells u*v from u/v."""
+    if re.fullmatch(rf"\w{{1,{_LONGEST_STEM}}}", field):
+        return field
+    words = "_".join(re.findall(r"\w+", field))[:_LONGEST_STEM]
+    return f"{words}-{zlib.crc32(field.encode(errors='replace')) % 16**6:06x}"
+
+
+def _draw_field(result: Result, arguments: argparse.Namespace) -> Path:
+    field = "phase" if arguments.field is None else arguments.field.strip()
+    times, plane = result.times.tolist(), None
+    name, number = _stem(field), _nearest(times, arguments.time)
+    if field not in ("phase", "speed"):
+        for hidden in sorted(names_in(field) & {*VARIABLES, "speed"} & result.case.parameters.keys()):
+            notify(f"'{hidden}' is the case's parameter here, {result.case.parameters[hidden]:g}, and not the field.")
+    if result.case.domain.dimension == 3:
+        time = times[number] if times and not arguments.animate else None
+        plane = choose_plane(result, time, *(arguments.slice or ()))
+        if arguments.slice:
+            name += f"-{plane}".replace(" ", "")
+    name += "-window" * bool(arguments.window)
+    view = View(
+        field,
+        mesh=arguments.mesh is not False,
+        streamlines=bool(arguments.streamlines),
+        limits=arguments.range,
+        plane=plane,
+        zoom=arguments.window,
+        mirror=bool(arguments.mirror),
+        stretch=arguments.stretch,
+        colours=arguments.colours,
+        dpi=_dpi(arguments),
+    )
+    if arguments.animate:
+        return _animate(field_frames(result, view), arguments, result.path / f"{name}.gif")
+    return _save(stored_figure(result, number, view), arguments, result.path / f"{name}-{number:06d}.png")
+
+
+def _draw_surface(result: Result, arguments: argparse.Namespace) -> Path:
+    camera = Camera(*(arguments.view or ()))._replace(zoom=arguments.window, stretch=arguments.stretch)
+    times, name = list(result.interfaces), "surface" + "-window" * bool(arguments.window)
+    if not times:
+        raise InputError(f"{result.path} has no files of the interface")
+    if arguments.animate:
+        figures = (surface_figure(result, time, camera, _dpi(arguments)) for time in times)
+        return _animate(figures, arguments, result.path / f"{name}.gif")
+    number = _nearest(times, arguments.time)
+    return _save(surface_figure(result, times[number], camera), arguments, result.path / f"{name}-{number:06d}.png")
+
+
+def _draw_sizes(result: Result, arguments: argparse.Namespace) -> Path:
+    table = read_drops(result)
+    times = np.unique(table["time"]).tolist()
+    number = _nearest(times, arguments.time)
+    figure = sizes_figure(table, result.case.domain, times[number], arguments.fluid, arguments.bins, arguments.range)
+    return _save(figure, arguments, result.path / f"drops-{number:06d}.png")
+
+
+def _draw_budget(result: Result, arguments: argparse.Namespace) -> Path:
+    return _save(budget_figure(result), arguments, result.path / "energy.png")

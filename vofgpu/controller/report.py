@@ -15,9 +15,11 @@ from vofgpu.io.sections import Plane, section
 _THEORY_POINTS = 400
 
 
-def write_report(result: Result, simulation: Simulation | None = None, path: Path | None = None) -> Path:
+def write_report(
+    result: Result, simulation: Simulation | None = None, path: Path | None = None, dpi: float | None = None
+) -> Path:
     """The last fields come from `simulation` if it is given, and else from the last field file."""
-    from vofgpu.io.plots.canvas import save
+    from vofgpu.io.plots.canvas import DOTS_PER_INCH, save
     from vofgpu.io.plots.planes import choose_plane
     from vofgpu.io.plots.report import report_figure
 
@@ -30,7 +32,7 @@ def write_report(result: Result, simulation: Simulation | None = None, path: Pat
         curves = solver_package("ale").theory(result.case, times)
         theory = {column: (times, values) for column, values in curves.items()}
     path = path or result.path / folder.REPORT
-    save(report_figure(result, _last_fields(result, simulation, plane), theory, plane), path)
+    save(report_figure(result, _last_fields(result, simulation, plane), theory, plane, dpi or DOTS_PER_INCH), path)
     return path
 
 

@@ -17,6 +17,7 @@ from vofgpu.controller.plan import Plan, make_plan, solver_package
 from vofgpu.controller.stepping import Step, next_step
 from vofgpu.errors import InputError, RunError
 from vofgpu.io.fields import Fields, InterfaceShape
+from vofgpu.io.probing import BlockSampler
 from vofgpu.solver import Options, Solver, State
 
 if TYPE_CHECKING:
@@ -77,6 +78,7 @@ class Simulation:
         self._has_substepped = False
         self._stopped: str | None = None
         self._fields: Fields | None = None
+        self._sampler = BlockSampler(plan.case)
         self.solver: Solver = solver_package(plan.solver).create(plan.case, options, state)
         if state is None:
             clock.row = {"time": 0.0, "dt": 0.0, **self.solver.measure()}
@@ -153,14 +155,17 @@ class Simulation:
         """A copy of the present fields."""
         self._check_open()
         if self._fields is None:
-            self._fields = Fields(self.time, self.solver.snapshot(), self.solver.interface())
+            self._fields = Fields(self.time, self.solver.snapshot(), self.solver.interface(), self.case)
         return self._fields
 
     def mesh(self) -> "pyvista.UnstructuredGrid":
         return self.fields().mesh()
 
     def sample(self, name: str, points: ArrayLike) -> NDArray[np.float64]:
-        return self.fields().sample(name, points)
+        self._check_open()
+        if (blocks := self.solver.blocks()) is None:
+            return self.fields().sample(name, points)
+        return self._sampler.sample(blocks, self.time, name, points).values
 
     def interface(self) -> InterfaceShape:
         """Polylines of shape (n, 2), a closed one repeating its first point; in three dimensions a Surface."""

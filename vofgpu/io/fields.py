@@ -1,14 +1,18 @@
 """The fields at one time, as users meet them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vofgpu.errors import InputError
-from vofgpu.io.sampling import BoxSampler, TriangleSampler
+from vofgpu.case import Case
+from vofgpu.io.boxes import MeshBoxes, in_parts, mesh_boxes
+from vofgpu.io.gradients import Differences
+from vofgpu.io.quantities import NoSuchField, Places, Quantity
+from vofgpu.io.sampling import Stencil, checked_points
+from vofgpu.io.triangles import TriangleSampler, nodal_gradient, nodal_volumes
 from vofgpu.solver import VTK_HEXAHEDRON, VTK_QUADRATIC_TRIANGLE, Polylines, Snapshot
 from vofgpu.surface import Surface, import_pyvista
 
@@ -25,22 +29,73 @@ def in_three_dimensions(values: NDArray[Any]) -> NDArray[Any]:
 
 
 class Fields:
-    """NumPy arrays by name, with the mesh that they live on and the interface: polylines, or a Surface in 3D."""
+    """NumPy arrays by name, with the mesh that they live on and the interface: polylines, or a Surface in 3D.
 
-    def __init__(self, time: float, snapshot: Snapshot, interface: Polylines | Surface) -> None:
-        self.time, self.snapshot = time, snapshot
+    Wherever a name is taken, a formula of the fields is too. Formulas and volumes need the `case`, which may be given
+    as a function that loads it.
+    """
+
+    def __init__(
+        self,
+        time: float,
+        snapshot: Snapshot,
+        interface: Polylines | Surface,
+        case: Case | Callable[[], Case] | None = None,
+    ) -> None:
+        self.time, self.snapshot, self._given_case = time, snapshot, case
         self.interface: InterfaceShape = interface
         self._dimension = 3 if snapshot.cell_type == VTK_HEXAHEDRON else 2
+        self._is_curved = snapshot.cell_type == VTK_QUADRATIC_TRIANGLE
         self._arrays = {**snapshot.point_data, **snapshot.cell_data}
 
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        """A row per cell if the field has cell values, else a row per point."""
-        self._check_name(name)
-        return self._arrays[name]
+    @cached_property
+    def _case(self) -> Case | None:
+        return self._given_case() if callable(self._given_case) else self._given_case
 
-    def _check_name(self, name: str) -> None:
-        if name not in self._arrays:
-            raise KeyError(f"no field '{name}'; there are {', '.join(self)}")
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        """A row per cell if the field has cell values, else a row per point, as formulas have on the moving mesh."""
+        if name in self._arrays:
+            return self._arrays[name]
+        quantity = self._quantity(name)
+        if self._is_curved:
+            return quantity.at(self._at_nodes())
+        return np.concatenate([quantity.at(self._in_boxes(part)) for part in in_parts(np.arange(len(self.cells)))])
+
+    def _quantity(self, text: str) -> Quantity:
+        if self._case is None or not isinstance(text, str):
+            raise NoSuchField(f"no field '{text}'; there are {', '.join(self)}")
+        return Quantity(text, {name: values.shape[1:] for name, values in self._arrays.items()}, self._case)
+
+    def _at_nodes(self) -> Places:
+        def read(name: str) -> NDArray[Any]:
+            if name in self.snapshot.point_data:
+                return self.snapshot.point_data[name]
+            # Each fluid has its own points, so all the cells at one agree on the phase.
+            values = np.empty(len(self.points))
+            values[self.cells] = self[name][:, None]
+            return values
+
+        assert self._case is not None
+        return Places(
+            self._case, self.time, self.points, read, lambda: nodal_gradient(self.snapshot, self["velocity"]), False
+        )
+
+    def _in_boxes(self, cells: NDArray[Any]) -> Places:
+        case, centres = self._case, mesh_boxes(self.snapshot, cells)[0]
+        assert case is not None
+
+        def gradient() -> NDArray[Any]:
+            differences = Differences(self._boxes, cells, case.boundary.periodic)
+            return differences.gradient(self["velocity"][differences.cells])
+
+        is_filtered = case.interface.method == "filtered"
+        return Places(case, self.time, centres, lambda name: self[name][cells], gradient, is_filtered)
+
+    def _is_on_cells(self, name: str) -> bool:
+        if name in self._arrays:
+            return name in self.snapshot.cell_data
+        self._quantity(name)
+        return not self._is_curved
 
     def __iter__(self) -> Iterator[str]:
         return iter(sorted(self._arrays))
@@ -54,24 +109,58 @@ class Fields:
         """Rows of indices into `points`: four for a VOF cell, or eight in 3D, and six for a curved triangle."""
         return self.snapshot.cells
 
+    @cached_property
+    def volumes(self) -> NDArray[np.float64]:
+        """Of each cell: its area in a plane, and about an axis that of its whole ring."""
+        if self._is_curved:
+            return np.asarray(nodal_volumes(self.snapshot, self._is_axisymmetric).sum(axis=1))
+        centres, sizes = mesh_boxes(self.snapshot, slice(None))
+        return np.asarray(sizes.prod(axis=1) * (2 * np.pi * centres[:, 0] if self._is_axisymmetric else 1))
+
+    @property
+    def _is_axisymmetric(self) -> bool:
+        return self._case is not None and self._case.domain.axisymmetric
+
+    def integral(self, name: str) -> Any:
+        """Over all the cells: a number, or an array for a vector."""
+        if self._is_on_cells(name):
+            return self.volumes @ self[name]
+        return np.tensordot(nodal_volumes(self.snapshot, self._is_axisymmetric), self[name][self.cells])[()]
+
     def positions(self, name: str) -> NDArray[Any]:
         """The position of each row of `self[name]`."""
-        self._check_name(name)
-        if name not in self.snapshot.cell_data:
+        if not self._is_on_cells(name):
             return self.points
         return np.asarray(sum(self.points[corner] for corner in self.cells.T)) / self.cells.shape[1]
 
     def sample(self, name: str, points: ArrayLike) -> NDArray[np.float64]:
         """The field interpolated at points of shape (..., 2), or (..., 3) in 3D; NaN outside the mesh."""
-        where, components = np.asarray(points, np.float64), self[name].shape[1:]
-        if where.shape[-1:] != (dimension := self._dimension,):
-            kind = "(x, y) pairs" if dimension == 2 else "(x, y, z) triples"
-            raise InputError(f"points are {kind}, of shape (..., {dimension}), not {where.shape}")
-        return self._sampler.sample(name, where.reshape(-1, dimension)).reshape(where.shape[:-1] + components)
+        on_cells = self._is_on_cells(name) and name not in self.snapshot.point_data
+        where = checked_points(points, self._dimension)
+        flat = where.reshape(-1, self._dimension)
+        if self._is_curved:
+            values = self._triangles.sample(self[name], on_cells, flat)
+        else:
+            stencil = Stencil(self._boxes, flat, on_cells)
+            if on_cells:
+                values = stencil.interpolate(self._in_cells(name, stencil.cells))
+            else:
+                values = stencil.interpolate(self.snapshot.point_data[name][self.cells[stencil.cells[:, 0]]])
+        return values.reshape(where.shape[:-1] + values.shape[1:])
+
+    def _in_cells(self, name: str, cells: NDArray[Any]) -> NDArray[Any]:
+        if name in self._arrays:
+            return np.asarray(self[name][cells])
+        distinct, rows = np.unique(cells.ravel() % len(self.cells), return_inverse=True)
+        return self._quantity(name).at(self._in_boxes(distinct))[rows].reshape(cells.shape)
 
     @cached_property
-    def _sampler(self) -> BoxSampler | TriangleSampler:
-        return (TriangleSampler if self.snapshot.cell_type == VTK_QUADRATIC_TRIANGLE else BoxSampler)(self.snapshot)
+    def _boxes(self) -> MeshBoxes:
+        return MeshBoxes(self.snapshot)
+
+    @cached_property
+    def _triangles(self) -> TriangleSampler:
+        return TriangleSampler(self.snapshot)
 
     def mesh(self) -> "pyvista.UnstructuredGrid":
         """The same data as a pyvista dataset."""

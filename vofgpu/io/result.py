@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -67,7 +67,8 @@ class Result:
 
     def fields(self, index: int = -1) -> Fields:
         """The field file at `times[index]`."""
-        return read_fields(field_file(self, index))
+        stored = read_fields(field_file(self, index))
+        return Fields(stored.time, stored.snapshot, stored.interface, partial(getattr, self, "case"))
 
     def mesh(self, index: int = -1) -> "pyvista.UnstructuredGrid":
         """The field file at `times[index]`, as a pyvista dataset."""

@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vofgpu.case import Case
 from vofgpu.io.blocks import batches, reader_of, whole
+from vofgpu.io.boxes import BlockBoxes
 from vofgpu.io.fields import Fields
+from vofgpu.io.quantities import BlockQuantity
 from vofgpu.solver import BlockFields, Polylines
 from vofgpu.surface import Surface
 
@@ -25,10 +28,13 @@ class Plane(NamedTuple):
         return f"{'xyz'[self.axis]} = {self.position:.4g}"
 
 
-def section(time: float, fields: BlockFields, surface: Surface, plane: Plane, names: Collection[str]) -> Fields:
+def section(
+    time: float, fields: BlockFields, surface: Surface, plane: Plane, names: Collection[str], case: Case | None = None
+) -> Fields:
     """The cells that the plane passes through, or those above it where it lies on faces, as plane fields.
 
-    Vectors keep all three components. Only the blocks that are cut are read, and only for `names`.
+    Vectors keep all three components. Only the blocks that are cut are read, and only for `names`. With the `case`
+    these may be formulas, whose gradients reach into the next blocks.
     """
     side, starts, shown = fields.side, fields.origins[:, plane.axis], list(plane.shown)
     place = (plane.position - fields.lower[plane.axis]) / fields.finest[plane.axis] + _ON_FACE
@@ -43,7 +49,11 @@ def section(time: float, fields: BlockFields, surface: Surface, plane: Plane, na
 
     data = {}
     for name in names:
-        values = np.concatenate([fields.cell_data[name](blocks)[rows(blocks)] for blocks in batches(fields, is_cut)])
+        if case is None or name in fields.cell_data:
+            values = np.concatenate([fields.cell_data[name](run)[rows(run)] for run in batches(fields, is_cut)])
+        else:
+            cells = np.concatenate([run.start * side**3 + rows(run) for run in batches(fields, is_cut)])
+            values = BlockQuantity(name, fields, case, BlockBoxes(fields), cells)(fields, time)
         data[name] = reader_of(values, int(is_cut.sum()))
     origins, spans = fields.origins[is_cut][:, shown], fields.spans[is_cut]
     flat = BlockFields(fields.lower[shown], fields.finest[shown], side, origins, spans, data)

@@ -1,5 +1,6 @@
 """Columns of the series against time, for one run or several."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -20,6 +21,10 @@ _MOST_IN_LEGEND = 16
 _DRIFT = 1e-3
 # A centroid that travels less than this share of the box is held by symmetry, and its curve is round-off.
 _AT_REST = 1e-7
+_USUAL = re.compile(
+    r"time|dt|cells|max_speed|volume|(centroid|velocity)_[xyz]|perimeter|circularity|height_\d+"
+    r"|bubble_pressure(_\d+)?|adaptations|regenerations"
+)
 
 Series = Mapping[str, NDArray[Any]]
 
@@ -35,6 +40,11 @@ def telling_columns(case: Case, series: Series) -> list[str]:
     wanted = [*heights[:2], *case.reference, *motion, "bubble_pressure"]
     wanted += ["perimeter" if heights else "circularity", "volume", "max_speed", "dt", "cells"]
     return [name for name in dict.fromkeys(wanted) if name in series and np.isfinite(series[name]).any()][:PANELS]
+
+
+def asked_columns(series: Series) -> list[str]:
+    """Those that a run has only because its case asks for them, such as forces and measures."""
+    return [name for name, values in series.items() if not _USUAL.fullmatch(name) and np.isfinite(values).any()]
 
 
 def draw_column(axes: Axes, runs: Mapping[str, Series], column: str, case: Case) -> None:
@@ -55,8 +65,8 @@ def draw_column(axes: Axes, runs: Mapping[str, Series], column: str, case: Case)
         # Points after the end of a shortened case would squeeze its curve into a corner.
         if points := [point for point in reference.points if point[0] <= max(reached, case.time.end)]:
             axes.plot(*np.transpose(points), "o", markersize=4, fillstyle="none", **style)
-    label(axes, "relative change of volume" if as_drift else column)
-    axes.set_xlabel("time", fontsize=FONT_SIZE, labelpad=1)
+    label(axes, "relative change of volume" if as_drift else column, "time")
+    axes.ticklabel_format(axis="y", scilimits=(-4, 5))
     axes.grid(color="0.92")
 
 
@@ -64,9 +74,9 @@ def _keeps_volume(series: Series) -> bool:
     return bool(np.ptp(series["volume"]) < _DRIFT * series["volume"][0])
 
 
-def add_legend(axes: Axes) -> None:
+def add_legend(axes: Axes, **style: Any) -> None:
     if 0 < len(axes.get_legend_handles_labels()[1]) <= _MOST_IN_LEGEND:
-        axes.legend(fontsize=FONT_SIZE, framealpha=0.8, facecolor="0.95")
+        axes.legend(fontsize=FONT_SIZE, framealpha=0.8, facecolor="0.95", **style)
 
 
 def comparison_figure(results: Mapping[str, Result], columns: Sequence[str] = (), spare_rows: int = 0) -> Figure:

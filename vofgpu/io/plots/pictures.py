@@ -1,10 +1,14 @@
 """One field with the interface and the mesh, or the surface in its box, at one time or as an animation."""
 
 import io
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+import math
+import textwrap
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vofgpu.case.physics import Domain
@@ -12,78 +16,111 @@ from vofgpu.errors import InputError
 from vofgpu.io.fields import Fields
 from vofgpu.io.files import write_whole
 from vofgpu.io.plots import maps
-from vofgpu.io.plots.canvas import new_figure, render
+from vofgpu.io.plots.canvas import DOTS_PER_INCH, new_figure, render
+from vofgpu.io.plots.colours import Scale, choose_scale
 from vofgpu.io.plots.surfaces import Camera, draw_surface, projected_size
+from vofgpu.io.plots.window import THIN, Window, Zoom
 from vofgpu.io.result import Result, field_file
 from vofgpu.io.sections import Plane, section
 from vofgpu.io.vtkhdf import open_blocks
 
 _LONGEST_INCHES = 7
-# Left, bottom, right (the colour bar) and top, in inches.
-_MARGINS = (0.65, 0.4, 1.15, 0.4)
+# In inches. The colour bar stands in the right margin.
+_LEFT, _BOTTOM, _RIGHT, _TOP = 0.95, 0.65, 1.0, 0.4
+# Between strips that stand and strips that lie, for their numbers.
+_GAP_INCHES = (0.75, 0.35)
+_MOST_STRIPS = 8
 _LEAST_WIDTH_INCHES = 2
+_TITLE_LETTERS, _TITLE_LINES, _LETTER_INCHES, _LINE_INCHES = 60, 3, 0.085, 0.17
 
 
 @dataclass(frozen=True)
 class View:
+    """`field` is a name or a formula."""
+
     field: str
     mesh: bool = True
     streamlines: bool = False
     limits: tuple[float, float] | None = None
     plane: Plane | None = None
+    zoom: Zoom | None = None
+    mirror: bool = False
+    stretch: float | None = None
+    colours: str | None = None
+    dpi: float = DOTS_PER_INCH
+
+    def window(self, domain: Domain) -> Window:
+        return Window.of(domain, self.plane, self.zoom, self.mirror, self.stretch)
 
 
 def stored_fields(result: Result, number: int, plane: Plane | None, *names: str) -> Fields:
     """A field file, or of a three-dimensional one as much as it takes to draw `names` on the plane."""
     if plane is None:
-        fields = result.fields(number)
-        _arrays_for(names, {name: fields[name].shape[1:] for name in fields}, 2, fields.time)
-        return fields
+        return result.fields(number)
     surface, time = result.interface(number), float(result.times[number])
     with open_blocks(field_file(result, number)) as blocks:
-        row_shapes = {name: read(slice(0, 0)).shape[1:] for name, read in blocks.cell_data.items()}
-        return section(time, blocks, surface, plane, _arrays_for(names, row_shapes, 3, time))
+        arrays = {"velocity" if name == "speed" else name for name in names}
+        return section(time, blocks, surface, plane, arrays, result.case)
 
 
-def _arrays_for(
-    names: Iterable[str], row_shapes: Mapping[str, tuple[int, ...]], dimension: int, time: float
-) -> set[str]:
-    known = maps.scalar_names(row_shapes, dimension)
-    try:
-        return {known[name] for name in names}
-    except KeyError as error:
-        raise InputError(f"the run has no field {error} at t = {time:.4g}; it has {', '.join(known)}") from None
-
-
-def stored_figure(result: Result, number: int, view: View) -> Figure:
+def stored_figure(result: Result, number: int, view: View, scale: Scale | None = None) -> Figure:
     names = (view.field, "speed") if view.streamlines else (view.field,)
-    return field_figure(stored_fields(result, number, view.plane, *names), result.case.domain, view)
+    return field_figure(stored_fields(result, number, view.plane, *names), result.case.domain, view, scale)
 
 
-def field_figure(fields: Fields, domain: Domain, view: View) -> Figure:
-    window = maps.Window.of(domain, view.plane)
-    width, height = (_LONGEST_INCHES * side / max(window.size) for side in window.size)
-    width = max(width, _LEAST_WIDTH_INCHES)
-    left, bottom, right, top = _MARGINS
-    across, up = left + width + right, bottom + height + top
-    figure = new_figure(across, up)
-    axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
-    maps.draw_field(axes, fields, view.field, window, view.limits)
-    if view.mesh:
-        maps.draw_mesh(axes, fields, color="black", alpha=0.35)
-    if view.streamlines:
-        maps.draw_streamlines(axes, fields, window)
-    maps.draw_lines(axes, fields.interface, color="crimson", linewidth=1.2)
+def field_figure(fields: Fields, domain: Domain, view: View, scale: Scale | None = None) -> Figure:
+    window, scalar = view.window(domain), maps.Scalar.of(fields, view.field)
+    scale = scale or _scale([scalar], window, view)
+    name = textwrap.fill(view.field, _TITLE_LETTERS, max_lines=_TITLE_LINES, placeholder=" …")
     where = f", {view.plane}" if view.plane else ""
-    maps.frame(axes, window, f"{view.field}{where}, t = {fields.time:.4g}")
+    # A box that is still thin as drawn is cut into strips.
+    strips = window.strips(min(math.ceil(1 / (THIN * window.shape.min()) - 1e-6), _MOST_STRIPS))
+    figure, panels, bar = _layout(strips, name + where, view.dpi)
+    for axes, strip in zip(panels, strips, strict=True):
+        maps.draw_field(axes, scalar, strip, scale)
+        if view.mesh:
+            maps.draw_mesh(axes, fields, strip, color="black", alpha=0.35)
+        if view.streamlines:
+            maps.draw_streamlines(axes, fields, strip, "0.25" if scale.is_signed else "white")
+        maps.draw_lines(axes, fields.interface, strip, color="black" if scale.is_signed else "crimson", linewidth=1.2)
+        is_lying = strip.shape[0] > strip.shape[1]
+        has_title = axes is panels[0 if is_lying else -1]
+        maps.frame(axes, strip, f"{name}{where}, t = {fields.time:.4g}" if has_title else "")
+        if axes is not panels[-1 if is_lying else 0]:
+            (axes.xaxis if is_lying else axes.yaxis).label.set_visible(False)
+    maps.draw_bar(bar, scale)
     return figure
 
 
-def surface_figure(result: Result, time: float, camera: Camera) -> Figure:
+def _scale(scalars: Iterable[maps.Scalar], window: Window, view: View) -> Scale:
+    spreads = [scalar.spread(window) for scalar in scalars]
+    if not any(spreads):
+        raise InputError(f"'{view.field}' has no finite value in the picture")
+    return choose_scale(view.field, spreads, view.limits, view.colours)
+
+
+def _layout(strips: list[Window], title: str, dpi: float) -> tuple[Figure, list[Axes], Axes]:
+    """Strips that lie are read downwards, and those that stand to the right. The last axes are the colour bar's."""
+    size = _LONGEST_INCHES * strips[0].shape
+    is_lying = bool(size[0] > size[1])
+    step = np.array([0, -size[1] - _GAP_INCHES[1]] if is_lying else [size[0] + _GAP_INCHES[0], 0])
+    width, height = size + np.abs(step) * (len(strips) - 1)
+    lines = title.split("\n")
+    left = max(_LEFT, _LETTER_INCHES * (max(map(len, lines)) + len(", t = 0.001234")) - width)
+    # Clear of the last number under each strip.
+    gap = maps.BAR_INCHES * (2.5 if is_lying and len(strips) > 1 else 1)
+    whole = np.array([left + width + gap + _RIGHT, _BOTTOM + height + _TOP + _LINE_INCHES * (len(lines) - 1)])
+    figure, first = new_figure(*whole, dpi), np.array([left, _BOTTOM + height - size[1]])
+    panels = [figure.add_axes((*(first + n * step) / whole, *size / whole)) for n in range(len(strips))]
+    bar = (left + width + gap, _BOTTOM, maps.BAR_INCHES, height) / np.tile(whole, 2)
+    return figure, panels, figure.add_axes(bar)
+
+
+def surface_figure(result: Result, time: float, camera: Camera, dpi: float = DOTS_PER_INCH) -> Figure:
     size = projected_size(result.case.domain, camera)
     width, height = (max(_LONGEST_INCHES * side / size.max(), _LEAST_WIDTH_INCHES) for side in size)
-    up = height + _MARGINS[-1]
-    figure = new_figure(width, up)
+    up = height + _TOP
+    figure = new_figure(width, up, dpi)
     axes = figure.add_axes((0.02, 0, 0.96, height / up), anchor="N")
     draw_surface(axes, result.interfaces[time], result.case.domain, camera, f"interface, t = {time:.4g}")
     return figure
@@ -91,13 +128,11 @@ def surface_figure(result: Result, time: float, camera: Camera) -> Figure:
 
 def field_frames(result: Result, view: View) -> Iterator[Figure]:
     """One for each field file, all on one colour scale."""
-    stored_fields(result, 0, view.plane, view.field)  # Refuses a run without that field before any work is done.
+    field_file(result, 0)  # Refuses a run without any.
     numbers = range(len(result.times))
-    if view.limits is None:
-        every = (maps.scalar(stored_fields(result, n, view.plane, view.field), view.field)[0] for n in numbers)
-        lows, highs = zip(*((values.min(), values.max()) for values in every), strict=True)
-        view = replace(view, limits=(min(lows), max(highs)))
-    return (stored_figure(result, number, view) for number in numbers)
+    scalars = (maps.Scalar.of(stored_fields(result, n, view.plane, view.field), view.field) for n in numbers)
+    scale = _scale(scalars, view.window(result.case.domain), view)
+    return (stored_figure(result, number, view, scale) for number in numbers)
 
 
 def write_animation(figures: Iterable[Figure], path: Path, frames_per_second: float) -> None:

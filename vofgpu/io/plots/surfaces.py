@@ -13,6 +13,7 @@ from vofgpu.case.physics import Domain
 from vofgpu.io.plots.canvas import FONT_SIZE, label
 from vofgpu.io.plots.maps import draw_lines
 from vofgpu.io.plots.planes import upright_axis
+from vofgpu.io.plots.window import Zoom, axis_name, stretches, zoomed
 from vofgpu.surface import Surface
 
 Array = NDArray[Any]
@@ -25,16 +26,18 @@ _MARGIN = 0.06
 
 
 class Camera(NamedTuple):
-    """In degrees: round the upright axis, and above the horizontal."""
+    """In degrees: round the upright axis, and above the horizontal. `zoom` and `stretch` are as for a `Window`."""
 
     azimuth: float = 30
     elevation: float = 20
+    zoom: Zoom | None = None
+    stretch: float | None = None
 
 
 def _screen_axes(domain: Domain, camera: Camera) -> Array:
     """The directions to the right, upwards and towards the viewer, as columns."""
     right, up, front = np.roll(np.eye(3), 1 - upright_axis(domain), axis=0)
-    turn, tilt = np.radians(camera)
+    turn, tilt = np.radians([camera.azimuth, camera.elevation])
     right, front = np.cos(turn) * right - np.sin(turn) * front, np.sin(turn) * right + np.cos(turn) * front
     return np.column_stack([right, np.cos(tilt) * up - np.sin(tilt) * front, np.sin(tilt) * up + np.cos(tilt) * front])
 
@@ -44,7 +47,9 @@ def _corners(bounds: ArrayLike) -> Array:
 
 
 def projected_size(domain: Domain, camera: Camera) -> Array:
-    return np.ptp(_corners([domain.lower, domain.upper]) @ _screen_axes(domain, camera)[:, :2], axis=0)
+    bounds = zoomed(domain, camera.zoom or {})
+    corners = _corners(bounds) * stretches(bounds[1] - bounds[0], camera.stretch)
+    return np.ptp(corners @ _screen_axes(domain, camera)[:, :2], axis=0)
 
 
 def _close_bounds(surface: Surface, domain: Domain) -> Array:
@@ -57,18 +62,26 @@ def draw_surface(
     axes: Axes, surface: Surface, domain: Domain, camera: Camera, title: str, close_up: bool = False
 ) -> None:
     """A `close_up` shows only the part of the box that holds the surface."""
-    screen, bounds = _screen_axes(domain, camera), np.array([domain.lower, domain.upper])
-    if len(surface.triangles):
-        points = surface.points @ screen
-        order = np.argsort(points[surface.triangles, 2].sum(axis=1))
-        triangles = Triangulation(points[:, 0], points[:, 1], surface.triangles[order])
+    bounds, seen = zoomed(domain, camera.zoom or {}), surface.triangles
+    if camera.zoom:
+        reach = surface.points[seen]
+        seen = seen[((bounds[0] <= reach.max(axis=1)) & (reach.min(axis=1) <= bounds[1])).all(axis=1)]
+    if close_up and len(seen):
+        bounds = _close_bounds(surface, domain)
+    # A close-up of a sheet is thin, but only a thin box is a reason to distort it.
+    stretch = stretches(bounds[1] - bounds[0], camera.stretch)
+    if close_up:
+        stretch = np.minimum(stretch, stretches(domain.size))
+    screen = stretch[:, None] * _screen_axes(domain, camera)
+    if len(seen):
+        # Corners beyond the window move onto its sides, which leaves a clean edge.
+        points = np.clip(surface.points, *bounds) @ screen
+        triangles = Triangulation(points[:, 0], points[:, 1], seen[np.argsort(points[seen, 2].sum(axis=1))])
         style: dict[str, Any] = {"cmap": _SHADES, "vmin": -1, "vmax": 1, "rasterized": True, "zorder": 2}
-        axes.tripcolor(triangles, _shades(points, surface.triangles), shading="gouraud", **style)
-        if close_up:
-            bounds = _close_bounds(surface, domain)
+        axes.tripcolor(triangles, _shades(surface.points @ screen, surface.triangles), shading="gouraud", **style)
     _draw_box(axes, _corners(bounds) @ screen)
     corners = _corners(bounds) @ screen[:, :2]
-    _name_axes(axes, corners, bounds)
+    _name_axes(axes, corners, bounds, stretch)
     margin = 1.5 * _MARGIN * np.ptp(corners, axis=0).max()
     (left, bottom), (right, top) = corners.min(axis=0) - margin, corners.max(axis=0) + margin
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
@@ -94,9 +107,9 @@ def _draw_box(axes: Axes, corners: Array) -> None:
         draw_lines(axes, lines, color="0.6", linewidth=0.6, zorder=layer)
 
 
-def _name_axes(axes: Axes, corners: Array, bounds: Array) -> None:
+def _name_axes(axes: Axes, corners: Array, bounds: Array, stretch: Array) -> None:
     size = np.ptp(corners, axis=0).max()
-    for name, step, (low, high) in zip("xyz", (4, 2, 1), bounds.T, strict=True):
+    for name, step, (low, high) in zip(map(axis_name, "xyz", stretch), (4, 2, 1), bounds.T, strict=True):
         along = corners[step] - corners[0]
         if np.hypot(*along) > _MARGIN * size:
             # Of the four edges along this axis, the one on the outline towards the bottom or the left.
