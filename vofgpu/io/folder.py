@@ -13,11 +13,13 @@ from vofgpu.case import Case
 from vofgpu.errors import InputError
 from vofgpu.io.checkpoint import SIGNATURE
 from vofgpu.io.files import PARTIAL, writing
+from vofgpu.io.lethe_tables import lethe_tables
 from vofgpu.io.lock import FolderInUseError, FolderLock
 
 CASE = "case.toml"
 SERIES = "series.csv"
 INTERFACE = "interface.csv"
+DROPS = "drops.csv"
 SUMMARY = "summary.json"
 REPORT = "report.png"
 CHECKPOINT = "checkpoint.h5"
@@ -36,6 +38,11 @@ _OUR_NAMES = (
     *(REPORT, INTERFACE, SERIES, SUMMARY),
 )
 _NUMBERED_FILE = re.compile(rf"\d{{6,}}\.({'|'.join(_EXTENSIONS)})({re.escape(PARTIAL)})?")
+
+
+def further_tables(case: Case) -> list[str]:
+    """The tables that only some cases write. A file of such a name is ours only if the summary lists it."""
+    return [*lethe_tables(case), *[DROPS] * case.output.drops]
 
 
 def starts_with(path: Path, start: bytes) -> bool:

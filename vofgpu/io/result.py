@@ -54,6 +54,13 @@ class Result:
         return read_table(self.path / folder.SERIES)
 
     @cached_property
+    def drops(self) -> dict[str, NDArray[np.float64]]:
+        """The columns of `drops.csv`."""
+        if folder.DROPS not in self.summary.get("tables", ()):
+            raise InputError(f"{self.path} has no {folder.DROPS}; run the case with output.drops = true")
+        return read_table(self.path / folder.DROPS)
+
+    @cached_property
     def interfaces(self) -> Mapping[float, InterfaceShape]:
         """The interface at times spread over the run, kept even without field files."""
         if self.summary["format_version"] >= FORMAT_VERSIONS[3] and self.case.domain.dimension == 3:

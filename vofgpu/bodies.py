@@ -1,0 +1,64 @@
+"""Drops and bubbles from their pieces, for both solvers: which pieces belong together, and where each body lies.
+
+A *lap* is one length of a periodic box. Arrays have a row for each piece, link or body, and a column for each axis.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Integers = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+
+class Joined(NamedTuple):
+    """Each piece's body, and the laps that put it beside the others. A body is `endless` if it meets itself."""
+
+    body: Integers
+    laps: Integers
+    endless: NDArray[np.bool_]
+
+
+def _components(count: int, links: Integers) -> tuple[int, Integers]:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    if not len(links):
+        return count, np.arange(count)
+    graph = csr_array((np.ones(len(links)), (links[:, 0], links[:, 1])), shape=(count, count))
+    found, component = connected_components(graph, directed=False)
+    return found, component.astype(np.int64)
+
+
+def join(count: int, links: Integers, laps: Integers) -> Joined:
+    """The second piece of each link touches the first once it is moved by that link's `laps`."""
+    crosses = laps.any(axis=1)
+    parts, part = _components(count, links[~crosses])
+    links, laps = part[links[crosses]], laps[crosses]
+    bodies, body = _components(parts, links)
+    (one, other), laps = np.vstack((links, links[:, ::-1])).T, np.vstack((laps, -laps))
+    moved, is_placed = np.zeros((parts, laps.shape[1]), np.int64), np.zeros(parts, bool)
+    is_placed[np.unique(body, return_index=True)[1]] = True
+    while (reached := np.flatnonzero(is_placed[one] & ~is_placed[other])).size:
+        reached = reached[np.unique(other[reached], return_index=True)[1]]
+        moved[other[reached]], is_placed[other[reached]] = moved[one[reached]] + laps[reached], True
+    endless = np.zeros((bodies, laps.shape[1]), bool)
+    link, axis = np.nonzero(moved[other] != moved[one] + laps)
+    endless[body[one[link]], axis] = True
+    return Joined(body[part], moved[part], endless)
+
+
+def sums_by(body: Integers, values: Floats, count: int) -> Floats:
+    return np.column_stack([np.bincount(body, column, count) for column in values.T]).astype(float)
+
+
+def in_box(points: Floats, lower: ArrayLike, size: ArrayLike) -> Floats:
+    """Points that lie there already keep every bit."""
+    return np.asarray(points - np.floor((points - lower) / size) * size)
+
+
+def drop_rows(fluid: ArrayLike, number: Integers, volume: Floats, centroid: Floats, velocity: Floats) -> NDArray[Any]:
+    """As `Solver.drops` gives them."""
+    rows = np.column_stack((np.broadcast_to(fluid, number.shape), number, volume, centroid, velocity))
+    return rows[np.lexsort((rows[:, 1], rows[:, 0]))]
