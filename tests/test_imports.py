@@ -19,7 +19,7 @@ LAYERS = [
     {"io"},
     {"case"},
     {"solver", "resources"},
-    {"surface", "ranks"},
+    {"surface", "ranks", "bodies"},
     {"errors", "_version"},
 ]
 # Linear theory was released as part of vofgpu.ale, which fetches it only when asked for it by name.

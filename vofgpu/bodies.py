@@ -24,6 +24,7 @@ def _components(count: int, links: Integers) -> tuple[int, Integers]:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
+    links = links[links[:, 0] != links[:, 1]]
     if not len(links):
         return count, np.arange(count)
     graph = csr_array((np.ones(len(links)), (links[:, 0], links[:, 1])), shape=(count, count))

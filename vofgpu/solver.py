@@ -92,8 +92,8 @@ class Solver(Protocol):
     def volume_returned(self) -> float:
         """The volume that corrections have put back, as a sum of magnitudes, over the greatest volume of fluid 1."""
 
-    def counts(self) -> Mapping[str, int]:
-        """How often each other correction has acted so far, by its name in `summary.json`."""
+    def counts(self) -> Mapping[str, float]:
+        """How often or how much each other correction has acted so far, by its name in `summary.json`."""
 
     def step_limits(self) -> Mapping[str, float]:
         """The longest next step that each constraint allows, by name; `time.max_cfl` is among them."""
@@ -115,6 +115,9 @@ class Solver(Protocol):
 
     def interface(self) -> Polylines | Surface:
         """Polylines in two dimensions, and triangles in three."""
+
+    def drops(self) -> NDArray[Any]:
+        """The rows of `drops.csv` after `time`, at the present time. Only for a case with `output.drops`."""
 
     def state(self) -> State:
         """All that `create` needs to continue bit for bit, as plain numeric arrays.

@@ -57,7 +57,9 @@ def on_finest(grid, values):
 
 def sizes_by_scipy(image, periodic):
     labels, count = ndimage.label(image)
-    pairs = [np.stack((labels.take(0, -1 - a), labels.take(-1, -1 - a))).reshape(2, -1) for a in np.flatnonzero(periodic)]
+    pairs = [
+        np.stack((labels.take(0, -1 - a), labels.take(-1, -1 - a))).reshape(2, -1) for a in np.flatnonzero(periodic)
+    ]
     pairs = np.hstack([np.zeros((2, 0), int), *pairs])
     pairs = pairs[:, pairs.min(axis=0) > 0]
     body = connected_components(coo_array((np.ones(pairs.shape[1]), pairs), (count + 1,) * 2), directed=False)[1]

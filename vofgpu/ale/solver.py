@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vofgpu.ale import limits, measures
+from vofgpu.ale import drops, limits, measures
 from vofgpu.ale import state as stored
 from vofgpu.ale.checks import check
 from vofgpu.ale.notices import unused_setting_notices
@@ -27,6 +27,8 @@ BYTES_PER_CELL = 30_000
 def _problem(case: Case) -> Problem:
     if case.flow.prescribed:
         raise InputError('flow: the moving mesh has no prescribed velocity; use solver = "vof"')
+    if case.interface.least_volume:
+        raise InputError('interface.least_volume: the moving mesh cannot remove a drop; use solver = "vof"')
     return Problem(case)
 
 
@@ -96,6 +98,10 @@ class MovingMeshSolver:
 
     def interface(self) -> list[Array]:
         return [curve.sample(PIECES) for curve in self.flow.curves]
+
+    def drops(self) -> Array:
+        with self._one_thread():
+            return drops.drops(self.flow)
 
     def state(self) -> State:
         return stored.save(self.flow)

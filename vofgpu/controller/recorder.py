@@ -18,6 +18,7 @@ from vofgpu.io import folder
 from vofgpu.io.background import BackgroundWriter
 from vofgpu.io.blocks import copied
 from vofgpu.io.checkpoint import Checkpoint, write_checkpoint
+from vofgpu.io.drops import drop_lines, drops_header
 from vofgpu.io.file_series import Entry, FileSeries
 from vofgpu.io.files import FORMAT_VERSIONS, Log, write_whole
 from vofgpu.io.lethe_tables import lethe_tables
@@ -37,6 +38,7 @@ class Recorder:
         progress = resumed.progress if resumed else {}
         self._earlier: dict[str, Any] = progress.get("summary", {})
         self._outlined: float | None = progress.get("outlined")
+        self._counted: float | None = progress.get("counted")
         self._dimension = self._case.domain.dimension
         series = (folder.FIELDS, folder.SURFACES) if self._dimension == 3 else (folder.FIELDS,)
         self._entries = {name: [Entry(*entry) for entry in progress.get(name, [])] for name in series}
@@ -60,6 +62,8 @@ class Recorder:
             **({folder.INTERFACE: header_line(INTERFACE_COLUMNS)} if self._dimension == 2 else {}),
             **{name: table.header for name, table in self._tables.items()},
         }
+        if self._case.output.drops or folder.DROPS in self._resumed_logs:
+            headers[folder.DROPS] = drops_header(self._dimension)
         for name, header in headers.items():
             self._logs[name] = Log(self._path / name, self._resumed_logs.get(name, header.encode()))
         extension = self._case.output.extension
@@ -79,7 +83,9 @@ class Recorder:
         self._writer.check()
         self._record_row()
         if not simulation.finished:
-            with_fields = output.fields and fields_are_due(output, before, simulation.time, simulation.steps)
+            if is_due := fields_are_due(output, before, simulation.time, simulation.steps):
+                self._record_drops()
+            with_fields = output.fields and is_due
             self._record_shapes(with_fields, interface_is_due(self._case, before, simulation.time, with_fields))
             if perf_counter() - self._checkpointed[1] >= output.checkpoint_seconds:
                 self.checkpoint()
@@ -87,6 +93,7 @@ class Recorder:
 
     def record_shapes(self) -> None:
         """The present interface and fields, whether they are due or not."""
+        self._record_drops()
         self._record_shapes(self._case.output.fields, with_interface=True)
 
     def _record_shapes(self, with_fields: bool, with_interface: bool) -> None:
@@ -106,6 +113,12 @@ class Recorder:
         self._logs[folder.SERIES].append(row_line(row.values()))
         for name, table in self._tables.items():
             self._logs[name].append(table.line(row, self._simulation.steps, self._simulation.solver))
+
+    def _record_drops(self) -> None:
+        time = self._simulation.time
+        if self._case.output.drops and self._counted != time:
+            self._logs[folder.DROPS].append(drop_lines(time, self._simulation.solver.drops()))
+            self._counted = time
 
     def _record_interface(self, time: float, interface: Polylines | Surface) -> None:
         if isinstance(interface, Surface):
@@ -130,6 +143,7 @@ class Recorder:
             "clock": asdict(simulation.clock),
             **{name: list(series.entries) for name, series in self._series.items()},
             "outlined": self._outlined,
+            "counted": self._counted,
             "summary": summary,
         }
         logs = {name: log.content() for name, log in self._logs.items()}
@@ -196,5 +210,5 @@ class Recorder:
             | {name: float(value) + earlier_stages.get(name, 0) for name, value in stages.items()},
             "volume_returned": float(solver.volume_returned),
             **solver.counts(),
-            "tables": sorted({*self._tables, *self._earlier.get("tables", [])}),
+            "tables": sorted({*folder.further_tables(self._case), *self._earlier.get("tables", [])}),
         }

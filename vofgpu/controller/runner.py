@@ -20,8 +20,8 @@ from vofgpu.controller.simulation import Clock, Notify, Simulation, log_notice, 
 from vofgpu.errors import InputError, RunError
 from vofgpu.io import folder
 from vofgpu.io.blocks import in_pieces
+from vofgpu.io.drops import removal_notices
 from vofgpu.io.files import WriteError
-from vofgpu.io.lethe_tables import lethe_tables
 from vofgpu.io.lock import FolderLock
 from vofgpu.io.result import Result
 from vofgpu.solver import Solver
@@ -68,6 +68,8 @@ def run(
         failure, is_sound = _run_and_record(simulation, recorder, stop, on_step, report)
         status = "failed" if failure else "completed" if simulation.finished else "interrupted"
         recorder.write_summary(status, failure)
+        for notice in removal_notices(simulation.solver.counts()):
+            notify(notice)
         if report:
             write_report(Result(path), simulation if is_sound else None)
             recorder.write_summary(status, failure)
@@ -80,8 +82,8 @@ def run(
 
 def _claim(case: Case, output: str | os.PathLike[str] | None, reuse: bool) -> tuple[Path, FolderLock]:
     if output is None:
-        return folder.claim_default(case, reuse, lethe_tables(case))
-    return Path(output), folder.claim(Path(output), reuse, lethe_tables(case))
+        return folder.claim_default(case, reuse, folder.further_tables(case))
+    return Path(output), folder.claim(Path(output), reuse, folder.further_tables(case))
 
 
 def _run_and_record(

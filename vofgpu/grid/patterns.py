@@ -6,7 +6,7 @@ cell or face, so averaging onto a coarser block is exact and interpolation onto 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from typing import Literal, NamedTuple
 
@@ -42,14 +42,14 @@ class Ghosts:
 
     At a level jump, "smooth" interpolates to third order and "constant" to first. "flux" gives both sides the
     same gradient across the jump, which keeps the Laplacian symmetric and conservative, and its solutions
-    second order (Losasso, Fedkiw and Osher 2006).
+    second order (Losasso, Fedkiw and Osher 2006). "nearest" copies one cell, for labels, which have no mean.
     """
 
     axis: int | None = None  # the faces that the field lives on; None for cells
     odd: tuple[int, ...] = ()
     depth: int = 2
     corners: bool = True  # with the edges
-    jump: Literal["smooth", "constant", "flux"] = "smooth"
+    jump: Literal["smooth", "constant", "flux", "nearest"] = "smooth"
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Interior:
     """Fill a block from the blocks that cover the same area in another tree. `power` is as for `Seams`."""
 
     axis: int | None = None
-    jump: Literal["smooth", "constant"] = "smooth"
+    jump: Literal["smooth", "constant", "nearest"] = "smooth"
     power: int = 0
 
 
@@ -232,6 +232,10 @@ def _seams(rule: Seams, place: Place) -> Pattern:
 def pattern(rule: Rule, place: Place) -> Pattern:
     if isinstance(rule, Interior) == any(span.side for span in place.spans):
         return _NOTHING
+    if rule.jump == "nearest" and place.relation == FINER:
+        # Of the finer cells under a ghost, the last touches a lower side and the first an upper one.
+        mean, tap = pattern(replace(rule, jump="constant"), place), -any(span.side < 0 for span in place.spans)
+        return Pattern(mean.targets, mean.sources[:, [tap]], np.ones((mean.targets.size, 1)))
     if isinstance(rule, Interior):
         return _region(place, rule.axis, 0, rule.jump == "smooth", 2.0 ** (rule.power * place.relation))
     return _ghosts(rule, place) if isinstance(rule, Ghosts) else _seams(rule, place)

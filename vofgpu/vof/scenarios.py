@@ -52,6 +52,11 @@ _LEAVING: dict[str, Any] = {
     "interface.method": "geometric",
     "interface.shape": f"max({_OPEN_PIPE['interface.shape']}, 0.1 - hypot(x, y - 2.95))",
 }
+# A speck that is removed at once.
+_SPECK: dict[str, Any] = {
+    "interface.least_volume": 0.015,
+    "interface.shape": f"max({_BUBBLE['interface.shape']}, 0.04 - hypot(x - 0.68, y - 0.3))",
+}
 # Blocks that were just split are merged again.
 _CHURNING: dict[str, Any] = {
     "mesh.adapt.frequency": 1,
@@ -140,6 +145,10 @@ _SYRUP_BALL: dict[str, Any] = (
         "domain.gravity": ["-50 * y^2", -100, "20 * x * y"],
     }
 )
+_SPECK_3D: dict[str, Any] = {
+    "interface.least_volume": 0.003,
+    "interface.shape": f"max({_TOWER['interface.shape']}, 0.06 - hypot(x - 0.8, y - 0.7, z - 0.2))",
+}
 _FILTERED: dict[str, Any] = {"interface.method": "filtered"}
 
 # The first of each dimension is the check before a first run.
@@ -148,12 +157,12 @@ SCENARIOS: Mapping[str, Scenario] = {
     "filtered pipe": Scenario(2, _BUBBLE | _OPEN_PIPE),
     "geometric pipe": Scenario(2, _BUBBLE | _OPEN_PIPE | _CHURNING | _LEAVING),
     "prescribed flow": Scenario(2, _BUBBLE | _CARRIED),
-    "retried step": Scenario(2, _BUBBLE | _RUSHED | _CHURNING),
+    "retried step": Scenario(2, _BUBBLE | _RUSHED | _CHURNING | _SPECK),
     "syrup": Scenario(2, _BUBBLE | _SYRUP | _CHURNING),
     "geometric bubble, 3D": Scenario(3, _BALL),
     "filtered duct, 3D": Scenario(3, _DUCT | _FILTERED),
     "geometric duct, 3D": Scenario(3, _DUCT),
     "prescribed flow, 3D": Scenario(3, _CARRIED_BALL),
-    "retried step, 3D": Scenario(3, _RUSHED_BALL | _FILTERED),
+    "retried step, 3D": Scenario(3, _RUSHED_BALL | _FILTERED | _SPECK_3D),
     "syrup, 3D": Scenario(3, _SYRUP_BALL),
 }

@@ -12,6 +12,7 @@ import numpy as np
 from vofgpu.backend.base import Backend
 from vofgpu.case import Case
 from vofgpu.errors import NotConverged
+from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import Grid, Region
 from vofgpu.io.blocks import whole
 from vofgpu.solver import BlockFields, Polylines, Snapshot, State
@@ -29,6 +30,7 @@ from vofgpu.vof.interface.geometric import GeometricInterface
 from vofgpu.vof.measures import output
 from vofgpu.vof.measures.corrections import Corrections
 from vofgpu.vof.measures.diagnostics import Diagnostics
+from vofgpu.vof.measures.drops import Drops
 from vofgpu.vof.measures.stopwatch import Stopwatch
 from vofgpu.vof.measures.written import WrittenPhase
 from vofgpu.vof.setup.fractions import volume_fractions
@@ -68,12 +70,15 @@ class VofSolver:
         self._diagnose = backend.graph(self._diagnostics.launch)
         self.time, self.last_dt, self.steps = 0.0, 0.0, 0
         self._corrections = Corrections(grid, self.phase.conservation.returned)
+        self._drops = Drops(grid, case, self.phase, self.velocity.present)
         grid.named.save("clock", self, "time", "last_dt", "steps")
         if state is None:
             self._start()
         else:
             self._resume(state)
         self._measure()
+        if self._drops.begin(self.steps):
+            self._after_removal()
         self.watch.seconds.clear()
 
     def step(self, time: float, dt: float) -> float:
@@ -92,7 +97,13 @@ class VofSolver:
             self._mix(self.phase.region)
         with self.watch("diagnostics"):
             self._measure()
+            if self._drops.follow(dt, courant):
+                self._after_removal()
         return dt
+
+    def _after_removal(self) -> None:
+        self._restore_fields()
+        self._measure()
 
     def _advance_flux(self, time: float, dt: float) -> tuple[float, float]:
         """Shorten the step until its solves converge and the phase can follow. Returns it and its Courant number."""
@@ -192,7 +203,7 @@ class VofSolver:
         self.flow.start()
 
     def _resume(self, state: State) -> None:
-        self.fields.restore(upgraded(state))
+        self.fields.restore(self._drops.completed(upgraded(state)))
         self.phase.set_time(self.phase.inlet_time)
         self.grid.set_band(state["band"].astype(bool))
         self._restore_fields()
@@ -220,8 +231,9 @@ class VofSolver:
         """The sum of the magnitudes of the volumes that were put back, over the greatest volume of fluid 1."""
         return self._corrections.returned_share
 
-    def counts(self) -> Mapping[str, int]:
-        return {"steps_retried": self._corrections.retries, "curvatures_capped": self._corrections.capped}
+    def counts(self) -> Mapping[str, float]:
+        counts = {"steps_retried": self._corrections.retries, "curvatures_capped": self._corrections.capped}
+        return counts | self._drops.counts()
 
     def step_limits(self) -> Mapping[str, float]:
         limits = self._limits.at(self.time, self._diagnostics.motion())
@@ -242,6 +254,9 @@ class VofSolver:
 
     def interface(self) -> Polylines | Surface:
         return output.interface_shape(self.grid, self.phase)
+
+    def drops(self) -> Floats:
+        return self._drops.table()
 
     def close(self) -> None:
         self.backend.close()

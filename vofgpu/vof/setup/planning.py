@@ -18,6 +18,7 @@ from vofgpu.vof.control.limits import Motion, StepLimits
 from vofgpu.vof.setup.advice import method_notices
 from vofgpu.vof.setup.fractions import cells_cut_by
 from vofgpu.vof.setup.segments import INSET
+from vofgpu.vof.setup.specks import refuse_huge_specks
 from vofgpu.vof.sides.rules import inward_speeds
 
 # By dimension. Measured on uniform grids, with consistent momentum and output.
@@ -158,6 +159,7 @@ def _refuse_deep_tree(case: Case, box: Box) -> None:
 
 def estimate(case: Case) -> Estimate:
     _refuse_net_inflow(case)
+    refuse_huge_specks(case)
     box = box_of(case)
     _refuse_deep_tree(case, box)
     cells, notices = _first_blocks(case, box) * box.layout.block_cells, _level_notices(case, box)

@@ -18,6 +18,7 @@ from vofgpu.solver import State
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.interface.geometric.traces import TRACE
 from vofgpu.vof.measures.drops.census import Census, take_census
+from vofgpu.vof.measures.drops.healing import Healing
 from vofgpu.vof.measures.drops.labels import Labels, Levels
 from vofgpu.vof.measures.drops.lineage import Register
 from vofgpu.vof.measures.drops.rows import PARENT, REACH, REMOVED, VOLUME, Rows
@@ -47,6 +48,8 @@ class Drops:
         borders, inflows = interface.contours.borders, sides_where(case, lambda _, side: side.type == "inflow")
         labels = Labels(grid, interface.phase, borders.blocks, levels)
         self._rows = Rows(grid, labels, numbers, velocity, (borders, as_bits(inflows), interface.phase))
+        pressure = grid.named.carried.get("pressure")
+        self._healing = Healing(grid, interface, pressure.field) if pressure else None
         self._registers = Register(), Register()
         # `elapsed` is the time since the last census. `travelled` ignores those that only the output has asked for.
         self.elapsed = self.travelled = 0.0
@@ -100,6 +103,8 @@ class Drops:
                 tables, has_removed = {}, True
             elapsed[fluid], fluid = 0.0, 1 - fluid
         self.elapsed, self._tables = 0.0, [tables[0], tables[1]]
+        if has_removed and self._healing:
+            self._healing.apply()
         return has_removed
 
     def _take_census(self, fluid: int, elapsed: float) -> tuple[Floats, bool]:

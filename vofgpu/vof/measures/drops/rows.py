@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Block, Cell, Far, Field, Lane, Out, PerAxis, Single, Table, helper, kernel
+from vofgpu.backend.kernel import Block, Cell, Far, Field, Lane, Out, PerAxis, Table, helper, kernel
 from vofgpu.backend.layout import AXES, BLOCK, BLOCK_SIZE, DIMENSION, GHOSTS, ORIGIN, STEP, by_layout
 from vofgpu.grid.geometry import Floats, Geometry, Site, block_metric, cell_volume, metric_at, place_of, turned
 from vofgpu.grid.grid import Arrays, Grid
@@ -73,8 +73,11 @@ def _are_joined(cells: Labelled, cell: int, beside: int) -> bool:
 
 
 @helper
-def _list_links(cells: Labelled, block: int, is_mixed: bool, links: Field, start: int, writes: bool) -> int:
-    """Returns their number. Only the finer side of a level jump sees all that touches, so all sides are searched."""
+def _list_links(cells: Labelled, block: int, is_mixed: bool, links: Field, start: int, end: int) -> int:
+    """Write as many as fit from `start` to `end`, and count all.
+
+    Only the finer side of a level jump sees all that touches it, so a block's lower sides are searched too.
+    """
     count, last, last_other = 0, 0.0, 0.0
     for side in range(2 * DIMENSION):
         steps, step, edge = turned(STEP, side >> 1), outward(side), (BLOCK - 1) * (side & 1)
@@ -86,7 +89,7 @@ def _list_links(cells: Labelled, block: int, is_mixed: bool, links: Field, start
                 if layer == edge:
                     other = label_beyond(other, cells.wraps, block, side)
                 if own != other and (own != last or other != last_other) and _are_joined(cells, cell, cell + step):
-                    if writes:
+                    if start + count < end:
                         links[2 * (start + count)], links[2 * (start + count) + 1] = own, other
                     count, last, last_other = count + 1, own, other
     return count
@@ -94,7 +97,7 @@ def _list_links(cells: Labelled, block: int, is_mixed: bool, links: Field, start
 
 @kernel(vector=False)
 def count_rows(
-    block: Block, lane: Lane, cells: Labelled, parent: Field, firsts: Out[Single], row: Out[Single], counts: Out[Table]
+    block: Block, lane: Lane, cells: Labelled, parent: Field, firsts: Out[Table], row: Out[Table], counts: Out[Table]
 ) -> None:
     """Give each cell its `row` in the block, or -1. `firsts` lists the first cell of each row."""
     if lane:
@@ -108,7 +111,7 @@ def count_rows(
         if last < 0 or label[cell] != label[last] or parent[cell] != parent[last]:
             found, last = count - 1, cell
             while found >= 0:
-                first = base + int(firsts[base + found])
+                first = base + firsts[base + found]
                 if label[first] == label[cell] and parent[first] == parent[cell]:
                     break
                 found -= 1
@@ -116,7 +119,7 @@ def count_rows(
                 firsts[base + count], found, count = cell - base, count, count + 1
         row[cell] = found
     counts[2 * block] = count
-    counts[2 * block + 1] = _list_links(cells, block, count > 1, label, 0, False) if count else 0
+    counts[2 * block + 1] = _list_links(cells, block, count > 1, label, 0, 0) if count else 0
 
 
 @helper
@@ -137,7 +140,7 @@ def sum_rows(
     geometry: Geometry,
     cells: Labelled,
     parent: Field,
-    row: Single,
+    row: Table,
     velocity: PerAxis[Field],
     inlets: Inlets,
     starts: Table,
@@ -152,10 +155,10 @@ def sum_rows(
     has_inlet = inlets.borders.blocks[block] & inlets.sides
     for number in range(CELLS):
         cell = nth_cell(block, number)
-        if row[cell] < 0.0:
+        if row[cell] < 0:
             continue
         metric = metric_at(Site(block, tuple(number // BLOCK**d % BLOCK for d in AXES), geometry))
-        at, share = (start + int(row[cell])) * WIDTH, cells.share[cell]
+        at, share = (start + row[cell]) * WIDTH, cells.share[cell]
         volume = share * cell_volume(metric)
         rows[at + LABEL], rows[at + PARENT] = cells.label[cell], parent[cell]
         rows[at + FILLED] += share
@@ -165,21 +168,21 @@ def sum_rows(
         for d in AXES:
             rows[at + MOMENTS + d] += volume * (metric.corner[d] + 0.5 * metric.sides[d])
             rows[at + MOMENTS + DIMENSION + d] += volume * 0.5 * (velocity[d][cell] + velocity[d][cell + STEP[d]])
-    _list_links(cells, block, end - start > 1, links, starts[2 * block + 1], True)
+    _list_links(cells, block, end - start > 1, links, starts[2 * block + 1], starts[2 * block + 3])
 
 
 @kernel(vector=False)
 def settle_cells(
     cell: Cell,
     block: Block,
-    row: Single,
+    row: Table,
     starts: Table,
     verdicts: Far[Field],
     fluid: int,
     number: Out[Field],
     phase: Out[Field],
 ) -> None:
-    verdict = verdicts[starts[2 * block] + int(row[cell])] if row[cell] >= 0.0 else 0.0
+    verdict = verdicts[starts[2 * block] + row[cell]] if row[cell] >= 0 else 0.0
     number[cell] = max(verdict, 0.0)
     if verdict == REMOVED:
         phase[cell] = 1.0 - fluid
@@ -201,7 +204,7 @@ class Rows:
         self._grid, self._labels, self._numbers, self._velocity, self._inlets = grid, labels, numbers, velocity, inlets
         self._cells = Labelled(labels.share, labels.label, labels.wraps, labels.levels.trace)
         (self._parent,) = grid.scratch(np.float64, 1, keeping=(labels.share, labels.label))
-        self._firsts, self._row = grid.scratch(np.float32, 2)
+        self._firsts, self._row = grid.scratch(np.int32, 2)
         self._counts, self._starts = grid.field(np.int32, 2), backend.array(2, np.int32)
         self._rows, self._links, self._verdicts = (backend.array(1) for _ in range(3))
         self._elapsed, self._own = backend.scalar(), slice(0)
