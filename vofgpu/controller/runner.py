@@ -23,8 +23,8 @@ from vofgpu.controller.simulation import Clock, Notify, Simulation, log_notice, 
 from vofgpu.errors import InputError, RunError
 from vofgpu.io import folder
 from vofgpu.io.blocks import batches
+from vofgpu.io.drops import removal_notices
 from vofgpu.io.files import WriteError
-from vofgpu.io.lethe_tables import lethe_tables
 from vofgpu.io.result import Result
 from vofgpu.ranks import Ranks
 from vofgpu.ranks.opening import open_ranks, ranks_of
@@ -95,6 +95,8 @@ def run_on(ranks: Ranks, read_case: Callable[[], Case], request: Request, notify
         failure, is_sound = _run_and_record(simulation, recorder, stop, on_step, request.report)
         status = "failed" if failure else "completed" if simulation.finished else "interrupted"
         recorder.write_summary(status, failure)
+        for notice in removal_notices(simulation.solver.counts()):
+            notify(notice)
         if request.report:
             ranks.any(False)  # The leader's files are now whole.
             write_report(Result(path), simulation if is_sound else None)
@@ -119,7 +121,7 @@ def _check_alike(ranks: Ranks, case: Case, request: Request) -> None:
 
 def _claim(case: Case, request: Request, stack: ExitStack, notify: Notify) -> str:
     """The output folder, which stays locked until the `stack` closes."""
-    reuse, tables = request.resume or request.overwrite, lethe_tables(case)
+    reuse, tables = request.resume or request.overwrite, folder.further_tables(case)
     if request.output is None:
         path, lock = folder.claim_default(case, reuse, tables)
     else:
