@@ -1,6 +1,6 @@
-"""A formula in x, y, z and t that can compute and do nothing else."""
+"""A formula in x, y, z, t and any further variables, that can compute and do nothing else."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,27 @@ PLACE = ("x", "y", "z")
 
 
 class Expression:
-    """A parsed formula with its parameters' values built in. Raises InputError for broken text."""
+    """A parsed formula with its parameters' values built in. Raises InputError for broken text.
 
-    def __init__(self, text: str | float, parameters: Mapping[str, float] | None = None, dimension: int = 3) -> None:
+    It may use further `variables`, whose values are then passed as `fields`. A parameter hides one of its own name.
+    """
+
+    def __init__(
+        self,
+        text: str | float,
+        parameters: Mapping[str, float] | None = None,
+        dimension: int = 3,
+        variables: Collection[str] = (),
+    ) -> None:
         self.text = text if isinstance(text, str) else repr(float(text))
         known = parameters or {}
         self._parameters = {name: known[name] for name in names_in(self.text) if name in known}
-        self.program = parse(self.text, known, dimension)
+        self.program = parse(self.text, known, dimension, variables)
         self.variables = frozenset(step for step in self.program if isinstance(step, str))
         self.constant = None if self.variables else float(self())
 
     def uses(self, *variables: str) -> bool:
-        """Whether the value depends on any of these among "x", "y", "z" and "t"."""
+        """Whether the value depends on any of these variables."""
         return not self.variables.isdisjoint(variables)
 
     @property
@@ -36,17 +45,28 @@ class Expression:
         """A new array of the arguments' common shape; NaN or infinite where the formula is undefined."""
         return self.evaluate(self.program, x, y, t, z)
 
-    def at(self, point: Sequence[ArrayLike] | NDArray[np.float64], t: ArrayLike = 0.0) -> NDArray[np.float64]:
-        """The values at points whose two or three coordinates are arrays that broadcast together."""
-        x, y, *z = point
-        return self(x, y, t, *z)
+    def at(
+        self,
+        point: Sequence[ArrayLike] | NDArray[np.float64],
+        t: ArrayLike = 0.0,
+        fields: Mapping[str, ArrayLike] | None = None,
+    ) -> NDArray[np.float64]:
+        """The values at points whose two or three coordinates are arrays that broadcast together, and with `fields`."""
+        x, y, z, *_ = (*point, 0.0)
+        return self.evaluate(self.program, x, y, t, z, fields)
 
     @staticmethod
     def evaluate(
-        program: tuple[Instruction, ...], x: ArrayLike = 0.0, y: ArrayLike = 0.0, t: ArrayLike = 0.0, z: ArrayLike = 0.0
+        program: tuple[Instruction, ...],
+        x: ArrayLike = 0.0,
+        y: ArrayLike = 0.0,
+        t: ArrayLike = 0.0,
+        z: ArrayLike = 0.0,
+        fields: Mapping[str, ArrayLike] | None = None,
     ) -> NDArray[np.float64]:
         """Run a postfix program: a whole formula's, or a part of one."""
-        values = {name: np.asarray(value, np.float64) for name, value in (("x", x), ("y", y), ("t", t), ("z", z))}
+        given = {"x": x, "y": y, "t": t, "z": z, **(fields or {})}
+        values = {name: np.asarray(value, np.float64) for name, value in given.items()}
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for step in program:
@@ -71,7 +91,7 @@ class Expression:
         return hash(self.program if self.variables else self.constant)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Expression, (self.text, self._parameters)
+        return Expression, (self.text, self._parameters, 3, tuple(self.variables))
 
     def __repr__(self) -> str:
         return f"Expression({self.text!r})"

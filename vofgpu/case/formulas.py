@@ -1,17 +1,20 @@
 """Search the case's formulas wherever and whenever they will be used, so that a bad one is named before the run."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from vofgpu.case.expression import Expression
 from vofgpu.case.intervals import Interval
+from vofgpu.case.parser import names_in
 from vofgpu.case.regions import Region, inside_of, last_time, sides_of, value_at
 from vofgpu.case.schema import Case
 from vofgpu.case.search import OFF_CENTRE, Floats, Test, find
 from vofgpu.case.shapes import may_be_inside, may_be_outside
 from vofgpu.case.side_notices import side_notices
+from vofgpu.case.variables import FIELD_VARIABLES
 from vofgpu.errors import InputError
 
 # A value may leave its range by this share of it, as sin² + cos² does.
@@ -92,9 +95,24 @@ def formula_at_fault(case: Case, start: float, end: float) -> str | None:
     return None
 
 
+def undefined_measures(case: Case, row: Mapping[str, float], told: set[str]) -> Iterator[str]:
+    """A notice for each measure that is not finite and not yet among those `told`, to which it is added."""
+    for name in case.measure:
+        if not math.isfinite(row[name]) and name not in told:
+            told.add(name)
+            yield (
+                f"measure.{name} is {row[name]} at t = {row['time']:.6g}, since its formula is not finite somewhere. "
+                "The run goes on; guard a division, a root or a logarithm with if(...)."
+            )
+
+
 def formula_notices(case: Case) -> Iterator[str]:
     if case.domain.dimension == 3 and "z" in case.parameters:
         yield "parameters.z hides the coordinate z in every formula; rename it if the coordinate is meant."
+    read = set().union(*(names_in(formula.text) for formula in case.field_formulas.values()))
+    for name in (name for name in FIELD_VARIABLES if name in read and name in case.parameters):
+        quantity = FIELD_VARIABLES[name].quantity
+        yield f"parameters.{name} hides the field {quantity} in formulas of the fields; rename it if that is meant."
     yield from _shape_notices(case)
     end = last_time(case)
     for use in _changing(case):

@@ -73,3 +73,9 @@ OPERATORS: dict[str, Operation] = {
     "not": _truth(np.logical_not, arguments=1),
     "negate": Operation(np.negative),
 }
+
+_NAMES = {id(operation): name for name, operation in (FUNCTIONS | OPERATORS).items()}
+
+
+def name_of(operation: Operation) -> str:
+    return _NAMES[id(operation)]

@@ -6,7 +6,7 @@ From loosest to tightest: or, and, not, comparisons, + -, * /, unary minus, ^ (t
 import math
 import re
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import pairwise
 from typing import NamedTuple, NoReturn
 
@@ -35,6 +35,10 @@ _BINDING = {"or": 1, "and": 2, "+": 5, "-": 5, "*": 6, "/": 6, "^": 8} | dict.fr
 RESERVED_NAMES = frozenset({*VARIABLES, *CONSTANTS, "and", "or", "not", "if"})
 
 
+class NamedValue(float):
+    """A number that a name stood for, and so may differ from one run to the next."""
+
+
 class _Token(NamedTuple):
     kind: str
     text: str
@@ -47,8 +51,11 @@ def names_in(text: str) -> set[str]:
     return {token.text for token, following in pairwise(tokens) if token.kind == "name" and following.text != "("}
 
 
-def parse(text: str, parameters: Mapping[str, float], dimension: int = 3) -> tuple[Instruction, ...]:
-    return _Parser(text, parameters, dimension).whole()
+def parse(
+    text: str, parameters: Mapping[str, float], dimension: int = 3, variables: Collection[str] = ()
+) -> tuple[Instruction, ...]:
+    """`variables` are known beside place and time, unless a parameter has the same name."""
+    return _Parser(text, parameters, dimension, variables).whole()
 
 
 def _tokenize(text: str) -> list[_Token]:
@@ -62,9 +69,10 @@ def _tokenize(text: str) -> list[_Token]:
 
 
 class _Parser:
-    def __init__(self, text: str, parameters: Mapping[str, float], dimension: int) -> None:
+    def __init__(self, text: str, parameters: Mapping[str, float], dimension: int, variables: Collection[str]) -> None:
         self.text, self.dimension = text, dimension
-        self.variables = (*VARIABLES, "z") if dimension == 3 and "z" not in parameters else VARIABLES
+        further = ("z", *variables) if dimension == 3 else variables
+        self.variables = (*VARIABLES, *(name for name in further if name not in parameters))
         self.values = ChainMap(CONSTANTS, parameters)  # type: ignore[arg-type]
         self.tokens = _tokenize(text)[::-1]
         self.program: list[Instruction] = []
@@ -141,7 +149,7 @@ class _Parser:
         if token.text in self.variables:
             self.program.append(token.text)
         elif token.text in self.values:
-            self.program.append(float(self.values[token.text]))
+            self.program.append(NamedValue(self.values[token.text]))
         elif token.text in FUNCTIONS:
             self.fail(token, f"'{token.text}' is a function; write {token.text}(...)")
         elif token.text == "z":

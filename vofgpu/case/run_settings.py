@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
+from vofgpu.case.measures import FieldFormula, check_array_name
 from vofgpu.case.parser import THREE_DIMENSIONS
 from vofgpu.case.values import (
     Count,
@@ -65,11 +66,14 @@ class Output(Table):
     interface_interval: Positive | None = setting(
         None, "in 3D, time between files of the interface; default: with the fields, and each sixth of the run"
     )
+    energies: bool = setting(False, "add the columns kinetic_energy, potential_energy, surface_energy and dissipated")
+    forces: tuple[str, ...] = setting((), "the sides on which the fluid's force is recorded")
     drops: bool = setting(False, "write drops.csv: the connected bodies of both fluids, at each output time")
     auxiliary: bool = setting(False, "also write filtered_phase, phase_gradient and curvature")
     extension: Literal["hdf", "vtkhdf"] = setting("hdf", "of field files; ParaView 5.11 needs hdf")
     checkpoint_seconds: NonNegative = setting(300, "wall-clock time between checkpoints; 0: every step")
     directory: str | None = setting(None, "used where -o is absent; default: output/NAME")
+    formulas: dict[str, FieldFormula] = setting({}, 'Further arrays of the field files, as in spin = "vorticity"')
 
     @field_validator("extension", mode="before")
     @classmethod
@@ -88,6 +92,12 @@ class Output(Table):
     def _a_surface_is_in_three_dimensions(self) -> Self:
         if self.interface_interval is not None and dimension() == 2:
             raise KeyedError("interface_interval", f"the interface's own files need {THREE_DIMENSIONS}")
+        return self
+
+    @model_validator(mode="after")
+    def _arrays_have_names_of_their_own(self) -> Self:
+        for name in self.formulas:
+            check_array_name(name)
         return self
 
     def unused_keys(self) -> set[str]:

@@ -7,8 +7,9 @@ import numpy as np
 from pydantic import PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from vofgpu.case.ale_settings import Ale
-from vofgpu.case.expression import PLACE
+from vofgpu.case.expression import PLACE, Expression
 from vofgpu.case.lethe_settings import LetheTables
+from vofgpu.case.measures import Measure, check_forces, check_measure, field_variables, own_columns
 from vofgpu.case.overrides import plain_copy
 from vofgpu.case.physics import Boundary, Domain, Fluid, Initial, Interface
 from vofgpu.case.run_settings import Output, Reference, Time
@@ -22,6 +23,7 @@ from vofgpu.case.values import (
     parameters_in_scope,
     setting,
 )
+from vofgpu.case.variables import FIELD_VARIABLES
 from vofgpu.case.vof_settings import Flow, Mesh, with_mesh_defaults
 
 FORMAT_VERSION = 1
@@ -44,6 +46,7 @@ class Case(Table):
     boundary: Boundary = setting(..., 'Each side is "no-slip", "slip", "periodic", "outflow", "axis" or a table')
     time: Time = setting(..., "")
     output: Output = setting({}, "")
+    measure: dict[str, Measure] = setting({}, "Further columns of series.csv, each from a formula of the fields")
     mesh: Mesh = setting({}, "The VOF solver's grid")
     flow: Flow = setting({}, "The VOF solver's flow")
     ale: Ale = setting({}, "The moving-mesh solver")
@@ -95,6 +98,12 @@ class Case(Table):
     def probe_points(self) -> tuple[tuple[float, ...], ...]:
         """For each height probe, its coordinates along the axes other than the vertical one."""
         return tuple(probe if isinstance(probe, tuple) else (probe,) for probe in self.output.height_probes)
+
+    @property
+    def field_formulas(self) -> dict[str, Expression]:
+        """Every formula of the fields, by its key."""
+        measured = {f"measure.{name}.{measure.kind}": measure.formula for name, measure in self.measure.items()}
+        return measured | {f"output.formulas.{name}": formula for name, formula in self.output.formulas.items()}
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """Unlike pydantic's own, this validates the update and applies changed parameters."""
@@ -191,6 +200,24 @@ class Case(Table):
                 if not low <= value <= high:
                     cause = f"{PLACE[axis]} = {value:g} is outside the box, {low:g} to {high:g}{pair}"
                     raise KeyedError("output.height_probes", cause)
+        return self
+
+    @model_validator(mode="after")
+    def _measures_fit_the_case(self) -> Self:
+        output = self.output
+        check_forces(output.forces, self.boundary)
+        taken = own_columns(self.domain.dimension, len(output.height_probes), output.energies, output.forces)
+        for name, measure in self.measure.items():
+            check_measure(name, measure, self.domain, taken)
+        if not self.flow.prescribed:
+            return self
+        for key in ("energies", "forces"):
+            if getattr(output, key):
+                raise KeyedError(f"output.{key}", "a prescribed flow has no density, viscosity or pressure; remove it")
+        for key, formula in self.field_formulas.items():
+            for name in field_variables(formula):
+                if FIELD_VARIABLES[name].needs_fluids:
+                    raise KeyedError(key, f"a prescribed flow has no {FIELD_VARIABLES[name].quantity}, so no '{name}'")
         return self
 
 

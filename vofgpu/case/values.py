@@ -1,7 +1,7 @@
 """The kinds of value that a case holds, and the base of its tables."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from graphlib import CycleError, TopologicalSorter
@@ -93,10 +93,10 @@ def _blamed_on(key: str) -> Iterator[None]:
         raise KeyedError(key, str(error)) from None
 
 
-def to_expression(value: Any) -> Expression:
+def to_expression(value: Any, variables: Collection[str] = ()) -> Expression:
     if isinstance(value, str | Expression):
         # Read again with this case's parameters: its text is all that case.toml keeps.
-        value = Expression(value if isinstance(value, str) else value.text, _parameters.get(), dimension())
+        value = Expression(value if isinstance(value, str) else value.text, _parameters.get(), dimension(), variables)
     elif isinstance(value, Real) and not isinstance(value, bool):
         value = Expression(_finite(value))
     else:

@@ -1,0 +1,55 @@
+"""The terms of the energy budget that have a history, as both solvers keep them.
+
+    dissipated = ∫ dissipation dt,        potential = -g . ∫ rho x dV
+
+A part of gravity that changes with place or time, or that points along a periodic axis, has no such potential. Its
+share falls by the work that it does, from the value above at t = 0, or from zero if it changes with place. Time is
+integrated by the trapezoidal rule.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vofgpu.case.measures import ENERGIES
+from vofgpu.case.schema import Case
+
+
+class Integrals(NamedTuple):
+    """Over the box at one time. `power` is gravity's along the `working_axes`, and `moments` are ∫ rho x dV."""
+
+    kinetic: float
+    dissipation: float
+    power: float
+    moments: Sequence[float]
+
+
+class Budget:
+    """`memory` is for checkpoints: the last time, the two sums over time, and the rates of these sums then."""
+
+    def __init__(self, case: Case) -> None:
+        gravity, periodic = case.domain.gravity, case.boundary.periodic
+        self.working_axes = [
+            axis for axis, part in enumerate(gravity) if part.constant is None or (part.constant and periodic[axis])
+        ]
+        self._at_start = [0.0 if part.uses_place else float(part()) for part in gravity]
+        self.memory = np.zeros(5)
+        self._kinetic = self._potential = 0.0
+
+    def note(self, time: float, found: Integrals) -> None:
+        """Call at t = 0 and after each step. A second call at one time adds nothing."""
+        potentials = [-pull * moment for pull, moment in zip(self._at_start, found.moments, strict=True)]
+        before, dissipated, worked, dissipation, power = self.memory.tolist()
+        if time == 0:
+            dissipated, worked = 0.0, sum(potentials[axis] for axis in self.working_axes)
+        else:
+            dissipated += 0.5 * (time - before) * (dissipation + found.dissipation)
+            worked -= 0.5 * (time - before) * (power + found.power)
+        self.memory[:] = time, dissipated, worked, found.dissipation, found.power
+        self._kinetic = found.kinetic
+        self._potential = worked + sum(part for axis, part in enumerate(potentials) if axis not in self.working_axes)
+
+    def columns(self, surface_energy: float) -> dict[str, float]:
+        values = self._kinetic, self._potential, surface_energy, self.memory[1]
+        return dict(zip(ENERGIES, map(float, values), strict=True))
