@@ -25,6 +25,7 @@ IN_WORDS = {
     "initial.velocity": "2 or 3 × formula",
     "boundary.left.velocity": "2 or 3 × formula",
     "output.height_probes": "list of number; in 3D, of 2 × number",
+    "output.formulas": "table of names and formulas",
 }
 
 
@@ -58,6 +59,8 @@ def default(key: str, field: FieldInfo) -> str:
         return "zeros"
     if field.is_required():
         return "required"
+    if field.default == {}:
+        return ""
     return "" if field.default is None or key.endswith(".viscosity") else f"`{toml_value(field.default)}`"
 
 

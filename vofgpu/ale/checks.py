@@ -4,7 +4,10 @@ import numpy as np
 
 from vofgpu.ale.gaps import find_gaps, imminent_contact
 from vofgpu.ale.problem import BoxSide, Problem, ends_on
+from vofgpu.ale.samples import QUANTITIES
+from vofgpu.case.measures import field_variables
 from vofgpu.case.outlets import SAME
+from vofgpu.case.variables import FIELD_VARIABLES
 from vofgpu.errors import InputError
 from vofgpu.mesh import Curve
 from vofgpu.mesh.quadratic import Array, length
@@ -143,8 +146,16 @@ def _check_void_outlets(problem: Problem) -> None:
                 )
 
 
+def _check_variables(problem: Problem) -> None:
+    for key, formula in problem.case.field_formulas.items():
+        for name in field_variables(formula):
+            if (quantity := FIELD_VARIABLES[name].quantity) not in QUANTITIES:
+                raise InputError(f"""{key}: the moving mesh has no {quantity}, so no '{name}'; use solver = "vof\"""")
+
+
 def check(problem: Problem) -> None:
     """Raises InputError unless the moving mesh can start this case."""
+    _check_variables(problem)
     _check_has_area(problem)
     _check_crosses_no_wall(problem)
     _check_periodic(problem)

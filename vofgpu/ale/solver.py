@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from vofgpu.ale import state as stored
 from vofgpu.ale.checks import check
 from vofgpu.ale.notices import unused_setting_notices
 from vofgpu.ale.problem import Problem
+from vofgpu.ale.requested import Requested
 from vofgpu.ale.start import start
 from vofgpu.case import Case
 from vofgpu.errors import InputError
@@ -63,6 +65,7 @@ class MovingMeshSolver:
                 limits.estimate_accurate_step(self.flow)
             else:
                 self.flow = stored.restore(problem, state)
+            self._requested = Requested(case, self.flow, state)
 
     def _one_thread(self) -> Any:
         """The matrices are too small to gain from threads, and their number would change the last bits."""
@@ -82,14 +85,16 @@ class MovingMeshSolver:
         with self._one_thread():
             taken = self.flow.advance(time, dt)
             limits.estimate_accurate_step(self.flow)
+            self._requested.update(time + taken)
         return taken
 
     def measure(self) -> dict[str, float]:
         with self._one_thread():
-            return measures.measure(self.flow)
+            return self._requested.after(measures.measure(self.flow))
 
     def snapshot(self) -> Snapshot:
-        return measures.snapshot(self.flow)
+        fields = measures.snapshot(self.flow)
+        return replace(fields, cell_data={**fields.cell_data, **self._requested.cell_data()})
 
     def blocks(self) -> None:
         """Its mesh is not of blocks."""
@@ -98,7 +103,7 @@ class MovingMeshSolver:
         return [curve.sample(PIECES) for curve in self.flow.curves]
 
     def state(self) -> State:
-        return stored.save(self.flow)
+        return {**stored.save(self.flow), **self._requested.state()}
 
     def close(self) -> None:
         """It holds neither threads nor device memory."""

@@ -37,7 +37,7 @@ def first_fault(error: ValidationError, given: Mapping[str, Any]) -> KeyedError:
 
 def refuse_unknown_key(key: str, given: Mapping[str, Any]) -> None:
     """For a key that validation will not see."""
-    names, known = key.split("."), {"reference.NAME", *dict(known_keys())}
+    names, known = key.split("."), {"reference.NAME", "measure.NAME", "output.formulas.NAME", *dict(known_keys())}
     for depth in range(1, len(names) + 1):
         if names[0] != "parameters" and _generic(names[:depth]) not in known:
             raise KeyedError(".".join(names[:depth]), _unknown(names[:depth], given))
@@ -70,7 +70,8 @@ def _shown(value: Any) -> str:
 
 
 def _generic(path: list[str]) -> str:
-    return ".".join(["reference", "NAME", *path[2:]] if path[0] == "reference" and path[1:] else path)
+    at = 2 if path[:2] == ["output", "formulas"] else 1 if path[0] in ("reference", "measure") else len(path)
+    return ".".join([*path[:at], "NAME", *path[at + 1 :]] if path[at:] else path)
 
 
 def _missing(path: list[str]) -> str:

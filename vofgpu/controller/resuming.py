@@ -23,7 +23,7 @@ _FREE_WITH_NOTICE = (
     *("flow.tolerance", "flow.viscous_tolerance", "flow.max_iterations"),
 )
 # These decide the columns and names of files that are already half written.
-_FIXED = ("output.height_probes", "output.extension")
+_FIXED = ("output.height_probes", "output.energies", "output.forces", "output.extension")
 
 
 def find_checkpoint(path: Path, plan: Plan, notify: Notify) -> Checkpoint | None:
@@ -78,6 +78,8 @@ def _check_case(path: Path, old: Case, plan: Plan, notify: Notify) -> None:
             f"cannot resume the run in {path} with a changed case: {listed}. Go on unchanged with "
             f"`vofgpu {path / folder.CASE} -o {path} --resume`, or start a new run in another folder"
         )
+    if list(old.measure) != list(plan.case.measure):
+        raise InputError(f"measure: the columns in {path} are in the order {', '.join(old.measure)}; keep to it")
     if old.probe_points and old.vertical_axis != plan.case.vertical_axis:
         raise InputError(
             f"time.end: over a run of that length gravity is greatest along another axis, so the heights in {path} "

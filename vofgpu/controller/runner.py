@@ -95,7 +95,7 @@ def _run_and_record(
             recorder.record_shapes()
         if not failure:
             recorder.checkpoint()
-        is_sound = not failure or _is_finite(simulation.solver)
+        is_sound = not failure or _is_finite(simulation.solver, simulation.case)
         if is_sound:
             # A file written after the checkpoint shows where the run stopped; resuming removes it.
             recorder.record_shapes()
@@ -112,9 +112,10 @@ def _run_and_record(
     return failure, is_sound
 
 
-def _is_finite(solver: Solver) -> bool:
+def _is_finite(solver: Solver, case: Case) -> bool:
     pieces = in_pieces(solver.blocks() or solver.snapshot())
-    arrays = {**pieces.point_data, **pieces.cell_data}.values()
+    named = {**pieces.point_data, **pieces.cell_data}
+    arrays = (array for name, array in named.items() if name not in case.output.formulas)
     return all(np.isfinite(piece).all() for array in arrays for piece in array)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vofgpu.case import load_case
-from vofgpu.case.formulas import formula_at_fault
+from vofgpu.case.formulas import formula_at_fault, undefined_measures
 from vofgpu.case.loading import CaseSource
 from vofgpu.controller.plan import Plan, make_plan, solver_package
 from vofgpu.controller.stepping import Step, next_step
@@ -75,11 +75,13 @@ class Simulation:
         self.case, self.solver_name, self.clock = plan.case, plan.solver, clock
         self._notify = options.notify
         self._has_substepped = False
+        self._undefined: set[str] = set()
         self._stopped: str | None = None
         self._fields: Fields | None = None
         self.solver: Solver = solver_package(plan.solver).create(plan.case, options, state)
         if state is None:
             clock.row = {"time": 0.0, "dt": 0.0, **self.solver.measure()}
+            self._note_undefined(clock.row)
         for name in sorted(self.case.reference.keys() - {*clock.row, "interface"}):
             self._notify(f"reference.{name} is not drawn: the series has no such column.")
 
@@ -140,10 +142,15 @@ class Simulation:
         for column in ("max_speed", "volume"):
             if not math.isfinite(row[column]):
                 raise RunError(f"{column} is {row[column]}; try a smaller time.max_cfl or time.max_step")
+        self._note_undefined(row)
         clock = self.clock
         clock.time, clock.dt, clock.row = time, dt, row
         clock.steps += 1
         clock.cell_steps += int(row["cells"])
+
+    def _note_undefined(self, row: dict[str, float]) -> None:
+        for notice in undefined_measures(self.case, row, self._undefined):
+            self._notify(notice)
 
     def working_seconds(self) -> float:
         """A stopwatch that stands still while kernels compile."""

@@ -32,6 +32,13 @@ _BUBBLE: dict[str, Any] = {
     "flow.tolerance": 1e-7,
     "flow.viscous_tolerance": 1e-4,
 }
+_MEASURED: dict[str, Any] = {
+    "output.energies": True,
+    "output.forces": ["right"],
+    "output.formulas.spin": "vorticity * exp(t - phase)",
+    "measure.stirring": {"integral": "density * shear_rate^2"},
+    "measure.suction": {"min": "p - y"},
+}
 _OPEN_PIPE: dict[str, Any] = {
     "domain.geometry": "axisymmetric",
     "domain.gravity": [0, "-1 - 0.1 * y * sin(1 + t)"],
@@ -41,6 +48,8 @@ _OPEN_PIPE: dict[str, Any] = {
     # Eddies at the outlet draw fluid back in, and attract cells.
     "initial.velocity": [0, "1 - x^2 + y * cos(7 * x)"],
     "mesh.adapt.refine_fraction": 0.99,
+    **_MEASURED,
+    "measure.gauge": {"value": "p + v * viscosity", "at": [0.51, 0.26]},
     "boundary.left": "axis",
     "boundary.right": {"type": "no-slip", "contact_angle": 60, "slip_length": 0.01},
     "boundary.bottom": {"type": "inflow", "velocity": [0, "(1 - x^2) * (1 + t)"]},
@@ -114,6 +123,8 @@ _DUCT: dict[str, Any] = _TOWER | {
     "boundary.right": {"type": "no-slip", "contact_angle": 60, "slip_length": 0.01},
     "boundary.back": {"type": "inflow", "velocity": [0, 0, "4 * x * (1 - x) * (1 + t)"]},
     "boundary.front": {"type": "outflow", "pressure": "1 + x"},
+    **_MEASURED,
+    "measure.gauge": {"value": "p + w * viscosity", "at": [0.51, 0.26, 2.01]},
     "flow.momentum": "consistent",
 }
 _CARRIED_BALL: dict[str, Any] = _TOWER | {

@@ -29,6 +29,7 @@ from vofgpu.vof.interface.geometric import GeometricInterface
 from vofgpu.vof.measures import output
 from vofgpu.vof.measures.corrections import Corrections
 from vofgpu.vof.measures.diagnostics import Diagnostics
+from vofgpu.vof.measures.requested import Requested
 from vofgpu.vof.measures.stopwatch import Stopwatch
 from vofgpu.vof.measures.written import WrittenPhase
 from vofgpu.vof.setup.fractions import volume_fractions
@@ -63,6 +64,7 @@ class VofSolver:
         self._limits = StepLimits(case, box)
         self.fields = grid.named
         self._written = WrittenPhase(grid, self.phase, case.output.auxiliary)
+        self._requested = Requested(grid, case, self.phase, self.velocity, self.flow)
         self._mix = backend.graph(self._launch_mixing)
         self._restore_fields = backend.graph(self._launch_restoring)
         self._diagnose = backend.graph(self._diagnostics.launch)
@@ -159,6 +161,7 @@ class VofSolver:
         lag = 0.0 if self.case.time.scheme == "bdf1" and not self.case.flow.prescribed else self.last_dt / 2
         self.velocity.extrapolate(lag, self.time)
         self._diagnose()
+        self._requested.update(self.time)
         self._written.outdate()
         self._corrections.note_volume(self._diagnostics.volume())
 
@@ -228,7 +231,7 @@ class VofSolver:
         return limits if self.steps else with_start(limits, self.flow.settling_time)
 
     def measure(self) -> dict[str, float]:
-        return self._diagnostics.columns()
+        return self._requested.after(self._diagnostics.columns())
 
     def totals(self) -> dict[str, float]:
         """Integrals over the whole box, and the last sharpening threshold, for Lethe's mass table."""

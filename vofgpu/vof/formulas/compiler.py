@@ -5,12 +5,12 @@ Numbers are arguments: two formulas that differ only in them share their compile
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
 from vofgpu.backend.cache import digest
-from vofgpu.backend.kernel import Cell, Field, Kernel, Out, kernel
+from vofgpu.backend.kernel import Cell, Field, Kernel, Out, Reduction, kernel
 from vofgpu.vof.formulas.operations import SPELLINGS, bessel, rint, round_down
 
 # Of any number of arguments, taken two at a time.
@@ -20,40 +20,56 @@ _FOLDED = ("min", "max", "hypot")
 Term = str | tuple[Any, ...]
 
 
-class _Writer:
+class Writer:
+    """Lines of source, each of which gives one value a new name."""
+
     def __init__(self) -> None:
-        self.arguments: list[str] = []
         self.lines: list[str] = []
 
-    def _assigned(self, value: str) -> str:
-        self.lines.append(f"    v{len(self.lines)} = {value}")
+    def assigned(self, value: str) -> str:
+        self.lines.append(f"v{len(self.lines)} = {value}")
         return f"v{len(self.lines) - 1}"
 
-    def _applied(self, name: str, operands: Sequence[str]) -> str:
-        if name in _FOLDED and len(operands) != 2:
-            first = (
-                self._applied(name, operands[:-1]) if len(operands) > 2 else "0.0" if name == "hypot" else operands[0]
-            )
-            operands = [first, operands[-1]]
-        return self._assigned(SPELLINGS[name].format(*operands))
+    def applied(self, name: str, operands: Sequence[str]) -> str:
+        if name not in _FOLDED:
+            return self.assigned(SPELLINGS[name].format(*operands))
+        value = operands[0]
+        for operand in operands[1:]:
+            value = self.assigned(SPELLINGS[name].format(value, operand))
+        return value
 
-    def value(self, term: Term) -> str:
-        if isinstance(term, tuple):
-            return self._applied(term[0], [self.value(part) for part in term[1:]])
-        name = f"a{len(self.arguments)}"
-        self.arguments.append(f"{name}: {'Field' if term == 'field' else 'float'}")
-        return self._assigned(f"{name}[cell]" if term == "field" else name)
+
+def generated_kernel(
+    prefix: str,
+    parameters: Mapping[str, Any],
+    lines: Sequence[str],
+    helpers: Sequence[Any] = (),
+    reduce: Sequence[Reduction] = (),
+    vector: bool = False,
+) -> Kernel:
+    """From each parameter's annotation, and the lines of a body that may call these `helpers`."""
+    name = f"{prefix}_{digest(list(parameters), list(lines), reduce)[:12]}"
+    source = "\n    ".join((f"def {name}({', '.join(parameters)}):", *lines))
+    names: dict[str, Any] = {"__name__": name, "math": math}
+    names |= {function.__name__: function for function in (bessel, rint, round_down, *helpers)}
+    exec(source, names)
+    names[name].source, names[name].__annotations__ = source, dict(parameters)
+    return kernel(reduce=reduce, vector=vector)(names[name])
 
 
 @cache
 def formula_kernel(term: Term) -> Kernel:
     """It takes the term's fields and numbers from left to right, and then the field for the result."""
-    writer, name = _Writer(), f"formula_{digest(term)[:12]}"
-    result = writer.value(term)
-    signature = f"def {name}(cell: Cell, {', '.join(writer.arguments)}, result: Out[Field]) -> None:"
-    source = "\n".join((signature, *writer.lines, f"    result[cell] = {result}"))
-    names: dict[str, Any] = {"__name__": name, "math": math, "Cell": Cell, "Field": Field, "Out": Out}
-    names |= {function.__name__: function for function in (bessel, rint, round_down)}
-    exec(source, names)
-    names[name].source = source
-    return kernel(vector=False)(names[name])
+    writer, parameters = Writer(), dict[str, Any](cell=Cell)
+
+    def value(part: Term) -> str:
+        if isinstance(part, tuple):
+            return writer.applied(part[0], [value(operand) for operand in part[1:]])
+        name = f"a{len(parameters) - 1}"
+        parameters[name] = Field if part == "field" else float
+        return writer.assigned(f"{name}[cell]" if part == "field" else name)
+
+    result = value(term)
+    return generated_kernel(
+        "formula", {**parameters, "result": Out[Field]}, [*writer.lines, f"result[cell] = {result}"]
+    )

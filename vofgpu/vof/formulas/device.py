@@ -11,12 +11,10 @@ from vofgpu.backend.base import Array, Scalar
 from vofgpu.backend.layout import Shape
 from vofgpu.case import Expression
 from vofgpu.case.expression import PLACE
-from vofgpu.case.operations import FUNCTIONS, OPERATORS
+from vofgpu.case.operations import name_of
 from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.formulas.compiler import Term, formula_kernel
-
-_NAMES = {id(operation): name for name, operation in (FUNCTIONS | OPERATORS).items()}
 
 Program = tuple[Any, ...]
 
@@ -49,7 +47,7 @@ class DeviceFormula:
                 stack[-step[1] :] = [(*joined, step)]
             else:
                 terms, arguments = zip(*map(self._compiled, operands), strict=True)
-                stack[-step[1] :] = [_Compiled((_NAMES[id(step[0])], *terms), sum(arguments, ()))]
+                stack[-step[1] :] = [_Compiled((name_of(step[0]), *terms), sum(arguments, ()))]
         self._whole = self._compiled(stack[0])
         self.values = self._of_place[0][1] if self._whole.term == "field" else grid.field()
         grid.on_change(self._sample)

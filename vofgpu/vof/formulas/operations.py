@@ -34,6 +34,9 @@ SPELLINGS = {
     "j0": "bessel(0, {0})",
     "j1": "bessel(1, {0})",
 }
+# Those that call no library, so that vector instructions can compute them.
+_INLINE = "+ - * / < <= > >= == != and or not if negate abs sign min max sqrt hypot"
+VECTORISED = frozenset(_INLINE.split())
 
 
 @helper

@@ -117,7 +117,9 @@ def measure_contour(cell: Cell, site: Site, level: Field, phase: Field) -> tuple
     if mean == 0.0 or mean == 1.0:
         return 0.0, 0.0
     metric = metric_at(site)
-    size, inside = (_in_square if DIMENSION == 2 else _in_cube)(level, lowest, metric)
+    size, inside = 0.0, sum(1.0 if level[lowest + at] > 0.5 else 0.0 for at, _ in CUBE) * 0.5**DIMENSION
+    if 0.0 < inside < 1.0:
+        size, inside = (_in_square if DIMENSION == 2 else _in_cube)(level, lowest, metric)
     # Blocks share the corners on their sides.
     part = math.prod(0.5 if site.place[d] % BLOCK == 0 else 1.0 for d in AXES)
     return part * size, part * (inside - mean) * math.prod(metric.sides[d] for d in AXES) * edge_aperture(metric)
