@@ -82,11 +82,12 @@ def _shown(value: Any) -> str:
 
 def _tables_of_names() -> set[str]:
     """Those that hold tables under names of the user's choosing."""
-    return {key.partition(".")[0] for key, _ in known_keys() if ".NAME." in key}
+    return {"output.formulas", *(key.partition(".NAME")[0] for key, _ in known_keys() if ".NAME" in key)}
 
 
 def _generic(path: list[str]) -> str:
-    return ".".join([path[0], "NAME", *path[2:]] if path[1:] and path[0] in _tables_of_names() else path)
+    at = next((depth for depth in range(1, len(path)) if ".".join(path[:depth]) in _tables_of_names()), None)
+    return ".".join(path if at is None else [*path[:at], "NAME", *path[at + 1 :]])
 
 
 def _may_be_meant(key: str, path: list[str]) -> bool:

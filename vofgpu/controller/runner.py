@@ -161,11 +161,14 @@ def _run_and_record(
 
 
 def _is_finite(simulation: Simulation) -> bool:
+    formulas = simulation.case.output.formulas
     if (blocks := simulation.solver.blocks()) is None:
         snapshot = simulation.solver.snapshot()
-        arrays: Iterable[Any] = [*snapshot.point_data.values(), *snapshot.cell_data.values()]
+        named = {**snapshot.point_data, **snapshot.cell_data}
+        arrays: Iterable[Any] = [array for name, array in named.items() if name not in formulas]
     else:
-        arrays = (read(batch) for read in blocks.cell_data.values() for batch in batches(blocks))
+        readers = [read for name, read in blocks.cell_data.items() if name not in formulas]
+        arrays = (read(batch) for read in readers for batch in batches(blocks))
     return not simulation.ranks.any(not all(np.isfinite(values).all() for values in arrays))
 
 
