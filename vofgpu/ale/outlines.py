@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from vofgpu.case import Expression
+from vofgpu.case.drawn.base import Shape
 from vofgpu.case.shapes import CutCells, cut_cells
+from vofgpu.earlier.phases import EarlierPhase
 from vofgpu.errors import InputError
 from vofgpu.mesh import Curve, contour
 from vofgpu.mesh.quadratic import Array
@@ -17,7 +18,7 @@ MOST_POINTS = 16 * contour.SEARCH_POINTS
 INSET = 1e-9
 
 
-def _cut_cells(shape: Expression, ticks: list[Array]) -> CutCells:
+def _cut_cells(shape: Shape, ticks: list[Array]) -> CutCells:
     def position(block: Array, place: Array) -> Array:
         return np.array([np.interp(at, np.arange(len(line)), line) for at, line in zip(place, ticks, strict=True)])
 
@@ -39,8 +40,23 @@ def _too_coarse(cut: CutCells) -> Array:
     return (shown < np.maximum(LEAST_CELLS, 0.75 * np.bincount(piece)))[piece]
 
 
-def trace_outlines(shape: Expression, box: Array) -> list[Curve]:
+def _through_old_cells(shape: EarlierPhase, ticks: list[Array]) -> list[Array]:
+    """An earlier grid has no piece that misses the middles of all its cells."""
+    box = shape.run.box
+    if all(np.diff(line).max() <= side for line, side in zip(ticks, box.finest, strict=True)):
+        return ticks
+    for axis, cells in enumerate(shape.run.interface_cells):
+        middles = box.lower[axis] + box.finest[axis] * (np.unique(cells) + 0.5)
+        ticks[axis] = np.union1d(ticks[axis], middles)
+    if len(ticks[0]) * len(ticks[1]) > MOST_POINTS:
+        raise InputError('initial.from: that run\'s interface is too fine for the moving mesh; use solver = "vof"')
+    return ticks
+
+
+def trace_outlines(shape: Shape, box: Array) -> list[Curve]:
     ticks = contour.search_grid(box)
+    if isinstance(shape, EarlierPhase):
+        return contour.trace_on(shape, *_through_old_cells(shape, ticks))
     for _ in range(MOST_HALVINGS):
         cut = _cut_cells(shape, ticks)
         middles = cut.boxes.at(0.5)[:, _too_coarse(cut)]

@@ -8,8 +8,11 @@ import numpy as np
 
 from vofgpu.ale.outlines import trace_outlines
 from vofgpu.case import Case
+from vofgpu.case.drawn.base import Drawn
 from vofgpu.case.outlets import outlet_pressure, outlet_varies
 from vofgpu.case.physics import Side
+from vofgpu.case.starts import first_shape
+from vofgpu.earlier import open_earlier
 from vofgpu.mesh import Curve, InterfaceRules, contour
 from vofgpu.mesh.quadratic import Array
 
@@ -57,7 +60,8 @@ class Problem:
         self.box = np.array([case.domain.lower, case.domain.upper], dtype=float)
         self.extent = max(case.domain.size)
         self.periodic = case.boundary.periodic[0], case.boundary.periodic[1]
-        self.components = 3 if case.has_swirl else 2
+        self.earlier, self.first_shape = open_earlier(case), first_shape(case)
+        self.components = 3 if case.has_swirl or (self.earlier and self.earlier.swirls) else 2
         self.density = np.array([fluid.density for fluid in case.fluids])
         self.viscosity = np.array([fluid.viscosity for fluid in case.fluids])
         self.is_void = np.array([fluid.is_void for fluid in case.fluids])
@@ -77,7 +81,10 @@ class Problem:
         }
 
     def shape(self, x: Array, y: Array) -> Array:
-        return self.case.interface.shape(x=x, y=y)
+        if isinstance(self.first_shape, Drawn):
+            # What a drawing does beyond the box tells nothing of what was meant.
+            x, y = np.clip(x, *self.box[:, 0]), np.clip(y, *self.box[:, 1])
+        return self.first_shape(x=x, y=y)
 
     def side_at(self, point: Array) -> BoxSide:
         """The side on which an open curve ends."""
@@ -89,7 +96,7 @@ class Problem:
     @cached_property
     def outlines(self) -> list[Curve]:
         """The interface at the start, far finer than any mesh."""
-        return trace_outlines(self.case.interface.shape, self.box)
+        return trace_outlines(self.first_shape, self.box)
 
     @cached_property
     def sizes(self) -> Sizes:

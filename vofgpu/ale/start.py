@@ -1,6 +1,7 @@
 """The flow at t = 0: the first mesh, the steady solve if asked for, and fields that satisfy the equations."""
 
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -30,8 +31,11 @@ STEADY_TOLERANCE = 1e-6
 def _given_level(problem: Problem, mesh: Triangulation, nodes: Array) -> Level:
     velocity = np.zeros((len(nodes), problem.components))
     wet = np.unique(mesh.cells[~problem.is_void[mesh.phase]])
-    for column, formula in zip(velocity.T, problem.case.initial.velocity, strict=False):
-        column[wet] = formula(*nodes[wet].T)
+    for axis, formula in zip_longest(range(problem.components), problem.case.initial.velocity[: problem.components]):
+        if problem.earlier:
+            velocity[wet, axis] = problem.earlier.velocity(axis, nodes[wet].T)
+        elif formula:
+            velocity[wet, axis] = formula(*nodes[wet].T)
     if not np.isfinite(velocity).all():
         raise InputError("initial.velocity: not finite everywhere in the fluid; check the formula")
     return Level(0.0, nodes, velocity, np.zeros((2, len(mesh.points))))

@@ -22,7 +22,7 @@ _OF_OTHER_METHOD = {
     "geometric": ("interface.filtered",),
 }
 _FLOW_SOLVE_ONLY = (
-    *("fluid0", "fluid1", "initial", "interface.surface_tension", "flow.convection"),
+    *("fluid0", "fluid1", "initial.velocity", "interface.surface_tension", "flow.convection"),
     *("flow.momentum", "flow.viscosity_mean", "flow.tolerance", "flow.viscous_tolerance", "flow.max_iterations"),
     *(f"boundary.{side}.{key}" for side in ALL_SIDES for key in ("pressure", "slip_length")),
 )
@@ -50,6 +50,7 @@ def unused_tables(case: Case, solver: str) -> dict[str, tuple[str, ...]]:
     """The keys and tables that `solver` will not read, by the reason why."""
     output, lethe = case.output, case.lethe or LetheTables()
     unused: dict[str, tuple[str, ...]] = {
+        "the run starts from an earlier one": ("interface.shape", "initial.velocity") if case.initial.earlier else (),
         "the step is fixed": () if case.time.adaptive else ("time.growth",),
         "neither output.interval nor output.every is set": ()
         if output.interval or output.every
@@ -76,7 +77,7 @@ def unused_setting_notices(case: Case, solver: str) -> list[str]:
         if not given:
             continue
         plain = load_case(case, {table: None for table in tables})
-        if keys := [key for key in differences(case, plain) if key in given]:
+        if keys := [key for key in differences(case, plain) if any(is_under(one, [key]) for one in given)]:
             notices.append(f"Not used, since {reason}: {', '.join(keys)}.")
     if late := [f"{time:g}" for time in case.output.times if time > case.time.end]:
         notices.append(f"Not used, since the run ends at {case.time.end:g}: {', '.join(late)} in output.times.")

@@ -107,6 +107,18 @@ def decode(data: bytes, name: str, *, has_strings: bool = True) -> str:
     return text
 
 
+def decode_data(data: bytes) -> str:
+    """The text of a file of numbers, in which a letter of an unknown code page can only be in a heading."""
+    for start, kind in _DOCUMENTS.items():
+        if data.startswith(start):
+            raise InputError(f"this is {kind}; save it as plain text")
+    text = data.decode(_encoding(data), "replace").rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError("this is not a text file (it has zero bytes); save it as plain text")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text if text.isascii() else text.translate(_PLAIN)
+
+
 def _read_bytes(path: Path) -> bytes:
     try:
         if not stat.S_ISREG(path.stat().st_mode):  # a pipe or a terminal would never end

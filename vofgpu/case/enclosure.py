@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vofgpu.case.expression import Expression
+from vofgpu.case.drawn.base import Drawn, Shape
+from vofgpu.case.expression import PLACE
 from vofgpu.case.intervals import RULES, Interval
 from vofgpu.case.operations import OPERATORS, Operation
 from vofgpu.case.parser import Instruction
@@ -99,8 +100,13 @@ def _apply(operation: Operation, arguments: list[Interval]) -> Interval:
     return RULES[operation](*arguments)
 
 
-def enclose(formula: Expression, ranges: Mapping[str, Interval]) -> Interval:
+def enclose(formula: Shape, ranges: Mapping[str, Interval]) -> Interval:
     """Bounds on the formula while its variables stay in their ranges, which are arrays. Any other is 0."""
+    if isinstance(formula, Drawn):
+        place = [ranges.get(name, Interval(0.0, 0.0)) for name in PLACE[: formula.dimension]]
+        lower, upper = np.split(np.array(np.broadcast_arrays(*(one[end] for end in (0, 1) for one in place))), 2)
+        found = formula.bounds(lower.reshape(len(place), -1), upper.reshape(len(place), -1))
+        return Interval(*(part.reshape(lower.shape[1:]) for part in found))
     recurs, zero = _variable_recurs(formula.program), Interval(np.float64(0), np.float64(0))
     bounds: list[Interval] = []
     forms: list[_Affine] = []

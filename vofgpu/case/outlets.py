@@ -19,6 +19,7 @@ from vofgpu.case.expression import PLACE, Expression
 from vofgpu.case.layers import Floats, Integers, Lines, Point, lines_through, moved
 from vofgpu.case.outside import Outside, grid_of, holds_fluid_1, position_of, ticks_along, time_of_weight
 from vofgpu.case.schema import Case
+from vofgpu.case.starts import first_shape
 
 # Lines across the box between two opposite open sides, and the samples on each.
 GAP_LINES, GAP_SAMPLES = 256, 256
@@ -232,7 +233,7 @@ class StillFluid:
         return Lines(axis, points, first, change[None]), share / share.sum()
 
     def _gap_points(self, index: int) -> Floats:
-        case, formulas = self._case, (self._case.interface.shape, *self._case.domain.gravity)
+        case, formulas = self._case, (first_shape(self._case), *self._case.domain.gravity)
         varying = [
             axis
             for axis in self._outside[index].tangents

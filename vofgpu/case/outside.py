@@ -12,6 +12,7 @@ import numpy as np
 
 from vofgpu.case.layers import Flags, Floats, Integers, Lines, Point, lines_through, moved
 from vofgpu.case.schema import Case
+from vofgpu.case.starts import first_shape
 
 SIDE_SAMPLES = 4096
 # Samples each way where the whole of a side in 3D is looked at.
@@ -40,7 +41,7 @@ def grid_of(ticks: Point) -> Floats:
 def holds_fluid_1(case: Case, point: Point) -> Flags:
     lower, upper = np.array(case.domain.lower), np.array(case.domain.upper)
     inset = INSET * np.maximum(abs(lower), abs(upper))
-    return case.interface.shape.at([np.clip(*one) for one in zip(point, lower + inset, upper - inset, strict=True)]) > 0
+    return first_shape(case).at([np.clip(*one) for one in zip(point, lower + inset, upper - inset, strict=True)]) > 0
 
 
 def time_of_weight(case: Case) -> float:

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import PlainSerializer, PlainValidator, ValidationInfo, field_validator, model_validator
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo, create_model, field_validator, model_validator
 
 from vofgpu.case.expression import Expression
 from vofgpu.case.parser import THREE_DIMENSIONS
+from vofgpu.case.sources import EarlierRun, RunSetting, ShapeSetting
 from vofgpu.case.typos import VERY_ALIKE, nearest
 from vofgpu.case.values import (
     ZEROS,
@@ -14,6 +15,7 @@ from vofgpu.case.values import (
     Formula,
     KeyedError,
     NonNegative,
+    Number,
     Table,
     Vector,
     Velocity,
@@ -99,7 +101,7 @@ class Fluid(Table):
 
 
 class Interface(Table):
-    shape: Formula = setting(..., "fluid 1 starts where this is positive")
+    shape: ShapeSetting | None = setting(None, 'fluid 1 starts where this is positive, or inside { file = "..." }')
     surface_tension: NonNegative = setting(0, "force per length")
     method: Literal["filtered", "geometric"] = setting("filtered", "how the VOF solver carries the interface")
     least_volume: NonNegative = setting(0, "smaller drops and bubbles are removed as they appear; 0 keeps all")
@@ -107,8 +109,23 @@ class Interface(Table):
     geometric: Geometric = setting({}, 'Settings of method = "geometric"')
 
 
-class Initial(Table):
+# `from` is a word of Python's, so no class can declare it.
+_FROM: dict[str, Any] = {"from": (RunSetting | None, setting(None, "an output folder, whose last state is the start"))}
+
+
+class Initial(create_model("From", __base__=Table, **_FROM)):  # type: ignore[misc]
     velocity: Velocity = setting(ZEROS, "may change with place; in 2D a third component is swirl")
+    axis: tuple[Number, Number] | None = setting(None, "where the axis of an axisymmetric run stands in a 3D box")
+
+    @property
+    def earlier(self) -> EarlierRun | None:
+        return getattr(self, "from")
+
+    @model_validator(mode="after")
+    def _axis_is_of_an_earlier_run(self) -> Self:
+        if self.axis is not None and (self.earlier is None or dimension() == 2):
+            raise KeyedError("axis", "this is for a 3D case that starts from an axisymmetric run; remove it")
+        return self
 
 
 _KEYS_OF_SIDE = {

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from vofgpu.case.decoding import read_toml
+from vofgpu.case.sources import anchor_paths
 from vofgpu.case.typos import suggestion
 from vofgpu.errors import InputError
 from vofgpu.resources import data_folder
@@ -39,6 +40,7 @@ def read_draft(source: str) -> Draft:
         converted = read_prm(path)
         return Draft(converted.raw, path.stem, source, list(converted.notices), converted.origins)
     given, text = read_toml(path)
+    anchor_paths(given, path.parent)
     places = {key: f"{source}, line {line}" for key, line in _lines_of_keys(text).items()}
     return Draft(given, path.stem, source, places=places)
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vofgpu.case.expression import PLACE, Expression
+from vofgpu.case.drawn.base import Shape
+from vofgpu.case.expression import PLACE
 from vofgpu.case.schema import Case
 from vofgpu.case.search import OFF_CENTRE, Boxes, Floats, Test, find
 
@@ -29,7 +30,7 @@ class Region(NamedTuple):
         ticks = [low + (high - low) * shares if low < high else [low] for low, high in zip(*self, strict=True)]
         return np.reshape(np.meshgrid(*ticks), (len(ticks), -1))
 
-    def pieces(self, formula: Expression, start: float, end: float) -> Boxes:
+    def pieces(self, formula: Shape, start: float, end: float) -> Boxes:
         """The region between two times, cut in each direction in which the formula may change."""
         lower, upper = np.array([*self.lower, start]), np.array([*self.upper, end])
         varies = (lower < upper) & [formula.uses(name) for name in self.variables]
@@ -37,12 +38,12 @@ class Region(NamedTuple):
         index, size = np.indices(counts.tolist()).reshape(len(counts), -1), ((upper - lower) / counts)[:, None]
         return Boxes.between(self.variables, *(lower[:, None] + size * (index + corner) for corner in (0, 1)))
 
-    def find(self, formula: Expression, test: Test, start: float, end: float) -> Floats | None:
+    def find(self, formula: Shape, test: Test, start: float, end: float) -> Floats | None:
         """The point of a value that passes the test: of those found, the earliest."""
         found = find(formula, self.pieces(formula, start, end), test, HALVINGS if formula.variables else 0)
         return found.points[:, np.nanargmin(found.points[-1])] if found.any.any() else None
 
-    def place(self, formula: Expression, point: Floats) -> str:
+    def place(self, formula: Shape, point: Floats) -> str:
         """A point for a message, by the variables that the formula has."""
         parts = [
             f"{name} = {value:.4g}" for name, value in zip(self.variables, point, strict=True) if formula.uses(name)
@@ -50,7 +51,7 @@ class Region(NamedTuple):
         return f" at {', '.join(parts)}" if parts else ""
 
 
-def value_at(formula: Expression, point: Floats) -> float:
+def value_at(formula: Shape, point: Floats) -> float:
     return float(formula.at(point[:-1], point[-1]))
 
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vofgpu.case.drawn.base import Shape
 from vofgpu.case.enclosure import enclose
-from vofgpu.case.expression import Expression
 from vofgpu.case.intervals import Interval
 
 Floats = NDArray[np.float64]
@@ -49,18 +49,18 @@ class Boxes(NamedTuple):
         """A point in each box, from shares of its sides that broadcast to [variable, box]."""
         return self.lower + (self.upper - self.lower) * np.asarray(shares)
 
-    def values(self, formula: Expression, points: Floats) -> Floats:
+    def values(self, formula: Shape, points: Floats) -> Floats:
         return formula(**dict(zip(self.names, points, strict=True)))
 
-    def corner_values(self, formula: Expression) -> Floats:
+    def corner_values(self, formula: Shape) -> Floats:
         """As [corner, box]; the last variable changes fastest."""
         is_upper = np.indices((2,) * len(self.names)).reshape(len(self.names), -1, 1)
         return self.values(formula, np.where(is_upper, self.upper[:, None], self.lower[:, None]))
 
-    def bounds(self, formula: Expression) -> Interval:
+    def bounds(self, formula: Shape) -> Interval:
         return enclose(formula, dict(zip(self.names, map(Interval, self.lower, self.upper), strict=True)))
 
-    def halved(self, formula: Expression) -> "Boxes":
+    def halved(self, formula: Shape) -> "Boxes":
         """Across each direction in which the boxes have a width and the formula may change."""
         lower, upper, owner = self[1:]
         for axis, name in enumerate(self.names):
@@ -88,7 +88,7 @@ def exactly(values: Floats) -> Interval:
     return Interval(values, values, np.isnan(values))
 
 
-def find(formula: Expression, boxes: Boxes, test: Test, halvings: int) -> Found:
+def find(formula: Shape, boxes: Boxes, test: Test, halvings: int) -> Found:
     """Search each box for a value that passes the test, down to parts that have been halved so many times."""
     count = boxes.owner.size
     boxes = boxes._replace(owner=np.arange(count))
@@ -110,7 +110,7 @@ def _thinned(boxes: Boxes, crowded: NDArray[np.bool_]) -> Boxes:
     return boxes.subset(np.sort(order[~crowded[owner] | (rank * FOLLOWED % parts[owner] < FOLLOWED)]))
 
 
-def _search(formula: Expression, boxes: Boxes, test: Test, halvings: int) -> Found:
+def _search(formula: Shape, boxes: Boxes, test: Test, halvings: int) -> Found:
     asked, count = boxes.owner, boxes.owner.size
     boxes = boxes._replace(owner=np.arange(count))
     points, given_up = np.full(boxes.lower.shape, np.nan), np.zeros(count, bool)

@@ -89,7 +89,9 @@ def _default_pressure(case: Case) -> Iterator[str]:
     if not (unset and densities) or all(part.constant == 0 for part in gravity):
         return
     keys = [f"boundary.{ALL_SIDES[index]}" for index in unset]
-    still = load_case(case, {f"{key}.pressure": "hydrostatic" for key in keys})
+    changes = {f"{key}.pressure": "hydrostatic" for key in keys}
+    # The earlier run is passed on as it is, already read.
+    still = load_case(case, {**changes, "initial.from": case.initial.earlier})
     with np.errstate(all="ignore"):
         outlets = [(outlet_pressure(still, index), tuple(_places(case, edges[index]))) for index in unset]
         pressures = np.array([[at(places, time) for at, places in outlets] for time in _times(case, *gravity)])

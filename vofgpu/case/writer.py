@@ -5,20 +5,33 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, get_args, get_origin
 
+from vofgpu.case.comparison import flatten
 from vofgpu.case.expression import Expression
+from vofgpu.case.overrides import apply_overrides, plain_copy
 from vofgpu.case.physics import Side
 from vofgpu.case.schema import Case, table_of
+from vofgpu.case.sources import Source
 from vofgpu.case.values import Table
 from vofgpu.errors import InputError
 
 _COMMENT_COLUMN = 30
 # Optional keys that a case of each dimension cannot have, and so is not offered.
-_NOT_OFFERED = {2: ("# interface_interval =",), 3: ("# stream_function =",)}
+_NOT_OFFERED = {2: ("# interface_interval =", "# axis ="), 3: ("# stream_function =",)}
 
 
-def case_text(case: Case) -> str:
-    """TOML that loads as a case equal to `case`. Optional keys that are not set appear as comments."""
-    lines = _table_lines(case, case._given, "", "", case.parameters)
+class _Copy(str):
+    """The name under which a file is to be written, in place of its path."""
+
+
+def case_text(case: Case, copies: bool = False) -> str:
+    """TOML that loads as a case equal to `case`. Optional keys that are not set appear as comments.
+
+    Files are named by their whole paths or, with `copies`, as those that `io.copies` keeps beside the text.
+    """
+    given = plain_copy(case._given)
+    sources = {key: one for key, one in flatten(case).items() if isinstance(one, Source) and one.digest}
+    apply_overrides(given, {key: _Copy(one.copy_name) for key, one in sources.items() if copies})
+    lines = _table_lines(case, given, "", "", case.parameters)
     return "\n".join(line for line in lines if not line.startswith(_NOT_OFFERED[case.domain.dimension])).strip() + "\n"
 
 
@@ -39,6 +52,10 @@ def toml_value(value: Any, given: Any = None, parameters: Mapping[str, float] | 
     if isinstance(value, tuple | list):
         sources = given if isinstance(given, list | tuple) and len(given) == len(value) else [None] * len(value)
         return f"[{', '.join(toml_value(*pair, parameters) for pair in zip(value, sources, strict=True))}]"
+    if isinstance(value, Source):
+        return toml_value(value.given(given if isinstance(given, _Copy) else None))
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{_key(key)} = {toml_value(entry)}' for key, entry in value.items())} }}"
     if isinstance(value, Side):
         return _side(value, given, parameters)
     if isinstance(value, Expression):

@@ -6,6 +6,7 @@ import numpy as np
 
 from vofgpu.backend.layout import BLOCK
 from vofgpu.case import Case
+from vofgpu.case.starts import first_shape
 from vofgpu.grid.geometry import Box
 from vofgpu.grid.tree import Tree
 from vofgpu.vof.setup.fractions import volume_fractions
@@ -38,7 +39,7 @@ def _fault_of_fluids(case: Case, side: float) -> str | None:
 
 def _fault_of_shape(case: Case, box: Box, tree: Tree) -> str | None:
     leaves = tree.subset(tree.span == 1)
-    phase = volume_fractions(box, leaves, case.interface.shape)
+    phase = volume_fractions(box, leaves, first_shape(case))
     is_mixed = (phase > 1e-6) & (phase < 1 - 1e-6)
     block, *within = np.nonzero(is_mixed)
     if not block.size:
@@ -58,10 +59,10 @@ def method_notices(case: Case, box: Box, tree: Tree | None) -> tuple[str, ...]:
     if "method" in case.interface.model_fields_set or not case.interface.filtered.advection.enabled:
         return ()
     enters = any(side.type == "inflow" and side.phase.constant != 0 for side in case.boundary.sides.values())
-    if case.interface.shape.constant is not None and not enters:
+    if first_shape(case).constant is not None and not enters:
         return ()
     fault = None if case.flow.prescribed else _fault_of_fluids(case, min(box.finest))
-    if not fault and tree and (tree.span == 1).any():
+    if not fault and not case.initial.earlier and tree and (tree.span == 1).any():
         fault = _fault_of_shape(case, box, tree)
     if not fault:
         return ()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from vofgpu.case import Expression
+from vofgpu.case.drawn.base import Shape
 from vofgpu.case.expression import PLACE
 from vofgpu.case.search import Boxes, Integers
 from vofgpu.case.shapes import find_other_sign, may_be_cut
@@ -60,7 +60,7 @@ class _Strips(NamedTuple):
         return np.bincount(self.owner, (self.end - self.start) * tails, count).astype(float)
 
 
-def _edge_exits(shape: Expression, origin: Floats, sides: Floats) -> tuple[Floats, Floats]:
+def _edge_exits(shape: Shape, origin: Floats, sides: Floats) -> tuple[Floats, Floats]:
     """The edges along the first of `sides`, [side, axis, box]: starts as [axis, edge, box], exits as [2, edge, box]."""
     starts = origin[:, None]
     for side in sides[1:]:
@@ -74,11 +74,11 @@ def _strips(exits: Floats) -> _Strips:
     return _Strips(owner, *ends)
 
 
-def _holds_both(shape: Expression, boxes: Boxes) -> Flags:
+def _holds_both(shape: Shape, boxes: Boxes) -> Flags:
     return find_other_sign(shape, boxes, shape.at(boxes.lower) > 0).any
 
 
-def _pierced(shape: Expression, origin: Floats, sides: Floats, strips: _Strips, is_crossed: Flags) -> Flags:
+def _pierced(shape: Shape, origin: Floats, sides: Floats, strips: _Strips, is_crossed: Flags) -> Flags:
     """Whether the interface meets a strip's floor or ceiling where `is_crossed`, [2, node, strip], denies it."""
     ceiling, strip = np.nonzero(~is_crossed.all(axis=1) & (strips.end - strips.start > 2 * MARGIN))
     part = strips.owner[strip]
@@ -101,7 +101,7 @@ class _Integral(NamedTuple):
     owner: Integers
 
 
-def _integrate(shape: Expression, origin: Floats, sides: Floats) -> _Integral:
+def _integrate(shape: Shape, origin: Floats, sides: Floats) -> _Integral:
     """Over cuboids whose `sides`, as [side, axis, cuboid], are the outer one, the inner one and the height."""
     outer = _strips(_edge_exits(shape, origin, sides)[1])
     sections = outer.nodes(origin, sides)
@@ -119,7 +119,7 @@ def _integrate(shape: Expression, origin: Floats, sides: Floats) -> _Integral:
     return _Integral(outer.mean(areas, count), roughness, pierced, points, owner)
 
 
-def _edge_points(shape: Expression, parts: Boxes) -> tuple[Floats, Flags]:
+def _edge_points(shape: Shape, parts: Boxes) -> tuple[Floats, Flags]:
     """As [axis, exit, part] in shares of the sides, two for each of the twelve edges; and which of them exist."""
     size = parts.upper - parts.lower
     frames = np.concatenate([np.roll(np.eye(3), -axis, 0)[..., None] * size for axis in range(3)], axis=2)
@@ -134,7 +134,7 @@ def _normals(points: Floats, exists: Flags) -> Floats:
     return np.linalg.eigh(np.einsum("aep,bep->pab", offsets, offsets))[1][:, :, 0].T
 
 
-def _hides_more(shape: Expression, origin: Floats, sides: Floats, slopes: Floats, low: Floats, high: Floats) -> Flags:
+def _hides_more(shape: Shape, origin: Floats, sides: Floats, slopes: Floats, low: Floats, high: Floats) -> Flags:
     """Whether there is interface outside the slab in which height + slopes . base runs from `low` to `high`."""
     clearance = CLEARANCE + (high - low) / 2 + abs(slopes).sum(axis=0) / (2 * COLUMNS)
     corners = np.indices((COLUMNS, COLUMNS)).reshape(2, -1) / COLUMNS
@@ -149,7 +149,7 @@ def _hides_more(shape: Expression, origin: Floats, sides: Floats, slopes: Floats
     return np.bincount(part, _holds_both(shape, boxes), low.size) > 0
 
 
-def _sheet_fractions(shape: Expression, parts: Boxes, points: Floats, exists: Flags) -> tuple[Floats, Floats]:
+def _sheet_fractions(shape: Shape, parts: Boxes, points: Floats, exists: Flags) -> tuple[Floats, Floats]:
     """For parts with these points on their edges."""
     size, normal = parts.upper - parts.lower, _normals(points, exists)
     order = np.argsort(abs(normal), axis=0)
@@ -167,7 +167,7 @@ def _sheet_fractions(shape: Expression, parts: Boxes, points: Floats, exists: Fl
     return fractions, np.maximum(hidden, ROUGH_DOUBT * (roughness > SMOOTH))
 
 
-def cuboid_fractions(shape: Expression, parts: Boxes) -> tuple[Floats, Floats]:
+def cuboid_fractions(shape: Shape, parts: Boxes) -> tuple[Floats, Floats]:
     """The best that each part's edges and heights tell, and by how much that may be wrong."""
     parts = parts._replace(lower=parts.at(INSET), upper=parts.at(1 - INSET))
     fractions, doubt = (shape.at(parts.lower) > 0).astype(float), np.zeros(parts.owner.size)

@@ -9,13 +9,14 @@ a rectangle or a cuboid. Any other is halved until it is such a one, or pure, or
 import numpy as np
 
 from vofgpu.backend.layout import BLOCK
-from vofgpu.case import Expression
+from vofgpu.case.drawn.base import Drawn, Shape
 from vofgpu.case.expression import PLACE
 from vofgpu.case.search import Boxes
 from vofgpu.case.shapes import HALVINGS, CutCells, cut_cells
 from vofgpu.grid.geometry import Box, Floats
 from vofgpu.grid.tree import Tree
 from vofgpu.vof.setup.cuboids import cuboid_fractions
+from vofgpu.vof.setup.drawn import drawn_cut_cells, drawn_fractions
 from vofgpu.vof.setup.rectangles import rectangle_fractions
 from vofgpu.vof.setup.segments import INSET
 
@@ -31,7 +32,7 @@ def _volumes(box: Box, parts: Boxes) -> Floats:
     return (parts.upper - parts.lower).prod(axis=0) * box.radius(parts.at(0.5)[0])
 
 
-def _divided_fractions(box: Box, shape: Expression, cells: Boxes) -> Floats:
+def _divided_fractions(box: Box, shape: Shape, cells: Boxes) -> Floats:
     dimension, count, whole = len(cells.names), cells.owner.size, _volumes(box, cells)
     parts, settled = cells._replace(owner=np.arange(count)), np.zeros(count)
     for _ in range(FIRST_HALVINGS[dimension]):
@@ -48,7 +49,7 @@ def _divided_fractions(box: Box, shape: Expression, cells: Boxes) -> Floats:
     return best
 
 
-def _cut_fractions(box: Box, shape: Expression, cells: Boxes) -> Floats:
+def _cut_fractions(box: Box, shape: Shape, cells: Boxes) -> Floats:
     if len(cells.names) == 2 or not cells.owner.size:
         return _divided_fractions(box, shape, cells)
     unused = [axis for axis, name in enumerate(PLACE) if not shape.uses(name)]
@@ -68,13 +69,17 @@ def _position(box: Box, tree: Tree, block: np.ndarray, place: np.ndarray) -> Flo
     return np.array(box.lower)[:, None] + np.array(box.finest)[:, None] * cells
 
 
-def cells_cut_by(shape: Expression, box: Box, tree: Tree, inset: float = 0.0) -> CutCells:
+def cells_cut_by(shape: Shape, box: Box, tree: Tree, inset: float = 0.0) -> CutCells:
     """The cells that hold some of the interface, or with no `inset` also those that it only touches."""
+    if isinstance(shape, Drawn):
+        return drawn_cut_cells(shape, box, tree, lambda *at: _position(box, tree, *at))
     names, halvings = PLACE[: len(box.lower)], HALVINGS + int(tree.span.max()).bit_length() - 1
     return cut_cells(shape, names, lambda *at: _position(box, tree, *at), len(tree), BLOCK, inset, halvings)
 
 
-def _block_fractions(box: Box, tree: Tree, shape: Expression) -> Floats:
+def _block_fractions(box: Box, tree: Tree, shape: Shape) -> Floats:
+    if isinstance(shape, Drawn):
+        return drawn_fractions(box, tree, shape)
     middles = [np.arange(BLOCK) + 0.5] * len(box.lower)
     fractions = (shape.at(box.points(tree, *middles)) > 0).astype(float)
     block, index, boxes, _ = cells_cut_by(shape, box, tree, INSET)
@@ -84,12 +89,13 @@ def _block_fractions(box: Box, tree: Tree, shape: Expression) -> Floats:
     return fractions
 
 
-def volume_fractions(box: Box, tree: Tree, shape: Expression, earlier: tuple[Tree, Floats] | None = None) -> Floats:
+def volume_fractions(box: Box, tree: Tree, shape: Shape, earlier: tuple[Tree, Floats] | None = None) -> Floats:
     """As [block, (z,) y, x]. Blocks that an `earlier` tree has too keep the fractions found for it."""
     dimension = len(box.lower)
-    if earlier:
+    if earlier and len(earlier[0]):
         same = earlier[0].covering(tree)
-        fractions, new = earlier[1][same], np.flatnonzero(earlier[0].depth[same] != tree.depth)
+        differs = (earlier[0].depth[same] != tree.depth) | (earlier[0].place[:, same] != tree.place).any(axis=0)
+        fractions, new = earlier[1][same], np.flatnonzero(differs)
     else:
         fractions, new = np.empty((len(tree), *[BLOCK] * dimension)), np.arange(len(tree))
     blocks = BATCH // BLOCK**dimension

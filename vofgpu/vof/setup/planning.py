@@ -6,13 +6,17 @@ from functools import lru_cache
 import numpy as np
 
 from vofgpu.backend.layout import BLOCK
-from vofgpu.case import Case, Expression
+from vofgpu.case import Case
+from vofgpu.case.drawn.base import Shape
 from vofgpu.case.expression import PLACE
+from vofgpu.case.starts import first_shape
 from vofgpu.case.vof_settings import DEEPEST_LEVEL
+from vofgpu.earlier import open_earlier
 from vofgpu.errors import InputError
+from vofgpu.grid.boxes import box_of
 from vofgpu.grid.geometry import Box
 from vofgpu.grid.marking import Boxes, blocks_touching
-from vofgpu.grid.tree import Forest, Tree, lattice, place_bits
+from vofgpu.grid.tree import Tree, lattice, place_bits
 from vofgpu.solver import Estimate
 from vofgpu.vof.control.limits import Motion, StepLimits
 from vofgpu.vof.setup.advice import method_notices
@@ -31,18 +35,6 @@ COUNTED_CELLS = 2**23
 FLUX_TOLERANCE = 1e-3
 
 
-def box_of(case: Case) -> Box:
-    mesh = case.mesh
-    base = next(level for level in range(BLOCK) if all((count << level) % BLOCK == 0 for count in mesh.roots))
-    # Roots that already fill many blocks are merged, since multigrid wants few at depth 0.
-    blocks = [(count << base) // BLOCK for count in mesh.roots]
-    while all(count % 2 == 0 for count in blocks):
-        blocks, base = [count // 2 for count in blocks], base - 1
-    forest = Forest(tuple(blocks), case.boundary.periodic, max(mesh.max_level - base, 0))
-    domain = case.domain
-    return Box(domain.lower, domain.upper, forest, base, max(mesh.min_level - base, 0), domain.axisymmetric)
-
-
 def stencil_reach(case: Case) -> float:
     """How many cells of the finest level must lie on either side of the interface."""
     if case.interface.method == "geometric":
@@ -51,7 +43,7 @@ def stencil_reach(case: Case) -> float:
     return 4.0 + 2.0 * (gradient.factor**0.5 if gradient.enabled else 0.0)
 
 
-def _interface_boxes(box: Box, tree: Tree, shape: Expression) -> Boxes:
+def _interface_boxes(box: Box, tree: Tree, shape: Shape) -> Boxes:
     """Each block's bounding box of the cells that the interface touches."""
     cut = cells_cut_by(shape, box, tree)
     lower, upper = np.full(tree.place.shape, np.inf), np.full(tree.place.shape, -np.inf)
@@ -61,7 +53,7 @@ def _interface_boxes(box: Box, tree: Tree, shape: Expression) -> Boxes:
 
 
 @lru_cache(maxsize=DEEPEST_LEVEL + 1)
-def _tree_around(box: Box, shape: Expression, margin: float, depth: int) -> Tree:
+def _tree_around(box: Box, shape: Shape, margin: float, depth: int) -> Tree:
     """The tree that follows the interface down to `depth`."""
     if depth <= box.min_depth:
         return box.forest.uniform(box.min_depth)
@@ -75,9 +67,10 @@ def _tree_around(box: Box, shape: Expression, margin: float, depth: int) -> Tree
 
 def first_tree(case: Case, depth: int | None = None) -> Tree:
     """A tree with the initial interface, and a margin around it, on the finest level or at `depth`."""
+    open_earlier(case)
     box = box_of(case)
     depth = box.forest.max_depth if depth is None else depth
-    return _tree_around(box, case.interface.shape, stencil_reach(case) + TRAVEL, depth)
+    return _tree_around(box, first_shape(case), stencil_reach(case) + TRAVEL, depth)
 
 
 def _crossed_blocks(case: Case, box: Box) -> int:
@@ -86,7 +79,7 @@ def _crossed_blocks(case: Case, box: Box) -> int:
     if root_cells > COUNTED_CELLS:
         return 0
     depth = int(math.log(COUNTED_CELLS / root_cells, 2**dimension))
-    crossed = np.unique(cells_cut_by(case.interface.shape, box, box.forest.uniform(depth)).block).size
+    crossed = np.unique(cells_cut_by(first_shape(case), box, box.forest.uniform(depth)).block).size
     return crossed << (dimension - 1) * (box.min_depth - depth)
 
 
@@ -113,7 +106,7 @@ def _speck_notices(case: Case, box: Box) -> tuple[str, ...]:
     tree = tree.subset(tree.span == 1)
     if not len(tree):
         return ()
-    cut = cells_cut_by(case.interface.shape, box, tree, INSET)
+    cut = cells_cut_by(first_shape(case), box, tree, INSET)
     around = lattice((5,) * box.layout.dimension) - 2
     strides = 1 << place_bits(box.layout.dimension) * np.arange(box.layout.dimension)
     keys = strides @ (BLOCK * tree.place[:, cut.block] + cut.place)
@@ -158,11 +151,17 @@ def _refuse_deep_tree(case: Case, box: Box) -> None:
 
 def estimate(case: Case) -> Estimate:
     _refuse_net_inflow(case)
-    box = box_of(case)
+    box, earlier = box_of(case), open_earlier(case)
     _refuse_deep_tree(case, box)
     cells, notices = _first_blocks(case, box) * box.layout.block_cells, _level_notices(case, box)
-    if cells <= COUNTED_CELLS:
+    if cells <= COUNTED_CELLS and not earlier:
         notices += _speck_notices(case, box)
     notices += method_notices(case, box, first_tree(case) if cells <= COUNTED_CELLS else None)
-    limits = StepLimits(case, box).at(0.0, Motion.initial(case, box))
+    motion = Motion.initial(case, box)
+    if earlier and not case.flow.prescribed:
+        rate = earlier.max_speed / min(box.finest)
+        motion = Motion(rate, rate, 0.0)
+    if earlier and earlier.swirls and box.layout.dimension == 2:
+        notices += ('initial.from: the swirl of that run is dropped; solver = "ale", or three dimensions, keeps it.',)
+    limits = StepLimits(case, box).at(0.0, motion)
     return Estimate(cells, BASE_BYTES + cells * BYTES_PER_CELL[box.layout.dimension], limits, notices)

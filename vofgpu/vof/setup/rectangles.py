@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vofgpu.case import Expression
+from vofgpu.case.drawn.base import Shape
 from vofgpu.case.search import Boxes
 from vofgpu.case.shapes import find_other_sign, may_be_cut
 from vofgpu.grid.geometry import Box, Floats
@@ -50,7 +50,7 @@ def _crossing(values: Values, start: Sequence[Floats], end: Sequence[Floats]) ->
 
 
 def _hides_more(
-    shape: Expression, names: Sequence[str], strips: _Parts, ends: Floats, at_bottom: Flags, heights: Floats
+    shape: Shape, names: Sequence[str], strips: _Parts, ends: Floats, at_bottom: Flags, heights: Floats
 ) -> Flags:
     """Whether a strip holds more of the interface than its heights show, below or above them."""
     left, right = ends + CLEARANCE * (ends[::-1] - ends)
@@ -63,7 +63,7 @@ def _hides_more(
     return np.bincount(strip, found.any, left.size) > 0
 
 
-def _arc_fractions(shape: Expression, names: Sequence[str], parts: _Parts, taper: Floats) -> tuple[Floats, Flags]:
+def _arc_fractions(shape: Shape, names: Sequence[str], parts: _Parts, taper: Floats) -> tuple[Floats, Flags]:
     """The fractions of parts whose corners differ, and which of them are doubtful."""
 
     def values(points: Floats) -> Floats:
@@ -85,7 +85,7 @@ def _arc_fractions(shape: Expression, names: Sequence[str], parts: _Parts, taper
     return fractions, np.bincount(owner, doubtful, taper.size) > 0
 
 
-def rectangle_fractions(box: Box, shape: Expression, parts: Boxes) -> tuple[Floats, Flags]:
+def rectangle_fractions(box: Box, shape: Shape, parts: Boxes) -> tuple[Floats, Flags]:
     """The best that each part's corners and heights tell, and whether it may be wrong."""
     inner = parts._replace(lower=parts.at(INSET), upper=parts.at(1 - INSET))
     corners = inner.corner_values(shape)

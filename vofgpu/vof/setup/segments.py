@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vofgpu.case import Expression
+from vofgpu.case.drawn.base import Shape
 from vofgpu.case.expression import PLACE
 from vofgpu.case.search import Boxes
 from vofgpu.case.shapes import find_other_sign
@@ -61,7 +61,7 @@ class Changes(NamedTuple):
         return np.where(self.starts_inside, 1 - between, between)
 
 
-def changes_along(shape: Expression, origin: Floats, span: Floats) -> Changes:
+def changes_along(shape: Shape, origin: Floats, span: Floats) -> Changes:
     """For segments that run up an axis. One whose ends agree is searched for a film or a bulge between them."""
     end = origin + span
     at_start, at_end = shape.at(origin), shape.at(end)

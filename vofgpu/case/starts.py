@@ -1,0 +1,24 @@
+"""Where a case's first interface comes from: a formula, a file, or an earlier run."""
+
+from vofgpu.case.drawn.base import Drawn, Shape
+from vofgpu.case.schema import Case
+from vofgpu.case.sources import ShapeFile, shape_in_box
+
+
+def first_shape(case: Case) -> Shape:
+    """Positive in fluid 1 at t = 0."""
+    if (earlier := case.initial.earlier) is not None:
+        assert earlier.opened is not None, "vofgpu.earlier.open_earlier comes first"
+        return earlier.opened.shape
+    assert case.interface.shape is not None
+    return shape_in_box("interface.shape", case.interface.shape, case.domain.lower, case.domain.upper)
+
+
+def start_notices(case: Case) -> list[str]:
+    """What reading a file or an earlier run has found that the user should hear."""
+    shape, file = first_shape(case), case.interface.shape
+    if not isinstance(shape, Drawn):
+        return []
+    if case.initial.earlier or not isinstance(file, ShapeFile):
+        return list(shape.notices)
+    return [f"interface.shape: {file.path}: {notice}." for notice in shape.notices]

@@ -1,0 +1,91 @@
+"""The first phase on a grid, and the volume that it owes to an earlier run."""
+
+import numpy as np
+
+from vofgpu.case import Case
+from vofgpu.case.starts import first_shape
+from vofgpu.earlier import open_earlier
+from vofgpu.earlier.phases import EarlierPhase
+from vofgpu.grid.geometry import Floats
+from vofgpu.grid.grid import Grid
+from vofgpu.grid.tree import Tree
+from vofgpu.vof.interface.base import Interface
+from vofgpu.vof.setup.fractions import volume_fractions
+
+# Shares of the volume: a difference that is rounding, and one that the user hears of.
+ROUNDING, NOTABLE = 1e-14, 1e-9
+# A round can move the interface by a quarter of a cell.
+MOST_ROUNDS = 8
+# The mean of phase (1 - phase) across a sharp interface, in cells; and in old cells, the longest even move.
+ROOM_IN_CUT_CELL, LONGEST_SHIFT = 1 / 6, 0.25
+
+
+class FirstPhase:
+    def __init__(self, grid: Grid, case: Case, interface: Interface) -> None:
+        self._grid, self._interface, self._earlier = grid, interface, open_earlier(case)
+        self._shape = first_shape(case)
+        self._sampled: tuple[Tree, Floats] | None = None
+
+    def sample(self) -> None:
+        """On the grid's present tree."""
+        grid = self._grid
+        self._sampled = grid.tree, volume_fractions(grid.box, grid.tree, self._shape, self._sampled)
+        grid.upload(self._interface.phase, self._sampled[1])
+        self._interface.fill_ghosts()
+
+    def finish(self) -> tuple[str, ...]:
+        """Once the band is known, give the phase the method's profile and the earlier volume. Returns notices."""
+        shape, wanted = self._shape, self._earlier.volume if self._earlier else None
+        is_copy = isinstance(shape, EarlierPhase) and shape.is_copied_to(self._grid.box)
+        first = self._volumes()[0] if wanted else 0.0
+        if wanted and isinstance(shape, EarlierPhase) and not is_copy:
+            self._shift(shape, wanted)
+        if not (is_copy and isinstance(shape, EarlierPhase) and not shape.run.is_sharp):
+            self._interface.smooth_initial()
+        if not wanted:
+            return ()
+        change, left = first / wanted - 1, self._restore(wanted) / wanted - 1
+        ending = f"{left:+.2g} remains" if abs(left) > NOTABLE else "this is put back along the interface"
+        notice = f"initial.from: the new grid changed the volume of fluid 1 by a share of {change:+.2g}; {ending}."
+        return (notice,) if abs(change) > NOTABLE else ()
+
+    def _volumes(self) -> Floats:
+        """The integrals of phase and of phase (1 - phase)."""
+        grid, box, sums = self._grid, self._grid.box, np.zeros(2)
+        for blocks in grid.batches():
+            phase = grid.download(self._interface.phase, blocks=blocks)
+            sizes = box.revolution * np.outer(grid.tree.span[blocks], box.finest).prod(axis=1)
+            held = phase * box.radius(grid.points(blocks=blocks)[0])
+            sums += [sizes @ part.reshape(sizes.size, -1).sum(axis=1) for part in (held, held * (1 - phase))]
+        return grid.ranks.sum(sums)
+
+    def _shift(self, shape: EarlierPhase, wanted: float) -> None:
+        """Move the interface evenly, which unlike `_restore` leaves it as smooth as it was."""
+        assert self._sampled is not None
+        grid, field, phase, (volume, room) = self._grid, self._interface.phase, self._sampled[1], self._volumes()
+        if abs(wanted - volume) <= NOTABLE * wanted or room == 0:
+            return
+        cells = ROOM_IN_CUT_CELL * (wanted - volume) / room * min(grid.box.finest) / min(shape.run.box.finest)
+        moved = shape.fractions(grid.box, grid.tree, float(np.clip(2 * cells, -LONGEST_SHIFT, LONGEST_SHIFT)))
+        grid.upload(field, moved)
+        gain = self._volumes()[0] - volume
+        share = np.clip((wanted - volume) / gain, 0, 1) if gain else 0.0
+        grid.upload(field, lambda blocks: phase[blocks] + share * (moved[blocks] - phase[blocks]))
+        self._interface.fill_ghosts()
+
+    def _restore(self, wanted: float) -> float:
+        """What is missing goes to the mixed cells, each by its phase (1 - phase). Returns the volume."""
+        grid, field = self._grid, self._interface.phase
+        volume, room = self._volumes()
+
+        def mended(blocks: slice) -> Floats:
+            phase = grid.download(field, blocks=blocks)
+            return phase + np.clip((wanted - volume) / room, -1, 1) * phase * (1 - phase)
+
+        for _ in range(MOST_ROUNDS):
+            if abs(wanted - volume) <= ROUNDING * wanted or room == 0:
+                break
+            grid.upload(field, mended)
+            volume, room = self._volumes()
+        self._interface.fill_ghosts()
+        return float(volume)
