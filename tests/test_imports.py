@@ -14,6 +14,7 @@ LAYERS = [
     {"sweep", "validation"},
     {"controller"},
     {"vof", "ale"},
+    {"earlier"},
     {"grid", "mesh"},
     {"backend"},
     {"io"},

@@ -22,6 +22,8 @@ BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 DERIVED = ("mesh.roots", "mesh.min_level", "mesh.max_level")
 # What these take is decided by validators that the annotation does not show.
 IN_WORDS = {
+    "interface.shape": "formula, or [a file](starting.md)",
+    "initial.from": "[a path](starting.md)",
     "initial.velocity": "2 or 3 × formula",
     "boundary.left.velocity": "2 or 3 × formula",
     "output.height_probes": "list of number; in 3D, of 2 × number",

@@ -167,6 +167,8 @@ def test_a_hollow_cuboid_fills_each_cell_by_its_overlap():
         (".1,.1\n.2,.2", 2, "fewer than three"),
         (".1,.1\n.2,.2\n.3,.3", 2, "in one line"),
         ("0.1,O.1\n" + rows(EGG), 2, "line 1 is not a point"),
+        ("x,y\n,0.1\n" + rows(EGG), 2, "line 2 is not a point"),
+        (rows(EGG) + "#DIV/0!,0.3", 2, "line 41 is not a point"),
         (rows(EGG) + "0.3,inf", 2, "line 41 is not a point"),
         (rows(EGG).replace(".", ","), 2, "decimal commas"),
         ("x,y\n" + rows(EGG).replace(".", ","), 2, "line 2 is not a point"),
@@ -180,7 +182,7 @@ def test_a_hollow_cuboid_fills_each_cell_by_its_overlap():
         (binary_stl(np.concatenate([cuboid(0.25, 0.5), cuboid(0.375, 0.625)])), 3, r"crosses itself at \("),
         (binary_stl(RING + 5), 3, "outside the box"),
     ],
-    ids=range(21),
+    ids=range(23),
 )
 def test_a_faulty_file_gets_a_message_that_says_what_and_where(content, dimension, message):
     with pytest.raises(InputError, match=message):

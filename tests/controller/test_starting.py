@@ -79,7 +79,8 @@ def test_a_circle_on_a_finer_grid_has_the_curvature_of_a_circle():
 
 
 def test_a_film_a_speck_and_a_drop_across_a_periodic_side_survive_refinement():
-    shape = "max(0.012 - abs(y - 1.3 - 0.1*sin(2*pi*x)), 0.025 - hypot(x - 0.4, y - 0.8), 0.2 - hypot(0.5 - abs(x - 0.5), y - 0.4))"
+    film, speck = "0.012 - abs(y - 1.3 - 0.1*sin(2*pi*x))", "0.025 - hypot(x - 0.4, y - 0.8)"
+    shape = f"max({film}, {speck}, 0.2 - hypot(0.5 - abs(x - 0.5), y - 0.4))"
     parts = {"interface.shape": shape, "boundary.left": "periodic", "boundary.right": "periodic", "time.end": 1e-9}
     run(bubble(parts, SHARP), "old")
     finer = bubble(parts, SHARP, {"initial.from": "old", "mesh.max_level": 7, "mesh.min_level": 7})

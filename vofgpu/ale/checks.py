@@ -32,7 +32,7 @@ def _check_has_area(problem: Problem) -> None:
         return
     phase = int(problem.shape(*problem.box.mean(axis=0)) > 0)
     # A constant shape asks for one fluid on purpose.
-    if problem.case.interface.shape.constant is None:
+    if problem.first_shape.constant is None and not problem.earlier:
         where = "everywhere" if phase else "nowhere"
         raise InputError(
             f"interface.shape: positive {where} in the box, so fluid {1 - phase} has no area; "

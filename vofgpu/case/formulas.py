@@ -12,6 +12,7 @@ from vofgpu.case.schema import Case
 from vofgpu.case.search import OFF_CENTRE, Floats, Test, find
 from vofgpu.case.shapes import may_be_inside, may_be_outside
 from vofgpu.case.side_notices import side_notices
+from vofgpu.case.starts import first_shape, start_notices
 from vofgpu.errors import InputError
 
 # A value may leave its range by this share of it, as sin² + cos² does.
@@ -49,7 +50,8 @@ class _Use(NamedTuple):
 
 def _uses(case: Case) -> Iterator[_Use]:
     inside, flow = inside_of(case), case.flow
-    yield _Use("interface.shape", case.interface.shape, inside, only_at_start=True)
+    if isinstance(case.interface.shape, Expression):
+        yield _Use("interface.shape", case.interface.shape, inside, only_at_start=True)
     yield from (_Use("initial.velocity", part, inside, only_at_start=True) for part in case.initial.velocity)
     yield from (_Use("domain.gravity", part, inside) for part in case.domain.gravity)
     yield from (_Use("flow.velocity", part, inside) for part in flow.velocity or ())
@@ -106,7 +108,9 @@ def formula_notices(case: Case) -> Iterator[str]:
 
 
 def _shape_notices(case: Case) -> Iterator[str]:
-    shape = case.interface.shape
+    if not isinstance(shape := first_shape(case), Expression):
+        yield from start_notices(case)
+        return
     tests: dict[str, Test] = {
         "nowhere": lambda bounds, _: may_be_inside(bounds),
         "everywhere": lambda bounds, _: may_be_outside(bounds),

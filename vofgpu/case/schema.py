@@ -39,7 +39,7 @@ class Case(Table):
     domain: Domain = setting(..., "The box")
     fluid0: Fluid | None = setting(None, "The fluid at phase = 0")
     fluid1: Fluid | None = setting(None, "The fluid at phase = 1")
-    interface: Interface = setting(..., "")
+    interface: Interface = setting({}, "")
     initial: Initial = setting({}, "")
     boundary: Boundary = setting(..., 'Each side is "no-slip", "slip", "periodic", "outflow", "axis" or a table')
     time: Time = setting(..., "")
@@ -128,6 +128,14 @@ class Case(Table):
             case = read(given)
         case._given = given
         return case
+
+    @model_validator(mode="after")
+    def _has_a_start(self) -> Self:
+        if self.interface.shape is None and self.initial.earlier is None:
+            raise KeyedError(
+                "interface.shape", "missing; add it (fluid 1 starts where it is positive), or initial.from"
+            )
+        return self
 
     @model_validator(mode="after")
     def _has_fluids(self) -> Self:

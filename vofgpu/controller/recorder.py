@@ -18,6 +18,7 @@ from vofgpu.io import folder
 from vofgpu.io.background import BackgroundWriter
 from vofgpu.io.blocks import copied
 from vofgpu.io.checkpoint import Checkpoint, write_checkpoint
+from vofgpu.io.copies import keep_copies, remove_copies
 from vofgpu.io.file_series import Entry, FileSeries
 from vofgpu.io.files import FORMAT_VERSIONS, Log, write_whole
 from vofgpu.io.lethe_tables import lethe_tables
@@ -52,7 +53,9 @@ class Recorder:
     def begin(self) -> None:
         """Write the start of a new run, or put the folder back as it was at the checkpoint."""
         heading = f"{folder.CASE_HEADING} (version {__version__}). Running this file repeats the run.\n"
-        self._case_text = case_text(self._case)
+        self._case_text = case_text(self._case, copies=True)
+        keep_copies(self._case, self._path)
+        remove_copies(self._path / folder.CASE, self._case)
         write_whole(self._path / folder.CASE, (heading + self._case_text).encode())
         self.write_summary("running")
         headers = {

@@ -20,6 +20,7 @@ from vofgpu.controller.simulation import Clock, Notify, Simulation, log_notice, 
 from vofgpu.errors import InputError, RunError
 from vofgpu.io import folder
 from vofgpu.io.blocks import in_pieces
+from vofgpu.io.copies import refuse_own_folder, with_copies
 from vofgpu.io.files import WriteError
 from vofgpu.io.lethe_tables import lethe_tables
 from vofgpu.io.lock import FolderLock
@@ -50,11 +51,17 @@ def run(
     if resume and overwrite:
         raise InputError("--resume continues a run and --overwrite replaces it; give one of them")
     options = make_options(device, threads, notify)
-    plan = make_plan(load_case(case))
+    case = load_case(case)
+    if resume and (resumed_folder := Path(output) if output else folder.newest_default(case)):
+        case = with_copies(case, resumed_folder / folder.CASE)
+    if output is not None:
+        refuse_own_folder(case, Path(output))
+    plan = make_plan(case)
     with ExitStack() as stack:
         stop = stack.enter_context(StopRequest())
         path, lock = _claim(plan.case, output, reuse=resume or overwrite)
         stack.callback(lock.release)
+        refuse_own_folder(case, path)
         if not lock.enforced:
             notify(f"The file system of {path} has no locks: take care that no other run writes there.")
         resumed = find_checkpoint(path, plan, notify) if resume else None

@@ -53,7 +53,7 @@ class EarlierPhase(Drawn):
         run, values = self.run, np.empty(points.shape[1])
         cells = np.minimum(self._old_cells(points).astype(np.int64), run.counts[:, None] - 1)
         is_near = self.may_cut(points, points)
-        for chosen in groups(2 * morton(cells // BLOCK).astype(np.uint64) + is_near):
+        for chosen in groups(morton(cells // BLOCK) ^ -is_near.astype(np.int64)):
             if is_near[chosen[0]]:
                 values[chosen] = self._levels(points[:, chosen])
             else:

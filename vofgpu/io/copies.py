@@ -55,15 +55,12 @@ def remove_copies(case_file: Path, successor: Case | None = None) -> None:
                 (folder / COPIES).rmdir()
 
 
-def lost_sources(case: Case) -> list[str]:
-    return [key for key, source in sources_of(case).items() if source.read_digest() is None]
-
-
 def with_copies(case: Case, case_file: Path) -> Case:
-    """The case with the copies that were kept for `case_file` in place of the files that are gone."""
-    lost, own = lost_sources(case), sources_of(case)
-    kept = _sources_in(case_file) if lost else {}
-    changes = {key: own[key].given(str(kept[key].path)) for key in lost if key in kept}
+    """The case with the copies that were kept for `case_file`, in place of files that are the same or gone."""
+    own = sources_of(case)
+    kept = {key: one for key, one in _sources_in(case_file).items() if key in own and one.read_digest()} if own else {}
+    same = [key for key in kept if own[key].read_digest() in (None, kept[key].digest)]
+    changes = {key: own[key].given(str(kept[key].path)) for key in same}
     if not changes:
         return case
     # Not through `load_case`, to which another path is other physics, without the case's reference points.

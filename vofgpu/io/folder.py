@@ -104,8 +104,7 @@ def claim(folder: Path, reuse: bool, tables: Iterable[str] = ()) -> FolderLock:
 def claim_default(case: Case, reuse: bool, tables: Iterable[str] = ()) -> tuple[Path, FolderLock]:
     """With `reuse` the case's newest folder, if it has one; else its first free one."""
     first, stem = _default_names(case)
-    if reuse and (runs := _earlier_runs(case, first, stem)):
-        newest = max(runs, key=_started)
+    if reuse and (newest := newest_default(case)):
         return newest, claim(newest, reuse, tables)
     candidates = _candidates(first, stem)
     while True:
@@ -113,6 +112,10 @@ def claim_default(case: Case, reuse: bool, tables: Iterable[str] = ()) -> tuple[
         if not (holds_run(folder) or os.path.isfile(folder) or _foreign_file(folder, tables)):
             with suppress(FolderInUseError):
                 return folder, claim(folder, reuse, tables)
+
+
+def newest_default(case: Case) -> Path | None:
+    return max(_earlier_runs(case, *_default_names(case)), key=_started, default=None)
 
 
 def _earlier_runs(case: Case, first: Path, stem: Path) -> list[Path]:

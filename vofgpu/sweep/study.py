@@ -16,6 +16,7 @@ from vofgpu.controller.signals import StopRequest
 from vofgpu.controller.simulation import Notify
 from vofgpu.errors import InputError
 from vofgpu.io import folder as run_folder
+from vofgpu.io.copies import keep_copies, refuse_own_folder, remove_copies, with_copies
 from vofgpu.io.files import write_whole, writing
 from vofgpu.io.lock import FolderLock
 from vofgpu.io.result import Result
@@ -68,13 +69,17 @@ def run_sweep(
     with ExitStack() as stack:
         stop = stack.enter_context(StopRequest())
         stack.callback(FolderLock(study.folder).release)
+        for name, case in study.cases.items():
+            refuse_own_folder(case, study.folder / name)
+            study.cases[name] = with_copies(case, Path(study.job(name).case)) if resume else case
         _prepare_folder(study, resume, overwrite)
         for notice in study.notices:
             notify(notice)
         rows = {run.name: _row(study, run, _outcome_so_far(study, run.name)) for run in study.runs}
         jobs = {study.job(run.name): run for run in study.runs if rows[run.name]["status"] == "pending"}
         for job, run in jobs.items():
-            write_whole(Path(job.case), case_text(study.cases[run.name]).encode())
+            keep_copies(study.cases[run.name], Path(job.case).parent)
+            write_whole(Path(job.case), case_text(study.cases[run.name], copies=True).encode())
         for name, outcome in study.refused.items():
             notify(f"{name} failed: {outcome.message}")
         report(f"{len(jobs)} of {len(rows)} runs to do, in {study.folder}")
@@ -161,6 +166,7 @@ def _remove_run(study: Study, name: str) -> None:
             with ExitStack() as stack:
                 stack.callback(run_folder.claim(folder, reuse=True).release)
                 run_folder.clear(folder)
+                remove_copies(folder / run_folder.CASE)
                 (folder / run_folder.CASE).unlink(missing_ok=True)
         case.unlink(missing_ok=True)
         log.unlink(missing_ok=True)

@@ -59,7 +59,7 @@ def _is_free_wave(case: Case) -> bool:
     left, right = case.boundary.left, case.boundary.right
     return (
         case.domain.dimension == 2
-        and not case.flow.prescribed
+        and not (case.flow.prescribed or case.initial.earlier)
         and case.ale.start == "given"
         and all(formula.constant == 0 for formula in zeros)
         and gravity[1].constant is not None

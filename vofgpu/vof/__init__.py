@@ -18,4 +18,7 @@ def create(case: Case, options: Options, state: State | None = None) -> Solver:
         consistency.trial(backend, case.domain.dimension)
 
     needed_bytes = len(first_tree(case)) * BLOCK**case.domain.dimension * BYTES_PER_CELL[case.domain.dimension]
-    return VofSolver(case, open_backend(options, trial, needed_bytes, case.domain.dimension), state)
+    solver = VofSolver(case, open_backend(options, trial, needed_bytes, case.domain.dimension), state)
+    for notice in solver.notices:
+        options.notify(notice)
+    return solver

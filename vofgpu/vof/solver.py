@@ -31,7 +31,7 @@ from vofgpu.vof.measures.corrections import Corrections
 from vofgpu.vof.measures.diagnostics import Diagnostics
 from vofgpu.vof.measures.stopwatch import Stopwatch
 from vofgpu.vof.measures.written import WrittenPhase
-from vofgpu.vof.setup.fractions import volume_fractions
+from vofgpu.vof.setup.phase import FirstPhase
 from vofgpu.vof.setup.planning import box_of, first_tree
 
 # Split advection stays within [0, 1] up to this Courant number. A step that outruns it is taken again, aiming lower.
@@ -45,6 +45,8 @@ VOLUME_BUDGET = 0.07
 
 
 class VofSolver:
+    notices: tuple[str, ...] = ()
+
     def __init__(self, case: Case, backend: Backend, state: State | None = None) -> None:
         self.case, self.backend, box = case, backend, box_of(case)
         tree = first_tree(case) if state is None else saved_tree(box.forest, state)
@@ -168,15 +170,13 @@ class VofSolver:
         passes = case.mesh.adapt.initial_passes
         passes = grid.box.forest.max_depth - grid.box.min_depth if passes is None else passes
         by_velocity = "velocity" in case.mesh.adapt.variables
-        sampled = None
+        first = FirstPhase(grid, case, self.phase)
         while True:
-            sampled = grid.tree, volume_fractions(grid.box, grid.tree, case.interface.shape, sampled)
-            grid.upload(self.phase.phase, sampled[1])
-            self.phase.fill_ghosts()
+            first.sample()
             tree, needed = self._adaptation.survey(use_indicator=False)
             if tree is grid.tree:
                 grid.set_band(needed)
-                self.phase.smooth_initial()
+                self.notices = first.finish()
                 self._restore_fields()
                 if passes == 0:
                     break

@@ -1,7 +1,6 @@
 """From a file's bytes to a shape in a box."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from vofgpu.case.decoding import decode_data
 from vofgpu.case.drawn.base import Floats, place_text
@@ -30,7 +29,7 @@ def _span(points: Floats) -> str:
     return f"from {place_text(points.min(axis=0))} to {place_text(points.max(axis=0))}"
 
 
-def read_shape(content: bytes, box: Floats, scale: float = 1.0, offset: ArrayLike = 0.0) -> Faceted:
+def read_shape(content: bytes, box: Floats, scale: float = 1.0, offset: tuple[float, ...] | float = 0.0) -> Faceted:
     """Raises InputError, with a cause that follows the file's name."""
     if not content.strip():
         raise InputError("the file is empty")

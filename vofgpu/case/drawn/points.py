@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
@@ -17,7 +18,8 @@ _COORDINATES = (("x", "y"), ("r", "z"), ("r", "y"), ("x", "z"), ("points:0", "po
 _LOOP_NAMES = ("line", "loop")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
 _DECIMAL_COMMAS = re.compile(r"(?=.*\d,\d)[-+\deE]+(,[-+\deE]+)?( +[-+\deE]+(,[-+\deE]+)?)+")
-_REMARK = re.compile(r"#|%|//")
+# A spreadsheet's #DIV/0! or #N/A is no remark, and a number with a per cent sign is no coordinate.
+_REMARK = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV\b)|(?<![\d.])%|//|```")
 
 
 class PointTable(NamedTuple):
@@ -94,7 +96,7 @@ def _unnamed_columns(rows: list[tuple[int, list[str]]]) -> list[int]:
 
 
 def read_points(text: str) -> PointTable:
-    lines = text.split("\n")
+    lines = unicodedata.normalize("NFKC", text).split("\n")
     split, names, width = _splitter(lines), [""], 0
     rows: list[tuple[int, list[str]]] = []
     blanks, title = set(), None
@@ -103,18 +105,19 @@ def read_points(text: str) -> PointTable:
         cells = split(content)
         numbers = sum(_number(cell) is not None for cell in cells)
         if not numbers and _named_columns(heading := _headings(split(line.lstrip("#%/ ")))):
-            names, width = (names, width) if rows else (heading, len(heading))
+            if not rows:
+                names, width, title = heading, len(heading), None
         elif all(cell.lower() in ("", "nan") for cell in cells):
             blanks.add(len(rows))
-        elif rows or (numbers >= 2 and (width or numbers == sum(map(bool, cells)))):
+        elif rows or (numbers and width) or 2 <= numbers == sum(map(bool, cells)):
             rows.append((number, cells))
         else:
             title = (number, cells) if numbers else None
     if not rows:
         raise InputError("it holds no points; write x and y of one point on each line")
     columns = _named_columns(names) or _unnamed_columns(rows)
-    # A line of the table's own form is a point with a typing error, and no title.
-    if title and len(title[1]) == len(rows[0][1]) and all(re.search(r"\d", cell) for cell in title[1]):
+    # A line of the table's own form is a damaged point, and no title. Some programs begin with the count of points.
+    if title and len(title[1]) <= len(rows[0][1]) and title[1] != [str(len(rows))]:
         rows.insert(0, title)
     width = max(width, Counter(len(cells) for _, cells in rows).most_common(1)[0][0] * (not width))
     is_oriented = {"time", "line"} <= {*names}

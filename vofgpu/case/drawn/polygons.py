@@ -102,7 +102,8 @@ def _refuse_crossing(lines: list[Floats], numbers: list[Integers], box: Floats) 
     following = np.arange(1, ends[-1] + 1)
     following[ends - 1] = np.where([_gap(line) == 0 for line in lines], ends - counts, -1)
     # Outlines that end on one side are all closed along it.
-    on_side = ((corners <= box[0, :, None]).all(axis=0) | (corners >= box[1, :, None]).all(axis=0)).any(axis=0)
+    is_beyond = (corners.max(axis=0) <= box[0, :, None]) | (corners.min(axis=0) >= box[1, :, None])
+    on_side = is_beyond[0] | is_beyond[1]
     shape, number = Faceted(corners), np.concatenate([one[:count] for one, count in zip(numbers, counts, strict=True)])
     for one, other in shape.tree.own_overlaps():
         heights = [
