@@ -23,6 +23,7 @@ from vofgpu.controller.simulation import Clock, Notify, Simulation, log_notice, 
 from vofgpu.errors import InputError, RunError
 from vofgpu.io import folder
 from vofgpu.io.blocks import batches
+from vofgpu.io.copies import refuse_own_folder, with_copies
 from vofgpu.io.drops import removal_notices
 from vofgpu.io.files import WriteError
 from vofgpu.io.result import Result
@@ -79,11 +80,12 @@ def run_on(ranks: Ranks, read_case: Callable[[], Case], request: Request, notify
             raise InputError("--resume continues a run and --overwrite replaces it; give one of them")
         options = make_options(request.device, request.threads, notify, ranks)
         with stop.at_once(_TOO_EARLY):
-            plan = make_plan(read_case(), ranks)
+            plan = make_plan(_for_folder(read_case(), request), ranks)
             _check_alike(ranks, plan.case, request)
         path = Path(ranks.from_leader(lambda: _claim(plan.case, request, stack, options.notify)))
         if not path.is_dir():
             raise InputError(f"rank {ranks.rank} cannot see {path}; choose a folder that all machines share, with -o")
+        refuse_own_folder(plan.case, path)
         resumed = find_checkpoint(path, plan, options.notify) if request.resume else None
         clock, state = (Clock(**resumed.progress["clock"]), resumed.state) if resumed else (Clock(), None)
         with stop.at_once(_TOO_EARLY):
@@ -107,6 +109,16 @@ def run_on(ranks: Ranks, read_case: Callable[[], Case], request: Request, notify
     if is_stopped:
         raise KeyboardInterrupt(f"at t = {simulation.time:.6g}; the run in {path} goes on with --resume")
     return Result(path)
+
+
+def _for_folder(case: Case, request: Request) -> Case:
+    """A run that is resumed reads its folder's copies of the case's files."""
+    named = None if request.output is None else Path(request.output)
+    if request.resume and (resumed := named or folder.newest_default(case)):
+        case = with_copies(case, resumed / folder.CASE)
+    if named:
+        refuse_own_folder(case, named)
+    return case
 
 
 def _check_alike(ranks: Ranks, case: Case, request: Request) -> None:
