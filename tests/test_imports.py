@@ -14,12 +14,13 @@ LAYERS = [
     {"sweep", "validation"},
     {"controller"},
     {"vof", "ale"},
+    {"earlier"},
     {"grid", "mesh"},
     {"backend"},
     {"io"},
     {"case"},
     {"solver", "resources"},
-    {"surface", "ranks"},
+    {"surface", "ranks", "bodies"},
     {"errors", "_version"},
 ]
 # Linear theory was released as part of vofgpu.ale, which fetches it only when asked for it by name.

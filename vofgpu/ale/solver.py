@@ -2,15 +2,17 @@
 
 import importlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from vofgpu.ale import limits, measures
+from vofgpu.ale import drops, limits, measures
 from vofgpu.ale import state as stored
 from vofgpu.ale.checks import check
 from vofgpu.ale.notices import unused_setting_notices
 from vofgpu.ale.problem import Problem
+from vofgpu.ale.requested import Requested
 from vofgpu.ale.start import start
 from vofgpu.case import Case
 from vofgpu.errors import InputError
@@ -27,6 +29,8 @@ BYTES_PER_CELL = 30_000
 def _problem(case: Case) -> Problem:
     if case.flow.prescribed:
         raise InputError('flow: the moving mesh has no prescribed velocity; use solver = "vof"')
+    if case.interface.least_volume:
+        raise InputError('interface.least_volume: the moving mesh cannot remove a drop; use solver = "vof"')
     return Problem(case)
 
 
@@ -63,6 +67,7 @@ class MovingMeshSolver:
                 limits.estimate_accurate_step(self.flow)
             else:
                 self.flow = stored.restore(problem, state)
+            self._requested = Requested(case, self.flow, state)
 
     def _one_thread(self) -> Any:
         """The matrices are too small to gain from threads, and their number would change the last bits."""
@@ -82,14 +87,16 @@ class MovingMeshSolver:
         with self._one_thread():
             taken = self.flow.advance(time, dt)
             limits.estimate_accurate_step(self.flow)
+            self._requested.update(time + taken)
         return taken
 
     def measure(self) -> dict[str, float]:
         with self._one_thread():
-            return measures.measure(self.flow)
+            return self._requested.after(measures.measure(self.flow))
 
     def snapshot(self) -> Snapshot:
-        return measures.snapshot(self.flow)
+        fields = measures.snapshot(self.flow)
+        return replace(fields, cell_data={**fields.cell_data, **self._requested.cell_data()})
 
     def blocks(self) -> None:
         """Its mesh is not of blocks."""
@@ -97,8 +104,12 @@ class MovingMeshSolver:
     def interface(self) -> list[Array]:
         return [curve.sample(PIECES) for curve in self.flow.curves]
 
+    def drops(self) -> Array:
+        with self._one_thread():
+            return drops.drops(self.flow)
+
     def state(self) -> State:
-        return stored.save(self.flow)
+        return {**stored.save(self.flow), **self._requested.state()}
 
     def close(self) -> None:
         """It holds neither threads nor device memory."""

@@ -1,4 +1,7 @@
-"""Everything that a run writes as it goes, and the checkpoint from which it can all be taken up again."""
+"""Everything that a run writes as it goes, and the checkpoint from which it can all be taken up again.
+
+Each rank has a recorder, and all make the same calls. They measure and compress together, and only the leader writes.
+"""
 
 import json
 from collections.abc import Callable
@@ -18,8 +21,10 @@ from vofgpu.io import folder
 from vofgpu.io.background import BackgroundWriter
 from vofgpu.io.blocks import copied
 from vofgpu.io.checkpoint import Checkpoint, write_checkpoint
+from vofgpu.io.copies import keep_copies, remove_copies
+from vofgpu.io.drops import drop_lines, drops_header
 from vofgpu.io.file_series import Entry, FileSeries
-from vofgpu.io.files import FORMAT_VERSIONS, Log, write_whole
+from vofgpu.io.files import FORMAT_VERSIONS, Log, UnwrittenLog, write_whole
 from vofgpu.io.lethe_tables import lethe_tables
 from vofgpu.io.tables import INTERFACE_COLUMNS, header_line, interface_lines, row_line
 from vofgpu.io.vtkhdf import write_fields, write_surface
@@ -34,15 +39,17 @@ LARGE_GRID = 300_000
 class Recorder:
     def __init__(self, path: Path, simulation: Simulation, resumed: Checkpoint | None, started: float) -> None:
         self._path, self._simulation, self._case = path, simulation, simulation.case
+        self._ranks = simulation.ranks
         progress = resumed.progress if resumed else {}
         self._earlier: dict[str, Any] = progress.get("summary", {})
         self._outlined: float | None = progress.get("outlined")
+        self._counted: float | None = progress.get("counted")
         self._dimension = self._case.domain.dimension
         series = (folder.FIELDS, folder.SURFACES) if self._dimension == 3 else (folder.FIELDS,)
         self._entries = {name: [Entry(*entry) for entry in progress.get(name, [])] for name in series}
         self._resumed_logs = resumed.logs if resumed else {}
-        self._tables = lethe_tables(self._case)
-        self._logs: dict[str, Log] = {}
+        self._tables = lethe_tables(self._case, self._ranks)
+        self._logs: dict[str, Log | UnwrittenLog] = {}
         self._writer = BackgroundWriter()
         self._started = started
         self._checkpointed = (simulation.steps if resumed else None, perf_counter())
@@ -52,18 +59,24 @@ class Recorder:
     def begin(self) -> None:
         """Write the start of a new run, or put the folder back as it was at the checkpoint."""
         heading = f"{folder.CASE_HEADING} (version {__version__}). Running this file repeats the run.\n"
-        self._case_text = case_text(self._case)
-        write_whole(self._path / folder.CASE, (heading + self._case_text).encode())
+        self._case_text = case_text(self._case, copies=True)
+        if leads := self._ranks.is_leader:
+            keep_copies(self._case, self._path)
+            remove_copies(self._path / folder.CASE, self._case)
+            write_whole(self._path / folder.CASE, (heading + self._case_text).encode())
         self.write_summary("running")
         headers = {
             folder.SERIES: header_line(self._simulation.row),
             **({folder.INTERFACE: header_line(INTERFACE_COLUMNS)} if self._dimension == 2 else {}),
             **{name: table.header for name, table in self._tables.items()},
         }
+        if self._case.output.drops or folder.DROPS in self._resumed_logs:
+            headers[folder.DROPS] = drops_header(self._dimension)
         for name, header in headers.items():
-            self._logs[name] = Log(self._path / name, self._resumed_logs.get(name, header.encode()))
+            start = self._resumed_logs.get(name, header.encode())
+            self._logs[name] = Log(self._path / name, start) if leads else UnwrittenLog()
         extension = self._case.output.extension
-        self._series = {name: FileSeries(self._path, name, extension, old) for name, old in self._entries.items()}
+        self._series = {name: FileSeries(self._path, name, extension, old, leads) for name, old in self._entries.items()}
         if not self._resumed_logs:
             self._record_row()
             self.record_shapes()
@@ -79,14 +92,18 @@ class Recorder:
         self._writer.check()
         self._record_row()
         if not simulation.finished:
-            with_fields = output.fields and fields_are_due(output, before, simulation.time, simulation.steps)
+            if is_due := fields_are_due(output, before, simulation.time, simulation.steps):
+                self._record_drops()
+            with_fields = output.fields and is_due
             self._record_shapes(with_fields, interface_is_due(self._case, before, simulation.time, with_fields))
-            if perf_counter() - self._checkpointed[1] >= output.checkpoint_seconds:
+            # By the leader's clock.
+            if self._ranks.each(perf_counter() - self._checkpointed[1] >= output.checkpoint_seconds)[0]:
                 self.checkpoint()
         self.output_seconds += simulation.working_seconds() - start
 
     def record_shapes(self) -> None:
         """The present interface and fields, whether they are due or not."""
+        self._record_drops()
         self._record_shapes(self._case.output.fields, with_interface=True)
 
     def _record_shapes(self, with_fields: bool, with_interface: bool) -> None:
@@ -95,7 +112,7 @@ class Recorder:
         with_interface = with_interface and self._outlined != time
         if with_fields or with_interface:
             # Not through `Simulation`: its arrays are the user's to change while these are being written.
-            interface = self._simulation.solver.interface()
+            interface = self._simulation.solver.interface(everywhere=False)
             if with_interface:
                 self._record_interface(time, interface)
             if with_fields:
@@ -107,18 +124,26 @@ class Recorder:
         for name, table in self._tables.items():
             self._logs[name].append(table.line(row, self._simulation.steps, self._simulation.solver))
 
+    def _record_drops(self) -> None:
+        time = self._simulation.time
+        if self._case.output.drops and self._counted != time:
+            self._logs[folder.DROPS].append(drop_lines(time, self._simulation.solver.drops()))
+            self._counted = time
+
     def _record_interface(self, time: float, interface: Polylines | Surface) -> None:
         if isinstance(interface, Surface):
             write = partial(write_surface, time=time, surface=interface)
-            self._writer.submit(self._series[folder.SURFACES].add(time, write))
+            job = self._series[folder.SURFACES].add(time, write)
+            if self._ranks.is_leader:
+                self._writer.submit(job)
         else:
             self._logs[folder.INTERFACE].append(interface_lines(time, interface))
         self._outlined = time
 
     def _record_fields(self, time: float, interface: Polylines | Surface) -> None:
         solver, blocks = self._simulation.solver, self._simulation.solver.blocks()
-        fields = solver.snapshot() if blocks is None else blocks if self._is_large else copied(blocks)
-        write = partial(write_fields, time=time, fields=fields, interface=interface)
+        fields = solver.snapshot() if blocks is None else blocks if self._writes_in_place else copied(blocks)
+        write = partial(write_fields, time=time, fields=fields, interface=interface, ranks=self._ranks)
         self._write(self._series[folder.FIELDS].add(time, write))
 
     def checkpoint(self) -> None:
@@ -130,28 +155,30 @@ class Recorder:
             "clock": asdict(simulation.clock),
             **{name: list(series.entries) for name, series in self._series.items()},
             "outlined": self._outlined,
+            "counted": self._counted,
             "summary": summary,
         }
         logs = {name: log.content() for name, log in self._logs.items()}
         state = simulation.solver.state()
-        if not self._is_large:
+        if not self._writes_in_place:
             state = {name: np.array(values) for name, values in state.items()}
         checkpoint = Checkpoint(self._case_text, progress, logs, state)
 
         def write() -> None:
-            write_checkpoint(self._path / folder.CHECKPOINT, checkpoint, self._path / folder.OLDER_CHECKPOINT)
+            older = self._path / folder.OLDER_CHECKPOINT
+            write_checkpoint(self._path / folder.CHECKPOINT, checkpoint, older, self._ranks)
             self._write_summary(summary)
 
         self._write(write)
         self._checkpointed = (simulation.steps, perf_counter())
 
     @property
-    def _is_large(self) -> bool:
-        return self._simulation.clock.row["cells"] > LARGE_GRID
+    def _writes_in_place(self) -> bool:
+        return self._ranks.size > 1 or self._simulation.clock.row["cells"] > LARGE_GRID
 
     def _write(self, job: Callable[[], None]) -> None:
-        """On a large grid the job reads the solver's device, which belongs to this thread."""
-        if self._is_large:
+        """In place, the job reads the solver's device and talks to other ranks, which only this thread may do."""
+        if self._writes_in_place:
             self.flush()
             job()
         else:
@@ -169,7 +196,8 @@ class Recorder:
         self._write_summary(self._summary(status) | ({"message": message} if message else {}))
 
     def _write_summary(self, summary: dict[str, Any]) -> None:
-        write_whole(self._path / folder.SUMMARY, (json.dumps(summary, indent=2) + "\n").encode(), may_lag=True)
+        if self._ranks.is_leader:
+            write_whole(self._path / folder.SUMMARY, (json.dumps(summary, indent=2) + "\n").encode(), may_lag=True)
 
     def _summary(self, status: str) -> dict[str, Any]:
         """Times are totals over the first run and all its resumptions."""
@@ -188,6 +216,7 @@ class Recorder:
             "name": self._earlier.get("name", self._case.name),
             "solver": simulation.solver_name,
             "device": solver.device,
+            "ranks": self._ranks.size,
             "time": simulation.time,
             "steps": simulation.steps,
             "cell_steps": simulation.clock.cell_steps,
@@ -196,5 +225,5 @@ class Recorder:
             | {name: float(value) + earlier_stages.get(name, 0) for name, value in stages.items()},
             "volume_returned": float(solver.volume_returned),
             **solver.counts(),
-            "tables": sorted({*self._tables, *self._earlier.get("tables", [])}),
+            "tables": sorted({*folder.further_tables(self._case), *self._earlier.get("tables", [])}),
         }

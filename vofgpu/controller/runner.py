@@ -23,8 +23,9 @@ from vofgpu.controller.simulation import Clock, Notify, Simulation, log_notice, 
 from vofgpu.errors import InputError, RunError
 from vofgpu.io import folder
 from vofgpu.io.blocks import batches
+from vofgpu.io.copies import refuse_own_folder, with_copies
+from vofgpu.io.drops import removal_notices
 from vofgpu.io.files import WriteError
-from vofgpu.io.lethe_tables import lethe_tables
 from vofgpu.io.result import Result
 from vofgpu.ranks import Ranks
 from vofgpu.ranks.opening import open_ranks, ranks_of
@@ -79,11 +80,12 @@ def run_on(ranks: Ranks, read_case: Callable[[], Case], request: Request, notify
             raise InputError("--resume continues a run and --overwrite replaces it; give one of them")
         options = make_options(request.device, request.threads, notify, ranks)
         with stop.at_once(_TOO_EARLY):
-            plan = make_plan(read_case(), ranks)
+            plan = make_plan(_for_folder(read_case(), request), ranks)
             _check_alike(ranks, plan.case, request)
         path = Path(ranks.from_leader(lambda: _claim(plan.case, request, stack, options.notify)))
         if not path.is_dir():
             raise InputError(f"rank {ranks.rank} cannot see {path}; choose a folder that all machines share, with -o")
+        refuse_own_folder(plan.case, path)
         resumed = find_checkpoint(path, plan, options.notify) if request.resume else None
         clock, state = (Clock(**resumed.progress["clock"]), resumed.state) if resumed else (Clock(), None)
         with stop.at_once(_TOO_EARLY):
@@ -95,6 +97,8 @@ def run_on(ranks: Ranks, read_case: Callable[[], Case], request: Request, notify
         failure, is_sound = _run_and_record(simulation, recorder, stop, on_step, request.report)
         status = "failed" if failure else "completed" if simulation.finished else "interrupted"
         recorder.write_summary(status, failure)
+        for notice in removal_notices(simulation.solver.counts()):
+            notify(notice)
         if request.report:
             ranks.any(False)  # The leader's files are now whole.
             write_report(Result(path), simulation if is_sound else None)
@@ -105,6 +109,16 @@ def run_on(ranks: Ranks, read_case: Callable[[], Case], request: Request, notify
     if is_stopped:
         raise KeyboardInterrupt(f"at t = {simulation.time:.6g}; the run in {path} goes on with --resume")
     return Result(path)
+
+
+def _for_folder(case: Case, request: Request) -> Case:
+    """A run that is resumed reads its folder's copies of the case's files."""
+    named = None if request.output is None else Path(request.output)
+    if request.resume and (resumed := named or folder.newest_default(case)):
+        case = with_copies(case, resumed / folder.CASE)
+    if named:
+        refuse_own_folder(case, named)
+    return case
 
 
 def _check_alike(ranks: Ranks, case: Case, request: Request) -> None:
@@ -119,7 +133,7 @@ def _check_alike(ranks: Ranks, case: Case, request: Request) -> None:
 
 def _claim(case: Case, request: Request, stack: ExitStack, notify: Notify) -> str:
     """The output folder, which stays locked until the `stack` closes."""
-    reuse, tables = request.resume or request.overwrite, lethe_tables(case)
+    reuse, tables = request.resume or request.overwrite, folder.further_tables(case)
     if request.output is None:
         path, lock = folder.claim_default(case, reuse, tables)
     else:
@@ -159,11 +173,14 @@ def _run_and_record(
 
 
 def _is_finite(simulation: Simulation) -> bool:
+    formulas = simulation.case.output.formulas
     if (blocks := simulation.solver.blocks()) is None:
         snapshot = simulation.solver.snapshot()
-        arrays: Iterable[Any] = [*snapshot.point_data.values(), *snapshot.cell_data.values()]
+        named = {**snapshot.point_data, **snapshot.cell_data}
+        arrays: Iterable[Any] = [array for name, array in named.items() if name not in formulas]
     else:
-        arrays = (read(batch) for read in blocks.cell_data.values() for batch in batches(blocks))
+        readers = [read for name, read in blocks.cell_data.items() if name not in formulas]
+        arrays = (read(batch) for read in readers for batch in batches(blocks))
     return not simulation.ranks.any(not all(np.isfinite(values).all() for values in arrays))
 
 

@@ -13,11 +13,13 @@ from vofgpu.case import Case
 from vofgpu.errors import InputError
 from vofgpu.io.checkpoint import SIGNATURE
 from vofgpu.io.files import PARTIAL, writing
+from vofgpu.io.lethe_tables import lethe_tables
 from vofgpu.io.lock import FolderInUseError, FolderLock
 
 CASE = "case.toml"
 SERIES = "series.csv"
 INTERFACE = "interface.csv"
+DROPS = "drops.csv"
 SUMMARY = "summary.json"
 REPORT = "report.png"
 CHECKPOINT = "checkpoint.h5"
@@ -36,6 +38,11 @@ _OUR_NAMES = (
     *(REPORT, INTERFACE, SERIES, SUMMARY),
 )
 _NUMBERED_FILE = re.compile(rf"\d{{6,}}\.({'|'.join(_EXTENSIONS)})({re.escape(PARTIAL)})?")
+
+
+def further_tables(case: Case) -> list[str]:
+    """The tables that only some cases write. A file of such a name is ours only if the summary lists it."""
+    return [*lethe_tables(case), *[DROPS] * case.output.drops]
 
 
 def starts_with(path: Path, start: bytes) -> bool:
@@ -104,8 +111,7 @@ def claim(folder: Path, reuse: bool, tables: Iterable[str] = ()) -> FolderLock:
 def claim_default(case: Case, reuse: bool, tables: Iterable[str] = ()) -> tuple[Path, FolderLock]:
     """With `reuse` the case's newest folder, if it has one; else its first free one."""
     first, stem = _default_names(case)
-    if reuse and (runs := _earlier_runs(case, first, stem)):
-        newest = max(runs, key=_started)
+    if reuse and (newest := newest_default(case)):
         return newest, claim(newest, reuse, tables)
     candidates = _candidates(first, stem)
     while True:
@@ -113,6 +119,10 @@ def claim_default(case: Case, reuse: bool, tables: Iterable[str] = ()) -> tuple[
         if not (holds_run(folder) or os.path.isfile(folder) or _foreign_file(folder, tables)):
             with suppress(FolderInUseError):
                 return folder, claim(folder, reuse, tables)
+
+
+def newest_default(case: Case) -> Path | None:
+    return max(_earlier_runs(case, *_default_names(case)), key=_started, default=None)
 
 
 def _earlier_runs(case: Case, first: Path, stem: Path) -> list[Path]:

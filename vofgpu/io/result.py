@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -54,6 +54,13 @@ class Result:
         return read_table(self.path / folder.SERIES)
 
     @cached_property
+    def drops(self) -> dict[str, NDArray[np.float64]]:
+        """The columns of `drops.csv`."""
+        if folder.DROPS not in self.summary.get("tables", ()):
+            raise InputError(f"{self.path} has no {folder.DROPS}; run the case with output.drops = true")
+        return read_table(self.path / folder.DROPS)
+
+    @cached_property
     def interfaces(self) -> Mapping[float, InterfaceShape]:
         """The interface at times spread over the run, kept even without field files."""
         if self.summary["format_version"] >= FORMAT_VERSIONS[3] and self.case.domain.dimension == 3:
@@ -67,7 +74,8 @@ class Result:
 
     def fields(self, index: int = -1) -> Fields:
         """The field file at `times[index]`."""
-        return read_fields(field_file(self, index))
+        stored = read_fields(field_file(self, index))
+        return Fields(stored.time, stored.snapshot, stored.interface, partial(getattr, self, "case"))
 
     def mesh(self, index: int = -1) -> "pyvista.UnstructuredGrid":
         """The field file at `times[index]`, as a pyvista dataset."""

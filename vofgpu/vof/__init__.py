@@ -18,6 +18,8 @@ def create(case: Case, options: Options, state: State | None = None) -> Solver:
         consistency.trial(backend, case.domain.dimension)
 
     needed_bytes = len(first_tree(case)) * BLOCK**case.domain.dimension * BYTES_PER_CELL[case.domain.dimension]
-    return VofSolver(
-        case, open_backend(options, trial, needed_bytes // options.ranks.size, case.domain.dimension), state
-    )
+    backend = open_backend(options, trial, needed_bytes // options.ranks.size, case.domain.dimension)
+    solver = VofSolver(case, backend, state)
+    for notice in solver.notices:
+        options.notify(notice)
+    return solver

@@ -32,6 +32,13 @@ _BUBBLE: dict[str, Any] = {
     "flow.tolerance": 1e-7,
     "flow.viscous_tolerance": 1e-4,
 }
+_MEASURED: dict[str, Any] = {
+    "output.energies": True,
+    "output.forces": ["right"],
+    "output.formulas.spin": "vorticity * exp(t - phase)",
+    "measure.stirring": {"integral": "density * shear_rate^2"},
+    "measure.suction": {"min": "p - y"},
+}
 _OPEN_PIPE: dict[str, Any] = {
     "domain.geometry": "axisymmetric",
     "domain.gravity": [0, "-1 - 0.1 * y * sin(1 + t)"],
@@ -41,6 +48,8 @@ _OPEN_PIPE: dict[str, Any] = {
     # Eddies at the outlet draw fluid back in, and attract cells.
     "initial.velocity": [0, "1 - x^2 + y * cos(7 * x)"],
     "mesh.adapt.refine_fraction": 0.99,
+    **_MEASURED,
+    "measure.gauge": {"value": "p + v * viscosity", "at": [0.51, 0.26]},
     "boundary.left": "axis",
     "boundary.right": {"type": "no-slip", "contact_angle": 60, "slip_length": 0.01},
     "boundary.bottom": {"type": "inflow", "velocity": [0, "(1 - x^2) * (1 + t)"]},
@@ -51,6 +60,11 @@ _OPEN_PIPE: dict[str, Any] = {
 _LEAVING: dict[str, Any] = {
     "interface.method": "geometric",
     "interface.shape": f"max({_OPEN_PIPE['interface.shape']}, 0.1 - hypot(x, y - 2.95))",
+}
+# A speck that is removed at once.
+_SPECK: dict[str, Any] = {
+    "interface.least_volume": 0.015,
+    "interface.shape": f"max({_BUBBLE['interface.shape']}, 0.04 - hypot(x - 0.68, y - 0.3))",
 }
 # Blocks that were just split are merged again.
 _CHURNING: dict[str, Any] = {
@@ -66,6 +80,7 @@ _CARRIED: dict[str, Any] = {
     "boundary.right": "periodic",
     "initial.velocity": [0, 0],
     "flow.stream_function": f"y + 0.01 * sin(2 * pi * x) * sin(pi * y)^2 * ({_RIPPLE} + (y + t)^1.5)",
+    "mesh.adapt.velocity_tolerance": 0.01,
 }
 # The first step would cross more than half a cell, so it is taken again.
 _RUSHED: dict[str, Any] = {"initial.velocity": ["6 * sin(pi * x) * cos(pi * y)", "-6 * cos(pi * x) * sin(pi * y)"]}
@@ -114,6 +129,8 @@ _DUCT: dict[str, Any] = _TOWER | {
     "boundary.right": {"type": "no-slip", "contact_angle": 60, "slip_length": 0.01},
     "boundary.back": {"type": "inflow", "velocity": [0, 0, "4 * x * (1 - x) * (1 + t)"]},
     "boundary.front": {"type": "outflow", "pressure": "1 + x"},
+    **_MEASURED,
+    "measure.gauge": {"value": "p + w * viscosity", "at": [0.51, 0.26, 2.01]},
     "flow.momentum": "consistent",
 }
 _CARRIED_BALL: dict[str, Any] = _TOWER | {
@@ -122,6 +139,7 @@ _CARRIED_BALL: dict[str, Any] = _TOWER | {
     "initial.velocity": [0, 0, 0],
     "flow.velocity": ["1 + 0.1 * sin(2 * pi * z + t)", 0, "0.5 + 0.4 * sin(2 * pi * x / 3 + 0.5 + t) * y"],
     "mesh.roots": [3, 1, 1],
+    "mesh.adapt.velocity_tolerance": 0.01,
     **{f"boundary.{side}": "periodic" for side in ("left", "right", "back", "front")},
 }
 # The roughest flow moves on, so that a block is merged again.
@@ -140,6 +158,10 @@ _SYRUP_BALL: dict[str, Any] = (
         "domain.gravity": ["-50 * y^2", -100, "20 * x * y"],
     }
 )
+_SPECK_3D: dict[str, Any] = {
+    "interface.least_volume": 0.003,
+    "interface.shape": f"max({_TOWER['interface.shape']}, 0.06 - hypot(x - 0.8, y - 0.7, z - 0.2))",
+}
 _FILTERED: dict[str, Any] = {"interface.method": "filtered"}
 
 # The first of each dimension is the check before a first run.
@@ -148,12 +170,12 @@ SCENARIOS: Mapping[str, Scenario] = {
     "filtered pipe": Scenario(2, _BUBBLE | _OPEN_PIPE),
     "geometric pipe": Scenario(2, _BUBBLE | _OPEN_PIPE | _CHURNING | _LEAVING),
     "prescribed flow": Scenario(2, _BUBBLE | _CARRIED),
-    "retried step": Scenario(2, _BUBBLE | _RUSHED | _CHURNING),
+    "retried step": Scenario(2, _BUBBLE | _RUSHED | _CHURNING | _SPECK),
     "syrup": Scenario(2, _BUBBLE | _SYRUP | _CHURNING),
     "geometric bubble, 3D": Scenario(3, _BALL),
     "filtered duct, 3D": Scenario(3, _DUCT | _FILTERED),
     "geometric duct, 3D": Scenario(3, _DUCT),
     "prescribed flow, 3D": Scenario(3, _CARRIED_BALL),
-    "retried step, 3D": Scenario(3, _RUSHED_BALL | _FILTERED),
+    "retried step, 3D": Scenario(3, _RUSHED_BALL | _FILTERED | _SPECK_3D),
     "syrup, 3D": Scenario(3, _SYRUP_BALL),
 }

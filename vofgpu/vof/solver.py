@@ -12,6 +12,7 @@ import numpy as np
 from vofgpu.backend.base import Backend
 from vofgpu.case import Case
 from vofgpu.errors import NotConverged
+from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import Grid, Region
 from vofgpu.io.blocks import whole
 from vofgpu.solver import BlockFields, Polylines, Snapshot, State
@@ -29,9 +30,11 @@ from vofgpu.vof.interface.geometric import GeometricInterface
 from vofgpu.vof.measures import output
 from vofgpu.vof.measures.corrections import Corrections
 from vofgpu.vof.measures.diagnostics import Diagnostics
+from vofgpu.vof.measures.drops import Drops
+from vofgpu.vof.measures.requested import Requested
 from vofgpu.vof.measures.stopwatch import Stopwatch
 from vofgpu.vof.measures.written import WrittenPhase
-from vofgpu.vof.setup.fractions import volume_fractions
+from vofgpu.vof.setup.phase import FirstPhase
 from vofgpu.vof.setup.planning import box_of, first_tree
 
 # Split advection stays within [0, 1] up to this Courant number. A step that outruns it is taken again, aiming lower.
@@ -45,6 +48,8 @@ VOLUME_BUDGET = 0.07
 
 
 class VofSolver:
+    notices: tuple[str, ...] = ()
+
     def __init__(self, case: Case, backend: Backend, state: State | None = None) -> None:
         self.case, self.backend, box = case, backend, box_of(case)
         tree = first_tree(case) if state is None else saved_tree(box.forest, state)
@@ -63,22 +68,26 @@ class VofSolver:
         self._limits = StepLimits(case, box)
         self.fields = grid.named
         self._written = WrittenPhase(grid, self.phase, case.output.auxiliary)
+        self._requested = Requested(grid, case, self.phase, self.velocity, self.flow)
         self._mix = backend.graph(self._launch_mixing)
         self._restore_fields = backend.graph(self._launch_restoring)
         self._diagnose = backend.graph(self._diagnostics.launch)
         self.time, self.last_dt, self.steps = 0.0, 0.0, 0
         self._corrections = Corrections(grid, self.phase.conservation.returned)
+        self._drops = Drops(grid, case, self.phase, self.velocity.present)
         grid.named.save("clock", self, "time", "last_dt", "steps")
         if state is None:
             self._start()
         else:
             self._resume(state)
         self._measure()
+        if self._drops.begin(self.steps):
+            self._after_removal()
         self.watch.seconds.clear()
 
     def step(self, time: float, dt: float) -> float:
         dt, courant = self._advance_flux(time, dt)
-        if self._adaptation.is_due(courant):
+        if self._adaptation.is_due(courant, time, dt):
             with self.watch("regrid"):
                 self._adapt(time + dt / 2)
         self._adaptation.note_step(courant)
@@ -92,7 +101,13 @@ class VofSolver:
             self._mix(self.phase.region)
         with self.watch("diagnostics"):
             self._measure()
+            if self._drops.follow(dt, courant):
+                self._after_removal()
         return dt
+
+    def _after_removal(self) -> None:
+        self._restore_fields()
+        self._measure()
 
     def _advance_flux(self, time: float, dt: float) -> tuple[float, float]:
         """Shorten the step until its solves converge and the phase can follow. Returns it and its Courant number."""
@@ -124,7 +139,7 @@ class VofSolver:
         return self.volume_returned > VOLUME_BUDGET * self.case.flow.tolerance * progress
 
     def _adapt(self, time: float) -> None:
-        """Regrid once by the indicator, and on until the interface is on the finest level."""
+        """Regrid once by the indicator, and on until the interface and `mesh.refine` have their levels."""
         grid, use_indicator = self.grid, True
         if self.phase.set_time(time):
             self.phase.fill_ghosts()
@@ -132,7 +147,7 @@ class VofSolver:
             tree, needed = self._adaptation.survey(use_indicator)
             if tree is (old := grid.ownership.whole):
                 break
-            is_last = not (needed & (old.span > 1)).any()
+            is_last = not (needed & (old.span > 1)).any() and self._adaptation.is_fine_enough(tree)
             kept = needed[old.covering(tree)]
             grid.regrid(tree, kept)
             if is_last:
@@ -161,6 +176,7 @@ class VofSolver:
         lag = 0.0 if self.case.time.scheme == "bdf1" and not self.case.flow.prescribed else self.last_dt / 2
         self.velocity.extrapolate(lag, self.time)
         self._diagnose()
+        self._requested.update(self.time)
         self._written.outdate()
         self._corrections.note_volume(self._diagnostics.volume())
 
@@ -169,27 +185,21 @@ class VofSolver:
         case, grid = self.case, self.grid
         passes = case.mesh.adapt.initial_passes
         passes = grid.box.forest.max_depth - grid.box.min_depth if passes is None else passes
-        by_velocity = "velocity" in case.mesh.adapt.variables
-        sampled = None
+        first = FirstPhase(grid, case, self.phase)
         while True:
-            sampled = (
-                grid.tree,
-                volume_fractions(grid.box, grid.tree, case.interface.shape, sampled if grid.ranks.size == 1 else None),
-            )
-            grid.upload(self.phase.phase, sampled[1])
-            self.phase.fill_ghosts()
+            first.sample()
             tree, needed = self._adaptation.survey(use_indicator=False)
             if tree is grid.ownership.whole and grid.is_lopsided(needed):
                 grid.regrid(tree, needed)
                 self.phase.fill_ghosts()
             if tree is grid.ownership.whole:
                 grid.set_band(needed)
-                self.phase.smooth_initial()
+                self.notices = first.finish()
                 self._restore_fields()
                 if passes == 0:
                     break
                 passes -= 1
-                if by_velocity:
+                if case.mesh.adapt.by_velocity:
                     self.flow.start()
                     self.velocity.extrapolate(0.0, 0.0)
                 tree, needed = self._adaptation.survey(use_indicator=True)
@@ -200,7 +210,7 @@ class VofSolver:
         self.flow.start()
 
     def _resume(self, state: State) -> None:
-        self.fields.restore(upgraded(state))
+        self.fields.restore(self._drops.completed(upgraded(state)))
         self.phase.set_time(self.phase.inlet_time)
         self.grid.set_band(state["band"].astype(bool))
         self._restore_fields()
@@ -228,15 +238,16 @@ class VofSolver:
         """The sum of the magnitudes of the volumes that were put back, over the greatest volume of fluid 1."""
         return self._corrections.returned_share
 
-    def counts(self) -> Mapping[str, int]:
-        return {"steps_retried": self._corrections.retries, "curvatures_capped": self._corrections.capped}
+    def counts(self) -> Mapping[str, float]:
+        counts = {"steps_retried": self._corrections.retries, "curvatures_capped": self._corrections.capped}
+        return counts | self._drops.counts()
 
     def step_limits(self) -> Mapping[str, float]:
         limits = self._limits.at(self.time, self._diagnostics.motion())
         return limits if self.steps else with_start(limits, self.flow.settling_time)
 
     def measure(self) -> dict[str, float]:
-        return self._diagnostics.columns()
+        return self._requested.after(self._diagnostics.columns())
 
     def totals(self) -> dict[str, float]:
         """Integrals over the whole box, and the last sharpening threshold, for Lethe's mass table."""
@@ -250,6 +261,9 @@ class VofSolver:
 
     def interface(self) -> Polylines | Surface:
         return output.interface_shape(self.grid, self.phase)
+
+    def drops(self) -> Floats:
+        return self._drops.table()
 
     def close(self) -> None:
         self.backend.close()
