@@ -146,7 +146,7 @@ class CarriedDisc:
     def blocks(self):
         return None
 
-    def interface(self):
+    def interface(self, everywhere=True):
         angles = np.arange(33) % 32 * np.pi / 16
         return [np.array([0.5, self.height]) + RADIUS * np.column_stack([np.cos(angles), np.sin(angles)])]
 
@@ -187,7 +187,7 @@ class CarriedBall(CarriedDisc):
     def snapshot(self):
         return whole(self.blocks())
 
-    def interface(self):
+    def interface(self, everywhere=True):
         from vofgpu.vof.measures.triangles import half_level  # It brings Numba, which the disc starts faster without.
 
         return half_level(self.layout, self.layout.spans == 1, rimmed(self.layout, self.phase))

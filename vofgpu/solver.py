@@ -117,8 +117,8 @@ class Solver(Protocol):
     def blocks(self) -> BlockFields | None:
         """The same fields without a copy, good until the solver's next call; None if its mesh is not of blocks."""
 
-    def interface(self) -> Polylines | Surface:
-        """Polylines in two dimensions, and triangles in three."""
+    def interface(self, everywhere: bool = True) -> Polylines | Surface:
+        """Polylines in two dimensions, and triangles in three. Unless `everywhere`, only the leading rank gets any."""
 
     def drops(self) -> NDArray[Any]:
         """The rows of `drops.csv` after `time`, at the present time. Only for a case with `output.drops`."""

@@ -101,7 +101,7 @@ class MovingMeshSolver:
     def blocks(self) -> None:
         """Its mesh is not of blocks."""
 
-    def interface(self) -> list[Array]:
+    def interface(self, everywhere: bool = True) -> list[Array]:
         return [curve.sample(PIECES) for curve in self.flow.curves]
 
     def drops(self) -> Array:

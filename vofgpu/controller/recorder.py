@@ -76,7 +76,9 @@ class Recorder:
             start = self._resumed_logs.get(name, header.encode())
             self._logs[name] = Log(self._path / name, start) if leads else UnwrittenLog()
         extension = self._case.output.extension
-        self._series = {name: FileSeries(self._path, name, extension, old, leads) for name, old in self._entries.items()}
+        self._series = {
+            name: FileSeries(self._path, name, extension, old, leads) for name, old in self._entries.items()
+        }
         if not self._resumed_logs:
             self._record_row()
             self.record_shapes()

@@ -86,7 +86,7 @@ def run_on(ranks: Ranks, read_case: Callable[[], Case], request: Request, notify
         if not path.is_dir():
             raise InputError(f"rank {ranks.rank} cannot see {path}; choose a folder that all machines share, with -o")
         refuse_own_folder(plan.case, path)
-        resumed = find_checkpoint(path, plan, options.notify) if request.resume else None
+        resumed = find_checkpoint(path, plan, options.notify, ranks) if request.resume else None
         clock, state = (Clock(**resumed.progress["clock"]), resumed.state) if resumed else (Clock(), None)
         with stop.at_once(_TOO_EARLY):
             simulation = stack.enter_context(Simulation.from_plan(plan, options, clock, state))

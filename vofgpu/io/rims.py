@@ -26,7 +26,7 @@ def distinct(keys: Array) -> Array:
 
 
 class Rims:
-    """Of one process. `keys` are those of its blocks, sorted and distinct. It writes those `held`, of `count` in all."""
+    """Of one process, whose blocks have these sorted and distinct `keys`. It writes those `held`, of `count` in all."""
 
     def __init__(self, keys: Array) -> None:
         self.keys = self.held = keys

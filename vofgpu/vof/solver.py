@@ -17,7 +17,7 @@ from vofgpu.grid.grid import Grid, Region
 from vofgpu.io.blocks import whole
 from vofgpu.solver import BlockFields, Polylines, Snapshot, State
 from vofgpu.surface import Surface
-from vofgpu.vof.checkpoints import saved_state, saved_tree, upgraded
+from vofgpu.vof.checkpoints import saved_band, saved_state, saved_tree, upgraded
 from vofgpu.vof.control.adaptation import Adaptation
 from vofgpu.vof.control.limits import StepLimits, with_start
 from vofgpu.vof.flow.dynamics import Dynamics, NavierStokes
@@ -212,7 +212,7 @@ class VofSolver:
     def _resume(self, state: State) -> None:
         self.fields.restore(self._drops.completed(upgraded(state)))
         self.phase.set_time(self.phase.inlet_time)
-        self.grid.set_band(state["band"].astype(bool))
+        self.grid.set_band(saved_band(state))
         self._restore_fields()
         if self.steps == 0:
             # The first step uses more of what the start finds than a checkpoint holds.
@@ -259,8 +259,8 @@ class VofSolver:
     def blocks(self) -> BlockFields:
         return output.blocks(self.grid, self.phase, self.fields.written())
 
-    def interface(self) -> Polylines | Surface:
-        return output.interface_shape(self.grid, self.phase)
+    def interface(self, everywhere: bool = True) -> Polylines | Surface:
+        return output.interface_shape(self.grid, self.phase, everywhere)
 
     def drops(self) -> Floats:
         return self._drops.table()

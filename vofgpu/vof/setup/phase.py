@@ -29,7 +29,8 @@ class FirstPhase:
     def sample(self) -> None:
         """On the grid's present tree."""
         grid = self._grid
-        self._sampled = grid.tree, volume_fractions(grid.box, grid.tree, self._shape, self._sampled)
+        known = self._sampled if grid.ranks.size == 1 else None
+        self._sampled = grid.tree, volume_fractions(grid.box, grid.tree, self._shape, known)
         grid.upload(self._interface.phase, self._sampled[1])
         self._interface.fill_ghosts()
 
