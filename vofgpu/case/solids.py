@@ -5,13 +5,15 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, model_validator
 
+from vofgpu.case.expression import Expression
 from vofgpu.case.physics import ALL_SIDES
+from vofgpu.case.sources import ShapeSetting
 from vofgpu.case.values import ZEROS, Formula, KeyedError, Table, Vector, setting
 from vofgpu.case.vof_settings import Level
 
 
 class Solid(Table):
-    shape: Formula = setting(..., "solid where this is positive")
+    shape: ShapeSetting = setting(..., 'solid where this is positive, or inside { file = "..." }')
     contact_angle: Formula = setting(90, "in degrees inside fluid 1; may change along the wall")
     velocity: Vector = setting(ZEROS, "of its surface, along itself")
     level: Level | None = setting(None, "the least level of the cells along its wall; default: mesh.max_level")
@@ -22,7 +24,7 @@ class Solid(Table):
 
     @model_validator(mode="after")
     def _is_fixed(self) -> Self:
-        if self.shape.uses("t"):
+        if isinstance(self.shape, Expression) and self.shape.uses("t"):
             raise KeyedError("shape", "a solid is fixed, so its shape cannot depend on t")
         return self
 

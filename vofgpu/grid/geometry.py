@@ -10,7 +10,21 @@ from numpy import float32
 from numpy.typing import ArrayLike, NDArray
 
 from vofgpu.backend.kernel import Block, Far, Field, PerAxis, Place, Vector, helper
-from vofgpu.backend.layout import AXES, BLOCK, BLOCK_SIZE, CUT, DIMENSION, GHOSTS, ORIGIN, REVOLVED, STEP, STRIDE, WEIGHTED, Layout, by_layout
+from vofgpu.backend.layout import (
+    AXES,
+    BLOCK,
+    BLOCK_SIZE,
+    CUT,
+    DIMENSION,
+    GHOSTS,
+    ORIGIN,
+    REVOLVED,
+    STEP,
+    STRIDE,
+    WEIGHTED,
+    Layout,
+    by_layout,
+)
 from vofgpu.grid.tree import Forest, Tree
 
 Floats = NDArray[np.float64]
@@ -121,6 +135,12 @@ def fluid_share(metric: Metric, offset: int) -> float:
 
 
 @helper
+def holds_fluid(metric: Metric, offset: int) -> float:
+    """1, or 0 if that cell lies wholly inside a solid."""
+    return (1.0 if fluid_share(metric, offset) > 0.0 else 0.0) if CUT else 1.0
+
+
+@helper
 def open_share(metric: Metric, axis: int, offset: int) -> float:
     """Of the lower face of the cell whose index is greater by `offset`, without the radius."""
     return tabled(metric, OPEN_TABLES + axis, offset) if CUT else 1.0
@@ -206,12 +226,25 @@ def per_aperture(value: float, share: float) -> float:
 
 
 @helper
+def per_open_share(value: float, metric: Metric, axis: int) -> float:
+    """What a value that includes the lower face's aperture would be without solids."""
+    return per_aperture(value * whole_aperture(metric, axis), aperture(metric, axis)) if CUT else value
+
+
+@helper
 def single_weight(site: Site, across: float32) -> float32:
     """In float32, the aperture or capacity at this share of the cell's width from its left, without solids."""
     if not REVOLVED:
         return float32(1.0)
     metric = block_metric(site.geometry, site.block)
     return float32(metric.radius) + (float32(site.place[0]) + across) * float32(metric.widening)
+
+
+@helper
+def single_aperture(site: Site, axis: int) -> float32:
+    if CUT:
+        return float32(aperture(metric_at(site), axis))
+    return single_weight(site, float32(0.5) if axis else float32(0.0))
 
 
 @helper

@@ -145,6 +145,8 @@ class Grid(Layer):
     def __init__(self, backend: Backend, box: Box, tree: Tree, band: Flags | None = None) -> None:
         super().__init__(Catalogue(backend, box.layout), box)
         self.named = Named(self)
+        # The sum of the fluid's shares over all ranks' cells. Whatever cuts the cells keeps it.
+        self.fluid_cells: float | None = None
         self.band = Region(self.catalogue, listed=True)
         self._transfer = Exchange(self.catalogue, self.blocks)
         self._merging = Blocks(backend, listed=True)

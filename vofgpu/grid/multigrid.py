@@ -12,7 +12,7 @@ from numpy import float32
 
 from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Cell, Out, PerAxis, Real, Single, helper, kernel
-from vofgpu.backend.layout import AXES, STEP
+from vofgpu.backend.layout import AXES, CUT, STEP
 from vofgpu.grid.chebyshev import jacobi_gains
 from vofgpu.grid.coarsest import Coarsest
 from vofgpu.grid.grid import Arrays, Coarser, Grid, Layer, fill_field
@@ -21,6 +21,8 @@ from vofgpu.grid.patterns import Ghosts, Interior, Seams
 # The eigenvalues, of the operator over its diagonal, of the errors that a coarser level cannot hold, by dimension.
 ROUGH = {2: (0.4, 2.05), 3: (0.27, 2.05)}
 SWEEPS = 3
+# The diagonal of a cell with no open face, which leaves it alone.
+WALLED_IN = 1e30
 
 Conductance = PerAxis[Single]
 
@@ -35,7 +37,10 @@ def net_inflow(cell: int, k: Conductance, p: Real) -> float:
 
 @helper
 def _diagonal(cell: int, k: Conductance) -> float:
-    return sum(k[d][cell] + k[d][cell + STEP[d]] for d in AXES)
+    total = sum(k[d][cell] + k[d][cell + STEP[d]] for d in AXES)
+    if CUT:
+        return total if total > float32(0.0) else float32(WALLED_IN)
+    return total
 
 
 @kernel()

@@ -12,10 +12,10 @@ import math
 import numpy as np
 from numpy import float32
 
-from vofgpu.backend.kernel import Block, Cell, Field, Out, Single, Slot, helper, kernel
-from vofgpu.backend.layout import DIMENSION
+from vofgpu.backend.kernel import Cell, Field, Out, Single, Slot, helper, kernel
+from vofgpu.backend.layout import CUT, DIMENSION
 from vofgpu.errors import NotConverged, RunError
-from vofgpu.grid.geometry import Geometry, block_metric
+from vofgpu.grid.geometry import Site, block_metric, fluid_share, metric_at
 from vofgpu.grid.grid import Grid
 from vofgpu.grid.multigrid import Conductance, Multigrid, net_inflow
 
@@ -38,20 +38,24 @@ def relative_area(geometry: Field, block: int) -> float:
     return size if DIMENSION == 2 else size * size
 
 
+@helper
+def _own_part(value: float, site: Site) -> float:
+    return value * fluid_share(metric_at(site), 0) if CUT else value
+
+
 @kernel(reduce=("max", "sum"))
 def begin_solve(
     cell: Cell,
-    block: Block,
-    geometry: Geometry,
+    site: Site,
     residual: Out[Single],
     solution: Out[Field],
     total: float,
     share: float,
 ) -> tuple[float, float]:
-    balanced = residual[cell] - total * share
+    balanced = residual[cell] - _own_part(total * share, site)
     residual[cell] = balanced
     solution[cell] = 0.0
-    return abs(balanced) / relative_area(geometry, block), balanced
+    return abs(balanced) / relative_area(site.geometry, site.block), balanced
 
 
 @kernel(vector=False)
@@ -94,8 +98,7 @@ def choose_step(
 @kernel(reduce=("max", "sum"))
 def take_step(
     cell: Cell,
-    block: Block,
-    geometry: Geometry,
+    site: Site,
     direction: Field,
     image: Single,
     solution: Out[Field],
@@ -106,9 +109,9 @@ def take_step(
 ) -> tuple[float, float]:
     solution[cell] += step * direction[cell]
     # Rounding leaves the residual a mean that no solution can remove, and that would stall the iteration.
-    remaining = residual[cell] - step * image[cell] - (total * share if step != 0.0 else 0.0)
+    remaining = residual[cell] - step * image[cell] - _own_part(total * share if step != 0.0 else 0.0, site)
     residual[cell] = remaining
-    return abs(remaining) / relative_area(geometry, block), remaining
+    return abs(remaining) / relative_area(site.geometry, site.block), remaining
 
 
 class Poisson:
@@ -136,7 +139,10 @@ class Poisson:
 
     def _count_cells(self) -> None:
         # With no side fixed, only a source that sums to zero has a solution.
-        self._share.value = self._is_singular / (len(self._grid.ownership.whole) * self._grid.layout.block_cells)
+        grid = self._grid
+        self._share.value = self._is_singular / (
+            grid.fluid_cells or len(grid.ownership.whole) * grid.layout.block_cells
+        )
 
     def begin(self) -> None:
         grid = self._grid

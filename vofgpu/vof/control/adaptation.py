@@ -13,10 +13,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Cell, Field, Place, kernel, reductions
+from vofgpu.backend.kernel import Cell, Field, kernel, reductions
 from vofgpu.backend.layout import AXES, STEP, by_layout
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Floats
+from vofgpu.grid.geometry import Floats, Site, holds_fluid, metric_at
 from vofgpu.grid.grid import Grid
 from vofgpu.grid.marking import Boxes, blocks_touching, depths_asked, mark_by_fraction, mark_by_tolerance
 from vofgpu.grid.tree import Flags, Integers, Tree
@@ -37,22 +37,25 @@ STEP_GROWTH = 2.0
 
 
 @kernel(reduce=by_layout(lambda layout: reductions(1, 2 * layout.dimension)))
-def survey_phase(cell: Cell, place: Place, phase: Field, visible: float) -> tuple[float, ...]:
+def survey_phase(cell: Cell, site: Site, phase: Field, visible: float) -> tuple[float, ...]:
     """The squared indicator, and the interface's bounding box with its lower corner negated."""
-    own = phase[cell]
-    step = max(max(abs(phase[cell - STEP[d]] - own), abs(phase[cell + STEP[d]] - own)) for d in AXES)
-    absent = 0.0 if max(step, min(own, 1.0 - own)) > visible else ABSENT
+    own, place, metric = phase[cell], site.place, metric_at(site)
+    step = max(
+        abs(phase[cell + way * STEP[d]] - own) * holds_fluid(metric, way * STEP[d]) for d in AXES for way in (-1, 1)
+    )
+    absent = 0.0 if max(step, min(own, 1.0 - own)) * holds_fluid(metric, 0) > visible else ABSENT
     return squared_jumps(phase, cell), *(absent - place[d] for d in AXES), *(absent + place[d] + 1.0 for d in AXES)
 
 
 class Adaptation:
     def __init__(self, grid: Grid, case: Case, interface: Interface, velocity: Velocity) -> None:
         self._grid, self._settings, self._time = grid, case.mesh.adapt, case.time
+        self._solids = velocity.solids
         self._margin = stencil_reach(case) + TRAVEL
         self._adapts = grid.box.min_depth < grid.box.forest.max_depth
         self._phase_rows, self._velocity_rows = grid.field(width=1 + 2 * len(grid.axes)), grid.field(width=2)
         self._survey_phase = grid.backend.graph(
-            lambda: survey_phase(grid.cells, interface.phase, interface.visible, into=self._phase_rows)
+            lambda: survey_phase(grid.cells, grid.geometry, interface.phase, interface.visible, into=self._phase_rows)
         )
         self._survey_velocity = grid.backend.graph(
             lambda: survey_velocity(grid.cells, velocity.present, into=self._velocity_rows)
@@ -99,7 +102,8 @@ class Adaptation:
     def _least_depths(self, tree: Tree) -> Integers:
         if self._refine is None:
             return np.zeros(len(tree), np.int64)
-        return depths_asked(tree, asked_tree(self._refine, self._grid.box, tuple(self.span)))
+        depths = depths_asked(tree, asked_tree(self._refine, self._grid.box, tuple(self.span)))
+        return np.where(self._solids.levels.buried(tree), 0, depths) if self._solids else depths
 
     def is_fine_enough(self, tree: Tree) -> bool:
         """Whether a whole tree has the levels of `mesh.refine`."""
@@ -141,14 +145,20 @@ class Adaptation:
         rows = self._columns(self._phase_rows, 1 + 2 * len(grid.axes))
         negated, upper = np.split(rows[1:], 2)
         needed = blocks_touching(tree, tree, Boxes(-negated, upper), self._margin, tree.forest.max_depth)
+        if self._solids:
+            needed &= ~self._solids.buried
         self.travelled, self.steps = 0.0, 0
         if not self._adapts:
             return tree, needed
         least = self._least_depths(tree)
-        refine, coarsen = needed | (tree.depth < least), (tree.depth > least) & use_indicator
+        required = needed | (tree.depth < least)
+        refine, coarsen = required, (tree.depth > least) & use_indicator
         for marks in self._marks(rows[0]) if use_indicator else ():
             refine, coarsen = refine | marks[0], coarsen & marks[1]
         if not coarsen.any() and not (refine & (tree.span > 1)).any():
             return tree, needed
-        adapted = tree.adapted(refine, coarsen, grid.box.min_depth)
+        if self._solids:
+            adapted = self._solids.levels.adapted(tree, required, refine, coarsen)
+        else:
+            adapted = tree.adapted(refine, coarsen, grid.box.min_depth)
         return tree if adapted.same_as(tree) else adapted, needed

@@ -12,10 +12,20 @@ from __future__ import annotations
 import numpy as np
 
 from vofgpu.backend.base import Scalar
-from vofgpu.backend.kernel import Axis, Cell, Field, Out, PerAxis, Single, Steps, Vector, helper, kernel
-from vofgpu.backend.layout import ACROSS, AXES
+from vofgpu.backend.kernel import Axis, Cell, Field, Out, PerAxis, Single, Steps, helper, kernel
+from vofgpu.backend.layout import ACROSS, AXES, CUT, DIMENSION
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, aperture, metric_at, per_aperture, turned
+from vofgpu.grid.geometry import (
+    Metric,
+    Site,
+    beside,
+    capacity,
+    metric_at,
+    open_share,
+    per_aperture,
+    turned,
+    whole_aperture,
+)
 from vofgpu.grid.grid import Arrays, Grid, oriented
 from vofgpu.grid.patterns import Ghosts
 from vofgpu.vof.flow.mixture import Mixture, Property, mixed
@@ -26,6 +36,8 @@ from vofgpu.vof.interface.base import Interface
 STEEP_RATIO = 50.0
 # Mass fluxes take over fully where the density around a face varies by this share.
 STEEP_VARIATION = 1.0
+# A face that is open by less than this share counts for less in its neighbours' differences.
+NARROW = 0.25
 _AHEAD, _ASIDE = (-2, -1, 0, 1), (-2, -1, 0, 1, 2)
 
 
@@ -46,8 +58,39 @@ def _sideways(v: Field, cell: int, along: int, across: int) -> float:
 
 
 @helper
-def convection(cell: int, steps: tuple[int, ...], flow: PerAxis[Field], sides: Vector) -> float:
-    """`flow` and `sides` are turned to the kernel's axis."""
+def _trust(metric: Metric, axis: int, offset: int) -> float:
+    return min(1.0, open_share(metric, axis, offset) * (1.0 / NARROW))
+
+
+@helper
+def _upwind_by_wall(field: Field, cell: int, stride: int, speed: float, metric: Metric, axis: int) -> float:
+    """`_upwind` without the differences to closed faces, which would drag on a fluid that slides along a slope."""
+    below, above = _trust(metric, axis, -stride), _trust(metric, axis, stride)
+    lower, upper = field[cell] - field[cell - stride], field[cell + stride] - field[cell]
+    lowest = _trust(metric, axis, -2 * stride) * (field[cell - stride] - field[cell - 2 * stride])
+    highest = _trust(metric, axis, 2 * stride) * (field[cell + 2 * stride] - field[cell + stride])
+    forward = below * (2.0 * above * upper + 5.0 * lower - lowest)
+    backward = above * (2.0 * below * lower + 5.0 * upper - highest)
+    return (max(speed, 0.0) * forward + min(speed, 0.0) * backward) * (1.0 / 6.0)
+
+
+@helper
+def _sideways_by_wall(v: Field, cell: int, along: int, across: int, metric: Metric, axis: int) -> float:
+    offsets = 0, -along, across, across - along
+    shares = tuple(open_share(metric, axis, offsets[k]) for k in range(4))
+    return sum(shares[k] * v[cell + offsets[k]] for k in range(4)) / (sum(shares[k] for k in range(4)) + 1e-30)
+
+
+@helper
+def convection(cell: int, axis: int, steps: tuple[int, ...], flow: PerAxis[Field], metric: Metric) -> float:
+    """`flow` is turned to the kernel's axis."""
+    sides = turned(metric.sides, axis)
+    if CUT:
+        aside = (
+            flow[0][cell],
+            *(_sideways_by_wall(flow[d], cell, steps[0], steps[d], metric, (axis + d) % DIMENSION) for d in ACROSS),
+        )
+        return sum(_upwind_by_wall(flow[0], cell, steps[d], aside[d], metric, axis) * (1.0 / sides[d]) for d in AXES)
     speeds = flow[0][cell], *(_sideways(flow[d], cell, steps[0], steps[d]) for d in ACROSS)
     return sum(_upwind(flow[0], cell, steps[d], speeds[d]) * (1.0 / sides[d]) for d in AXES)
 
@@ -106,7 +149,8 @@ def carry_with_mass(
     if share[cell] == 0.0:
         return
     metric = metric_at(site)
-    per_volume = per_aperture(0.5 * dt, aperture(metric, axis))
+    room = 0.5 * (capacity(metric) + abs(capacity(beside(metric, axis, -1)))) if CUT else whole_aperture(metric, axis)
+    per_volume = per_aperture(0.5 * dt, room)
     along, sides = steps[0], turned(metric.sides, axis)
     held = _density(phase, cell, along, pure)
     gained = entering = departed = slowest = fastest = 0.0
@@ -116,10 +160,11 @@ def carry_with_mass(
             at = cell + upper * steps[d]
             leaving = (mass_flux[d][at] + mass_flux[d][at - along]) / sides[d] * (2 * upper - 1) * per_volume
             beyond = _density(phase, cell + stride, along, pure)
-            gained -= leaving * _brought(velocity, cell, stride, leaving, held, beyond)
+            trust = _trust(metric, axis, stride) if CUT else 1.0
+            gained -= leaving * _brought(velocity, cell, stride, leaving, held, beyond) * trust
             entering += max(-leaving, 0.0)
             departed += max(leaving, 0.0)
-            difference = velocity[cell + stride] - velocity[cell]
+            difference = (velocity[cell + stride] - velocity[cell]) * trust
             slowest, fastest = min(slowest, difference), max(fastest, difference)
     # Mass that passes right through within the step must not count as a deficit.
     kept = max(max(held - departed, 0.0) + entering, min(pure.zero, pure.one))
@@ -141,8 +186,8 @@ def replace_convection(
     imbalance: Out[Single],
 ) -> None:
     metric = metric_at(site)
-    smooth = convection(cell, steps, flow, turned(metric.sides, axis))
-    imbalance[cell] += aperture(metric, axis) * density[cell] * share[cell] * (change[cell] / dt + smooth)
+    smooth = convection(cell, axis, steps, flow, metric)
+    imbalance[cell] += whole_aperture(metric, axis) * density[cell] * share[cell] * (change[cell] / dt + smooth)
 
 
 class MassTransport:

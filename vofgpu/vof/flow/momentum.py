@@ -6,6 +6,8 @@
 with w the velocity extrapolated to the time of the forces. That time is the middle of the step, which makes the
 scheme second order for any theta (and theta above 1/2 damps what Crank-Nicolson would not), or its end, with
 theta = 1, for backward Euler. `jump` is what the interface does to the pressure across a face.
+
+Beside a solid the equation holds for each open face as if it were whole, with the wall's grip (vof/solids/tables.py).
 """
 
 import math
@@ -15,9 +17,20 @@ import numpy as np
 
 from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Axis, Cell, Field, Out, PerAxis, Single, Steps, kernel
-from vofgpu.backend.layout import AXES, BLOCK, WEIGHTED
+from vofgpu.backend.layout import AXES, BLOCK, CUT, REVOLVED
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, aperture, metric_at, per_aperture, pick, spacing, turned
+from vofgpu.grid.geometry import (
+    Site,
+    aperture,
+    metric_at,
+    open_share,
+    per_aperture,
+    per_open_share,
+    pick,
+    spacing,
+    turned,
+    whole_aperture,
+)
 from vofgpu.grid.grid import Arrays, Grid, oriented
 from vofgpu.vof.flow.convection import MassTransport, convection
 from vofgpu.vof.flow.mixture import Mixture
@@ -29,6 +42,7 @@ from vofgpu.vof.formulas.device import DeviceFormula
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.sides.outlets import Outlet
 from vofgpu.vof.sides.rules import open_sides
+from vofgpu.vof.solids.wall import wall_grip, wall_speed
 
 # Stiff modes stay stable while the viscous solve overshoots by less than 2 theta - 1.
 THETA = {"second-order": 0.75, "bdf1": 1.0}
@@ -59,17 +73,25 @@ def find_imbalance(
     inertia: Out[Single],
 ) -> None:
     metric, below = metric_at(site), cell - steps[0]
-    opening, sides = aperture(metric, axis), turned(metric.sides, axis)
+    opening, sides = whole_aperture(metric, axis), turned(metric.sides, axis)
     per_side = tuple(1.0 / sides[d] for d in AXES)
     push = (forces.jump[cell] - (forces.pressure[cell] - forces.pressure[below])) * per_side[0]
-    acceleration = forces.gravity - forces.convects * convection(cell, steps, flow, sides)
+    acceleration = forces.gravity - forces.convects * convection(cell, axis, steps, flow, metric)
     force = opening * (density[cell] * acceleration + push) + stress_divergence(cell, steps, flow, viscosity, per_side)
     held = opening * density[cell]
-    if WEIGHTED and axis == 0:
+    if REVOLVED and axis == 0:
         per_distance = per_aperture(metric.widening * per_side[0], opening)
         hoop = (viscosity[0][cell] + viscosity[0][below]) * per_distance * per_distance
         force, held = force - hoop * flow[0][cell], held + weight * hoop
-    imbalance[cell], inertia[cell] = force - density[cell] * rate[cell], held
+    force -= density[cell] * per_open_share(rate[cell], metric, axis)
+    if CUT:
+        mu = 0.5 * (viscosity[0][cell] + viscosity[0][below])
+        grip, is_open = mu * wall_grip(metric, axis), open_share(metric, axis, 0) > 0.0
+        force = force - grip * (flow[0][cell] - wall_speed(metric, axis, 0)) if is_open else 0.0
+        # A closed face is no unknown, and the coarser levels of multigrid take it for one that is held fast.
+        fixed = held + weight * mu * sum(per_side[d] * per_side[d] for d in AXES)
+        held = held + weight * grip if is_open else -fixed
+    imbalance[cell], inertia[cell] = force, held
 
 
 @kernel()
@@ -87,14 +109,16 @@ def find_drag(
     metric = metric_at(site)
     sides = turned(metric.sides, axis)
     stress = stress_divergence(cell, steps, flow, viscosity, tuple(1.0 / sides[d] for d in AXES))
-    acceleration[cell] = per_aperture(stress / density[cell], aperture(metric, axis))
+    acceleration[cell] = per_aperture(stress / density[cell], whole_aperture(metric, axis)) * open_share(
+        metric, axis, 0
+    )
 
 
 @kernel()
 def add_body_force(
     cell: Cell, axis: Axis, site: Site, density: Single, acceleration: Field, imbalance: Out[Single]
 ) -> None:
-    imbalance[cell] += aperture(metric_at(site), axis) * density[cell] * acceleration[cell]
+    imbalance[cell] += whole_aperture(metric_at(site), axis) * density[cell] * acceleration[cell]
 
 
 @kernel(vector=False)
@@ -106,7 +130,7 @@ def resist_backflow(
     if pick(site.place, axis) == edge and outward * velocity[cell] < 0.0:
         metric = metric_at(site)
         push = density[cell] * velocity[cell] * velocity[cell] / spacing(metric, axis)
-        imbalance[cell] += outward * aperture(metric, axis) * push
+        imbalance[cell] += outward * whole_aperture(metric, axis) * push
 
 
 @kernel()

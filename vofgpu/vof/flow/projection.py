@@ -13,24 +13,23 @@ of what the fastest face carries.
 import math
 
 import numpy as np
-from numpy import float32
 
 from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Out, PerAxis, Single, kernel
-from vofgpu.backend.layout import ACROSS, AXES, DIMENSION, STEP
+from vofgpu.backend.layout import ACROSS, AXES, CUT, DIMENSION, STEP
 from vofgpu.case import Case
 from vofgpu.grid.geometry import (
     Floats,
     Geometry,
     Site,
     block_metric,
-    capacity,
-    cell_volume,
     face_area,
+    fluid_share,
     metric_at,
     outflow_of,
+    single_aperture,
     single_sides,
-    single_weight,
     turned,
+    whole_capacity,
 )
 from vofgpu.grid.grid import Grid
 from vofgpu.grid.poisson import LEAST_ITERATIONS, Poisson, relative_area
@@ -43,13 +42,14 @@ SHRINKING = 4.0
 MOST_PASSES = 4
 # A strict solve goes this much below the tolerance, and takes at least one iteration more.
 STRICTER = 0.05
+# In the rotational term a cut cell counts for at least this share of a whole one, or slivers would overshoot.
+LEAST_SWELLING = 0.5
 
 
 @kernel()
 def find_conductance(cell: Cell, axis: Axis, site: Site, density: Single, conductance: Out[Single]) -> None:
     sides = turned(single_sides(site), axis)
-    opening = single_weight(site, float32(0.5) if axis else float32(0.0))
-    conductance[cell] = opening * (math.prod(sides[d] for d in ACROSS) / sides[0]) / density[cell]
+    conductance[cell] = single_aperture(site, axis) * (math.prod(sides[d] for d in ACROSS) / sides[0]) / density[cell]
 
 
 @kernel(reduce=("sum", "max"))
@@ -75,9 +75,12 @@ def correct_pressure(
     dt: float,
 ) -> None:
     metric = metric_at(site)
-    swelling = outflow_of(cell, flux, metric) / cell_volume(metric)
-    resistance = viscosity[cell] / capacity(metric) * (2.0 / 3.0 if DIMENSION == 3 or metric.widening > 0.0 else 1.0)
-    pressure[cell] += potential[cell] / (scale * dt) - resistance * swelling
+    share, whole = fluid_share(metric, 0), whole_capacity(metric)
+    volume = math.prod(metric.sides[d] for d in AXES) * (whole * max(share, LEAST_SWELLING) if CUT else whole)
+    swelling = outflow_of(cell, flux, metric) / volume
+    resistance = viscosity[cell] / whole * (2.0 / 3.0 if DIMENSION == 3 or metric.widening > 0.0 else 1.0)
+    corrected = pressure[cell] + (potential[cell] / (scale * dt) - resistance * swelling)
+    pressure[cell] = (corrected if share > 0.0 else 0.0) if CUT else corrected
 
 
 @kernel()
@@ -100,10 +103,12 @@ def correct_flux(
     rate[cell] -= correction / dt
 
 
-@kernel(reduce=("sum",))
-def integrate_pressure(cell: Cell, block: Block, geometry: Geometry, pressure: Field) -> tuple[float]:
-    sides = block_metric(geometry, block).sides
-    return (pressure[cell] * math.prod(sides[d] for d in AXES),)
+@kernel(reduce=("sum", "sum"))
+def integrate_pressure(cell: Cell, site: Site, pressure: Field) -> tuple[float, float]:
+    """Over the fluid, and the solids' volume. Neither includes the radius."""
+    metric = metric_at(site)
+    volume, share = math.prod(metric.sides[d] for d in AXES), fluid_share(metric, 0)
+    return pressure[cell] * volume * share, volume * (1.0 - share)
 
 
 class Projection:
@@ -114,9 +119,9 @@ class Projection:
         self._most_iterations = max(case.flow.max_iterations, LEAST_ITERATIONS)
         # In units of the mixture's density.
         self.pressure = grid.named.field("pressure", ghosts=self.poisson.ghosts)
-        self._is_closed, self._datum = not open_sides(case), backend.scalar()
+        self._is_closed, (self._datum, self._filled) = not open_sides(case), backend.scalars(2)
         self._find_datum = backend.graph(
-            lambda: integrate_pressure(grid.cells, grid.geometry, self.pressure, into=[self._datum])
+            lambda: integrate_pressure(grid.cells, grid.geometry, self.pressure, into=[self._datum, self._filled])
         )
         self._has_datum = False
         grid.named.write("pressure", self._in_cells)
@@ -148,7 +153,7 @@ class Projection:
         if self._is_closed and not self._has_datum:
             self._find_datum()
             self._has_datum = True
-        mean = self._datum.value / np.subtract(box.upper, box.lower).prod()
+        mean = self._datum.value / (np.subtract(box.upper, box.lower).prod() - self._filled.value)
         return np.asarray(self._mixture.unit * (self._grid.download(self.pressure, blocks=blocks).ravel() - mean))
 
     def apply(self, dt: float, tolerance: float, speed: float = math.inf, is_strict: bool = False) -> None:

@@ -4,37 +4,51 @@ The unknown is `flux`: velocity times the face's aperture, free of divergence, a
 its `rate` of change over the last step it gives the velocity at any nearby time, to second order:
 
     present = (flux + lead rate) / aperture
+
+On a face that a solid closes, `present` is the velocity of the solid's surface.
 """
 
 import numpy as np
 
 from vofgpu.backend.kernel import Axis, Cell, Field, Out, kernel
-from vofgpu.backend.layout import GHOSTS
+from vofgpu.backend.layout import CUT, CUT_LAYOUTS, GHOSTS
 from vofgpu.case import Case, Expression
-from vofgpu.grid.geometry import Floats, Site, aperture, metric_at, per_aperture
-from vofgpu.grid.grid import Grid
+from vofgpu.grid.geometry import Floats, Site, aperture, metric_at, per_aperture, whole_aperture
+from vofgpu.grid.grid import Arrays, Grid
 from vofgpu.vof.sides.rules import velocity_ghosts, velocity_seams
 from vofgpu.vof.sides.values import ADD, SET, Profile, Side, SideValues
+from vofgpu.vof.solids.bodies import Solids
+from vofgpu.vof.solids.inlets import OpenPart
+from vofgpu.vof.solids.wall import wall_shift
 
 
 @kernel()
 def extrapolate_velocity(
     cell: Cell, axis: Axis, site: Site, flux: Field, rate: Field, present: Out[Field], lead: float
 ) -> None:
-    present[cell] = per_aperture(flux[cell] + lead * rate[cell], aperture(metric_at(site), axis))
+    metric = metric_at(site)
+    speed = per_aperture(flux[cell] + lead * rate[cell], aperture(metric, axis))
+    present[cell] = speed + wall_shift(metric, axis) if CUT else speed
 
 
 @kernel()
 def take_back_step(
     cell: Cell, axis: Axis, site: Site, present: Field, flux: Out[Field], rate: Out[Field], span: float, lead: float
 ) -> None:
+    metric = metric_at(site)
+    speed = present[cell] - wall_shift(metric, axis) if CUT else present[cell]
     flux[cell] -= span * rate[cell]
-    rate[cell] = (present[cell] * aperture(metric_at(site), axis) - flux[cell]) / lead if lead > 0.0 else 0.0
+    rate[cell] = (speed * aperture(metric, axis) - flux[cell]) / lead if lead > 0.0 else 0.0
+
+
+@kernel(layouts=CUT_LAYOUTS)
+def narrow_flux(cell: Cell, axis: Axis, site: Site, flux: Out[Field]) -> None:
+    flux[cell] *= per_aperture(aperture(metric_at(site), axis), whole_aperture(metric_at(site), axis))
 
 
 class Velocity:
-    def __init__(self, grid: Grid, case: Case) -> None:
-        self._grid = grid
+    def __init__(self, grid: Grid, case: Case, solids: Solids | None = None) -> None:
+        self._grid, self.solids = grid, solids
         self.flux, self.rate, self.present = grid.named.vector("flux"), grid.named.vector("rate"), grid.vector()
         grid.named.write("velocity", self._in_cells)
         self.seams = [velocity_seams(case, axis) for axis in grid.axes]
@@ -55,8 +69,11 @@ class Velocity:
         radius, varies = self._grid.box.radius, speed.uses("t")
         if side.normal == axis:
             flux: Profile = lambda point, t: radius(point[0]) * speed.at(point, t)  # noqa: E731
+            through: Profile = speed.at
+            if self.solids:
+                flux, through = (OpenPart(self.solids, side, *pair) for pair in ((flux, True), (through, False)))
             self._fluxes.append((axis, SideValues(side, flux, varies)))
-            self._through.append((axis, SideValues(side, speed.at, varies)))
+            self._through.append((axis, SideValues(side, through, varies)))
         else:
             # The mirror image is odd about zero, so twice the wall's speed makes it odd about that.
             self._along.append((axis, SideValues(side, lambda point, t: 2 * speed.at(point, t), varies, axis)))
@@ -66,7 +83,12 @@ class Velocity:
         for axis in grid.axes:
             faces = grid.download(self.present[axis], grid.layout.faces[axis], blocks)
             means.append(0.5 * (np.delete(faces, 0, -1 - axis) + np.delete(faces, -1, -1 - axis)).ravel())
-        return np.stack(means, axis=1)
+        return np.stack(means, axis=1) * (self.solids.fluid_shares(blocks).reshape(-1, 1) > 0 if self.solids else 1)
+
+    def narrow(self, field: Arrays) -> None:
+        """Give the solids' apertures to a flux or a rate that knows nothing of them."""
+        for axis in self._grid.axes if self.solids else ():
+            narrow_flux(self._grid.faces[axis], self._grid.geometry, field[axis])
 
     def set_flux_time(self, time: float) -> None:
         for _, values in self._fluxes:
@@ -85,6 +107,8 @@ class Velocity:
         self._lead.value = lead
         for _, values in (*self._through, *self._along):
             values.set_time(time)
+        if self.solids:
+            self.solids.set_time(time)
         self._extrapolate()
 
     def take_back(self, span: float) -> None:

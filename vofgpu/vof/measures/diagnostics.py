@@ -8,10 +8,20 @@ they are the surface's area and its sphericity.
 import math
 
 from vofgpu.backend.kernel import Cell, Field, PerAxis, helper, kernel, reductions
-from vofgpu.backend.layout import AXES, PLANAR, STEP, by_layout
+from vofgpu.backend.layout import AXES, CUT, STEP, by_layout
 from vofgpu.case import Case
 from vofgpu.case.expression import PLACE
-from vofgpu.grid.geometry import Site, capacity, cell_volume, dot, metric_at, side_aperture
+from vofgpu.grid.geometry import (
+    Site,
+    beside,
+    cell_volume,
+    dot,
+    holds_fluid,
+    metric_at,
+    side_aperture,
+    whole_aperture,
+    whole_capacity,
+)
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.control.limits import Motion
 from vofgpu.vof.flow.velocity import Velocity
@@ -19,6 +29,7 @@ from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.measures.contour import measure_contour
 from vofgpu.vof.measures.periodic import Laps
 from vofgpu.vof.measures.probes import HeightProbes
+from vofgpu.vof.solids.wall import wall_distance
 
 
 @helper
@@ -31,30 +42,33 @@ def measure_cells(
     cell: Cell, site: Site, phase: Field, filtered: Field, velocity: PerAxis[Field], rate: PerAxis[Field]
 ) -> tuple[float, ...]:
     metric = metric_at(site)
-    volume, per_capacity = cell_volume(metric), 1.0 / capacity(metric)
+    volume, per_capacity = cell_volume(metric), 1.0 / whole_capacity(metric)
     weight, per_side = volume * filtered[cell], tuple(1.0 / metric.sides[d] for d in AXES)
     mean = tuple(0.5 * (velocity[d][cell] + velocity[d][cell + STEP[d]]) for d in AXES)
     crossed = tuple(_larger(velocity[d], cell, STEP[d]) * per_side[d] for d in AXES)
     # What leaves by the outer face is a greater share of a ring, and twice as great beside the axis.
-    outwards = abs(velocity[0][cell + 1]) * per_side[0] * side_aperture(metric, 1) * per_capacity
+    outer = whole_aperture(beside(metric, 0, 1), 0) if CUT else side_aperture(metric, 1)
+    outwards = abs(velocity[0][cell + 1]) * per_side[0] * outer * per_capacity
+    # A sliding surface limits the step before the fluid follows it, so the first cells inside a solid count too.
+    counts = 0.0 if CUT and wall_distance(metric, 0) < -max(metric.sides[d] for d in AXES) else 1.0
     return (
         volume * phase[cell],
         weight,
         *(weight * (metric.corner[d] + 0.5 * metric.sides[d]) for d in AXES),
         *(weight * mean[d] for d in AXES),
         *(volume * mean[d] for d in AXES),
-        dot(mean, mean),
-        max(max(crossed[d] for d in AXES), outwards),
-        sum(crossed[d] for d in AXES),
+        dot(mean, mean) * holds_fluid(metric, 0),
+        max(max(crossed[d] for d in AXES), outwards) * counts,
+        sum(crossed[d] for d in AXES) * counts,
         max(_larger(rate[d], cell, STEP[d]) * per_side[d] for d in AXES) * per_capacity,
     )
 
 
 @kernel(reduce=("max",))
 def measure_flux(cell: Cell, site: Site, flux: PerAxis[Field]) -> tuple[float]:
-    """The share of a cell's volume that its busiest face passes in unit time."""
+    """The share of a whole cell's volume that its busiest face passes in unit time."""
     metric = metric_at(site)
-    return (max(_larger(flux[d], cell, STEP[d]) * (1.0 / metric.sides[d]) for d in AXES) / capacity(metric),)
+    return (max(_larger(flux[d], cell, STEP[d]) * (1.0 / metric.sides[d]) for d in AXES) / whole_capacity(metric),)
 
 
 class Diagnostics:
@@ -118,7 +132,7 @@ class Diagnostics:
         )
         centroid = [self.laps.followed(axis, within) for axis, within in enumerate(centroid)]
         perimeter = box.revolution * self._contour[0].value
-        enclosed, is_flat = max(self._contour_area(), 0.0), box.layout == PLANAR
+        enclosed, is_flat = max(self._contour_area(), 0.0), box.layout.dimension == 2 and not box.axisymmetric
         ideal = math.sqrt(4 * math.pi * enclosed) if is_flat else (36 * math.pi * enclosed**2) ** (1 / 3)
         return {
             "cells": len(self._grid.ownership.whole) * box.layout.block_cells,

@@ -25,6 +25,7 @@ from vofgpu.vof.setup.fractions import cells_cut_by
 from vofgpu.vof.setup.segments import INSET
 from vofgpu.vof.setup.specks import refuse_huge_specks
 from vofgpu.vof.sides.rules import inward_speeds
+from vofgpu.vof.solids.levels import Levels
 
 # By dimension. Measured on uniform grids, with consistent momentum and output.
 BYTES_PER_CELL = {2: 560, 3: 690}
@@ -72,7 +73,7 @@ def first_tree(case: Case, depth: int | None = None) -> Tree:
     open_earlier(case)
     box = box_of(case)
     if depth is None:
-        return refined(case, box, first_tree(case, box.forest.max_depth))
+        return Levels(case, box).fitted(refined(case, box, first_tree(case, box.forest.max_depth)))
     return _tree_around(box, first_shape(case), stencil_reach(case) + TRAVEL, depth)
 
 

@@ -1,15 +1,19 @@
 """The solids on a grid: their tables on the device, kept through every regrid."""
 
+import math
+
 import numpy as np
 
 from vofgpu.backend.layout import BLOCK, GHOSTS, STRIDE
 from vofgpu.case import Case
 from vofgpu.grid.geometry import GEOMETRY_WIDTH, MIDDLE_TABLES, OPEN_TABLES, SHARE_TABLE, Floats
 from vofgpu.grid.grid import Grid, Region
+from vofgpu.grid.tree import Integers
 from vofgpu.vof.solids.cutting import Sampler, cut_blocks
 from vofgpu.vof.solids.levels import Levels
+from vofgpu.vof.solids.sliding import Sliding
 from vofgpu.vof.solids.tables import NearFaces, block_tables, plain_tables
-from vofgpu.vof.solids.wall import TABLES
+from vofgpu.vof.solids.wall import SPEED_TABLES, TABLES
 
 # The first two sets of tables are shared by the blocks far from any wall.
 FLUID, SOLID, FIRST_OWN = range(3)
@@ -27,7 +31,8 @@ class Solids:
         self._start, self._keys = 0, list[Key]()
         # For each of `blocks`, and each axis. They are kept only if a surface moves.
         self.near_faces: list[list[NearFaces]] = []
-        self._moves = any(solid.moves for solid in case.solid.values())
+        self._sliding = Sliding(grid, case) if any(solid.moves for solid in case.solid.values()) else None
+        self._time = 0.0
         grid.on_change(self._follow)
         grid.named.write("solid", lambda blocks: 1 - self.fluid_shares(blocks).ravel())
 
@@ -37,11 +42,31 @@ class Solids:
         self.region.blocks.select(self.blocks)
         keys = [tuple(key) for key in np.vstack((tree.depth, tree.place)).T[self.blocks].tolist()]
         rows = grid.layout.value(GEOMETRY_WIDTH) * grid.blocks.capacity
-        if keys != self._keys or rows > self._start:
+        is_new = keys != self._keys or rows > self._start
+        if is_new:
             self._store(keys, max(self._start, 4 * rows if rows > self._start else 0))
-        self._slots = np.where(self.levels.buried(whole)[grid.ownership.own], SOLID, FLUID)
+        self.buried = self.levels.buried(whole)
+        self._slots = np.where(self.buried[grid.ownership.own], SOLID, FLUID)
         self._slots[self.blocks] = FIRST_OWN + np.arange(self.blocks.size)
         grid.geometry.upload(grid.box.geometry(tree, self._start + self._width * self._slots))
+        held = np.where(self._slots == FLUID, float(grid.layout.block_cells), 0.0)
+        held[self.blocks] = self._held
+        grid.fluid_cells = math.fsum(grid.ranks.joined(held))
+        if self._sliding and grid.ranks.any(is_new):
+            self._sliding.locate(self.blocks, self.near_faces)
+            self._slide(self._sliding)
+
+    def set_time(self, time: float) -> None:
+        """Of the surfaces' velocities."""
+        if time != self._time:
+            self._time = time
+            if self._sliding and self._sliding.varies:
+                self._slide(self._sliding)
+
+    def _slide(self, sliding: Sliding) -> None:
+        start = self._start + self.grid.layout.value(SPEED_TABLES) * self.grid.layout.size
+        for slot, tables in enumerate(sliding.tables(self._time), FIRST_OWN):
+            self.grid.geometry.upload(tables, start + self._width * slot)
 
     def _store(self, keys: list[Key], start: int) -> None:
         """Lay the tables out anew from `start`, and cut only the blocks that are new."""
@@ -54,6 +79,7 @@ class Solids:
             if key in wanted and FIRST_OWN + slot >= intact
         }
         self._start, self._keys, self.near_faces = start, keys, [[] for _ in keys]
+        self._held = np.zeros(len(keys))
         grid.geometry.reserve(start + self._width * (FIRST_OWN + len(keys)))
         grid.geometry.upload([plain_tables(grid.layout, is_fluid) for is_fluid in (True, False)], start)
         for slot, key in enumerate(keys):
@@ -68,18 +94,25 @@ class Solids:
 
     def _write(self, slot: int, tables: Floats, faces: list[NearFaces]) -> None:
         self.grid.geometry.upload(tables, self._start + self._width * (FIRST_OWN + slot))
-        self.near_faces[slot] = faces if self._moves else []
+        self.near_faces[slot] = faces if self._sliding else []
+        shares = tables.reshape(-1, *[STRIDE] * len(self.grid.axes))[SHARE_TABLE]
+        self._held[slot] = shares[(slice(GHOSTS, GHOSTS + BLOCK),) * shares.ndim].sum()
 
     def _read(self, slot: int) -> Floats:
         return self.grid.geometry.download(self._width, self._start + self._width * slot)
 
-    def table(self, number: int, blocks: slice = slice(None), axis: int | None = None) -> Floats:
-        """One table's values in the cells of some of this rank's blocks, or on their faces, as [block, (z,) y, x]."""
+    def padded(self, number: int, blocks: slice | Integers) -> Floats:
+        """One table of some of this rank's blocks, ghosts included, as [block, (z,) y, x]."""
         layout = self.grid.layout
         slots, order = np.unique(self._slots[blocks], return_inverse=True)
         starts = self._start + self._width * slots + number * layout.size
-        values = np.reshape([self.grid.geometry.download(layout.size, at) for at in starts], (-1, *[STRIDE] * len(layout.axes)))
-        return values[:, *(slice(GHOSTS, GHOSTS + BLOCK + (d == axis)) for d in layout.axes[::-1])][order]
+        values = [self.grid.geometry.download(layout.size, at) for at in starts.tolist()]
+        return np.reshape(values, (-1, *[STRIDE] * layout.dimension))[order]
+
+    def table(self, number: int, blocks: slice = slice(None), axis: int | None = None) -> Floats:
+        """One table's values in the cells of some of this rank's blocks, or on their faces, as [block, (z,) y, x]."""
+        window = (slice(GHOSTS, GHOSTS + BLOCK + (d == axis)) for d in self.grid.axes[::-1])
+        return self.padded(number, blocks)[:, *window]
 
     def _weighted(self, share: Floats, middles: int, blocks: slice, axis: int | None) -> Floats:
         grid = self.grid

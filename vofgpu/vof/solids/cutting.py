@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vofgpu.backend.layout import BLOCK, GHOSTS
-from vofgpu.case import Expression
+from vofgpu.case.drawn.base import Shape
 from vofgpu.grid.geometry import Box, Floats
 from vofgpu.grid.tree import Flags, Integers, lattice
 from vofgpu.vof.solids.wall import REACH
@@ -33,7 +33,7 @@ BATCH = 2**18
 class Sampler(NamedTuple):
     """Reads the solids at points given as [axis, ...] in cells of one depth, mirrored or wrapped into the box."""
 
-    shapes: Sequence[Expression]
+    shapes: Sequence[Shape]
     box: Box
     depth: int
 
@@ -122,7 +122,7 @@ def _squares(fluid: Flags, lengths: Sequence[Floats], first: int, second: int) -
     following = np.roll(points, -1, axis=0)
     areas = (points.real * following.imag - points.imag * following.real) / 2
     share[mixed] = sum(areas)
-    centre = begin[0] + sum(areas * (points + following)) / (3 * share[mixed])
+    centre = begin[0] + sum(areas * (points + following)) / (3 * np.maximum(share[mixed], LEAST_SHARE))
     middle[first][mixed], middle[second][mixed] = centre.real, centre.imag
     return share, middle
 

@@ -6,10 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from vofgpu.backend.layout import BLOCK, GHOSTS
-from vofgpu.case import Case, Expression
+from vofgpu.case import Case
+from vofgpu.case.drawn.base import Shape
 from vofgpu.case.expression import PLACE
 from vofgpu.case.search import Boxes
 from vofgpu.case.shapes import may_be_cut
+from vofgpu.case.sources import shape_in_box
 from vofgpu.grid.geometry import Box
 from vofgpu.grid.tree import Flags, Integers, Tree, lattice, morton
 from vofgpu.vof.setup.fractions import cells_cut_by
@@ -22,8 +24,9 @@ MARGIN = GHOSTS + REACH
 BATCH = 256
 
 
-def shapes_of(case: Case) -> tuple[Expression, ...]:
-    return tuple(solid.shape for solid in case.solid.values())
+def shapes_of(case: Case) -> tuple[Shape, ...]:
+    lower, upper = case.domain.lower, case.domain.upper
+    return tuple(shape_in_box(f"solid.{name}.shape", solid.shape, lower, upper) for name, solid in case.solid.items())
 
 
 def _blocks(box: Box, depth: int, place: Integers) -> Tree:
@@ -32,7 +35,7 @@ def _blocks(box: Box, depth: int, place: Integers) -> Tree:
 
 
 @lru_cache(maxsize=256)
-def crossed_blocks(shape: Expression, box: Box, depth: int) -> Integers:
+def crossed_blocks(shape: Shape, box: Box, depth: int) -> Integers:
     """The places of the blocks of a depth that the wall may touch."""
     dimension = box.forest.dimension
     place = lattice(box.forest.blocks)
@@ -45,7 +48,7 @@ def crossed_blocks(shape: Expression, box: Box, depth: int) -> Integers:
 
 
 @lru_cache(maxsize=64)
-def wall_cells(shape: Expression, box: Box, depth: int) -> Integers:
+def wall_cells(shape: Shape, box: Box, depth: int) -> Integers:
     """The places of the cells of a depth that the wall crosses or touches."""
     crossed, cells = _blocks(box, depth, crossed_blocks(shape, box, depth)), [np.zeros((len(box.lower), 0), np.int64)]
     for start in range(0, len(crossed), BATCH):
@@ -56,7 +59,7 @@ def wall_cells(shape: Expression, box: Box, depth: int) -> Integers:
 
 
 @lru_cache(maxsize=256)
-def wall_blocks(shape: Expression, box: Box, depth: int) -> Tree:
+def wall_blocks(shape: Shape, box: Box, depth: int) -> Tree:
     """Those of a depth that lie within the margin."""
     cells, corners = wall_cells(shape, box, depth), 2 * lattice((2,) * len(box.lower)) - 1
     around = (box.forest.confine(depth, (cells + MARGIN * corner[:, None]) // BLOCK) for corner in corners.T)
@@ -76,7 +79,7 @@ class Levels:
                 depth += 1
             yield depth
 
-    def _is_split(self, tree: Tree, shape: Expression, depth: int) -> bool:
+    def _is_split(self, tree: Tree, shape: Shape, depth: int) -> bool:
         # The first test spares the search of a level that the tree does not have there.
         coarser = tree.depth[tree.covering(wall_blocks(shape, self.box, depth - 1))]
         return bool(
@@ -86,7 +89,7 @@ class Levels:
     def walls(self, tree: Tree) -> list[Tree]:
         return [wall_blocks(*pair, depth) for *pair, depth in self._each(tree)]
 
-    def _each(self, tree: Tree) -> Iterator[tuple[Expression, Box, int]]:
+    def _each(self, tree: Tree) -> Iterator[tuple[Shape, Box, int]]:
         return ((shape, self.box, depth) for shape, depth in zip(self.shapes, self.depths(tree), strict=True))
 
     def along_walls(self, tree: Tree) -> Flags:
@@ -98,7 +101,9 @@ class Levels:
     def buried(self, tree: Tree) -> Flags:
         """The leaves inside a solid, and away from all walls."""
         centres = BLOCK * (tree.place + 0.5) * tree.span
-        return (Sampler(self.shapes, self.box, self.box.forest.max_depth).owners(centres) >= 0) & ~self.along_walls(tree)
+        return (Sampler(self.shapes, self.box, self.box.forest.max_depth).owners(centres) >= 0) & ~self.along_walls(
+            tree
+        )
 
     def adapted(self, tree: Tree, needed: Flags, refine: Flags, coarsen: Flags) -> Tree:
         """As `Tree.adapted`. Only what is `needed` splits a wall, and buried blocks merge even below `min_level`."""

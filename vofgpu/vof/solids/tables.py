@@ -87,6 +87,7 @@ class NearFaces(NamedTuple):
     centre: Floats
     middle: Floats
     owner: Integers
+    share: Floats
 
 
 def block_tables(layout: Layout, cut: Cut, sides: Floats) -> tuple[Floats, list[NearFaces]]:
@@ -110,5 +111,7 @@ def block_tables(layout: Layout, cut: Cut, sides: Floats) -> tuple[Floats, list[
         tables[layout.value(GRIP_TABLES) + axis] = _grip(cut, pieces, sides, axis)[kept].T
         centre = cells - GHOSTS + 0.5 * (np.array(layout.axes) != axis)[:, None]
         middle = cells - GHOSTS + cut.face_middles[axis][:, *(cells + KEPT.start)]
-        faces.append(NearFaces(np.array(layout.steps) @ cells, centre, middle, owner[*cells]))
+        faces.append(
+            NearFaces(np.array(layout.steps) @ cells, centre, middle, owner[*cells], cut.opens[axis][kept][*cells])
+        )
     return tables, faces

@@ -12,7 +12,9 @@ DISTANCE_TABLE = OTHER_TABLES
 OWNER_TABLE = by_layout(lambda layout: layout.value(OTHER_TABLES) + 1)
 PLACE_TABLES = by_layout(lambda layout: layout.value(OTHER_TABLES) + 2)
 GRIP_TABLES = by_layout(lambda layout: layout.value(PLACE_TABLES) + layout.dimension)
-TABLES = by_layout(lambda layout: layout.value(GRIP_TABLES) + layout.dimension)
+SPEED_TABLES = by_layout(lambda layout: layout.value(GRIP_TABLES) + layout.dimension)
+SHIFT_TABLES = by_layout(lambda layout: layout.value(SPEED_TABLES) + layout.dimension)
+TABLES = by_layout(lambda layout: layout.value(SHIFT_TABLES) + layout.dimension)
 
 
 @helper
@@ -58,4 +60,17 @@ def wall_owner(metric: Metric, offset: int) -> int:
 @helper
 def wall_grip(metric: Metric, axis: int) -> float:
     """What no slip adds to the diagonal of the Laplacian on the cell's lower face. See `tables.py`."""
-    return tabled(metric, GRIP_TABLES + axis, 0)
+    shortest = min(metric.sides[d] for d in AXES)
+    return tabled(metric, GRIP_TABLES + axis, 0) * (1.0 / (shortest * shortest))
+
+
+@helper
+def wall_speed(metric: Metric, axis: int, offset: int) -> float:
+    """The surface's velocity, continued by its formula to the centre of a lower face within `REACH` of it."""
+    return tabled(metric, SPEED_TABLES + axis, offset)
+
+
+@helper
+def wall_shift(metric: Metric, axis: int) -> float:
+    """What turns flux over aperture into `present` on the cell's lower face. See `sliding.py`."""
+    return tabled(metric, SHIFT_TABLES + axis, 0)

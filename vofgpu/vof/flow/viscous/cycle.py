@@ -7,7 +7,8 @@ constant across. Coarser viscosities are arithmetic means, which err on the stif
 from numpy import float32
 
 from vofgpu.backend.base import Scalar
-from vofgpu.backend.kernel import Along, Cell, Out, Single, Steps, kernel
+from vofgpu.backend.kernel import Along, Cell, Kernel, Out, Single, Steps, kernel
+from vofgpu.backend.layout import CUT, CUT_LAYOUTS
 from vofgpu.case import Case
 from vofgpu.grid.chebyshev import chebyshev_weights
 from vofgpu.grid.exchange import Exchange
@@ -26,14 +27,20 @@ def spread_along(cell: Cell, along: Along, source: Single, target: Out[Single]) 
     target[cell] = float32(0.25) * (source[cell - along] + source[cell + along]) + float32(0.5) * source[cell]
 
 
+@kernel(layouts=CUT_LAYOUTS)
+def spread_magnitude(cell: Cell, along: Along, source: Single, target: Out[Single]) -> None:
+    around = abs(source[cell - along]) + abs(source[cell + along])
+    target[cell] = float32(0.25) * around + float32(0.5) * abs(source[cell])
+
+
 @kernel()
 def average_to_edges(cell: Cell, steps: Steps, centre: Single, edge: Out[Single]) -> None:
     edge[cell] = float32(0.25) * around_edge(centre, cell, steps)
 
 
 @kernel()
-def add_correction(cell: Cell, correction: Single, change: Out[Single]) -> None:
-    change[cell] += correction[cell]
+def add_correction(cell: Cell, correction: Single, inertia: Single, change: Out[Single]) -> None:
+    change[cell] += correction[cell] * float32(inertia[cell] >= float32(0.0)) if CUT else correction[cell]
 
 
 class CoarseLevel:
@@ -58,14 +65,14 @@ class CoarseLevel:
         layer.fill(centre, Ghosts(depth=1, jump="constant"))
         for extent, edge in zip(layer.edges, edges, strict=True):
             average_to_edges(extent, centre, edge)
-        self.restrict(self._finer.inertia, self.sweeps.inertia)
+        self.restrict(self._finer.inertia, self.sweeps.inertia, spread_magnitude if layer.layout.cut else spread_along)
 
-    def restrict(self, fine: Arrays, coarse: Arrays) -> None:
+    def restrict(self, fine: Arrays, coarse: Arrays, spread: Kernel = spread_along) -> None:
         finer = self._finer.layer
         for axis in self._layer.axes:
             finer.fill(fine[axis], Seams(axis, jump="constant"))
             finer.fill(fine[axis], Ghosts(axis, depth=1, corners=False, jump="constant"))
-            spread_along(finer.faces[axis], fine[axis], self._spread)
+            spread(finer.faces[axis], fine[axis], self._spread)
             self._layer.from_finer.transfer(self._spread, coarse[axis], Interior(axis, "constant"))
             self._layer.fill(coarse[axis], Seams(axis, jump="constant", unify=True))
 
@@ -74,7 +81,7 @@ class CoarseLevel:
         self.sweeps.fill(self.sweeps.buffers[buffer])
         for axis in self._layer.axes:
             self._to_finer.transfer(self.sweeps.buffers[buffer][axis], spare[axis], Interior(axis, "constant"))
-            add_correction(self._finer.layer.faces[axis], spare[axis], change[axis])
+            add_correction(self._finer.layer.faces[axis], spare[axis], self._finer.inertia[axis], change[axis])
 
 
 def launch_cycle(top: Sweeps, coarser: list[CoarseLevel], last_degree: int, start: int | None) -> int:

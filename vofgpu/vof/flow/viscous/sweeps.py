@@ -41,7 +41,7 @@ class Face(NamedTuple):
 
 class System(NamedTuple):
     viscosity: PerAxis[Single]
-    # Zero on the faces that are not unknowns.
+    # Zero on the faces that are not unknowns, and negative on those that a solid closes.
     inertia: Single
     imbalance: Single
     weight: float
