@@ -140,9 +140,8 @@ class Poisson:
     def _count_cells(self) -> None:
         # With no side fixed, only a source that sums to zero has a solution.
         grid = self._grid
-        self._share.value = self._is_singular / (
-            grid.fluid_cells or len(grid.ownership.whole) * grid.layout.block_cells
-        )
+        cells = grid.fluid_cells or len(grid.ownership.whole) * grid.layout.block_cells
+        self._share.value = self._is_singular / cells
 
     def begin(self) -> None:
         grid = self._grid

@@ -3,13 +3,14 @@
 import numpy as np
 
 from vofgpu.backend.kernel import Axis, Cell, Field, Out, Steps, kernel
-from vofgpu.backend.layout import DIMENSION
+from vofgpu.backend.layout import CUT, DIMENSION
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, aperture, metric_at, spacing
+from vofgpu.grid.geometry import Site, aperture, metric_at, per_aperture, spacing, whole_aperture
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.flow.dynamics import Dynamics
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.formulas.device import DeviceFormula
+from vofgpu.vof.solids.wall import wall_shift
 
 
 @kernel()
@@ -29,6 +30,9 @@ def prescribe_flux(
     new = aperture(metric, axis) * values[cell]
     if DIMENSION == 2 and stream_scale != 0.0:
         new = (1 - 2 * axis) * stream_scale * (values[cell + steps[1]] - values[cell]) / spacing(metric, 1 - axis)
+        new = aperture(metric, axis) * per_aperture(new, whole_aperture(metric, axis)) if CUT else new
+    if CUT:
+        new -= aperture(metric, axis) * wall_shift(metric, axis)
     rate[cell] = (new - flux[cell]) / dt
     flux[cell] = new
 
@@ -60,6 +64,8 @@ class Prescribed(Dynamics):
     def _move_to(self, time: float, span: float) -> None:
         for formula in self._formulas:
             formula.set_time(time)
+        if self._velocity.solids:
+            self._velocity.solids.set_time(time)
         self._dt.value = self._span = span
         self._prescribe()
 

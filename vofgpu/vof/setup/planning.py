@@ -25,7 +25,9 @@ from vofgpu.vof.setup.fractions import cells_cut_by
 from vofgpu.vof.setup.segments import INSET
 from vofgpu.vof.setup.specks import refuse_huge_specks
 from vofgpu.vof.sides.rules import inward_speeds
-from vofgpu.vof.solids.levels import Levels
+from vofgpu.vof.solids.checks import check_solids
+from vofgpu.vof.solids.levels import Levels, estimated_wall_blocks
+from vofgpu.vof.solids.wall import TABLES
 
 # By dimension. Measured on uniform grids, with consistent momentum and output.
 BYTES_PER_CELL = {2: 560, 3: 690}
@@ -34,6 +36,8 @@ BASE_BYTES = 200_000_000
 TRAVEL = 3.0
 # The estimate builds a tree of up to this many cells, and extrapolates from there.
 COUNTED_CELLS = 2**23
+# Solids with more cells than this along their walls are not searched for faults: no one machine could run them.
+CHECKED_CELLS = 2**28
 # A net inflow below this share of all that crosses the boundary is the error of sampling it.
 FLUX_TOLERANCE = 1e-3
 
@@ -127,7 +131,7 @@ def _speck_notices(case: Case, box: Box) -> tuple[str, ...]:
 
 
 def _refuse_net_inflow(case: Case) -> None:
-    if case.flow.prescribed or any(side.type == "outflow" for side in case.boundary.sides.values()):
+    if case.flow.prescribed or case.solid or any(side.type == "outflow" for side in case.boundary.sides.values()):
         return
     for time in np.linspace(0, case.time.end, 38):
         fluxes = [(speed * area) for speed, area in inward_speeds(case, time)]
@@ -161,6 +165,11 @@ def estimate(case: Case) -> Estimate:
     notices, size = _level_notices(case, box) + check_refinement(case, box), box.layout.block_cells
     around = partial(first_tree, case, box.forest.max_depth)
     cells = size * most_blocks(case, box, _first_blocks(case, box), around, COUNTED_CELLS // size)
+    walls = estimated_wall_blocks(Levels(case, box), COUNTED_CELLS // size // 8)
+    if case.solid:
+        is_small = cells + size * walls <= COUNTED_CELLS
+        cells = size * len(first_tree(case)) if is_small else cells + 2 * size * walls
+        notices += check_solids(case, box) if size * walls <= CHECKED_CELLS else ()
     if cells <= COUNTED_CELLS and not earlier:
         notices += _speck_notices(case, box)
     notices += method_notices(case, box, first_tree(case) if cells <= COUNTED_CELLS else None)
@@ -171,4 +180,5 @@ def estimate(case: Case) -> Estimate:
     if earlier and earlier.swirls and box.layout.dimension == 2:
         notices += ('initial.from: the swirl of that run is dropped; solver = "ale", or three dimensions, keeps it.',)
     limits = StepLimits(case, box).at(0.0, motion)
-    return Estimate(cells, BASE_BYTES + cells * BYTES_PER_CELL[box.layout.dimension], limits, notices, BASE_BYTES)
+    memory = cells * BYTES_PER_CELL[box.layout.dimension] + 8 * walls * box.layout.size * box.layout.value(TABLES)
+    return Estimate(cells, BASE_BYTES + memory, limits, notices, BASE_BYTES)

@@ -31,7 +31,8 @@ class Solids:
         self._start, self._keys = 0, list[Key]()
         # For each of `blocks`, and each axis. They are kept only if a surface moves.
         self.near_faces: list[list[NearFaces]] = []
-        self._sliding = Sliding(grid, case) if any(solid.moves for solid in case.solid.values()) else None
+        moves = case.flow.prescribed or any(solid.moves for solid in case.solid.values())
+        self._sliding = Sliding(grid, case) if moves else None
         self._time = 0.0
         grid.on_change(self._follow)
         grid.named.write("solid", lambda blocks: 1 - self.fluid_shares(blocks).ravel())

@@ -75,9 +75,10 @@ def _next(values: np.ndarray, *axes: int) -> np.ndarray:
     return np.roll(values, [-1] * len(axes), axes) if axes else values
 
 
-def _node_owners(sampler: Sampler, origins: Integers) -> Integers:
+def node_owners(sampler: Sampler, origins: Integers, side: int = WINDOW) -> Integers:
+    """As [window, x, y, (z)], for windows of nodes from these origins. The outermost nodes may miss a snap."""
     dimension = len(origins)
-    nodes = origins.reshape(dimension, -1, *[1] * dimension) + np.indices((WINDOW,) * dimension)[:, None]
+    nodes = origins.reshape(dimension, -1, *[1] * dimension) + np.indices((side,) * dimension)[:, None]
     owners = sampler.owners(nodes.astype(float))
     near = owners >= 0
     for axis in range(-dimension, 0):
@@ -165,7 +166,7 @@ def cut_blocks(sampler: Sampler, places: Integers) -> Iterator[Cut]:
     count = max(BATCH // WINDOW ** len(places), 1)
     for start in range(0, places.shape[1], count):
         origins = BLOCK * places[:, start : start + count] - BEFORE
-        owners = _node_owners(sampler, origins)
+        owners = node_owners(sampler, origins)
         lengths = [_open_lengths(sampler, origins, owners < 0, axis) for axis in range(len(places))]
         for block, nodes in enumerate(owners):
             yield _cut(nodes, [length[block] for length in lengths])

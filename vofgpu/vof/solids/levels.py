@@ -66,15 +66,26 @@ def wall_blocks(shape: Shape, box: Box, depth: int) -> Tree:
     return _blocks(box, depth, np.concatenate([_blocks(box, depth, place).place for place in around], axis=1))
 
 
+def estimated_wall_blocks(levels: "Levels", most: int) -> int:
+    """About how many blocks lie along the walls. Beyond the `most` that are counted, they go as a surface does."""
+    box, total = levels.box, 0
+    for shape, depth in zip(levels.shapes, levels.least, strict=True):
+        counted = next((d for d in range(depth) if crossed_blocks(shape, box, d).shape[1] > most), depth)
+        total += crossed_blocks(shape, box, counted).shape[1] << (box.forest.dimension - 1) * (depth - counted)
+    return round(total * (1 + 2 * MARGIN / BLOCK))
+
+
 class Levels:
+    """`least` holds the depth that each solid asks for."""
+
     def __init__(self, case: Case, box: Box) -> None:
         self.box, self.shapes, deepest = box, shapes_of(case), box.forest.max_depth
         asked = (deepest if solid.level is None else solid.level - box.base_level for solid in case.solid.values())
-        self._least = [min(max(depth, box.min_depth), deepest) for depth in asked]
+        self.least = [min(max(depth, box.min_depth), deepest) for depth in asked]
 
     def depths(self, tree: Tree) -> Iterator[int]:
         """Of each solid's wall: the greatest that all its blocks have, or else the least that they need."""
-        for shape, depth in zip(self.shapes, self._least, strict=True):
+        for shape, depth in zip(self.shapes, self.least, strict=True):
             while depth < self.box.forest.max_depth and self._is_split(tree, shape, depth + 1):
                 depth += 1
             yield depth

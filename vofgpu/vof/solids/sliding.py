@@ -5,7 +5,7 @@ of the distance, which is what the wall's grip is made for. So that stencils see
 
     present = flux / aperture + U(centre of the face) - U(middle of its open part),     or U(centre) if it is closed.
 
-A rigid rotation then has no stress at all.
+A rigid rotation then has no stress at all. In a prescribed flow U is that flow, so that a face passes what its open part does.
 """
 
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ import numpy as np
 
 from vofgpu.backend.layout import BLOCK
 from vofgpu.case import Case
+from vofgpu.case.solids import Solid
 from vofgpu.errors import RunError
 from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import Grid
@@ -23,8 +24,9 @@ from vofgpu.vof.solids.tables import NearFaces
 
 class Sliding:
     def __init__(self, grid: Grid, case: Case) -> None:
-        self._grid, self._solids = grid, case.solid
-        self.varies = any(part.uses("t") for solid in case.solid.values() for part in solid.velocity)
+        self._grid, self._solids, self._flow = grid, case.solid, case.flow
+        formulas = [part for solid in case.solid.values() for part in case.flow.velocity or solid.velocity]
+        self.varies = any(part.uses("t") for part in ([stream] if (stream := case.flow.stream_function) else formulas))
 
     def locate(self, blocks: Integers, faces: Sequence[Sequence[NearFaces]]) -> None:
         """`faces` are those of each of these blocks, across each axis."""
@@ -44,6 +46,21 @@ class Sliding:
             ]
             self._faces.append(NearFaces(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))))
 
+    def _speeds(self, solid: Solid, axis: int, faces: NearFaces, time: float) -> tuple[Floats, Floats]:
+        """At the centres, and at the middles of the open parts."""
+        if (stream := self._flow.stream_function) is None:
+            formula = (self._flow.velocity or solid.velocity)[axis]
+            return formula.at(faces.centre, time), formula.at(faces.middle, time)
+
+        def mean(point: Floats, length: Floats) -> Floats:
+            half = np.eye(2)[1 - axis, :, None] * length / 2
+            passed = (1 - 2 * axis) * (stream.at(point + half, time) - stream.at(point - half, time))
+            area = length * (point[0] if self._grid.box.axisymmetric else 1)
+            return np.divide(passed, area, out=np.zeros_like(passed), where=area != 0)
+
+        length = faces.sides[1 - axis]
+        return mean(faces.centre, length), mean(faces.middle, length * faces.share)
+
     def tables(self, time: float) -> Floats:
         """Each block's speeds and then its shifts, as [block, table, entry]."""
         layout, broken = self._grid.layout, np.zeros(len(self._solids))
@@ -52,11 +69,12 @@ class Sliding:
             for number, solid in enumerate(self._solids.values()):
                 own = faces.owner == number
                 share = faces.share[own]
-                centre, middle = (solid.velocity[axis].at(at[:, own], time) for at in (faces.centre, faces.middle))
+                centre, middle = self._speeds(solid, axis, NearFaces(*(column[..., own] for column in faces)), time)
                 broken[number] += (~np.isfinite(centre + middle) & (share > 0) & (share < 1)).sum()
                 centre, middle = (np.where(np.isfinite(values), values, 0.0) for values in (centre, middle))
                 tables[:, axis, faces.index[own]] = centre, centre - middle * (share > 0)
         for name, count in zip(self._solids, self._grid.ranks.sum(broken), strict=True):
             if count:
-                raise RunError(f"solid.{name}.velocity is not finite beside the surface at t = {time:.6g}.")
+                key = "The prescribed flow" if self._flow.prescribed else f"solid.{name}.velocity"
+                raise RunError(f"{key} is not finite beside the surface at t = {time:.6g}.")
         return tables.reshape(2 * layout.dimension, self._count, layout.size).swapaxes(0, 1)

@@ -34,11 +34,11 @@ class Pieces:
         inner[(slice(1, -2),) * inner.ndim] = True
         vectors = np.array([(np.roll(part, -1, d) - part) / sides[d] for d, part in enumerate(cut.opens)])
         self.holds = inner & vectors.any(axis=0)
-        self._sides, self._owners = sides[:, None], cut.owner[self.holds]
-        self._vectors = vectors[:, self.holds]
-        self._areas = np.sqrt((self._vectors**2).sum(axis=0))
-        self._places = (np.nonzero(self.holds) + cut.place[:, self.holds]) * self._sides
-        self._tree = KDTree(self._places.T)
+        self._sides, self.owners = sides[:, None], cut.owner[self.holds]
+        self.vectors = vectors[:, self.holds]
+        self._areas = np.sqrt((self.vectors**2).sum(axis=0))
+        self.places = (np.nonzero(self.holds) + cut.place[:, self.holds]) * self._sides
+        self._tree = KDTree(self.places.T)
 
     def nearest(self, points: Floats) -> tuple[Floats, Integers]:
         """The signed distance, and the solid that it is to."""
@@ -47,11 +47,11 @@ class Pieces:
             return np.full(points.shape[1], float(REACH)), np.full(points.shape[1], -1)
         gaps, piece = self._tree.query(points.T, range(1, count + 1))
         weights = (gaps**2 + 0.01) ** -4.0
-        heights = ((points[..., None] - self._places[:, piece]) * self._vectors[:, piece]).sum(axis=0)
+        heights = ((points[..., None] - self.places[:, piece]) * self.vectors[:, piece]).sum(axis=0)
         distance = (weights * heights).sum(axis=1) / (weights * self._areas[piece]).sum(axis=1)
         # Beyond a sharp corner the planes pass close to points that are far from the wall.
         least = gaps[:, 0] - self._sides.max() * np.sqrt(len(points))
-        return np.copysign(np.maximum(abs(distance), least), distance), self._owners[piece[:, 0]]
+        return np.copysign(np.maximum(abs(distance), least), distance), self.owners[piece[:, 0]]
 
 
 def _grip(cut: Cut, pieces: Pieces, sides: Floats, axis: int) -> Floats:
@@ -88,11 +88,13 @@ class NearFaces(NamedTuple):
     middle: Floats
     owner: Integers
     share: Floats
+    # Of each face's cell.
+    sides: Floats
 
 
 def block_tables(layout: Layout, cut: Cut, sides: Floats) -> tuple[Floats, list[NearFaces]]:
     """As [table, (z,) y, x]."""
-    sides, kept = sides / sides.min(), (KEPT,) * layout.dimension
+    lengths, sides, kept = sides[:, None], sides / sides.min(), (KEPT,) * layout.dimension
     pieces, tables = Pieces(cut, sides), plain_tables(layout, True)
     near = maximum_filter(pieces.holds, 2 * REACH + 1)[kept]
     sign = np.where(cut.share[kept] > 0, 1.0, -1.0)
@@ -112,6 +114,13 @@ def block_tables(layout: Layout, cut: Cut, sides: Floats) -> tuple[Floats, list[
         centre = cells - GHOSTS + 0.5 * (np.array(layout.axes) != axis)[:, None]
         middle = cells - GHOSTS + cut.face_middles[axis][:, *(cells + KEPT.start)]
         faces.append(
-            NearFaces(np.array(layout.steps) @ cells, centre, middle, owner[*cells], cut.opens[axis][kept][*cells])
+            NearFaces(
+                np.array(layout.steps) @ cells,
+                centre,
+                middle,
+                owner[*cells],
+                cut.opens[axis][kept][*cells],
+                lengths.repeat(cells.shape[1], 1),
+            )
         )
     return tables, faces

@@ -49,7 +49,9 @@ class System(NamedTuple):
 
 
 @helper
-def _shear(edge: int, along: int, across: int, u: Real, v: Real, mu: Single, per_along: Any, per_across: Any) -> Any:
+def edge_shear(
+    edge: int, along: int, across: int, u: Real, v: Real, mu: Single, per_along: Any, per_across: Any
+) -> Any:
     return mu[edge] * ((u[edge] - u[edge - across]) * per_across + (v[edge] - v[edge - along]) * per_along)
 
 
@@ -62,8 +64,8 @@ def stress_divergence(
     normal = mu[0][cell] * (u[cell + along] - u[cell]) - mu[0][cell - along] * (u[cell] - u[cell - along])
     force = (normal + normal) * (per_side[0] * per_side[0])
     for d in ACROSS:
-        upper = _shear(cell + steps[d], along, steps[d], u, flow[d], mu[d], per_side[0], per_side[d])
-        force += (upper - _shear(cell, along, steps[d], u, flow[d], mu[d], per_side[0], per_side[d])) * per_side[d]
+        upper = edge_shear(cell + steps[d], along, steps[d], u, flow[d], mu[d], per_side[0], per_side[d])
+        force += (upper - edge_shear(cell, along, steps[d], u, flow[d], mu[d], per_side[0], per_side[d])) * per_side[d]
     return force
 
 

@@ -1,0 +1,126 @@
+"""The force and the torque of the fluid on a solid, as the momentum equation itself has them.
+
+Summed over the open faces, the stresses between two of them cancel. What remains passes into the solid:
+
+    force = stresses on the closed faces + grip + sum of (open - fluid's share) rho (a - g)
+
+The last term makes up for treating open faces as whole. There rho (a - g) is what the stresses leave over. No gradient is
+taken at the wall, so the force is as accurate as the flow around it.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vofgpu.backend.kernel import Axis, Cell, Field, PerAxis, Single, Steps, Vector, helper, kernel, reductions
+from vofgpu.backend.layout import ACROSS, AXES, BLOCK, CUT_LAYOUTS, DIMENSION, by_layout
+from vofgpu.grid.geometry import (
+    Floats,
+    Metric,
+    Site,
+    beside,
+    fluid_share,
+    metric_at,
+    open_share,
+    pick,
+    turned,
+    whole_aperture,
+)
+from vofgpu.grid.grid import oriented
+from vofgpu.vof.flow.viscous.sweeps import edge_shear, stress_divergence
+from vofgpu.vof.measures.variables import Pressure, pressure_at
+from vofgpu.vof.sides.borders import Borders
+from vofgpu.vof.solids.bodies import Solids
+from vofgpu.vof.solids.wall import wall_grip, wall_owner, wall_speed
+
+
+class Balance(NamedTuple):
+    """The terms of the momentum equation along one axis, and turned to it. All are in the pressure's unit."""
+
+    velocity: PerAxis[Field]
+    viscosity: PerAxis[Single]
+    jump: Field
+    pressure: Pressure
+
+
+@helper
+def _grip_on(face: int, axis: int, along: int, metric: Metric, terms: Balance) -> float:
+    mu = 0.5 * (terms.viscosity[0][face] + terms.viscosity[0][face - along])
+    return mu * wall_grip(metric, axis) * (terms.velocity[0][face] - wall_speed(metric, axis, 0))
+
+
+@helper
+def _left_over(face: int, axis: int, steps: tuple[int, ...], metric: Metric, terms: Balance) -> float:
+    """rho (a - g) on an open face."""
+    sides, p = turned(metric.sides, axis), terms.pressure.field
+    stress = stress_divergence(face, steps, terms.velocity, terms.viscosity, tuple(1.0 / sides[d] for d in AXES))
+    push = whole_aperture(metric, axis) * (terms.jump[face] - (p[face] - p[face - steps[0]])) / sides[0]
+    return stress + push - _grip_on(face, axis, steps[0], metric, terms)
+
+
+@helper
+def _shear_on(face: int, axis: int, steps: tuple[int, ...], metric: Metric, terms: Balance) -> float:
+    """On a closed face, by those of its edges that lie beside an open one."""
+    total, u, sides = 0.0, terms.velocity, turned(metric.sides, axis)
+    for d in ACROSS:
+        for upper in range(2):
+            edge, way, other = upper * steps[d], 2 * upper - 1, (axis + d) % DIMENSION
+            around = open_share(metric, other, edge) + open_share(metric, other, edge - steps[0])
+            if around + open_share(metric, axis, way * steps[d]) > 0.0:
+                mu = terms.viscosity[d]
+                shear = edge_shear(face + edge, steps[0], steps[d], u[0], u[d], mu, 1.0 / sides[0], 1.0 / sides[d])
+                total += way * shear / sides[d]
+    return total
+
+
+@kernel(reduce=by_layout(lambda layout: reductions(layout.dimension, 0)), vector=False, layouts=CUT_LAYOUTS)
+def measure_solid_force(
+    cell: Cell, axis: Axis, steps: Steps, site: Site, terms: Balance, borders: Borders, solid: int, pivot: Vector
+) -> tuple[float, ...]:
+    """The force along the axis on the halves of a cell's two faces, and its moments along the other axes."""
+    metric, force = metric_at(site), 0.0
+    sides, share, along = turned(metric.sides, axis), fluid_share(metric, 0), steps[0]
+    if wall_owner(metric, 0) == solid:
+        left_over, weight = 0.0, 0.0
+        for upper in range(2):
+            face, own = cell + upper * along, beside(metric, axis, upper)
+            touched = (borders.blocks[site.block] & borders.solid) >> (2 * axis + upper) & 1
+            if open_share(own, axis, 0) == 0.0:
+                force += 0.5 * _shear_on(face, axis, steps, own, terms)
+                weight -= 0.5 * share
+                if share > 0.0:
+                    stretching = (terms.velocity[0][cell + along] - terms.velocity[0][cell]) / sides[0]
+                    push = whole_aperture(own, axis) * pressure_at(cell, terms.pressure) / terms.pressure.unit
+                    force += (2 * upper - 1) * (push - 2.0 * terms.viscosity[0][cell] * stretching) / sides[0]
+            elif touched and pick(site.place, axis) == upper * (BLOCK - 1):
+                # A face on a side of the box has no equation.
+                weight += 0.5 * (1.0 - share)
+            else:
+                left_over = _left_over(face, axis, steps, own, terms)
+                force += 0.5 * (_grip_on(face, axis, along, own, terms) + (1.0 - share) * left_over)
+        force += weight * left_over
+    force *= terms.pressure.unit * math.prod(sides[d] for d in AXES)
+    arms = turned(tuple(metric.corner[d] + 0.5 * metric.sides[d] - pivot[d] for d in AXES), axis)
+    return force, *(force * arms[d] for d in ACROSS)
+
+
+class SolidBearer:
+    """`terms` has a `Balance` for each axis."""
+
+    def __init__(self, solids: Solids, number: int, pivot: tuple[float, ...], terms: list[Any], borders: Any) -> None:
+        self._solids, self._terms, self._others = solids, terms, (borders, number, pivot)
+        self._found = [solids.grid.backend.scalars(len(terms)) for _ in terms]
+
+    def launch(self) -> None:
+        for extent, terms, found in zip(self._solids.region.along, self._terms, self._found, strict=True):
+            measure_solid_force(extent, self._solids.grid.geometry, terms, self._others, into=found)
+
+    def force(self) -> tuple[float, ...]:
+        return tuple(found[0].value for found in self._found)
+
+    def torque(self) -> tuple[float, ...]:
+        """About z alone in a plane."""
+        moments: Floats = np.array([oriented([part.value for part in row], -d) for d, row in enumerate(self._found)])
+        pairs = [(0, 1)] if len(moments) == 2 else [(1, 2), (2, 0), (0, 1)]
+        return tuple(float(moments[second, first] - moments[first, second]) for first, second in pairs)
