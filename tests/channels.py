@@ -123,13 +123,6 @@ def series(case):
     return {name: np.array([row[name] for row in rows], float) for name in rows[0]}
 
 
-def imbalance(found):
-    """The greatest change of the budget's sum, over the greatest change of any of its terms."""
-    terms = np.array([found[name] for name in ("kinetic_energy", "potential_energy", "surface_energy", "dissipated")])
-    changes = terms - terms[:, :1]
-    return np.abs(changes.sum(axis=0)).max() / np.abs(changes).max()
-
-
 _CURVE = DENSITY * DRIVE / VISCOSITY
 CHANNELS = {
     **{f"Couette, {name}": Channel(name, f"{SPEED}*S", (0, SPEED)) for name in ("planar", "3D")},

@@ -134,7 +134,7 @@ def measure_side_force(
 
 
 class Gravity:
-    """Each part as an `Operand` on its faces, at the time of the measures. `unread` stands in for a uniform one's field."""
+    """Each part as an `Operand` on its faces, at the measures' time. `unread` stands in for a uniform one's field."""
 
     def __init__(self, grid: Grid, case: Case, unread: Array) -> None:
         self._parts = parts = case.domain.gravity
