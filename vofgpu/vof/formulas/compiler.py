@@ -16,6 +16,8 @@ from vofgpu.vof.formulas.operations import SPELLINGS, bessel, rint, round_down
 # Of any number of arguments, taken two at a time.
 _FOLDED = ("min", "max", "hypot")
 
+# The annotation of a generated kernel's result.
+Result = Out[Field]
 # A name in `SPELLINGS` with its arguments, or "field" or "number" for the kernel's next argument.
 Term = str | tuple[Any, ...]
 
@@ -71,5 +73,5 @@ def formula_kernel(term: Term) -> Kernel:
 
     result = value(term)
     return generated_kernel(
-        "formula", {**parameters, "result": Out[Field]}, [*writer.lines, f"result[cell] = {result}"]
+        "formula", {**parameters, "result": Result}, [*writer.lines, f"result[cell] = {result}"]
     )

@@ -62,7 +62,8 @@ class DeviceFormula:
         return _Compiled("number", (self._of_time[-1][1],))
 
     def _in_blocks(self, program: Program, blocks: slice) -> Floats:
-        return Expression.evaluate(program, **dict(zip(PLACE, self._grid.points(self._shape, blocks), strict=False)))
+        x, y, *depth = self._grid.points(self._shape, blocks)
+        return Expression.evaluate(program, x, y, z=depth[0] if depth else 0.0)
 
     def _sample(self) -> None:
         for program, field in self._of_place:

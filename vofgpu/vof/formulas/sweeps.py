@@ -19,6 +19,7 @@ from vofgpu.vof.formulas.compiler import Writer, generated_kernel
 from vofgpu.vof.formulas.operations import VECTORISED
 
 Program = tuple[Instruction, ...]
+Numbers = Far[Field]
 # A power that is written out as one of these numbers is a product or a root, which is far cheaper than `pow`.
 _POWERS = {0.5: "math.sqrt({0})", **{float(count): " * ".join(["{0}"] * count) for count in range(1, 9)}}
 
@@ -113,7 +114,7 @@ class Sweep:
         vector: bool = True,
     ) -> Kernel:
         """`head` has the first parameters' annotations. The line `{body}` in the `frame` stands for the formulas."""
-        parameters = {**head, "numbers": Far[Field], **{source.name: source.kind for source in self._sources()}}
+        parameters = {**head, "numbers": Numbers, **{source.name: source.kind for source in self._sources()}}
         called = (*helpers, *filter(None, (self._readings[name].helper for name in self._read)))
         indent = next(line for line in frame.splitlines() if "{body}" in line).removesuffix("{body}")
         body = frame.replace("{body}", f"\n{indent}".join(self._writer.lines))

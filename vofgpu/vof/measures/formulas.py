@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from vofgpu.backend.base import Blocks
-from vofgpu.backend.kernel import Cell, Field, Out, Reduction
+from vofgpu.backend.kernel import Cell, Reduction
 from vofgpu.case import Expression
 from vofgpu.case.measures import Measure
 from vofgpu.grid.geometry import Floats, Site, cell_volume, metric_at
 from vofgpu.grid.grid import Grid
+from vofgpu.vof.formulas.compiler import Result
 from vofgpu.vof.formulas.sweeps import Reading, Sweep
 
 # The back ends mark a kernel's maxima in 32 bits, and an extreme takes two results.
@@ -80,13 +81,9 @@ class WrittenFormulas:
 
     def _launch(self, name: str) -> None:
         grid, sweep = self._grid, self._sweeps[name]
-        head, frame = (
-            {"cell": Cell, "site": Site, "result": Out[Field]},
-            "{body}\n" + f"result[cell] = {sweep.values[0]}",
-        )
-        sweep.kernel(head, frame)(
-            self._blocks.over(grid.cells.shape), grid.geometry, self._result, self._arguments[name]
-        )
+        frame = "{body}\n" + f"result[cell] = {sweep.values[0]}"
+        kernel = sweep.kernel({"cell": Cell, "site": Site, "result": Result}, frame)
+        kernel(self._blocks.over(grid.cells.shape), grid.geometry, self._result, self._arguments[name])
 
     def _read(self, name: str, blocks: slice) -> Floats:
         self._blocks.select(np.arange(*blocks.indices(len(self._grid.tree))))
