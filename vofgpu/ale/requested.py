@@ -98,11 +98,11 @@ class Requested:
         self._case, self._flow = case, flow
         self._budget = Budget(case) if case.output.energies else None
         if self._budget and state is not None:
-            self._budget.memory[:] = state["budget_memory"]
+            self._budget.memory = np.asarray(state["budget_memory"])
         self.update(0.0 if state is None else float(state.get("time", np.nan)))
 
     def state(self) -> State:
-        return {"time": np.array(self.time), **({"budget_memory": self._budget.memory.copy()} if self._budget else {})}
+        return {"time": np.array(self.time), **({"budget_memory": self._budget.memory} if self._budget else {})}
 
     def update(self, time: float) -> None:
         """Call after each step."""

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vofgpu.case.measures import ENERGIES
 from vofgpu.case.schema import Case
@@ -34,22 +35,30 @@ class Budget:
             axis for axis, part in enumerate(gravity) if part.constant is None or (part.constant and periodic[axis])
         ]
         self._at_start = [0.0 if part.uses_place else float(part()) for part in gravity]
-        self.memory = np.zeros(5)
+        self._memory = [0.0] * 5
         self._kinetic = self._potential = 0.0
+
+    @property
+    def memory(self) -> NDArray[np.float64]:
+        return np.array(self._memory)
+
+    @memory.setter
+    def memory(self, values: NDArray[np.float64]) -> None:
+        self._memory = values.tolist()
 
     def note(self, time: float, found: Integrals) -> None:
         """Call at t = 0 and after each step. A second call at one time adds nothing."""
         potentials = [-pull * moment for pull, moment in zip(self._at_start, found.moments, strict=True)]
-        before, dissipated, worked, dissipation, power = self.memory.tolist()
+        before, dissipated, worked, dissipation, power = self._memory
         if time == 0:
             dissipated, worked = 0.0, sum(potentials[axis] for axis in self.working_axes)
         else:
             dissipated += 0.5 * (time - before) * (dissipation + found.dissipation)
             worked -= 0.5 * (time - before) * (power + found.power)
-        self.memory[:] = time, dissipated, worked, found.dissipation, found.power
+        self._memory = [time, dissipated, worked, found.dissipation, found.power]
         self._kinetic = found.kinetic
         self._potential = worked + sum(part for axis, part in enumerate(potentials) if axis not in self.working_axes)
 
     def columns(self, surface_energy: float) -> dict[str, float]:
-        values = self._kinetic, self._potential, surface_energy, self.memory[1]
+        values = self._kinetic, self._potential, surface_energy, self._memory[1]
         return dict(zip(ENERGIES, map(float, values), strict=True))

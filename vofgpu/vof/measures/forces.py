@@ -137,24 +137,28 @@ class Gravity:
     """Each part as an `Operand` on its faces, at the measures' time. `unread` stands in for a uniform one's field."""
 
     def __init__(self, grid: Grid, case: Case, unread: Array) -> None:
-        self._parts = parts = case.domain.gravity
+        parts = case.domain.gravity
         self._fields = {
             axis: DeviceFormula(grid, part, grid.layout.faces[axis])
             for axis, part in enumerate(parts)
             if part.uses_place
         }
-        self._numbers = [grid.backend.scalar(part.constant or 0.0) for part in parts]
+        numbers = [grid.backend.scalar(part.constant or 0.0) for part in parts]
+        self._of_time = [
+            (part, number)
+            for part, number in zip(parts, numbers, strict=True)
+            if part.constant is None and not part.uses_place
+        ]
         self.operands: list[tuple[Any, ...]] = [
             (self._fields[axis].values, 0.0, 1) if axis in self._fields else (unread, number, 0)
-            for axis, number in enumerate(self._numbers)
+            for axis, number in enumerate(numbers)
         ]
 
     def set_time(self, time: float) -> None:
-        for axis, part in enumerate(self._parts):
-            if axis in self._fields:
-                self._fields[axis].set_time(time)
-            elif part.constant is None:
-                self._numbers[axis].value = float(part(t=time))
+        for formula in self._fields.values():
+            formula.set_time(time)
+        for part, number in self._of_time:
+            number.value = float(part(t=time))
 
     def launch(self) -> None:
         for formula in self._fields.values():
@@ -193,7 +197,8 @@ class Forces:
         pressure: tuple[Any, ...],
         gravity: Gravity,
     ) -> None:
-        self._grid = grid
+        self._revolution = grid.box.revolution
+        self._columns = {name: force_columns(name, len(grid.axes)) for name in case.output.forces}
         line = interface.filtered, interface.wetting.angles, case.interface.surface_tension
         self._bearers: dict[str, Bearer] = {}
         for name in case.output.forces:
@@ -210,7 +215,7 @@ class Forces:
 
     def columns(self) -> dict[str, float]:
         return {
-            column: self._grid.box.revolution * part
+            column: self._revolution * part
             for name, bearer in self._bearers.items()
-            for column, part in zip(force_columns(name, len(self._grid.axes)), bearer.force(), strict=True)
+            for column, part in zip(self._columns[name], bearer.force(), strict=True)
         }

@@ -75,6 +75,11 @@ def _bounds(case: Case) -> dict[str, tuple[float, float]]:
     return bounds
 
 
+def _bare_variable(formula: Expression) -> str | None:
+    """The variable of the fields that is the whole formula, if there is one."""
+    return next(iter(field_variables(formula)), None) if len(formula.program) == 1 else None
+
+
 class Gauge:
     """All the measures at one point."""
 
@@ -83,6 +88,7 @@ class Gauge:
     ) -> None:
         backend, self._grid, self._time = grid.backend, grid, 0.0
         self._formulas = {name: measure.formula for name, measure in measures.items()}
+        self._bare = {name: _bare_variable(formula) for name, formula in self._formulas.items()}
         (self._point,) = {measure.at or () for measure in measures.values()}
         used = {name for formula in self._formulas.values() for name in field_variables(formula)} or {"phase"}
         self._bounds = {name: _bounds(case).get(name, (-math.inf, math.inf)) for name in sorted(used)}
@@ -118,4 +124,11 @@ class Gauge:
     def columns(self) -> dict[str, float]:
         pairs = zip(self._bounds.items(), self._found, strict=True)
         fields = {name: min(max(found.value, low), high) for (name, (low, high)), found in pairs}
-        return {name: float(formula.at(self._point, self._time, fields)) for name, formula in self._formulas.items()}
+        # After a step NumPy's code has left the cache, and a call costs as much as a small grid's sweeps.
+        return {
+            name: fields[variable] if (variable := self._bare[name]) else self._applied(formula, fields)
+            for name, formula in self._formulas.items()
+        }
+
+    def _applied(self, formula: Expression, fields: Mapping[str, float]) -> float:
+        return float(formula.at(self._point, self._time, fields))
