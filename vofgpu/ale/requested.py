@@ -118,7 +118,7 @@ class Requested:
             )
             dissipation = (inside.viscosity * inside.shear_rate**2 * self._volumes).sum() + _friction(self._flow, time)
             kinetic, moments = 0.5 * (masses * inside.velocity**2).sum(), (masses * inside.points).sum(axis=(1, 2))
-            self._budget.note(time, Integrals(kinetic, dissipation, power, moments))
+            self._budget.note(time, Integrals(float(kinetic), float(dissipation), float(power), moments.tolist()))
 
     def _measured(self, measure: Measure, at_nodes: Samples | None) -> float:
         flow, formula = self._flow, measure.formula

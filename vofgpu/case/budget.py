@@ -34,7 +34,9 @@ class Budget:
         self.working_axes = [
             axis for axis, part in enumerate(gravity) if part.constant is None or (part.constant and periodic[axis])
         ]
-        self._at_start = [0.0 if part.uses_place else float(part()) for part in gravity]
+        self._steady_axes = [axis for axis, part in enumerate(gravity) if part.constant and not periodic[axis]]
+        # At t = 0.
+        self._pulls = [0.0 if part.uses_place else float(part()) for part in gravity]
         self._memory = [0.0] * 5
         self._kinetic = self._potential = 0.0
 
@@ -48,17 +50,16 @@ class Budget:
 
     def note(self, time: float, found: Integrals) -> None:
         """Call at t = 0 and after each step. A second call at one time adds nothing."""
-        potentials = [-pull * moment for pull, moment in zip(self._at_start, found.moments, strict=True)]
         before, dissipated, worked, dissipation, power = self._memory
         if time == 0:
-            dissipated, worked = 0.0, sum(potentials[axis] for axis in self.working_axes)
+            dissipated, worked = 0.0, 0.0 - sum(self._pulls[axis] * found.moments[axis] for axis in self.working_axes)
         else:
             dissipated += 0.5 * (time - before) * (dissipation + found.dissipation)
             worked -= 0.5 * (time - before) * (power + found.power)
         self._memory = [time, dissipated, worked, found.dissipation, found.power]
-        self._kinetic = found.kinetic
-        self._potential = worked + sum(part for axis, part in enumerate(potentials) if axis not in self.working_axes)
+        self._kinetic, self._potential = found.kinetic, worked
+        for axis in self._steady_axes:
+            self._potential -= self._pulls[axis] * found.moments[axis]
 
     def columns(self, surface_energy: float) -> dict[str, float]:
-        values = self._kinetic, self._potential, surface_energy, self._memory[1]
-        return dict(zip(ENERGIES, map(float, values), strict=True))
+        return dict(zip(ENERGIES, (self._kinetic, self._potential, surface_energy, self._memory[1]), strict=True))

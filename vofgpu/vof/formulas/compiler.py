@@ -72,6 +72,4 @@ def formula_kernel(term: Term) -> Kernel:
         return writer.assigned(f"{name}[cell]" if part == "field" else name)
 
     result = value(term)
-    return generated_kernel(
-        "formula", {**parameters, "result": Result}, [*writer.lines, f"result[cell] = {result}"]
-    )
+    return generated_kernel("formula", {**parameters, "result": Result}, [*writer.lines, f"result[cell] = {result}"])

@@ -49,5 +49,6 @@ class DiffuseArea:
         measure_contour(band.over(grid.layout.corners), grid.geometry, level, self._phase, into=self._contour)
 
     def area(self) -> float:
-        (area, surplus), (bending, spread) = ((part.value for part in pair) for pair in (self._contour, self._bending))
-        return self._grid.box.revolution * (area - (bending / spread * surplus if spread > 0 else 0.0))
+        (area, surplus), (bending, spread) = self._contour, self._bending
+        curvature = bending.value / spread.value if spread.value > 0 else 0.0
+        return self._grid.box.revolution * (area.value - curvature * surplus.value)

@@ -148,7 +148,8 @@ class Energies:
         self._powers = {axis: backend.scalar() for axis in self._budget.working_axes}
         self._wetted = {values.side: backend.scalar() for values in interface.wetting.cosines}
         self._excess = mixture.pure_density.one - mixture.pure_density.zero
-        self._leans = self._excess != 0 and any(part.constant != 0 for part in case.domain.gravity)
+        self._leaning_axes = [axis for axis in grid.axes if self._excess and case.domain.gravity[axis].constant != 0]
+        self._scale = grid.box.revolution * mixture.unit
         self._diffuse = DiffuseArea(grid, interface) if self._tension and not interface.is_sharp else None
         grid.named.save("budget", self._budget, "memory")
 
@@ -160,7 +161,7 @@ class Energies:
         for axis, power in self._powers.items():
             sources = present[axis], mixture.density[axis], self._gravity.operands[axis]
             measure_power(grid.along[axis], grid.geometry, sources, into=[power])
-        if self._leans:
+        if self._leaning_axes:
             contours = interface.contours
             measure_leaning(contours.blocks, grid.geometry, contours.pieces, interface.phase, into=self._leaning)
         if self._diffuse:
@@ -172,15 +173,16 @@ class Energies:
 
     def note(self, time: float) -> None:
         """Call after each launch."""
-        scale = self._grid.box.revolution * self._mixture.unit
-        kinetic, dissipation, *moments = (scale * part.value for part in self._sums)
-        moments = [
-            whole + scale * self._excess * part.value for whole, part in zip(moments, self._leaning, strict=True)
-        ]
-        power = scale * sum(part.value for part in self._powers.values())
+        scale, power = self._scale, 0.0
+        kinetic, dissipation, *moments = [scale * part.value for part in self._sums]
+        for axis in self._leaning_axes:
+            moments[axis] += scale * self._excess * self._leaning[axis].value
+        for part in self._powers.values():
+            power += scale * part.value
         self._budget.note(time, Integrals(kinetic, dissipation, power, moments))
 
     def columns(self, perimeter: float) -> dict[str, float]:
         area = self._diffuse.area() if self._diffuse else perimeter
-        wetting = self._grid.box.revolution * sum(part.value for part in self._wetted.values())
-        return self._budget.columns(self._tension * (area - wetting))
+        for part in self._wetted.values():
+            area -= self._grid.box.revolution * part.value
+        return self._budget.columns(self._tension * area)

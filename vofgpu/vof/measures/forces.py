@@ -10,7 +10,7 @@ continued from the first by its weight.
 import math
 from typing import Any, NamedTuple, Protocol
 
-from vofgpu.backend.base import Array
+from vofgpu.backend.base import Array, Scalar
 from vofgpu.backend.kernel import (
     Block,
     Field,
@@ -166,24 +166,21 @@ class Gravity:
 
 
 class Bearer(Protocol):
-    """Something that `output.forces` can name."""
+    """Something that `output.forces` can name. `parts` are its force along each axis, as sums with apertures."""
+
+    parts: tuple[Scalar, ...]
 
     def launch(self) -> None: ...
-
-    def force(self) -> tuple[float, ...]:
-        """As a sum over areas with their apertures."""
 
 
 class SideBearer:
     def __init__(self, side: Side, stress: tuple[Any, ...], line: tuple[Any, ...]) -> None:
         self._side, self._arguments = side, (stress, line, side.index)
         self._found = side.grid.backend.scalars(len(side.grid.axes))
+        self.parts = oriented(self._found, -side.normal)
 
     def launch(self) -> None:
         measure_side_force(self._side.whole, self._side.grid.geometry, self._arguments, into=self._found)
-
-    def force(self) -> tuple[float, ...]:
-        return oriented([part.value for part in self._found], -self._side.normal)
 
 
 class Forces:
@@ -198,24 +195,23 @@ class Forces:
         gravity: Gravity,
     ) -> None:
         self._revolution = grid.box.revolution
-        self._columns = {name: force_columns(name, len(grid.axes)) for name in case.output.forces}
         line = interface.filtered, interface.wetting.angles, case.interface.surface_tension
         self._bearers: dict[str, Bearer] = {}
         for name in case.output.forces:
             side = Side(grid, list(case.boundary.sides).index(name))
             axis = side.normal
             viscous = oriented(velocity.present, axis), mixture.viscosity.row(axis)
-            self._bearers[name] = SideBearer(
-                side, (viscous, pressure, mixture.density[axis], gravity.operands[axis]), line
-            )
+            stress = viscous, pressure, mixture.density[axis], gravity.operands[axis]
+            self._bearers[name] = SideBearer(side, stress, line)
+        self._found = {
+            column: part
+            for name, bearer in self._bearers.items()
+            for column, part in zip(force_columns(name, len(grid.axes)), bearer.parts, strict=True)
+        }
 
     def launch(self) -> None:
         for bearer in self._bearers.values():
             bearer.launch()
 
     def columns(self) -> dict[str, float]:
-        return {
-            column: self._revolution * part
-            for name, bearer in self._bearers.items()
-            for column, part in zip(self._columns[name], bearer.force(), strict=True)
-        }
+        return {column: self._revolution * part.value for column, part in self._found.items()}

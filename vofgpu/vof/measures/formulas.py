@@ -29,11 +29,11 @@ class Totals:
     """Integrals and extremes that one sweep over the cells finds."""
 
     def __init__(self, grid: Grid, measures: Mapping[str, Measure], readings: Mapping[str, Reading]) -> None:
-        self._grid, self._kinds = grid, {name: measure.kind for name, measure in measures.items()}
+        self._grid, kinds = grid, {name: measure.kind for name, measure in measures.items()}
         sweep = Sweep((measure.formula for measure in measures.values()), readings)
         results = [
             (text.format(value), how)
-            for kind, value in zip(self._kinds.values(), sweep.values, strict=True)
+            for kind, value in zip(kinds.values(), sweep.values, strict=True)
             for text, how in _RESULTS[kind]
         ]
         frame = "{body}\n" + f"return ({', '.join(text for text, _ in results)},)"
@@ -41,19 +41,20 @@ class Totals:
         self._kernel = sweep.kernel(head, frame, (cell_volume, metric_at), [how for _, how in results])
         self._arguments, self._found = sweep.bind(grid.backend), grid.backend.scalars(len(results))
         self.set_time = sweep.set_time
+        factors, found = {"integral": grid.box.revolution, "max": 1.0, "min": -1.0}, iter(self._found)
+        self._columns = [
+            (name, factors[kind], next(found), None if kind == "integral" else next(found))
+            for name, kind in kinds.items()
+        ]
 
     def launch(self) -> None:
         self._kernel(self._grid.cells, self._grid.geometry, self._arguments, into=self._found)
 
     def columns(self) -> dict[str, float]:
-        found, columns = (scalar.value for scalar in self._found), {}
-        for name, kind in self._kinds.items():
-            value = next(found)
-            if kind == "integral":
-                columns[name] = self._grid.box.revolution * value
-            else:
-                columns[name] = (value if kind == "max" else 0.0 - value) if next(found) == 0 else math.nan
-        return columns
+        return {
+            name: math.nan if guard and guard.value != 0 else 0.0 + factor * found.value
+            for name, factor, found, guard in self._columns
+        }
 
 
 def fused_totals(grid: Grid, measures: Mapping[str, Measure], readings: Mapping[str, Reading]) -> Iterator[Totals]:

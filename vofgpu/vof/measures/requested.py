@@ -1,7 +1,10 @@
 """All that a case asks to have measured, as one graph after each step. If that is nothing, nothing is launched."""
 
+import math
+
 from vofgpu.case import Case
 from vofgpu.case.measures import field_variables
+from vofgpu.errors import InputError
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.flow.dynamics import Dynamics, NavierStokes
 from vofgpu.vof.flow.velocity import Velocity
@@ -12,14 +15,20 @@ from vofgpu.vof.measures.formulas import Totals, WrittenFormulas, fused_totals
 from vofgpu.vof.measures.gauges import Gauge
 from vofgpu.vof.measures.variables import Variables
 
+# Each takes up to one of the back end's scalars for each variable that it reads.
+MOST_MEASURES = 256
+
 
 class Requested:
     def __init__(self, grid: Grid, case: Case, interface: Interface, velocity: Velocity, flow: Dynamics) -> None:
         output, measures, dynamics = case.output, case.measure, flow if isinstance(flow, NavierStokes) else None
-        self._names, self._wetting = list(measures), interface.wetting
+        self._in_order, self._wetting = dict.fromkeys(measures, math.nan), interface.wetting
         self._is_idle = not (output.energies or output.forces or output.formulas or measures)
         if self._is_idle:
             return
+        if len(measures) > MOST_MEASURES:
+            cause = f"{len(measures)} are more than {MOST_MEASURES}"
+            raise InputError(f"measure: {cause}; read many points from the field files, or with Simulation.sample")
         self._variables = variables = Variables(grid, case, interface, velocity, dynamics)
         used = {name for formula in case.field_formulas.values() for name in field_variables(formula)}
         readings, self._reads_pressure = variables.readings({"phase", *used}), bool("p" in used or output.forces)
@@ -34,12 +43,10 @@ class Requested:
         self._energies: Energies | None = None
         self._forces: Forces | None = None
         if dynamics and (output.energies or output.forces):
-            self._gravity, state = (
-                Gravity(grid, case, interface.phase),
-                (grid, case, interface, velocity, dynamics.mixture),
-            )
+            self._gravity = Gravity(grid, case, interface.phase)
+            state = grid, case, interface, velocity, dynamics.mixture
             self._energies = Energies(*state, self._gravity) if output.energies else None
-            self._forces = Forces(*state, variables.pressure, self._gravity)
+            self._forces = Forces(*state, variables.pressure, self._gravity) if output.forces else None
         self._measure = grid.backend.graph(self._launch)
 
     def _launch(self) -> None:
@@ -72,7 +79,12 @@ class Requested:
         """The solver's own columns, and then these."""
         if self._is_idle:
             return row
-        found = {name: value for part in self._parts for name, value in part.columns().items()}
-        energies = self._energies.columns(row["perimeter"]) if self._energies else {}
-        forces = self._forces.columns() if self._forces else {}
-        return row | energies | forces | {name: found[name] for name in self._names}
+        row = dict(row)
+        if self._energies:
+            row |= self._energies.columns(row["perimeter"])
+        if self._forces:
+            row |= self._forces.columns()
+        row |= self._in_order
+        for part in self._parts:
+            row |= part.columns()
+        return row
