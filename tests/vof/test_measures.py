@@ -94,10 +94,11 @@ def test_a_gauge_is_exact_for_a_linear_field_on_any_tree(kind, data, seed):
 
 def test_a_measure_that_is_undefined_somewhere_is_nan_and_the_run_goes_on():
     keys = fluids(1, 1) | {"time.max_steps": 2, "measure": {"root": {"max": "sqrt(x - 0.5)"}, "area": {"integral": 1}}}
+    keys["measure"] |= {"pole": {"min": "1/phase"}, "total": {"integral": "sqrt(x - 0.5)"}}
     notices = []
     with vofgpu.Simulation(box("slip", keys), **QUIET | {"notify": notices.append}) as simulation:
         simulation.step()
-        assert math.isnan(simulation.row["root"])
+        assert all(math.isnan(simulation.row[name]) for name in ("root", "pole", "total"))
         assert simulation.row["area"] == 1
     assert sum("measure.root is nan" in notice for notice in notices) == 1
 

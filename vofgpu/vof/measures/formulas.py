@@ -17,11 +17,13 @@ from vofgpu.vof.formulas.sweeps import Reading, Sweep
 
 # The back ends mark a kernel's maxima in 32 bits, and an extreme takes two results.
 MOST_IN_A_SWEEP = 12
-# A maximum can hide a NaN, but a sum cannot: so each comes with a sum that is zero unless a value is not finite.
+# The back ends' maxima take finite values only, so each comes with a count of the others.
+_IS_FINITE = "abs({0}) < math.inf"
+_UNDEFINED: tuple[str, Reduction] = (f"0.0 if {_IS_FINITE} else 1.0", "sum")
 _RESULTS: dict[str, tuple[tuple[str, Reduction], ...]] = {
     "integral": (("{0} * cell_volume(metric_at(site))", "sum"),),
-    "max": (("{0}", "max"), ("{0} - {0}", "sum")),
-    "min": (("-{0}", "max"), ("{0} - {0}", "sum")),
+    "max": (("{0} if " + _IS_FINITE + " else 0.0", "max"), _UNDEFINED),
+    "min": (("-{0} if " + _IS_FINITE + " else 0.0", "max"), _UNDEFINED),
 }
 
 
