@@ -10,7 +10,7 @@ continued from the first by its weight.
 import math
 from typing import Any, NamedTuple, Protocol
 
-from vofgpu.backend.base import Array
+from vofgpu.backend.base import Array, Scalar
 from vofgpu.backend.kernel import (
     Block,
     Field,
@@ -134,27 +134,31 @@ def measure_side_force(
 
 
 class Gravity:
-    """Each part as an `Operand` on its faces, at the time of the measures. `unread` stands in for a uniform one's field."""
+    """Each part as an `Operand` on its faces, at the measures' time. `unread` stands in for a uniform one's field."""
 
     def __init__(self, grid: Grid, case: Case, unread: Array) -> None:
-        self._parts = parts = case.domain.gravity
+        parts = case.domain.gravity
         self._fields = {
             axis: DeviceFormula(grid, part, grid.layout.faces[axis])
             for axis, part in enumerate(parts)
             if part.uses_place
         }
-        self._numbers = [grid.backend.scalar(part.constant or 0.0) for part in parts]
+        numbers = [grid.backend.scalar(part.constant or 0.0) for part in parts]
+        self._of_time = [
+            (part, number)
+            for part, number in zip(parts, numbers, strict=True)
+            if part.constant is None and not part.uses_place
+        ]
         self.operands: list[tuple[Any, ...]] = [
             (self._fields[axis].values, 0.0, 1) if axis in self._fields else (unread, number, 0)
-            for axis, number in enumerate(self._numbers)
+            for axis, number in enumerate(numbers)
         ]
 
     def set_time(self, time: float) -> None:
-        for axis, part in enumerate(self._parts):
-            if axis in self._fields:
-                self._fields[axis].set_time(time)
-            elif part.constant is None:
-                self._numbers[axis].value = float(part(t=time))
+        for formula in self._fields.values():
+            formula.set_time(time)
+        for part, number in self._of_time:
+            number.value = float(part(t=time))
 
     def launch(self) -> None:
         for formula in self._fields.values():
@@ -162,24 +166,21 @@ class Gravity:
 
 
 class Bearer(Protocol):
-    """Something that `output.forces` can name."""
+    """Something that `output.forces` can name. `parts` are its force along each axis, as sums with apertures."""
+
+    parts: tuple[Scalar, ...]
 
     def launch(self) -> None: ...
-
-    def force(self) -> tuple[float, ...]:
-        """As a sum over areas with their apertures."""
 
 
 class SideBearer:
     def __init__(self, side: Side, stress: tuple[Any, ...], line: tuple[Any, ...]) -> None:
         self._side, self._arguments = side, (stress, line, side.index)
         self._found = side.grid.backend.scalars(len(side.grid.axes))
+        self.parts = oriented(self._found, -side.normal)
 
     def launch(self) -> None:
         measure_side_force(self._side.whole, self._side.grid.geometry, self._arguments, into=self._found)
-
-    def force(self) -> tuple[float, ...]:
-        return oriented([part.value for part in self._found], -self._side.normal)
 
 
 class Forces:
@@ -193,24 +194,24 @@ class Forces:
         pressure: tuple[Any, ...],
         gravity: Gravity,
     ) -> None:
-        self._grid = grid
+        self._revolution = grid.box.revolution
         line = interface.filtered, interface.wetting.angles, case.interface.surface_tension
         self._bearers: dict[str, Bearer] = {}
         for name in case.output.forces:
             side = Side(grid, list(case.boundary.sides).index(name))
             axis = side.normal
             viscous = oriented(velocity.present, axis), mixture.viscosity.row(axis)
-            self._bearers[name] = SideBearer(
-                side, (viscous, pressure, mixture.density[axis], gravity.operands[axis]), line
-            )
+            stress = viscous, pressure, mixture.density[axis], gravity.operands[axis]
+            self._bearers[name] = SideBearer(side, stress, line)
+        self._found = {
+            column: part
+            for name, bearer in self._bearers.items()
+            for column, part in zip(force_columns(name, len(grid.axes)), bearer.parts, strict=True)
+        }
 
     def launch(self) -> None:
         for bearer in self._bearers.values():
             bearer.launch()
 
     def columns(self) -> dict[str, float]:
-        return {
-            column: self._grid.box.revolution * part
-            for name, bearer in self._bearers.items()
-            for column, part in zip(force_columns(name, len(self._grid.axes)), bearer.force(), strict=True)
-        }
+        return {column: self._revolution * part.value for column, part in self._found.items()}

@@ -7,20 +7,23 @@ from functools import partial
 import numpy as np
 
 from vofgpu.backend.base import Blocks
-from vofgpu.backend.kernel import Cell, Field, Out, Reduction
+from vofgpu.backend.kernel import Cell, Reduction
 from vofgpu.case import Expression
 from vofgpu.case.measures import Measure
 from vofgpu.grid.geometry import Floats, Site, cell_volume, metric_at
 from vofgpu.grid.grid import Grid
+from vofgpu.vof.formulas.compiler import Result
 from vofgpu.vof.formulas.sweeps import Reading, Sweep
 
 # The back ends mark a kernel's maxima in 32 bits, and an extreme takes two results.
 MOST_IN_A_SWEEP = 12
-# A maximum can hide a NaN, but a sum cannot: so each comes with a sum that is zero unless a value is not finite.
+# The back ends' maxima take finite values only, so each comes with a count of the others.
+_IS_FINITE = "abs({0}) < math.inf"
+_UNDEFINED: tuple[str, Reduction] = (f"0.0 if {_IS_FINITE} else 1.0", "sum")
 _RESULTS: dict[str, tuple[tuple[str, Reduction], ...]] = {
     "integral": (("{0} * cell_volume(metric_at(site))", "sum"),),
-    "max": (("{0}", "max"), ("{0} - {0}", "sum")),
-    "min": (("-{0}", "max"), ("{0} - {0}", "sum")),
+    "max": (("{0} if " + _IS_FINITE + " else 0.0", "max"), _UNDEFINED),
+    "min": (("-{0} if " + _IS_FINITE + " else 0.0", "max"), _UNDEFINED),
 }
 
 
@@ -28,11 +31,11 @@ class Totals:
     """Integrals and extremes that one sweep over the cells finds."""
 
     def __init__(self, grid: Grid, measures: Mapping[str, Measure], readings: Mapping[str, Reading]) -> None:
-        self._grid, self._kinds = grid, {name: measure.kind for name, measure in measures.items()}
+        self._grid, kinds = grid, {name: measure.kind for name, measure in measures.items()}
         sweep = Sweep((measure.formula for measure in measures.values()), readings)
         results = [
             (text.format(value), how)
-            for kind, value in zip(self._kinds.values(), sweep.values, strict=True)
+            for kind, value in zip(kinds.values(), sweep.values, strict=True)
             for text, how in _RESULTS[kind]
         ]
         frame = "{body}\n" + f"return ({', '.join(text for text, _ in results)},)"
@@ -40,19 +43,20 @@ class Totals:
         self._kernel = sweep.kernel(head, frame, (cell_volume, metric_at), [how for _, how in results])
         self._arguments, self._found = sweep.bind(grid.backend), grid.backend.scalars(len(results))
         self.set_time = sweep.set_time
+        factors, found = {"integral": grid.box.revolution, "max": 1.0, "min": -1.0}, iter(self._found)
+        self._columns = [
+            (name, factors[kind], next(found), None if kind == "integral" else next(found))
+            for name, kind in kinds.items()
+        ]
 
     def launch(self) -> None:
         self._kernel(self._grid.cells, self._grid.geometry, self._arguments, into=self._found)
 
     def columns(self) -> dict[str, float]:
-        found, columns = (scalar.value for scalar in self._found), {}
-        for name, kind in self._kinds.items():
-            value = next(found)
-            if kind == "integral":
-                columns[name] = self._grid.box.revolution * value
-            else:
-                columns[name] = (value if kind == "max" else 0.0 - value) if next(found) == 0 else math.nan
-        return columns
+        return {
+            name: math.nan if guard and guard.value != 0 else 0.0 + factor * found.value
+            for name, factor, found, guard in self._columns
+        }
 
 
 def fused_totals(grid: Grid, measures: Mapping[str, Measure], readings: Mapping[str, Reading]) -> Iterator[Totals]:
@@ -80,13 +84,9 @@ class WrittenFormulas:
 
     def _launch(self, name: str) -> None:
         grid, sweep = self._grid, self._sweeps[name]
-        head, frame = (
-            {"cell": Cell, "site": Site, "result": Out[Field]},
-            "{body}\n" + f"result[cell] = {sweep.values[0]}",
-        )
-        sweep.kernel(head, frame)(
-            self._blocks.over(grid.cells.shape), grid.geometry, self._result, self._arguments[name]
-        )
+        frame = "{body}\n" + f"result[cell] = {sweep.values[0]}"
+        kernel = sweep.kernel({"cell": Cell, "site": Site, "result": Result}, frame)
+        kernel(self._blocks.over(grid.cells.shape), grid.geometry, self._result, self._arguments[name])
 
     def _read(self, name: str, blocks: slice) -> Floats:
         self._blocks.select(np.arange(*blocks.indices(len(self._grid.tree))))
