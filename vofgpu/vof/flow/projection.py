@@ -148,13 +148,15 @@ class Projection:
         grid.fill(self.pressure)
 
     def _in_cells(self, blocks: slice) -> Floats:
-        """In a closed box, with a mean of zero."""
+        """In a closed box, with a mean of zero over the fluid. It is zero inside solids."""
         box = self._grid.box
         if self._is_closed and not self._has_datum:
             self._find_datum()
             self._has_datum = True
         mean = self._datum.value / (np.subtract(box.upper, box.lower).prod() - self._filled.value)
-        return np.asarray(self._mixture.unit * (self._grid.download(self.pressure, blocks=blocks).ravel() - mean))
+        values = self._mixture.unit * (self._grid.download(self.pressure, blocks=blocks).ravel() - mean)
+        solids = self._velocity.solids
+        return np.asarray(values * (solids.fluid_shares(blocks).ravel() > 0) if solids else values)
 
     def apply(self, dt: float, tolerance: float, speed: float = math.inf, is_strict: bool = False) -> None:
         """`speed` is about the greatest that the result should have.

@@ -1,7 +1,7 @@
 """The chambers into which solids divide the box, as the cut cells join them.
 
-The fluid nodes of each block along a wall are labelled by themselves. Any other block is one piece, or solid. Pieces that
-share a node are joined.
+The fluid nodes of each block along a wall are labelled by themselves. Any other block is one piece, or solid. Pieces
+that share a node are joined.
 """
 
 import numpy as np

@@ -13,6 +13,7 @@ from vofgpu.grid.tree import Flags
 from vofgpu.vof.sides.rules import open_sides, side_points
 from vofgpu.vof.solids.chambers import Chambers
 from vofgpu.vof.solids.cutting import BEFORE, Sampler, cut_blocks
+from vofgpu.vof.solids.gauges import lies_in_solid
 from vofgpu.vof.solids.levels import Levels, crossed_blocks, wall_cells
 from vofgpu.vof.solids.tables import Pieces
 from vofgpu.vof.solids.thinness import lacks_depth
@@ -117,8 +118,8 @@ def _refuse_blocked_inflows(case: Case, levels: Levels, chambers: Chambers) -> N
     for moment, chamber in np.argwhere((abs(net) > FLUX_TOLERANCE * gross) & ~vented & (np.arange(vented.size) > 0)):
         name = driven[flows[1, moment, :, chamber].argmax()][0]
         raise InputError(
-            f"boundary.{name}: the solids block this inflow: what passes it has no way to an outflow, and the fluids are "
-            "incompressible; leave a passage at least two cells wide, or balance the inflows"
+            f"boundary.{name}: the solids block this inflow: what passes it has no way to an outflow, and the fluids "
+            "are incompressible; leave a passage at least two cells wide, or balance the inflows"
         )
 
 
@@ -138,9 +139,10 @@ def check_solids(case: Case, box: Box) -> tuple[str, ...]:
         notices += _thinness(key, shape, sampler, advice)
         _refuse_crossing(case, name, number, sampler)
         if (level := case.solid[name].level) is not None and level != depth + box.base_level:
-            notices.append(
-                f"Using level {depth + box.base_level} for solid.{name}.level: the nearest that the grid has."
-            )
+            notices.append(f"Using level {depth + box.base_level} for solid.{name}.level: the nearest in the grid.")
+    for name, measure in case.measure.items():
+        if measure.at and lies_in_solid(levels, measure.at):
+            raise InputError(f"measure.{name}.at: {place_text(measure.at)} is inside a solid; move it to the surface")
     if not case.flow.prescribed:
         _refuse_blocked_inflows(case, levels, chambers)
     return tuple(notices)

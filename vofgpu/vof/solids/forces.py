@@ -4,19 +4,18 @@ Summed over the open faces, the stresses between two of them cancel. What remain
 
     force = stresses on the closed faces + grip + sum of (open - fluid's share) rho (a - g)
 
-The last term makes up for treating open faces as whole. There rho (a - g) is what the stresses leave over. No gradient is
-taken at the wall, so the force is as accurate as the flow around it.
+The last term makes up for treating open faces as whole. There rho (a - g) is what the stresses leave over. No
+gradient is taken at the wall, so the force is as accurate as the flow around it.
 """
 
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from vofgpu.backend.kernel import Axis, Cell, Field, PerAxis, Single, Steps, Vector, helper, kernel, reductions
 from vofgpu.backend.layout import ACROSS, AXES, BLOCK, CUT_LAYOUTS, DIMENSION, by_layout
+from vofgpu.case import Case
+from vofgpu.case.solids import torque_columns
 from vofgpu.grid.geometry import (
-    Floats,
     Metric,
     Site,
     beside,
@@ -106,21 +105,22 @@ def measure_solid_force(
 
 
 class SolidBearer:
-    """`terms` has a `Balance` for each axis."""
+    """`terms` has a `Balance` for each axis. `parts` are the force's, as sums with apertures."""
 
-    def __init__(self, solids: Solids, number: int, pivot: tuple[float, ...], terms: list[Any], borders: Any) -> None:
-        self._solids, self._terms, self._others = solids, terms, (borders, number, pivot)
+    def __init__(self, solids: Solids, case: Case, name: str, terms: list[Any], borders: Borders) -> None:
+        pivot, self._torques = case.solid[name].pivot or (0.0,) * len(terms), torque_columns(name, case.domain)
+        self._solids, self._terms, self._others = solids, terms, (borders, list(case.solid).index(name), pivot)
         self._found = [solids.grid.backend.scalars(len(terms)) for _ in terms]
+        self.parts = tuple(found[0] for found in self._found)
 
     def launch(self) -> None:
         for extent, terms, found in zip(self._solids.region.along, self._terms, self._found, strict=True):
             measure_solid_force(extent, self._solids.grid.geometry, terms, self._others, into=found)
 
-    def force(self) -> tuple[float, ...]:
-        return tuple(found[0].value for found in self._found)
-
-    def torque(self) -> tuple[float, ...]:
-        """About z alone in a plane."""
-        moments: Floats = np.array([oriented([part.value for part in row], -d) for d, row in enumerate(self._found)])
+    def torques(self) -> dict[str, float]:
+        moments = [oriented(row, -axis) for axis, row in enumerate(self._found)]
         pairs = [(0, 1)] if len(moments) == 2 else [(1, 2), (2, 0), (0, 1)]
-        return tuple(float(moments[second, first] - moments[first, second]) for first, second in pairs)
+        return {
+            column: moments[second][first].value - moments[first][second].value
+            for column, (first, second) in zip(self._torques, pairs, strict=False)
+        }

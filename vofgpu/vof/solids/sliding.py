@@ -5,7 +5,8 @@ of the distance, which is what the wall's grip is made for. So that stencils see
 
     present = flux / aperture + U(centre of the face) - U(middle of its open part),     or U(centre) if it is closed.
 
-A rigid rotation then has no stress at all. In a prescribed flow U is that flow, so that a face passes what its open part does.
+A rigid rotation then has no stress at all. In a prescribed flow U is that flow, so that a face passes what its open part
+does.
 """
 
 from collections.abc import Sequence
@@ -25,8 +26,9 @@ from vofgpu.vof.solids.tables import NearFaces
 class Sliding:
     def __init__(self, grid: Grid, case: Case) -> None:
         self._grid, self._solids, self._flow = grid, case.solid, case.flow
+        stream = case.flow.stream_function
         formulas = [part for solid in case.solid.values() for part in case.flow.velocity or solid.velocity]
-        self.varies = any(part.uses("t") for part in ([stream] if (stream := case.flow.stream_function) else formulas))
+        self.varies = any(part.uses("t") for part in ([stream] if stream else formulas))
 
     def locate(self, blocks: Integers, faces: Sequence[Sequence[NearFaces]]) -> None:
         """`faces` are those of each of these blocks, across each axis."""
