@@ -61,11 +61,14 @@ def unused_tables(case: Case, solver: str) -> dict[str, tuple[str, ...]]:
         return unused | {"the moving-mesh solver is in use": _VOF_ONLY}
     # In three dimensions gravity also says which way the probes measure.
     gravity = () if case.domain.dimension == 3 and output.height_probes else ("domain.gravity",)
+    sliding = [f"solid.{name}.velocity" for name in case.solid]
+    unasked = (name for name in case.solid if name not in output.forces or case.domain.axisymmetric)
     return unused | {
+        "no torque is measured": tuple(f"solid.{name}.pivot" for name in unasked),
         "the VOF solver is in use": ("ale",),
         f"the {case.interface.method} method is in use": _OF_OTHER_METHOD[case.interface.method],
         "the grid is uniform": ("mesh.adapt",) if case.mesh.min_level == case.mesh.max_level else (),
-        "the flow is prescribed": (*gravity, *_FLOW_SOLVE_ONLY) if case.flow.prescribed else (),
+        "the flow is prescribed": (*gravity, *_FLOW_SOLVE_ONLY, *sliding) if case.flow.prescribed else (),
     }
 
 

@@ -55,6 +55,10 @@ def _uses(case: Case) -> Iterator[_Use]:
     inside, flow = inside_of(case), case.flow
     if isinstance(case.interface.shape, Expression):
         yield _Use("interface.shape", case.interface.shape, inside, only_at_start=True)
+    for name, solid in case.solid.items():
+        if isinstance(solid.shape, Expression):
+            yield _Use(f"solid.{name}.shape", solid.shape, inside, only_at_start=True)
+        yield _Use(f"solid.{name}.contact_angle", solid.contact_angle, inside, (0, 180))
     yield from (_Use("initial.velocity", part, inside, only_at_start=True) for part in case.initial.velocity)
     yield from (_Use("domain.gravity", part, inside) for part in case.domain.gravity)
     yield from (_Use("flow.velocity", part, inside) for part in flow.velocity or ())

@@ -19,7 +19,7 @@ CaseSource = str | os.PathLike[str] | Mapping[str, Any] | Case
 # What the case is, as opposed to how it is solved.
 _PHYSICS = (
     *("domain", "fluid0", "fluid1", "initial", "boundary", "interface.shape", "interface.surface_tension"),
-    *("flow.velocity", "flow.stream_function", "flow.convection"),
+    *("flow.velocity", "flow.stream_function", "flow.convection", "solid"),
 )
 
 

@@ -28,7 +28,7 @@ _OWN_COLUMNS = (
     "regenerations",
 )
 _VOID_COLUMN = re.compile(r"bubble_pressure(_\d+)?")
-_OWN_ARRAYS = ("phase", "velocity", "pressure", "level", "filtered_phase", "phase_gradient", "curvature")
+_OWN_ARRAYS = ("phase", "velocity", "pressure", "solid", "level", "filtered_phase", "phase_gradient", "curvature")
 # Safe in a table's header, in a dotted key and in a path of HDF5.
 _NAME = re.compile(r"[^\W\d][\w-]*")
 
@@ -124,12 +124,13 @@ def check_array_name(name: str) -> None:
         raise KeyedError(f"formulas.{name}", "the field files have an array of that name already; choose another")
 
 
-def check_forces(names: tuple[str, ...], boundary: Boundary) -> None:
+def check_forces(names: tuple[str, ...], boundary: Boundary, solids: Iterable[str] = ()) -> None:
+    bearers, kinds = [*boundary.sides, *solids], ("side or solid", "names") if solids else ("side", "sides")
     for name in names:
-        if name not in boundary.sides:
-            known = suggestion(name, boundary.sides) or f"; the sides are {', '.join(boundary.sides)}"
-            raise KeyedError("output.forces", f"there is no side {name[:40]!r}{known}")
-        if (kind := boundary.sides[name].type) in ("periodic", "axis"):
+        if name not in bearers:
+            known = suggestion(name, bearers) or f"; the {kinds[1]} are {', '.join(bearers)}"
+            raise KeyedError("output.forces", f"there is no {kinds[0]} {name[:40]!r}{known}")
+        if name in boundary.sides and (kind := boundary.sides[name].type) in ("periodic", "axis"):
             raise KeyedError("output.forces", f'boundary.{name} is "{kind}", so nothing is there to bear a force')
         if names.count(name) > 1:
             raise KeyedError("output.forces", f"'{name}' is listed twice")

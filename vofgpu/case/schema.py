@@ -13,7 +13,7 @@ from vofgpu.case.measures import Measure, check_forces, check_measure, field_var
 from vofgpu.case.overrides import plain_copy
 from vofgpu.case.physics import Boundary, Domain, Fluid, Initial, Interface
 from vofgpu.case.run_settings import Output, Reference, Time
-from vofgpu.case.solids import Solids
+from vofgpu.case.solids import Solids, refuse_moving_mesh, torque_columns
 from vofgpu.case.values import (
     Count,
     KeyedError,
@@ -41,7 +41,7 @@ class Case(Table):
     parameters: dict[str, Number] = setting({}, "Names for use in any expression")
     domain: Domain = setting(..., "The box")
     fluid0: Fluid | None = setting(None, "The fluid at phase = 0")
-    fluid1: Fluid | None = setting(None, "The fluid at phase = 1")
+    fluid1: Fluid | None = setting(None, "The fluid at phase = 1; leave it and [interface] out for one fluid")
     interface: Interface = setting({}, "")
     solid: Solids = setting({}, "Fixed solids in the box, each under a name of your choosing")
     initial: Initial = setting({}, "")
@@ -77,9 +77,18 @@ class Case(Table):
 
     @property
     def fluids(self) -> tuple[Fluid, Fluid]:
-        """Both fluids of a case whose flow is not prescribed."""
-        assert self.fluid0 is not None and self.fluid1 is not None
-        return self.fluid0, self.fluid1
+        """Both fluids of a case whose flow is not prescribed. A case with one fluid has it twice."""
+        assert self.fluid0 is not None
+        return self.fluid0, self.fluid1 or self.fluid0
+
+    @property
+    def has_one_fluid(self) -> bool:
+        """Whether nothing in the case speaks of a fluid 1."""
+        shape, enters = self.interface.shape, any(side.phase.constant != 0 for side in self.boundary.sides.values())
+        is_empty = shape is None or (
+            isinstance(shape, Expression) and shape.constant is not None and shape.constant <= 0
+        )
+        return is_empty and not (self.fluid1 or self.flow.prescribed or enters or self.interface.surface_tension)
 
     @property
     def has_swirl(self) -> bool:
@@ -142,7 +151,7 @@ class Case(Table):
 
     @model_validator(mode="after")
     def _has_a_start(self) -> Self:
-        if self.interface.shape is None and self.initial.earlier is None:
+        if self.interface.shape is None and self.initial.earlier is None and not self.has_one_fluid:
             raise KeyedError(
                 "interface.shape", "missing; add it (fluid 1 starts where it is positive), or initial.from"
             )
@@ -152,11 +161,17 @@ class Case(Table):
     def _has_fluids(self) -> Self:
         if self.flow.prescribed:
             return self
-        for key in ("fluid0", "fluid1"):
+        for key in ("fluid0",) if self.has_one_fluid else ("fluid0", "fluid1"):
             if getattr(self, key) is None:
                 raise KeyedError(key, f"missing; add [{key}] with density and viscosity")
         if all(fluid.is_void for fluid in self.fluids):
             raise KeyedError("fluid0", "both fluids are voids; give one a density or a viscosity")
+        return self
+
+    @model_validator(mode="after")
+    def _solids_need_no_moving_mesh(self) -> Self:
+        densities = [] if self.flow.prescribed else [fluid.density for fluid in self.fluids]
+        refuse_moving_mesh(self.solid, self.solver, densities, self._swirling_keys())
         return self
 
     @model_validator(mode="after")
@@ -215,8 +230,11 @@ class Case(Table):
     @model_validator(mode="after")
     def _measures_fit_the_case(self) -> Self:
         output = self.output
-        check_forces(output.forces, self.boundary)
+        check_forces(output.forces, self.boundary, self.solid)
         taken = own_columns(self.domain.dimension, len(output.height_probes), output.energies, output.forces)
+        taken += [
+            column for name in self.solid if name in output.forces for column in torque_columns(name, self.domain)
+        ]
         for name, measure in self.measure.items():
             check_measure(name, measure, self.domain, taken)
         if not self.flow.prescribed:

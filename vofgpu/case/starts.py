@@ -1,6 +1,7 @@
 """Where a case's first interface comes from: a formula, a file, or an earlier run."""
 
 from vofgpu.case.drawn.base import Drawn, Shape
+from vofgpu.case.expression import Expression
 from vofgpu.case.schema import Case
 from vofgpu.case.sources import ShapeFile, shape_in_box
 
@@ -10,7 +11,8 @@ def first_shape(case: Case) -> Shape:
     if (earlier := case.initial.earlier) is not None:
         assert earlier.opened is not None, "vofgpu.earlier.open_earlier comes first"
         return earlier.opened.shape
-    assert case.interface.shape is not None
+    if case.interface.shape is None:
+        return Expression(-1)
     return shape_in_box("interface.shape", case.interface.shape, case.domain.lower, case.domain.upper)
 
 

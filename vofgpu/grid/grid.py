@@ -1,6 +1,7 @@
 """A tree's leaves on the device: the fields that live on them, and the extents that kernels run over."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -149,6 +150,8 @@ class Grid(Layer):
         self.fluid_cells: float | None = None
         self.band = Region(self.catalogue, listed=True)
         self._transfer = Exchange(self.catalogue, self.blocks)
+        # Each is entered with the next tree, around a regrid.
+        self.regrid_guards: list[Callable[[Tree], AbstractContextManager[None]]] = []
         self._merging = Blocks(backend, listed=True)
         self._scratch: dict[np.dtype[Any], list[Array]] = {}
         self._move = backend.graph(self._move_fields)
@@ -193,6 +196,12 @@ class Grid(Layer):
 
     def regrid(self, tree: Tree, band: Flags | None = None) -> None:
         """Move to a tree that is nowhere more than a level off, with the interiors of the named fields."""
+        with ExitStack() as guards:
+            for guard in self.regrid_guards:
+                guards.enter_context(guard(tree))
+            self._regrid(tree, band)
+
+    def _regrid(self, tree: Tree, band: Flags | None) -> None:
         old, new, carried = self.ownership, self._shared_out(tree, band), tuple(self.named.carried.values())
         links, merged = overlap_links(tree, old.whole), tree.depth < old.whole.depth[old.whole.covering(tree)]
         children = links.source[merged[links.target]]

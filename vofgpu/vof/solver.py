@@ -36,6 +36,7 @@ from vofgpu.vof.measures.stopwatch import Stopwatch
 from vofgpu.vof.measures.written import WrittenPhase
 from vofgpu.vof.setup.phase import FirstPhase
 from vofgpu.vof.setup.planning import box_of, first_tree
+from vofgpu.vof.solids.bodies import Solids
 
 # Split advection stays within [0, 1] up to this Courant number. A step that outruns it is taken again, aiming lower.
 BOUNDED_COURANT, RETRIED_COURANT = 0.5, 0.4
@@ -55,9 +56,11 @@ class VofSolver:
         tree = first_tree(case) if state is None else saved_tree(box.forest, state)
         self.grid = grid = Grid(backend, box, tree)
         self.watch = Stopwatch(backend)
-        self.velocity = Velocity(grid, case)
+        self.solids = Solids(grid, case) if case.solid else None
+        self.velocity = Velocity(grid, case, self.solids)
         method = GeometricInterface if case.interface.method == "geometric" else FilteredInterface
         self.phase: Interface = method(grid, case, self.velocity.flux)
+        self.phase.moves &= not case.has_one_fluid or case.initial.earlier is not None
         self.flow: Dynamics = (
             Prescribed(grid, case, self.velocity)
             if case.flow.prescribed

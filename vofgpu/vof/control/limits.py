@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vofgpu.case import Case
+from vofgpu.case.physics import Side
+from vofgpu.case.solids import Solid
 from vofgpu.grid.geometry import Box
 from vofgpu.vof.sides.rules import side_points
 
@@ -115,7 +117,8 @@ class StepLimits:
         if flow.prescribed:
             data = list(flow.velocity or [flow.stream_function])
         else:
-            data = [*case.domain.gravity, *(part for side in case.boundary.sides.values() for part in side.velocity)]
+            walls: list[Side | Solid] = [*case.boundary.sides.values(), *case.solid.values()]
+            data = [*case.domain.gravity, *(part for side in walls for part in side.velocity)]
         self._varies = any(formula is not None and formula.uses("t") for formula in data)
         self._driven = self._from_data(0.0)
 

@@ -96,6 +96,7 @@ class NavierStokes(Dynamics):
         dt = self._case.time.end
         for axis in grid.axes:
             grid.upload(velocity.flux[axis], partial(self._initial_flux, axis), grid.layout.faces[axis])
+        velocity.narrow(velocity.flux)
         for field in (*velocity.rate, self.mixture.viscosity.centre, *self.mixture.viscosity.edges):
             grid.clear(field)
         velocity.set_flux_time(0.0)

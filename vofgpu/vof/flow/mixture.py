@@ -16,12 +16,12 @@ from vofgpu.backend.layout import AXES, BLOCK, DIMENSION, STEP
 from vofgpu.case import Case
 from vofgpu.grid.geometry import (
     Site,
-    capacity,
     edge_aperture,
     metric_at,
     pick,
     single_sides,
     turned,
+    whole_capacity,
 )
 from vofgpu.grid.grid import Arrays, Grid, Layer, Region
 from vofgpu.vof.sides.borders import Borders
@@ -98,7 +98,7 @@ def mix_centre_viscosity(
     oblique = 4.0 * sum(n[d] * n[e] for d in AXES for e in AXES if d < e)
     if DIMENSION == 3:
         oblique -= 18.0 * n[0] * n[1] * n[2]
-    viscosity[cell] = _blended(pure, phase[cell], mean.oriented * oblique) * abs(capacity(metric))
+    viscosity[cell] = _blended(pure, phase[cell], mean.oriented * oblique) * abs(whole_capacity(metric))
 
 
 @helper

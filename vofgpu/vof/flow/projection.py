@@ -11,6 +11,8 @@ of what the fastest face carries.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -33,6 +35,7 @@ from vofgpu.grid.geometry import (
 )
 from vofgpu.grid.grid import Grid
 from vofgpu.grid.poisson import LEAST_ITERATIONS, Poisson, relative_area
+from vofgpu.grid.tree import Tree
 from vofgpu.vof.flow.mixture import Mixture
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.sides.rules import open_sides
@@ -42,8 +45,9 @@ SHRINKING = 4.0
 MOST_PASSES = 4
 # A strict solve goes this much below the tolerance, and takes at least one iteration more.
 STRICTER = 0.05
-# In the rotational term a cut cell counts for at least this share of a whole one, or slivers would overshoot.
-LEAST_SWELLING = 0.5
+# In the rotational term a cut cell counts for at least this share of a whole one, or slivers overshoot: they
+# were seen to at 0.002. With a greater share their pressure settles more slowly.
+LEAST_SWELLING = 0.1
 
 
 @kernel()
@@ -124,9 +128,18 @@ class Projection:
             lambda: integrate_pressure(grid.cells, grid.geometry, self.pressure, into=[self._datum, self._filled])
         )
         self._has_datum = False
+        grid.regrid_guards.append(self._recutting)
         grid.named.write("pressure", self._in_cells)
         self._dt, self._scale = backend.scalars(2)
         self._begin, self._correct = backend.graph(self._launch_beginning), backend.graph(self._launch_correction)
+
+    @contextmanager
+    def _recutting(self, tree: Tree) -> Iterator[None]:
+        """On a finer level some fluid lies where a cell had none."""
+        if (solids := self._velocity.solids) and solids.is_recut_by(tree):
+            self._grid.fill(self.pressure)
+            solids.extend(self.pressure)
+        yield
 
     def _launch_beginning(self) -> None:
         grid, poisson = self._grid, self.poisson

@@ -8,6 +8,9 @@ its `rate` of change over the last step it gives the velocity at any nearby time
 On a face that a solid closes, `present` is the velocity of the solid's surface.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from vofgpu.backend.kernel import Axis, Cell, Field, Out, kernel
@@ -15,6 +18,7 @@ from vofgpu.backend.layout import CUT, CUT_LAYOUTS, GHOSTS
 from vofgpu.case import Case, Expression
 from vofgpu.grid.geometry import Floats, Site, aperture, metric_at, per_aperture, whole_aperture
 from vofgpu.grid.grid import Arrays, Grid
+from vofgpu.grid.tree import Tree
 from vofgpu.vof.sides.rules import velocity_ghosts, velocity_seams
 from vofgpu.vof.sides.values import ADD, SET, Profile, Side, SideValues
 from vofgpu.vof.solids.bodies import Solids
@@ -42,8 +46,9 @@ def take_back_step(
 
 
 @kernel(layouts=CUT_LAYOUTS)
-def narrow_flux(cell: Cell, axis: Axis, site: Site, flux: Out[Field]) -> None:
-    flux[cell] *= per_aperture(aperture(metric_at(site), axis), whole_aperture(metric_at(site), axis))
+def narrow_flux(cell: Cell, axis: Axis, site: Site, flux: Out[Field], inverse: int) -> None:
+    own, whole = aperture(metric_at(site), axis), whole_aperture(metric_at(site), axis)
+    flux[cell] *= per_aperture(whole, own) if inverse else per_aperture(own, whole)
 
 
 class Velocity:
@@ -51,6 +56,7 @@ class Velocity:
         self._grid, self.solids = grid, solids
         self.flux, self.rate, self.present = grid.named.vector("flux"), grid.named.vector("rate"), grid.vector()
         grid.named.write("velocity", self._in_cells)
+        grid.regrid_guards.append(self._recutting)
         self.seams = [velocity_seams(case, axis) for axis in grid.axes]
         self._ghosts = [velocity_ghosts(case, axis, GHOSTS) for axis in grid.axes]
         self._lead, self._span = grid.backend.scalars(2)
@@ -85,10 +91,20 @@ class Velocity:
             means.append(0.5 * (np.delete(faces, 0, -1 - axis) + np.delete(faces, -1, -1 - axis)).ravel())
         return np.stack(means, axis=1) * (self.solids.fluid_shares(blocks).reshape(-1, 1) > 0 if self.solids else 1)
 
-    def narrow(self, field: Arrays) -> None:
-        """Give the solids' apertures to a flux or a rate that knows nothing of them."""
+    def narrow(self, field: Arrays, inverse: bool = False) -> None:
+        """Give the solids' apertures to a flux or a rate that knows nothing of them, or take them away."""
         for axis in self._grid.axes if self.solids else ():
-            narrow_flux(self._grid.faces[axis], self._grid.geometry, field[axis])
+            narrow_flux(self._grid.faces[axis], self._grid.geometry, field[axis], inverse)
+
+    @contextmanager
+    def _recutting(self, tree: Tree) -> Iterator[None]:
+        """Where a wall changes its level, it is the velocity that passes to the new faces."""
+        fields = (self.flux, self.rate) if self.solids and self.solids.is_recut_by(tree) else ()
+        for field in fields:
+            self.narrow(field, inverse=True)
+        yield
+        for field in fields:
+            self.narrow(field)
 
     def set_flux_time(self, time: float) -> None:
         for _, values in self._fluxes:

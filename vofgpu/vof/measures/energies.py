@@ -22,10 +22,23 @@ from vofgpu.backend.kernel import (
     kernel,
     reductions,
 )
-from vofgpu.backend.layout import AXES, STEP, WEIGHTED, by_layout
+from vofgpu.backend.layout import AXES, CUT, REVOLVED, STEP, by_layout
 from vofgpu.case import Case
 from vofgpu.case.budget import Budget, Integrals
-from vofgpu.grid.geometry import Geometry, Site, cell_volume, dot, face_area, metric_at, side_aperture, site_of
+from vofgpu.grid.geometry import (
+    Geometry,
+    Metric,
+    Site,
+    beside,
+    cell_volume,
+    dot,
+    face_area,
+    holds_fluid,
+    metric_at,
+    open_share,
+    side_aperture,
+    site_of,
+)
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.flow.mixture import Mixture, Property, mixed
 from vofgpu.vof.flow.velocity import Velocity
@@ -36,6 +49,7 @@ from vofgpu.vof.measures.diffuse_area import DiffuseArea
 from vofgpu.vof.measures.forces import SIDE_CELLS, Gravity, cell_on_side
 from vofgpu.vof.measures.variables import centre_of
 from vofgpu.vof.sides.wetting import Angles, cosine_at
+from vofgpu.vof.solids.wall import wall_grip, wall_speed
 
 # The two axes whose faces meet in each kind of `Layout.edges`.
 SHEARED = by_layout(lambda layout: tuple(layout.turned(kind)[:2] for kind in range(len(layout.edges))))
@@ -45,6 +59,22 @@ SHEARED = by_layout(lambda layout: tuple(layout.turned(kind)[:2] for kind in ran
 def _sheared(edge: int, u: Field, v: Field, mu: Single, steps: tuple[int, int], per_side: tuple[float, float]) -> float:
     shear = (u[edge] - u[edge - steps[1]]) * per_side[1] + (v[edge] - v[edge - steps[0]]) * per_side[0]
     return mu[edge] * shear * shear
+
+
+@helper
+def _is_wet(metric: Metric, edge: int, first: int, second: int) -> float:
+    """1 if one of the four faces that meet in an edge is open, and else 0."""
+    if CUT:
+        total = sum(open_share(metric, first, edge - k * STEP[second]) for k in (0, 1))
+        return 1.0 if total + sum(open_share(metric, second, edge - k * STEP[first]) for k in (0, 1)) > 0.0 else 0.0
+    return 1.0
+
+
+@helper
+def _gripped(face: int, u: Field, centre: Single, metric: Metric, axis: int) -> float:
+    """What the grip of a solid's wall dissipates."""
+    mu = 0.5 * (centre[face] + centre[face - STEP[axis]])
+    return mu * wall_grip(metric, axis) * (u[face] - wall_speed(metric, axis, 0)) ** 2
 
 
 @kernel(reduce=by_layout(lambda layout: reductions(2 + layout.dimension, 0)))
@@ -67,16 +97,21 @@ def measure_energies(
         for k in (0, 1)
     )
     stretching = sum(((u[d][cell + STEP[d]] - u[d][cell]) * per_side[d]) ** 2 for d in AXES)
-    if WEIGHTED:
+    if REVOLVED:
         stretching += (0.5 * (u[0][cell] + u[0][cell + 1]) / middle[0]) ** 2
     shearing = sum(
         _sheared(cell + j * STEP[d] + k * STEP[e], u[d], u[e], edges[d], (STEP[d], STEP[e]), (per_side[d], per_side[e]))
+        * _is_wet(metric, j * STEP[d] + k * STEP[e], d, e)
         for d, e in SHEARED
         for j in (0, 1)
         for k in (0, 1)
     )
     mass = mixed(pure, phase[cell]) * cell_volume(metric)
-    dissipation = 2.0 * centre[cell] * stretching + 0.25 * shearing
+    dissipation = 2.0 * centre[cell] * stretching * holds_fluid(metric, 0) + 0.25 * shearing
+    if CUT:
+        dissipation += 0.5 * sum(
+            _gripped(cell + k * STEP[d], u[d], centre, beside(metric, d, k), d) for d in AXES for k in (0, 1)
+        )
     return (0.25 * size * kinetic, size * dissipation, *(mass * middle[d] for d in AXES))
 
 

@@ -26,8 +26,18 @@ from vofgpu.backend.kernel import (
 from vofgpu.backend.layout import ACROSS, AXES, BLOCK, BLOCK_SIZE, DIMENSION, ORIGIN, STEP, by_layout
 from vofgpu.case import Case
 from vofgpu.case.measures import force_columns
-from vofgpu.grid.geometry import Geometry, capacity, face_area, metric_at, side_aperture, site_of, turned
-from vofgpu.grid.grid import Grid, oriented
+from vofgpu.grid.geometry import (
+    Geometry,
+    face_area,
+    holds_fluid,
+    metric_at,
+    open_share,
+    side_aperture,
+    site_of,
+    turned,
+    whole_capacity,
+)
+from vofgpu.grid.grid import Arrays, Grid, oriented
 from vofgpu.vof.flow.mixture import Mixture
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.formulas.device import DeviceFormula
@@ -36,6 +46,7 @@ from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.measures.variables import Pressure, pressure_at
 from vofgpu.vof.sides.values import Side
 from vofgpu.vof.sides.wetting import Angles, cosine_at
+from vofgpu.vof.solids.forces import SolidBearer
 
 SIDE_CELLS = by_layout(lambda layout: layout.block_cells // BLOCK)
 # Two cells whose phases differ by less than this hold one fluid.
@@ -69,7 +80,7 @@ def cell_on_side(block: int, side: int, entry: int) -> int:
 @helper
 def _push(stress: Stress, geometry: Field, cell: int, step: int, spacing: float) -> float:
     """The normal stress at a cell's centre, as a pressure."""
-    viscosity = stress.pressure.unit * stress.viscosity[0][cell] / capacity(metric_at(site_of(cell, geometry)))
+    viscosity = stress.pressure.unit * stress.viscosity[0][cell] / whole_capacity(metric_at(site_of(cell, geometry)))
     stretching = (stress.velocity[0][cell + step] - stress.velocity[0][cell]) / spacing
     return pressure_at(cell, stress.pressure) - 2.0 * viscosity * stretching
 
@@ -109,7 +120,7 @@ def measure_side_force(
         metric, inner, face = metric_at(site_of(cell, geometry)), cell - sign * steps[0], cell + (side & 1) * steps[0]
         sides, opening = turned(metric.sides, axis), side_aperture(metric, side)
         push = _push(stress, geometry, cell, steps[0], sides[0])
-        if abs(line.phase[cell] - line.phase[inner]) < ALIKE:
+        if abs(line.phase[cell] - line.phase[inner]) < ALIKE and holds_fluid(metric, inner - cell) > 0.0:
             push += 0.5 * (push - _push(stress, geometry, inner, steps[0], sides[0]))
         else:
             push += 0.5 * sign * sides[0] * unit * stress.density[face] * operand_at(stress.gravity, face)
@@ -126,7 +137,10 @@ def measure_side_force(
             for d in AXES
         )
         traction = tuple(
-            opening * line.tension * cosine * slope[d] - 0.5 * sign * unit * shear[d] if d else sign * opening * push
+            opening * line.tension * cosine * slope[d]
+            - 0.5 * sign * unit * shear[d] * open_share(metric, axis, face - cell)
+            if d
+            else sign * opening * push
             for d in AXES
         )
         force = tuple(force[d] + face_area(metric, axis) * traction[d] for d in AXES)
@@ -193,11 +207,20 @@ class Forces:
         mixture: Mixture,
         pressure: tuple[Any, ...],
         gravity: Gravity,
+        jumps: Arrays,
     ) -> None:
         self._revolution = grid.box.revolution
         line = interface.filtered, interface.wetting.angles, case.interface.surface_tension
         self._bearers: dict[str, Bearer] = {}
+        self._solids: list[SolidBearer] = []
         for name in case.output.forces:
+            if velocity.solids and name in case.solid:
+                terms = [
+                    (oriented(velocity.present, d), mixture.viscosity.row(d), jumps[d], pressure) for d in grid.axes
+                ]
+                self._solids.append(SolidBearer(velocity.solids, case, name, terms, interface.contours.borders))
+                self._bearers[name] = self._solids[-1]
+                continue
             side = Side(grid, list(case.boundary.sides).index(name))
             axis = side.normal
             viscous = oriented(velocity.present, axis), mixture.viscosity.row(axis)
@@ -214,4 +237,7 @@ class Forces:
             bearer.launch()
 
     def columns(self) -> dict[str, float]:
-        return {column: self._revolution * part.value for column, part in self._found.items()}
+        columns = {column: self._revolution * part.value for column, part in self._found.items()}
+        for solid in self._solids:
+            columns |= solid.torques()
+        return columns

@@ -10,7 +10,7 @@ from vofgpu.backend.base import Blocks
 from vofgpu.backend.kernel import Cell, Reduction
 from vofgpu.case import Expression
 from vofgpu.case.measures import Measure
-from vofgpu.grid.geometry import Floats, Site, cell_volume, metric_at
+from vofgpu.grid.geometry import Floats, Site, cell_volume, holds_fluid, metric_at
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.formulas.compiler import Result
 from vofgpu.vof.formulas.sweeps import Reading, Sweep
@@ -19,11 +19,12 @@ from vofgpu.vof.formulas.sweeps import Reading, Sweep
 MOST_IN_A_SWEEP = 12
 # The back ends' maxima take finite values only, so each comes with a count of the others.
 _IS_FINITE = "abs({0}) < math.inf"
-_UNDEFINED: tuple[str, Reduction] = (f"0.0 if {_IS_FINITE} else 1.0", "sum")
+_IN_FLUID = "holds_fluid(metric_at(site), 0) > 0.0"
+_UNDEFINED: tuple[str, Reduction] = (f"(0.0 if {_IS_FINITE} else 1.0) if {_IN_FLUID} else 0.0", "sum")
 _RESULTS: dict[str, tuple[tuple[str, Reduction], ...]] = {
-    "integral": (("{0} * cell_volume(metric_at(site))", "sum"),),
-    "max": (("{0} if " + _IS_FINITE + " else 0.0", "max"), _UNDEFINED),
-    "min": (("-{0} if " + _IS_FINITE + " else 0.0", "max"), _UNDEFINED),
+    "integral": ((f"{{0}} * cell_volume(metric_at(site)) if {_IN_FLUID} else 0.0", "sum"),),
+    "max": ((f"{{0}} if {_IS_FINITE} and {_IN_FLUID} else -1e300", "max"), _UNDEFINED),
+    "min": ((f"-{{0}} if {_IS_FINITE} and {_IN_FLUID} else -1e300", "max"), _UNDEFINED),
 }
 
 
@@ -40,7 +41,7 @@ class Totals:
         ]
         frame = "{body}\n" + f"return ({', '.join(text for text, _ in results)},)"
         head = {"cell": Cell, "site": Site}
-        self._kernel = sweep.kernel(head, frame, (cell_volume, metric_at), [how for _, how in results])
+        self._kernel = sweep.kernel(head, frame, (cell_volume, holds_fluid, metric_at), [how for _, how in results])
         self._arguments, self._found = sweep.bind(grid.backend), grid.backend.scalars(len(results))
         self.set_time = sweep.set_time
         factors, found = {"integral": grid.box.revolution, "max": 1.0, "min": -1.0}, iter(self._found)
@@ -84,8 +85,8 @@ class WrittenFormulas:
 
     def _launch(self, name: str) -> None:
         grid, sweep = self._grid, self._sweeps[name]
-        frame = "{body}\n" + f"result[cell] = {sweep.values[0]}"
-        kernel = sweep.kernel({"cell": Cell, "site": Site, "result": Result}, frame)
+        frame = "{body}\n" + f"result[cell] = {sweep.values[0]} if {_IN_FLUID} else 0.0"
+        kernel = sweep.kernel({"cell": Cell, "site": Site, "result": Result}, frame, (holds_fluid, metric_at))
         kernel(self._blocks.over(grid.cells.shape), grid.geometry, self._result, self._arguments[name])
 
     def _read(self, name: str, blocks: slice) -> Floats:

@@ -21,6 +21,8 @@ from vofgpu.grid.geometry import Box, Floats, Geometry, site_of
 from vofgpu.grid.grid import Grid
 from vofgpu.grid.tree import Integers, Tree
 from vofgpu.vof.formulas.sweeps import Reading, Sweep
+from vofgpu.vof.solids.bodies import Solids
+from vofgpu.vof.solids.gauges import WIDTH, beside_wall
 
 _FRAME = """{totals} = 0.0
 for entry in range(stencil.count):
@@ -84,8 +86,14 @@ class Gauge:
     """All the measures at one point."""
 
     def __init__(
-        self, grid: Grid, case: Case, measures: Mapping[str, Measure], readings: Mapping[str, Reading]
+        self,
+        grid: Grid,
+        case: Case,
+        measures: Mapping[str, Measure],
+        readings: Mapping[str, Reading],
+        solids: Solids | None,
     ) -> None:
+        self._solids = solids
         backend, self._grid, self._time = grid.backend, grid, 0.0
         self._formulas = {name: measure.formula for name, measure in measures.items()}
         self._bare = {name: _bare_variable(formula) for name, formula in self._formulas.items()}
@@ -99,7 +107,7 @@ class Gauge:
         head = {"block": Block, "geometry": Geometry, "stencil": Stencil}
         self._kernel = sweep.kernel(head, frame, (holds, site_of), ["sum"] * len(used), vector=False)
         self._arguments, self._found = sweep.bind(backend), backend.scalars(len(used))
-        count = 2 ** len(grid.axes)
+        count = (WIDTH if solids else 2) ** len(grid.axes)
         self._stencil = Stencil(backend.array(count, np.int32), backend.array(count), count)
         self._blocks = Blocks(backend, listed=True)
         self._blocks.resize(count)
@@ -107,7 +115,9 @@ class Gauge:
 
     def _locate(self) -> None:
         grid, layout = self._grid, self._grid.layout
-        leaves, places, weights = interpolation(grid.box, grid.ownership.whole, self._point)
+        near = self._solids and beside_wall(self._solids.levels, grid.ownership.whole, self._point)
+        leaves, places, weights = near or interpolation(grid.box, grid.ownership.whole, self._point)
+        self._stencil.cells.upload(np.full(self._stencil.count, -1))
         blocks = leaves - grid.ownership.first
         owned = (blocks >= 0) & (blocks < len(grid.tree))
         self._stencil.cells.upload(np.where(owned, blocks * layout.size + layout.origin + layout.steps @ places, -1))

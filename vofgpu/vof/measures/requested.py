@@ -36,7 +36,13 @@ class Requested:
         self._parts: list[Totals | Gauge] = [*fused_totals(grid, everywhere, readings)]
         for point in dict.fromkeys(measure.at for measure in measures.values() if measure.at):
             self._parts.append(
-                Gauge(grid, case, {name: one for name, one in measures.items() if one.at == point}, readings)
+                Gauge(
+                    grid,
+                    case,
+                    {name: one for name, one in measures.items() if one.at == point},
+                    readings,
+                    velocity.solids,
+                )
             )
         self._written = WrittenFormulas(grid, output.formulas, readings)
         self._gravity: Gravity | None = None
@@ -46,7 +52,8 @@ class Requested:
             self._gravity = Gravity(grid, case, interface.phase)
             state = grid, case, interface, velocity, dynamics.mixture
             self._energies = Energies(*state, self._gravity) if output.energies else None
-            self._forces = Forces(*state, variables.pressure, self._gravity) if output.forces else None
+            jumps = dynamics.momentum.jumps.fields
+            self._forces = Forces(*state, variables.pressure, self._gravity, jumps) if output.forces else None
         self._measure = grid.backend.graph(self._launch)
 
     def _launch(self) -> None:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vofgpu.backend.kernel import Field, PerAxis, Single, Table, Vector, helper
-from vofgpu.backend.layout import AXES, BLOCK, DIMENSION, STEP, WEIGHTED
+from vofgpu.backend.layout import AXES, BLOCK, CUT, DIMENSION, REVOLVED, STEP
 from vofgpu.case import Case
 from vofgpu.case.expression import PLACE
 from vofgpu.case.variables import FIELD_VARIABLES
-from vofgpu.grid.geometry import Site, capacity, metric_at
+from vofgpu.grid.geometry import Site, metric_at, whole_capacity
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.flow.dynamics import NavierStokes
 from vofgpu.vof.flow.mixture import Property, mixed
@@ -24,6 +24,7 @@ from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.formulas.sweeps import Reading, Source
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.sides.rules import open_sides
+from vofgpu.vof.solids.gradients import missed_gradient
 
 
 class Kinematics(NamedTuple):
@@ -36,10 +37,11 @@ class Kinematics(NamedTuple):
 
 
 class Pressure(NamedTuple):
-    """Its datum is `total` times `per_volume`."""
+    """Its datum is `total` over the fluid's volume: the box's, whose inverse is `per_volume`, less what solids fill."""
 
     field: Field
     total: float
+    filled: float
     per_volume: float
     unit: float
 
@@ -89,7 +91,7 @@ def _gradient(cell: int, site: Site, flow: Kinematics) -> tuple[Vector, ...]:
     sides, u = metric_at(site).sides, flow.velocity
     lower = tuple(_share_of_shear(site, flow, 2 * e, site.place[e], flow.lower_slip[e], sides[e]) for e in AXES)
     upper = tuple(_share_of_shear(site, flow, 2 * e + 1, site.place[e], flow.upper_slip[e], sides[e]) for e in AXES)
-    return tuple(
+    plain = tuple(
         tuple(
             (u[d][cell + STEP[d]] - u[d][cell] if d == e else _across(u[d], cell, STEP[d], STEP[e], lower[e], upper[e]))
             * (1.0 / sides[e])
@@ -97,6 +99,10 @@ def _gradient(cell: int, site: Site, flow: Kinematics) -> tuple[Vector, ...]:
         )
         for d in AXES
     )
+    if CUT:
+        missed = tuple(missed_gradient(u[d], cell, metric_at(site), d) for d in AXES)
+        return tuple(tuple(plain[d][e] + missed[d][e] for e in AXES) for d in AXES)
+    return plain
 
 
 @helper
@@ -111,14 +117,15 @@ def vorticity_at(cell: int, site: Site, flow: Kinematics) -> float:
 def shear_rate_at(cell: int, site: Site, flow: Kinematics) -> float:
     g = _gradient(cell, site, flow)
     stretching = sum(g[d][d] ** 2 for d in AXES)
-    if WEIGHTED:
+    if REVOLVED:
         stretching += (mean_velocity(cell, flow)[0] / centre_of(site)[0]) ** 2
     return math.sqrt(2.0 * stretching + sum((g[d][e] + g[e][d]) ** 2 for d in AXES for e in AXES if d < e))
 
 
 @helper
 def pressure_at(cell: int, pressure: Pressure) -> float:
-    return pressure.unit * (pressure.field[cell] - pressure.total * pressure.per_volume)
+    per_volume = pressure.per_volume / (1.0 - pressure.filled * pressure.per_volume) if CUT else pressure.per_volume
+    return pressure.unit * (pressure.field[cell] - pressure.total * per_volume)
 
 
 @helper
@@ -128,7 +135,7 @@ def density_at(cell: int, densities: Densities) -> float:
 
 @helper
 def viscosity_at(cell: int, site: Site, viscosities: Viscosities) -> float:
-    return viscosities.unit * viscosities.centre[cell] / capacity(metric_at(site))
+    return viscosities.unit * viscosities.centre[cell] / whole_capacity(metric_at(site))
 
 
 class Variables:
@@ -150,9 +157,9 @@ class Variables:
             "shear_rate": Reading("shear_rate_at(cell, site, flow)", shear_rate_at, flow),
         }
         if dynamics:
-            mixture, self._total = dynamics.mixture, grid.backend.scalar()
+            mixture, (self._total, self._filled) = dynamics.mixture, grid.backend.scalars(2)
             per_volume = float(1 / np.prod(case.domain.size))
-            self.pressure = dynamics.projection.pressure, self._total, per_volume, mixture.unit
+            self.pressure = dynamics.projection.pressure, self._total, self._filled, per_volume, mixture.unit
             pressure = Source("pressure", Pressure, self.pressure)
             densities = Source("densities", Densities, (interface.filtered, *(one.density for one in case.fluids)))
             viscosities = Source("viscosities", Viscosities, (mixture.viscosity.centre, mixture.unit))
@@ -174,4 +181,6 @@ class Variables:
 
     def launch_datum(self) -> None:
         if self._is_closed:
-            integrate_pressure(self._grid.cells, self._grid.geometry, self.pressure[0], into=[self._total])
+            integrate_pressure(
+                self._grid.cells, self._grid.geometry, self.pressure[0], into=[self._total, self._filled]
+            )

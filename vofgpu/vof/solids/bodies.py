@@ -4,21 +4,43 @@ import math
 
 import numpy as np
 
-from vofgpu.backend.layout import BLOCK, GHOSTS, STRIDE
+from vofgpu.backend.base import Array
+from vofgpu.backend.kernel import Cell, Field, Out, kernel
+from vofgpu.backend.layout import AXES, BLOCK, CUT_LAYOUTS, GHOSTS, STEP, STRIDE
 from vofgpu.case import Case
-from vofgpu.grid.geometry import GEOMETRY_WIDTH, MIDDLE_TABLES, OPEN_TABLES, SHARE_TABLE, Floats
-from vofgpu.grid.grid import Grid, Region
-from vofgpu.grid.tree import Integers
+from vofgpu.grid.geometry import (
+    GEOMETRY_WIDTH,
+    MIDDLE_TABLES,
+    OPEN_TABLES,
+    SHARE_TABLE,
+    Floats,
+    Site,
+    fluid_share,
+    metric_at,
+)
+from vofgpu.grid.grid import Grid, Region, copy_field
+from vofgpu.grid.tree import Integers, Tree
 from vofgpu.vof.solids.cutting import Sampler, cut_blocks
 from vofgpu.vof.solids.levels import Levels
 from vofgpu.vof.solids.sliding import Sliding
 from vofgpu.vof.solids.tables import NearFaces, block_tables, plain_tables
-from vofgpu.vof.solids.wall import SPEED_TABLES, TABLES
+from vofgpu.vof.solids.wall import REACH, SPEED_TABLES, TABLES, wall_distance
 
 # The first two sets of tables are shared by the blocks far from any wall.
 FLUID, SOLID, FIRST_OWN = range(3)
 # A block's depth and place.
 Key = tuple[int, ...]
+
+
+@kernel(layouts=CUT_LAYOUTS, vector=False)
+def extend_into_solid(cell: Cell, site: Site, field: Field, extended: Out[Field]) -> None:
+    """A cell without fluid takes the mean of its neighbours, each by how much nearer to the fluid it lies."""
+    metric, total, weights = metric_at(site), 0.0, 0.0
+    for d in AXES:
+        for way in (-1, 1):
+            weight = max(wall_distance(metric, way * STEP[d]) - wall_distance(metric, 0), 0.0)
+            total, weights = total + weight * field[cell + way * STEP[d]], weights + weight
+    extended[cell] = total / weights if weights > 0.0 and fluid_share(metric, 0) == 0.0 else field[cell]
 
 
 class Solids:
@@ -34,6 +56,8 @@ class Solids:
         moves = case.flow.prescribed or any(solid.moves for solid in case.solid.values())
         self._sliding = Sliding(grid, case) if moves else None
         self._time = 0.0
+        signs = {"periodic": 0, "no-slip": -1, "inflow": -1}
+        self._mirrors = np.array([signs.get(side.type, 1) for side in case.boundary.sides.values()])
         grid.on_change(self._follow)
         grid.named.write("solid", lambda blocks: 1 - self.fluid_shares(blocks).ravel())
 
@@ -56,6 +80,18 @@ class Solids:
         if self._sliding and grid.ranks.any(is_new):
             self._sliding.locate(self.blocks, self.near_faces)
             self._slide(self._sliding)
+
+    def is_recut_by(self, tree: Tree) -> bool:
+        """Whether a wall lies on another level in this whole tree, so that other cells and faces hold fluid."""
+        return list(self.levels.depths(tree)) != list(self.levels.depths(self.grid.ownership.whole))
+
+    def extend(self, field: Array) -> None:
+        """Continue a field of the cells into the solids, layer by layer. Its ghosts must be filled, and are again."""
+        (extended,) = self.grid.scratch(np.float64, 1, keeping=[field])
+        for _ in range(REACH):
+            extend_into_solid(self.region.cells, self.grid.geometry, field, extended)
+            copy_field(self.region.cells, extended, field)
+            self.grid.fill(field)
 
     def set_time(self, time: float) -> None:
         """Of the surfaces' velocities."""
@@ -86,12 +122,15 @@ class Solids:
         for slot, key in enumerate(keys):
             if key in made:
                 self._write(slot, *made[key])
+        mirrors = (
+            self._mirrors * np.transpose([grid.tree.touches(side) for side in range(2 * len(grid.axes))])[self.blocks]
+        )
         for depth in {key[0] for key in keys}:
             new = [slot for slot, key in enumerate(keys) if key[0] == depth and key not in made]
             sampler = Sampler(self.levels.shapes, grid.box, depth)
             places = np.array([keys[slot][1:] for slot in new], np.int64).reshape(-1, len(grid.axes)).T
             for slot, cut in zip(new, cut_blocks(sampler, places), strict=True):
-                self._write(slot, *block_tables(grid.layout, cut, sampler.sides))
+                self._write(slot, *block_tables(grid.layout, cut, sampler.sides, mirrors[slot]))
 
     def _write(self, slot: int, tables: Floats, faces: list[NearFaces]) -> None:
         self.grid.geometry.upload(tables, self._start + self._width * (FIRST_OWN + slot))

@@ -12,7 +12,7 @@ import math
 from typing import Any, NamedTuple
 
 from vofgpu.backend.kernel import Axis, Cell, Field, PerAxis, Single, Steps, Vector, helper, kernel, reductions
-from vofgpu.backend.layout import ACROSS, AXES, BLOCK, CUT_LAYOUTS, DIMENSION, by_layout
+from vofgpu.backend.layout import ACROSS, AXES, CUT_LAYOUTS, DIMENSION, by_layout
 from vofgpu.case import Case
 from vofgpu.case.solids import torque_columns
 from vofgpu.grid.geometry import (
@@ -22,14 +22,13 @@ from vofgpu.grid.geometry import (
     fluid_share,
     metric_at,
     open_share,
-    pick,
     turned,
     whole_aperture,
 )
 from vofgpu.grid.grid import oriented
 from vofgpu.vof.flow.viscous.sweeps import edge_shear, stress_divergence
 from vofgpu.vof.measures.variables import Pressure, pressure_at
-from vofgpu.vof.sides.borders import Borders
+from vofgpu.vof.sides.borders import Borders, sides_near
 from vofgpu.vof.solids.bodies import Solids
 from vofgpu.vof.solids.wall import wall_grip, wall_owner, wall_speed
 
@@ -73,6 +72,20 @@ def _shear_on(face: int, axis: int, steps: tuple[int, ...], metric: Metric, term
     return total
 
 
+@helper
+def _shear_past_side(face: int, axis: int, steps: tuple[int, ...], metric: Metric, terms: Balance, sides: int) -> float:
+    """What a face's shear on these `sides` of the box gives to a solid that covers them by less than a cell."""
+    total, u, lengths = 0.0, terms.velocity, turned(metric.sides, axis)
+    for d in ACROSS:
+        for upper in range(2):
+            edge, other = upper * steps[d], (axis + d) % DIMENSION
+            if sides >> (2 * other + upper) & 1:
+                mu, per_along, per_across = terms.viscosity[d], 1.0 / lengths[0], 1.0 / lengths[d]
+                shear = edge_shear(face + edge, steps[0], steps[d], u[0], u[d], mu, per_along, per_across)
+                total += (1 - 2 * upper) * shear * per_across * (1.0 - open_share(metric, other, edge))
+    return total
+
+
 @kernel(reduce=by_layout(lambda layout: reductions(layout.dimension, 0)), vector=False, layouts=CUT_LAYOUTS)
 def measure_solid_force(
     cell: Cell, axis: Axis, steps: Steps, site: Site, terms: Balance, borders: Borders, solid: int, pivot: Vector
@@ -81,10 +94,9 @@ def measure_solid_force(
     metric, force = metric_at(site), 0.0
     sides, share, along = turned(metric.sides, axis), fluid_share(metric, 0), steps[0]
     if wall_owner(metric, 0) == solid:
-        left_over, weight = 0.0, 0.0
+        left_over, weight, touched = 0.0, 0.0, sides_near(borders, site.block, site.place, 1) & borders.solid
         for upper in range(2):
             face, own = cell + upper * along, beside(metric, axis, upper)
-            touched = (borders.blocks[site.block] & borders.solid) >> (2 * axis + upper) & 1
             if open_share(own, axis, 0) == 0.0:
                 force += 0.5 * _shear_on(face, axis, steps, own, terms)
                 weight -= 0.5 * share
@@ -92,12 +104,13 @@ def measure_solid_force(
                     stretching = (terms.velocity[0][cell + along] - terms.velocity[0][cell]) / sides[0]
                     push = whole_aperture(own, axis) * pressure_at(cell, terms.pressure) / terms.pressure.unit
                     force += (2 * upper - 1) * (push - 2.0 * terms.viscosity[0][cell] * stretching) / sides[0]
-            elif touched and pick(site.place, axis) == upper * (BLOCK - 1):
+            elif touched >> (2 * axis + upper) & 1:
                 # A face on a side of the box has no equation.
                 weight += 0.5 * (1.0 - share)
             else:
                 left_over = _left_over(face, axis, steps, own, terms)
                 force += 0.5 * (_grip_on(face, axis, along, own, terms) + (1.0 - share) * left_over)
+                force += 0.5 * _shear_past_side(face, axis, steps, metric, terms, touched)
         force += weight * left_over
     force *= terms.pressure.unit * math.prod(sides[d] for d in AXES)
     arms = turned(tuple(metric.corner[d] + 0.5 * metric.sides[d] - pivot[d] for d in AXES), axis)

@@ -1,11 +1,12 @@
 """The value of a field at a point beside a solid, from cells that hold fluid alone.
 
-The weights are the least that keep a linear field exact, where a cell costs the more the further away it lies and the
-less fluid it holds. So a gauge on the wall itself extrapolates from the nearest whole cells.
+The weights are the least that keep a quadratic field exact, where a cell costs the more the further away it lies and
+the less fluid it holds. So a gauge on the wall itself extrapolates from the nearest whole cells.
 """
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -16,7 +17,9 @@ from vofgpu.vof.solids.cutting import BEFORE, Sampler, cut_blocks
 from vofgpu.vof.solids.levels import Levels
 
 # Cells each way among which the weights are spread.
-WIDTH = 4
+WIDTH = 6
+# Where the fluid is too few cells across to show a slope or a bend, these let the fit do without.
+SLACK = 1e-7, 1e-4
 
 
 @lru_cache(maxsize=256)
@@ -32,17 +35,20 @@ def _fitted(sampler: Sampler, point: tuple[float, ...]) -> tuple[Integers, Float
     if (shares[is_inside & (abs(arms).max(axis=0) <= 1.5)] == 1).all():
         return None
     ease = is_inside * shares**4 / (0.25 + (arms**2).sum(axis=0)) ** 3
-    conditions = np.vstack((np.ones_like(ease), arms))
-    # Where the fluid is a single row of cells, the slope across it is left out.
-    system = (conditions * ease) @ conditions.T + np.diag([0, *[1e-5 * ease.sum()] * len(at)])
+    squares = [first * second for first, second in combinations_with_replacement(arms, 2)]
+    conditions = np.vstack((np.ones_like(ease), arms, squares))
+    system = (conditions * ease) @ conditions.T + ease.sum() * np.diag(
+        [0, *[SLACK[0]] * len(at), *[SLACK[1]] * len(squares)]
+    )
     weights = ease * (np.linalg.solve(system, np.eye(len(system))[0]) @ conditions) if ease.any() else ease
     return (cells % counts)[:, ease > 0], weights[ease > 0]
 
 
 def lies_in_solid(levels: Levels, point: Sequence[float]) -> bool:
-    """So deep that no cell around it holds fluid, on the finest level."""
-    found = _fitted(Sampler(levels.shapes, levels.box, levels.box.forest.max_depth), tuple(point))
-    return found is not None and not found[1].size
+    """By more than one of the finest cells."""
+    sampler = Sampler(levels.shapes, levels.box, levels.box.forest.max_depth)
+    at = (np.subtract(point, levels.box.lower) / sampler.sides)[:, None]
+    return bool((sampler.owners(at + lattice((5,) * len(at)) / 2 - 1) >= 0).all())
 
 
 def beside_wall(levels: Levels, tree: Tree, point: Sequence[float]) -> tuple[Integers, Integers, Floats] | None:

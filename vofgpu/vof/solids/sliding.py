@@ -5,8 +5,8 @@ of the distance, which is what the wall's grip is made for. So that stencils see
 
     present = flux / aperture + U(centre of the face) - U(middle of its open part),     or U(centre) if it is closed.
 
-A rigid rotation then has no stress at all. In a prescribed flow U is that flow, so that a face passes what its open part
-does.
+A rigid rotation then has no stress at all. In a prescribed flow U is that flow, so that a face passes what its open
+part does.
 """
 
 from collections.abc import Sequence

@@ -7,15 +7,19 @@ its diagonal alone, which keeps it symmetric and its solutions second order:
     grip d = Laplacian of (d at the open middles, or 0 on closed faces, less d at the faces' centres)
 
 For a wall along the grid this is the term of Gibou, Fedkiw, Cheng and Kang (2002).
+
+Where a solid is so thin that a neighbour lies on its other side, d has a ridge. The face then goes by its own piece of
+wall, and takes that neighbour to be at rest, or, beyond a side of the box, to be its own mirror image.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter
 from scipy.spatial import KDTree
 
-from vofgpu.backend.layout import GHOSTS, STRIDE, Layout
+from vofgpu.backend.layout import BLOCK, GHOSTS, STRIDE, Layout
 from vofgpu.grid.geometry import MIDDLE_TABLES, OPEN_TABLES, SHARE_TABLE, Floats
 from vofgpu.grid.tree import Integers
 from vofgpu.vof.solids.cutting import BEFORE, SNAP, Cut
@@ -23,6 +27,8 @@ from vofgpu.vof.solids.wall import DISTANCE_TABLE, GRIP_TABLES, OWNER_TABLE, PLA
 
 # A distance is a mean over the planes of this many of the nearest pieces of wall, by dimension.
 PIECES = {2: 3, 3: 6}
+# Two normals whose product is less belong to the two sides of something thin.
+OPPOSED = -0.3
 KEPT = slice(BEFORE - GHOSTS, BEFORE - GHOSTS + STRIDE)
 
 
@@ -40,33 +46,45 @@ class Pieces:
         self.places = (np.nonzero(self.holds) + cut.place[:, self.holds]) * self._sides
         self._tree = KDTree(self.places.T)
 
-    def nearest(self, points: Floats) -> tuple[Floats, Integers]:
-        """The signed distance, and the solid that it is to."""
+    def nearest(self, points: Floats) -> tuple[Floats, Integers, Floats]:
+        """The signed distance, the solid that it is to, and the normal of the nearest piece."""
         points, count = points * self._sides, min(PIECES[len(points)], self._areas.size)
         if not count:
-            return np.full(points.shape[1], float(REACH)), np.full(points.shape[1], -1)
+            return np.full(points.shape[1], float(REACH)), np.full(points.shape[1], -1), np.zeros(points.shape)
         gaps, piece = self._tree.query(points.T, range(1, count + 1))
         weights = (gaps**2 + 0.01) ** -4.0
         heights = ((points[..., None] - self.places[:, piece]) * self.vectors[:, piece]).sum(axis=0)
         distance = (weights * heights).sum(axis=1) / (weights * self._areas[piece]).sum(axis=1)
         # Beyond a sharp corner the planes pass close to points that are far from the wall.
         least = gaps[:, 0] - self._sides.max() * np.sqrt(len(points))
-        return np.copysign(np.maximum(abs(distance), least), distance), self.owners[piece[:, 0]]
+        normals = self.vectors[:, piece[:, 0]] / self._areas[piece[:, 0]]
+        return np.copysign(np.maximum(abs(distance), least), distance), self.owners[piece[:, 0]], normals
 
 
-def _grip(cut: Cut, pieces: Pieces, sides: Floats, axis: int) -> Floats:
+def _grip(cut: Cut, pieces: Pieces, sides: Floats, axis: int, mirrors: Sequence[int]) -> Floats:
     """Over the square of the shortest side."""
     opens, dimension = cut.opens[axis], len(sides)
     near = maximum_filter(opens > 0, 3) & maximum_filter(opens < 1, 3)
     faces, is_open = np.array(np.nonzero(near)), opens[near] > 0
-    at_centre, _ = pieces.nearest(faces + 0.5 * (np.arange(dimension) != axis)[:, None])
+    at_centre, _, normals = pieces.nearest(faces + 0.5 * (np.arange(dimension) != axis)[:, None])
     at_middle, partly = at_centre.copy(), is_open & (opens[near] < 1)
-    at_middle[partly], _ = pieces.nearest((faces + cut.face_middles[axis][:, near])[:, partly])
+    at_middle[partly], _, normals[:, partly] = pieces.nearest((faces + cut.face_middles[axis][:, near])[:, partly])
     at_middle = np.maximum(at_middle, SNAP / 4)
-    excess, grip = np.zeros(opens.shape), np.zeros(opens.shape)
-    excess[near] = np.where(is_open, at_middle - at_centre, np.maximum(-at_centre, 0))
-    bend = sum((np.roll(excess, 1, d) + np.roll(excess, -1, d) - 2 * excess) / sides[d] ** 2 for d in range(dimension))
-    grip[near] = is_open * np.maximum(bend[near], 0) / at_middle
+    excess, facing, grip = np.zeros(opens.shape), np.zeros((dimension, *opens.shape)), np.zeros(opens.shape)
+    excess[near], facing[:, near] = np.where(is_open, at_middle - at_centre, np.maximum(-at_centre, 0)), normals
+    value = np.full(opens.shape, np.nan)
+    value[near] = is_open * at_middle
+    bend, flat_bend, is_thin = np.zeros(at_middle.size), np.zeros(at_middle.size), np.zeros(at_middle.size, bool)
+    for side, mirror in enumerate(mirrors):
+        d, way = side // 2, 2 * (side % 2) - 1
+        other = tuple((faces + way * (np.arange(dimension) == d)[:, None]) % len(opens))
+        bend += (excess[other] - excess[near]) / sides[d] ** 2
+        is_beyond = (way * normals[d] < 0) & ((normals * facing[:, *other]).sum(axis=0) < OPPOSED)
+        is_ghost = (d != axis) & (faces[d] == BEFORE + (BLOCK - 1) * (side % 2))
+        own_side = np.where(near[other], value[other], at_centre + way * sides[d] * normals[d])
+        flat_bend += (np.where(is_beyond, mirror * is_ghost * at_middle, own_side) - at_middle) / sides[d] ** 2
+        is_thin |= is_beyond
+    grip[near] = is_open * np.maximum(np.where(is_thin, flat_bend, bend), 0) / at_middle
     return grip
 
 
@@ -92,14 +110,14 @@ class NearFaces(NamedTuple):
     sides: Floats
 
 
-def block_tables(layout: Layout, cut: Cut, sides: Floats) -> tuple[Floats, list[NearFaces]]:
-    """As [table, (z,) y, x]."""
+def block_tables(layout: Layout, cut: Cut, sides: Floats, mirrors: Sequence[int]) -> tuple[Floats, list[NearFaces]]:
+    """As [table, (z,) y, x]. `mirrors` are the signs of a tangential velocity's ghosts beyond each side, or 0."""
     lengths, sides, kept = sides[:, None], sides / sides.min(), (KEPT,) * layout.dimension
     pieces, tables = Pieces(cut, sides), plain_tables(layout, True)
     near = maximum_filter(pieces.holds, 2 * REACH + 1)[kept]
     sign = np.where(cut.share[kept] > 0, 1.0, -1.0)
     distance, owner = REACH * sign, np.full(near.shape, -1)
-    distance[near], owner[near] = pieces.nearest(np.array(np.nonzero(near)) + KEPT.start + 0.5)
+    distance[near], owner[near], _ = pieces.nearest(np.array(np.nonzero(near)) + KEPT.start + 0.5)
     distance = np.where(cut.owner[kept] < 0, sign * abs(distance), distance).clip(-REACH, REACH)
     owner = np.where(cut.owner[kept] < 0, np.where(abs(distance) < REACH, owner, -1), cut.owner[kept])
     tables[SHARE_TABLE] = cut.share[kept].T
@@ -110,7 +128,7 @@ def block_tables(layout: Layout, cut: Cut, sides: Floats) -> tuple[Floats, list[
     for axis in layout.axes:
         tables[OPEN_TABLES + axis] = cut.opens[axis][kept].T
         tables[layout.value(PLACE_TABLES) + axis] = cut.place[axis][kept].T
-        tables[layout.value(GRIP_TABLES) + axis] = _grip(cut, pieces, sides, axis)[kept].T
+        tables[layout.value(GRIP_TABLES) + axis] = _grip(cut, pieces, sides, axis, mirrors)[kept].T
         centre = cells - GHOSTS + 0.5 * (np.array(layout.axes) != axis)[:, None]
         middle = cells - GHOSTS + cut.face_middles[axis][:, *(cells + KEPT.start)]
         faces.append(
