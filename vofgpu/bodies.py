@@ -56,7 +56,8 @@ def sums_by(body: Integers, values: Floats, count: int) -> Floats:
 
 def in_box(points: Floats, lower: ArrayLike, size: ArrayLike) -> Floats:
     """Points that lie there already keep every bit."""
-    return np.asarray(points - np.floor((points - lower) / size) * size)
+    corner, lap = np.asarray(lower, float), np.asarray(size, float)
+    return np.asarray(points - np.floor((points - corner) / lap) * lap)
 
 
 def drop_rows(fluid: ArrayLike, number: Integers, volume: Floats, centroid: Floats, velocity: Floats) -> NDArray[Any]:

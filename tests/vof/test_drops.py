@@ -165,6 +165,38 @@ def test_drops_whose_cut_cells_touch_are_two():
     np.testing.assert_allclose(256 * bodies(uniform((1, 1)), image)[0], [5 * 4.3, 5 * 4.4])
 
 
+def vessel(*ends):
+    """A row of blocks whose apertures and capacities go linearly between their `ends`, by way of false radii."""
+    forest = Forest((len(ends), 1), (False, False), 0)
+    box = Box((0.0, 0.0), (len(ends), 1.0), forest, axisymmetric=True)
+    grid = Grid(CheckedBackend(), box, forest.uniform(0))
+    geometry = box.geometry(grid.tree)
+    geometry[:, 5:7] = [(left, (right - left) / 16) for left, right in ends]
+    grid.geometry.upload(geometry)
+    return grid
+
+
+@pytest.mark.parametrize(
+    ("ends", "volumes"),
+    [
+        ([(1, 0.5), (0.5, 2)], [2]),
+        ([(1, 0), (0, 2)], [0.5, 1]),
+        ([(1, 0), (0, 0), (0, 2)], [0.5, 1]),
+    ],
+    ids=["open", "a closed face", "a solid"],
+)
+def test_only_open_faces_join_and_a_body_that_fills_its_space_is_spared(ends, volumes):
+    grid = vessel(*ends)
+    census = take_census(grid.box, *gathered(grid, 1.0, 1, SHARP))
+    np.testing.assert_allclose(census.volume / grid.box.revolution, volumes)
+    assert census.is_spared.all()
+
+
+def test_a_body_that_meets_the_other_fluid_only_beyond_its_block_is_not_spared():
+    grid = uniform((2, 1))
+    assert take_census(grid.box, *gathered(grid, [[[1.0]], [[0.0]]], 1, SHARP)).is_spared.tolist() == [False]
+
+
 def passed_on(earlier, shares):
     """`shares[parent][child]`, for parents that are numbered from 1."""
     register, shares = Register(), np.array(shares, float)

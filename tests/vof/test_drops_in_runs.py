@@ -8,7 +8,9 @@ import pytest
 
 import vofgpu
 from tests.flows import AXISYMMETRIC, both_methods, box, fluids, levels
+from tests.kills import assert_same_output
 from tools.drop_census import LATTICES, case_of, errors_of
+from vofgpu.io.checkpoint import read_checkpoint
 from vofgpu.io.tables import read_table
 
 QUIET = {"device": "cpu", "threads": 1, "notify": lambda message: None}
@@ -140,7 +142,10 @@ def test_shreds_are_removed_as_they_appear_and_are_not_put_back(tmp_path):
     notices = []
     result = run(box("slip", TORN | {"interface.least_volume": SHRED}), tmp_path, notify=notices.append)
     summary, volume = json.loads((tmp_path / "summary.json").read_text()), result.series["volume"]
-    assert summary["bodies_removed_1"] > 3
+    # A listed body holds at least a hundredth of a cell, and here no two go in one step.
+    losses = -np.diff(volume)[np.diff(volume) < -0.01 / 64**2]
+    assert summary["bodies_removed_1"] == len(losses) > 1
+    assert losses.max() < SHRED
     assert volume[0] - volume[-1] == pytest.approx(summary["volume_removed_1"] - summary["volume_removed_0"], rel=1e-8)
     assert result.drops["volume"].min() >= SHRED
     assert f"removed {summary['bodies_removed_1']} bodies of fluid 1" in notices[-1]
@@ -155,6 +160,26 @@ def test_a_small_drop_and_a_small_bubble_are_removed_and_counted(method):
     assert (counts["bodies_removed_1"], counts["bodies_removed_0"]) == (1, 1)
     found = counts["volume_removed_1"], counts["volume_removed_0"], volume
     np.testing.assert_allclose(found, np.pi * np.square([0.05, 0.06, 0.25]), rtol=1e-3)
+
+
+@pytest.mark.slow
+@both_methods
+def test_a_run_resumed_at_its_start_repeats_the_one_that_removed_specks_there(method, tmp_path):
+    # The second drop is the larger only once its bubble is filled.
+    drops = discs((0.25, 0.3, 0.15), (0.7, 0.6, 0.155), (0.2, 0.8, 0.05))
+    keys = LISTED | fluids(1, 0.1, 10) | levels(5, 6) | {"interface.surface_tension": 1, "domain.gravity": [0, -1]}
+    keys |= {"interface.shape": f"min({drops}, hypot(x - 0.7, y - 0.6) - 0.06)", "interface.method": method}
+    case = box("slip", keys | {"interface.least_volume": 0.02, "time.max_steps": 4})
+    whole = run(case, tmp_path / "whole")
+
+    def stop(simulation):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run(case, tmp_path / "parts", on_step=stop)
+    assert read_checkpoint(tmp_path / "parts/checkpoint.h5").progress["clock"]["steps"] == 0
+    assert_same_output(run(case, tmp_path / "parts", resume=True), whole)
+    assert of_fluid(whole.drops, 1, 0)["centroid_x"] == pytest.approx([0.7, 0.25], abs=1e-3)
 
 
 def test_a_removed_drop_leaves_a_viscous_fluid_at_rest():

@@ -4,9 +4,6 @@ A *census* labels the cells, joins the blocks' pieces on the host, and writes ea
 next one reads those numbers where its fluid has come from, so it is taken before the interface has moved out of reach.
 """
 
-from collections import ChainMap
-from typing import Any, cast
-
 import numpy as np
 
 from vofgpu.bodies import Floats, drop_rows
@@ -14,6 +11,7 @@ from vofgpu.case import Case
 from vofgpu.grid.grid import Arrays, Grid
 from vofgpu.grid.patterns import Interior
 from vofgpu.grid.tree import Flags
+from vofgpu.io.states import Lazy
 from vofgpu.solver import State
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.interface.geometric.traces import TRACE
@@ -61,16 +59,23 @@ class Drops:
 
     def completed(self, state: State) -> State:
         """With no numbers in the cells, if the state is that of a run which followed no drops."""
-        return ChainMap(cast(dict[str, Any], state), dict.fromkeys(_NUMBERS, np.zeros(())))
+        lazy = Lazy.of(state)
+        return Lazy({**dict.fromkeys(_NUMBERS, lambda rows=None: np.zeros(())), **lazy.sources}, lazy.divided)
 
-    def begin(self, steps: int) -> bool:
-        """Call once the run has started or resumed. Returns whether the phase has changed."""
+    def remove_first_specks(self) -> bool:
+        """Call before the flow starts, which then never feels them. Returns whether the phase has changed."""
+        return self._least > 0 and self._take_censuses()
+
+    def begin(self, steps: int) -> None:
+        """Call once the run has started or resumed. Numbers the bodies, unless a checkpoint has brought theirs."""
         if not self._is_wanted or (steps and any(register.numbers.size for register in self._registers)):
-            return False
+            return
         if not steps:
-            # The start of the flow has cleared the cells' numbers. The same bodies get the same ones again.
+            # The start of the flow clears the cells' numbers, also on resuming. The same bodies get the same ones.
             self.issued = 0
-        return self._take_censuses()
+            for register in self._registers:
+                register.forget()
+        self._take_censuses()
 
     def follow(self, dt: float, courant: float) -> bool:
         """Call after each step. Returns whether the phase has changed."""
@@ -123,8 +128,8 @@ class Drops:
         return drop_rows(fluid, numbers, volume, census.centroid[stays], census.velocity[stays]), bool(goes.any())
 
     def _note_specks(self, fluid: int, census: Census) -> Flags:
-        """Which bodies go. One that an inflow feeds is spared, or no jet could ever enter."""
-        goes = (census.volume < self._least) & ~census.is_fed & (census.is_listed | ~census.is_haze)
+        """Which bodies go."""
+        goes = (census.volume < self._least) & ~census.is_spared & (census.is_listed | ~census.is_haze)
         self.removed[fluid] += (goes & census.is_listed).sum()
         self.removed_volume[fluid] += census.volume[goes].sum()
         return goes

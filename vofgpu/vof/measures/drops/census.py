@@ -8,7 +8,7 @@ from vofgpu.bodies import Floats, Integers, in_box, join, sums_by
 from vofgpu.grid.geometry import Box
 from vofgpu.grid.tree import Flags
 from vofgpu.vof.measures.drops.labels import NO_LAPS, PIECE_SHIFT
-from vofgpu.vof.measures.drops.rows import BLOCK_NUMBER, FED, FILLED, LABEL, MOMENTS, VOLUME
+from vofgpu.vof.measures.drops.rows import BLOCK_NUMBER, EXPOSED, FED, FILLED, LABEL, MOMENTS, VOLUME
 
 # In cells. A body that would fill less is dust, though it is removed like any other.
 LEAST_LISTED = 0.01
@@ -19,6 +19,9 @@ class Census(NamedTuple):
 
     `dust` is the volume that each takes over from those that are not listed. The *haze* is the one body that all slopes
     which lead nowhere make together. It is listed only if there is no other.
+
+    A body is spared by `least_volume` if an inflow feeds it, or no jet could ever enter. So is one that fills a sealed
+    space, since the other fluid would then be as small a body in its place.
     """
 
     body: Integers
@@ -27,7 +30,7 @@ class Census(NamedTuple):
     centroid: Floats
     velocity: Floats
     is_listed: Flags
-    is_fed: Flags
+    is_spared: Flags
     is_haze: Flags
 
 
@@ -67,4 +70,5 @@ def take_census(box: Box, rows: Floats, links: Floats) -> Census:
         hosts = _hosts(rows, body, is_listed, int(np.argmax(volume * is_listed)))
         dust += box.revolution * np.bincount(hosts, rows[:, VOLUME] * ~is_listed[body], count)
     centroid = in_box(centroid, box.lower, size)
-    return Census(body, volume, dust, centroid, momenta / weight, is_listed, sums[:, FED] > 0, is_haze)
+    is_spared = (sums[:, FED] > 0) | (sums[:, EXPOSED] == 0)
+    return Census(body, volume, dust, centroid, momenta / weight, is_listed, is_spared, is_haze)

@@ -9,9 +9,10 @@ import numpy as np
 from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Cell, Field, Out, kernel
 from vofgpu.backend.layout import AXES, STEP
+from vofgpu.grid.geometry import Geometry
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.interface.base import Interface
-from vofgpu.vof.measures.drops.labels import NEIGHBOURS
+from vofgpu.vof.measures.drops.labels import NEIGHBOURS, is_open
 
 UNKNOWN = 1e300
 # A cell that held a smaller share of the drop felt next to none of its pressure.
@@ -26,7 +27,7 @@ def open_gaps(cell: Cell, phase: Field, filtered: Field, pressure: Field, known:
 
 
 @kernel(reduce=("sum",), vector=False)
-def close_gaps(cell: Cell, known: Field, grown: Out[Field], pressure: Out[Field]) -> tuple[float]:
+def close_gaps(cell: Cell, geometry: Geometry, known: Field, grown: Out[Field], pressure: Out[Field]) -> tuple[float]:
     """Returns how many cells have got their pressure."""
     grown[cell] = known[cell]
     if known[cell] != UNKNOWN:
@@ -35,7 +36,7 @@ def close_gaps(cell: Cell, known: Field, grown: Out[Field], pressure: Out[Field]
     for d in AXES:
         for upper in range(2):
             beside = known[cell + (2 * upper - 1) * STEP[d]]
-            if beside != UNKNOWN:
+            if beside != UNKNOWN and is_open(geometry, cell, 2 * d + upper):
                 total, count = total + beside, count + 1.0
     if count > 0.0:
         grown[cell] = pressure[cell] = total / count
@@ -60,4 +61,4 @@ class Healing:
     def _launch_closing(self) -> None:
         for known, grown in (self._fields, self._fields[::-1]):
             self._grid.fill(known, NEIGHBOURS)
-            close_gaps(self._grid.cells, known, grown, self._pressure, into=[self._closed])
+            close_gaps(self._grid.cells, self._grid.geometry, known, grown, self._pressure, into=[self._closed])

@@ -3,7 +3,8 @@
 A cell that the fluid more than half fills is *solid*. A cell is *thin* if it holds a trace and yet is on no larger
 body's slope, as in a speck, thread or film. Within a block, the cells of one kind that share faces are a *piece*. Every
 other cell takes the label of its fullest neighbour, and so goes with the body that lies uphill. No slope leads to two
-bodies, so tails join none. A slope that leads to no piece is *dust*.
+bodies, so tails join none. A slope that leads to no piece is *dust*. No fluid is in a cell without capacity, and
+nothing is joined through a face without aperture.
 
 A label is a whole number, exact in float64 up to 2^43 cells. From the top, its bits are the piece's first cell among
 all ranks' cells, whether it is thin, and for each axis the laps of the periodic box that take the cell to its piece.
@@ -14,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vofgpu.backend.kernel import Block, Cell, Field, Lane, Out, Table, helper, kernel
-from vofgpu.backend.layout import AXES, BLOCK, BLOCK_SIZE, DIMENSION, ORIGIN, STEP, by_layout
-from vofgpu.grid.geometry import place_of
+from vofgpu.backend.layout import AXES, BLOCK, BLOCK_SIZE, DIMENSION, ORIGIN, STEP, WEIGHTED, by_layout
+from vofgpu.grid.geometry import Geometry, Site, capacity, metric_at, place_of, side_aperture, site_of
 from vofgpu.grid.grid import Grid
 from vofgpu.grid.patterns import Ghosts
 from vofgpu.vof.interface.contours import neighbour_offset
@@ -60,14 +61,32 @@ def label_beyond(label: float, wraps: Wraps, block: int, side: int) -> float:
     return label + (max(0, min(7, laps + 1 - 2 * (side & 1))) - laps) * (1 << shift)
 
 
+@helper
+def is_open(geometry: Field, cell: int, side: int) -> bool:
+    return side_aperture(metric_at(site_of(cell, geometry)), side) > 0.0 if WEIGHTED else True
+
+
 @kernel()
-def find_share(cell: Cell, phase: Field, fluid: int, share: Out[Field]) -> None:
-    share[cell] = phase[cell] if fluid else 1.0 - phase[cell]
+def find_share(cell: Cell, site: Site, phase: Field, fluid: int, share: Out[Field]) -> None:
+    own = phase[cell] if fluid else 1.0 - phase[cell]
+    share[cell] = own if capacity(metric_at(site)) > 0.0 else 0.0
 
 
 @helper
-def _is_thin(share: Field, cell: int, levels: Levels) -> bool:
-    if max(max(share[cell - STEP[d]], share[cell + STEP[d]]) for d in AXES) <= share[cell]:
+def _uphill(geometry: Field, share: Field, cell: int) -> int:
+    """The side beyond which the fullest neighbour lies, or -1 if none is fuller than the cell."""
+    best, most = -1, share[cell]
+    for d in AXES:
+        if share[cell - STEP[d]] > most and is_open(geometry, cell, 2 * d):
+            best, most = 2 * d, share[cell - STEP[d]]
+        if share[cell + STEP[d]] > most and is_open(geometry, cell, 2 * d + 1):
+            best, most = 2 * d + 1, share[cell + STEP[d]]
+    return best
+
+
+@helper
+def _is_thin(geometry: Field, share: Field, cell: int, levels: Levels) -> bool:
+    if _uphill(geometry, share, cell) < 0:
         return True
     number = 0
     while number < 3**DIMENSION and share[cell + neighbour_offset(number)] <= levels.ceiling:
@@ -85,7 +104,14 @@ def _first_of(earlier: Field, cell: int) -> int:
 
 @kernel(vector=False)
 def label_pieces(
-    block: Block, lane: Lane, share: Field, levels: Levels, first_block: float, earlier: Out[Field], label: Out[Field]
+    block: Block,
+    lane: Lane,
+    geometry: Geometry,
+    share: Field,
+    levels: Levels,
+    first_block: float,
+    earlier: Out[Field],
+    label: Out[Field],
 ) -> None:
     """Each cell points to an `earlier` one of its piece (Hoshen and Kopelman 1976)."""
     if lane:
@@ -93,13 +119,15 @@ def label_pieces(
     for number in range(CELLS):
         cell = nth_cell(block, number)
         own = share[cell]
-        kind = SOLID if own > 0.5 else THIN if own > levels.trace and _is_thin(share, cell, levels) else 0.0
+        kind = SOLID if own > 0.5 else THIN if own > levels.trace and _is_thin(geometry, share, cell, levels) else 0.0
         label[cell], first = kind, cell
         if kind == 0.0:
             continue
         for d in AXES:
-            if number // BLOCK**d % BLOCK and label[cell - STEP[d]] == kind and earlier[cell - STEP[d]] != first:
-                other = _first_of(earlier, cell - STEP[d])
+            below = cell - STEP[d]
+            is_alike = number // BLOCK**d % BLOCK != 0 and label[below] == kind
+            if is_alike and earlier[below] != first and is_open(geometry, cell, 2 * d):
+                other = _first_of(earlier, below)
                 earlier[max(first, other)] = first = min(first, other)
         earlier[cell] = first
     for number in range(CELLS):
@@ -111,22 +139,10 @@ def label_pieces(
 
 
 @helper
-def _uphill(share: Field, cell: int) -> int:
-    """The side beyond which the fullest neighbour lies, or -1 if none is fuller than the cell."""
-    best, most = -1, share[cell]
-    for d in AXES:
-        if share[cell - STEP[d]] > most:
-            best, most = 2 * d, share[cell - STEP[d]]
-        if share[cell + STEP[d]] > most:
-            best, most = 2 * d + 1, share[cell + STEP[d]]
-    return best
-
-
-@helper
-def _climb(share: Field, label: Field, wraps: Wraps, block: int, cell: int) -> tuple[float, int]:
+def _climb(geometry: Field, share: Field, label: Field, wraps: Wraps, block: int, cell: int) -> tuple[float, int]:
     """The first label on the way uphill, and the last cell before it."""
     while True:
-        side = _uphill(share, cell)
+        side = _uphill(geometry, share, cell)
         if side < 0:
             return DUST, cell
         above = cell + outward(side)
@@ -139,7 +155,9 @@ def _climb(share: Field, label: Field, wraps: Wraps, block: int, cell: int) -> t
 
 
 @kernel(reduce=("sum",), vector=False)
-def label_slopes(block: Block, lane: Lane, share: Field, wraps: Wraps, label: Out[Field]) -> tuple[float]:
+def label_slopes(
+    block: Block, lane: Lane, geometry: Geometry, share: Field, wraps: Wraps, label: Out[Field]
+) -> tuple[float]:
     """Returns how many cells still wait for a label from another block."""
     waiting = 0.0
     if lane:
@@ -150,10 +168,10 @@ def label_slopes(block: Block, lane: Lane, share: Field, wraps: Wraps, label: Ou
     for number in range(CELLS):
         cell = nth_cell(block, number)
         if label[cell] == 0.0 and share[cell] > 0.0:
-            found, last = _climb(share, label, wraps, block, cell)
+            found, last = _climb(geometry, share, label, wraps, block, cell)
             while cell != last:
                 label[cell] = found
-                cell += outward(_uphill(share, cell))
+                cell += outward(_uphill(geometry, share, cell))
             label[last] = found
             waiting += 1.0 if found == WAITING else 0.0
     return (waiting,)
@@ -179,12 +197,12 @@ class Labels:
 
     def _launch_pieces(self, fluid: int) -> None:
         grid = self._grid
-        find_share(grid.cells, self._phase, fluid, self.share)
+        find_share(grid.cells, grid.geometry, self._phase, fluid, self.share)
         grid.fill(self.share, NEIGHBOURS)
-        label_pieces(grid.whole, self.share, self.levels, self._first_block, self._earlier, self.label)
+        label_pieces(grid.whole, grid.geometry, self.share, self.levels, self._first_block, self._earlier, self.label)
         grid.fill(self.label, NEIGHBOURS)
         self._launch_slopes()
 
     def _launch_slopes(self) -> None:
-        label_slopes(self._grid.whole, self.share, self.wraps, self.label, into=[self._waiting])
+        label_slopes(self._grid.whole, self._grid.geometry, self.share, self.wraps, self.label, into=[self._waiting])
         self._grid.fill(self.label, NEIGHBOURS)

@@ -36,6 +36,9 @@ class Register:
     """The `numbers` of one fluid's bodies at the last census, in rising order, and their `volumes`."""
 
     def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
         self.numbers: Integers = np.zeros(0, np.int64)
         self.volumes: Floats = np.zeros(0)
 

@@ -15,12 +15,13 @@ from vofgpu.backend.layout import AXES, BLOCK, BLOCK_SIZE, DIMENSION, GHOSTS, OR
 from vofgpu.grid.geometry import Floats, Geometry, Site, block_metric, cell_volume, metric_at, place_of, turned
 from vofgpu.grid.grid import Arrays, Grid
 from vofgpu.grid.patterns import Ghosts
-from vofgpu.vof.measures.drops.labels import CELLS, DUST, THIN_BIT, Labels, Wraps, label_beyond, nth_cell
+from vofgpu.vof.measures.drops.labels import CELLS, DUST, THIN_BIT, Labels, Wraps, is_open, label_beyond, nth_cell
 from vofgpu.vof.sides.borders import Borders, outward, sides_near
 
 # A row's columns. FILLED is the sum of the shares, and FED counts the cells that an inflow is giving this fluid.
-# The moments about each axis follow, and then the integrals of the velocity.
-LABEL, PARENT, BLOCK_NUMBER, FILLED, FED, VOLUME, MOMENTS = range(7)
+# EXPOSED is 1 if the other fluid is in or beside any cell. The moments about each axis follow, and then the integrals
+# of the velocity.
+LABEL, PARENT, BLOCK_NUMBER, FILLED, FED, EXPOSED, VOLUME, MOMENTS = range(8)
 WIDTH = by_layout(lambda layout: MOMENTS + 2 * layout.dimension)
 # In place of a body's number, this has its cells given to the other fluid.
 REMOVED = -1.0
@@ -30,6 +31,7 @@ _NUMBER_GHOSTS = Ghosts(jump="nearest")
 
 
 class Labelled(NamedTuple):
+    geometry: Geometry
     share: Field
     label: Field
     wraps: Wraps
@@ -66,10 +68,14 @@ def trace_parents(
 
 
 @helper
-def _are_joined(cells: Labelled, cell: int, beside: int) -> bool:
+def _are_joined(cells: Labelled, cell: int, side: int) -> bool:
     """Solid cells join one another, and a thin piece joins whatever it touches with more than a trace."""
-    least = min(cells.share[cell], cells.share[beside])
-    return least > 0.5 or (least > cells.trace and (int(cells.label[cell]) | int(cells.label[beside])) & THIN_BIT != 0)
+    beside = cell + outward(side)
+    least, is_thin = (
+        min(cells.share[cell], cells.share[beside]),
+        (int(cells.label[cell]) | int(cells.label[beside])) & THIN_BIT,
+    )
+    return (least > 0.5 or (least > cells.trace and is_thin != 0)) and is_open(cells.geometry, cell, side)
 
 
 @helper
@@ -88,7 +94,7 @@ def _list_links(cells: Labelled, block: int, is_mixed: bool, links: Field, start
                 own, other = cells.label[cell], cells.label[cell + step]
                 if layer == edge:
                     other = label_beyond(other, cells.wraps, block, side)
-                if own != other and (own != last or other != last_other) and _are_joined(cells, cell, cell + step):
+                if own != other and (own != last or other != last_other) and _are_joined(cells, cell, side):
                     if start + count < end:
                         links[2 * (start + count)], links[2 * (start + count) + 1] = own, other
                     count, last, last_other = count + 1, own, other
@@ -133,11 +139,20 @@ def _is_fed(inlets: Inlets, block: int, cell: int) -> bool:
     return entering > 0.0
 
 
+@helper
+def _is_exposed(cells: Labelled, cell: int) -> bool:
+    for d in AXES:
+        if cells.share[cell - STEP[d]] < 1.0 and is_open(cells.geometry, cell, 2 * d):
+            return True
+        if cells.share[cell + STEP[d]] < 1.0 and is_open(cells.geometry, cell, 2 * d + 1):
+            return True
+    return cells.share[cell] < 1.0
+
+
 @kernel(vector=False)
 def sum_rows(
     block: Block,
     lane: Lane,
-    geometry: Geometry,
     cells: Labelled,
     parent: Field,
     row: Table,
@@ -157,12 +172,14 @@ def sum_rows(
         cell = nth_cell(block, number)
         if row[cell] < 0:
             continue
-        metric = metric_at(Site(block, tuple(number // BLOCK**d % BLOCK for d in AXES), geometry))
+        metric = metric_at(Site(block, tuple(number // BLOCK**d % BLOCK for d in AXES), cells.geometry))
         at, share = (start + row[cell]) * WIDTH, cells.share[cell]
         volume = share * cell_volume(metric)
         rows[at + LABEL], rows[at + PARENT] = cells.label[cell], parent[cell]
         rows[at + FILLED] += share
         rows[at + VOLUME] += volume
+        if rows[at + EXPOSED] == 0.0 and _is_exposed(cells, cell):
+            rows[at + EXPOSED] = 1.0
         if has_inlet and share > cells.trace and _is_fed(inlets, block, cell):
             rows[at + FED] += 1.0
         for d in AXES:
@@ -202,7 +219,7 @@ class Rows:
     ) -> None:
         backend = grid.backend
         self._grid, self._labels, self._numbers, self._velocity, self._inlets = grid, labels, numbers, velocity, inlets
-        self._cells = Labelled(labels.share, labels.label, labels.wraps, labels.levels.trace)
+        self._cells = Labelled(grid.geometry, labels.share, labels.label, labels.wraps, labels.levels.trace)
         (self._parent,) = grid.scratch(np.float64, 1, keeping=(labels.share, labels.label))
         self._firsts, self._row = grid.scratch(np.int32, 2)
         self._counts, self._starts = grid.field(np.int32, 2), backend.array(2, np.int32)
@@ -244,7 +261,7 @@ class Rows:
 
     def _launch_summing(self, fluid: int) -> None:
         sources = self._cells, self._parent, self._row, self._velocity, (*self._inlets, fluid)
-        sum_rows(self._grid.whole, self._grid.geometry, sources, self._starts, self._rows, self._links)
+        sum_rows(self._grid.whole, sources, self._starts, self._rows, self._links)
 
     def _launch_settling(self, fluid: int) -> None:
         changed = self._numbers[fluid], self._inlets[-1]
