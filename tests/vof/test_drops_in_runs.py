@@ -2,6 +2,7 @@
 
 import json
 import math
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import pytest
 import vofgpu
 from tests.flows import AXISYMMETRIC, both_methods, box, fluids, levels
 from tests.kills import assert_same_output
-from tools.drop_census import LATTICES, case_of, errors_of
+from tools.drop_census import LATTICES, errors_of, solver_of
 from vofgpu.io.checkpoint import read_checkpoint
 from vofgpu.io.tables import read_table
 
@@ -31,15 +32,20 @@ def of_fluid(drops, fluid, time):
 
 
 @pytest.mark.parametrize(
-    ("lattice", "level"),
-    [((5, 4), 7), *(pytest.param(LATTICES[n], level, marks=pytest.mark.slow) for n, level in ((2, 9), (3, 7)))],
+    ("lattice", "level", "by_formula"),
+    [
+        ((5, 4), 7, False),
+        pytest.param((5, 4), 7, True, marks=pytest.mark.slow),
+        pytest.param(LATTICES[2], 9, False, marks=pytest.mark.slow),
+        pytest.param((4, 3, 3), 6, False, marks=pytest.mark.slow),
+    ],
 )
-def test_drops_of_known_sizes_are_counted_and_measured(lattice, level):
-    with vofgpu.Simulation(case_of(lattice, level, "geometric"), **QUIET) as simulation:
-        errors = errors_of(simulation, lattice)
+def test_drops_of_known_sizes_are_counted_and_measured(lattice, level, by_formula):
+    with closing(solver_of(lattice, level, by_formula)) as solver:
+        errors = errors_of(solver, lattice)
     assert errors.count == math.prod(lattice)
     assert errors.fractions < 1e-12
-    assert errors.exact < 1e-6
+    assert errors.exact < (1e-6 if by_formula else 1e-12)
     assert errors.centroid < 0.02
 
 
@@ -48,6 +54,7 @@ TRAIN = [(0.125 + 0.25 * k, 0.3, radius) for k, radius in enumerate((0.05, 0.07,
 CARRIED = LISTED | levels(5, 7) | {"flow.velocity": [1, 0], "interface.shape": discs(*TRAIN), "output.interval": 0.25}
 
 
+@pytest.mark.slow
 @both_methods
 def test_carried_drops_keep_their_numbers_and_hold_all_the_volume(method, tmp_path):
     result = run(box("periodic", CARRIED | {"interface.method": method, "time.end": 0.9}), tmp_path)
@@ -94,7 +101,8 @@ TORN |= {"flow.stream_function": "sin(pi * x)^2 * sin(pi * y)^2", "time.max_step
 SHRED = 1e-3
 
 
-@pytest.mark.parametrize("least", [0, pytest.param(SHRED, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("least", [0, SHRED])
 def test_a_resumed_run_writes_the_same_table(least, tmp_path):
     keys = TORN | {"interface.least_volume": least}
     whole = run(box("slip", keys), tmp_path / "whole")
