@@ -60,7 +60,9 @@ def in_box(points: Floats, lower: ArrayLike, size: ArrayLike) -> Floats:
     return np.asarray(points - np.floor((points - corner) / lap) * lap)
 
 
-def drop_rows(fluid: ArrayLike, number: Integers, volume: Floats, centroid: Floats, velocity: Floats) -> NDArray[Any]:
+def drop_rows(
+    fluid: ArrayLike, number: Integers, volume: ArrayLike, centroid: Floats, velocity: Floats
+) -> NDArray[Any]:
     """As `Solver.drops` gives them."""
     rows = np.column_stack((np.broadcast_to(fluid, number.shape), number, volume, centroid, velocity))
     return rows[np.lexsort((rows[:, 1], rows[:, 0]))]

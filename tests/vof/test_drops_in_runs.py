@@ -71,6 +71,7 @@ def test_carried_drops_keep_their_numbers_and_hold_all_the_volume(method, tmp_pa
         np.testing.assert_allclose(drops["velocity_x"], 1)
 
 
+@pytest.mark.slow
 def test_specks_smaller_than_a_cell_keep_their_numbers(tmp_path):
     specks = [(0.1 + 0.13 * k, 0.21 + 0.09 * k, 0.004 + 0.001 * k) for k in range(4)]
     keys = CARRIED | levels(6) | {"interface.shape": discs(*specks), "flow.velocity": [1, 0.37]}
@@ -120,6 +121,7 @@ def test_a_resumed_run_writes_the_same_table(least, tmp_path):
     assert parts.summary.get("volume_removed_1") == whole.summary.get("volume_removed_1")
 
 
+@pytest.mark.slow
 def test_listing_can_be_turned_on_and_off_on_resuming_and_changes_no_flow(tmp_path):
     keys = CARRIED | fluids(1, 0.01, 3) | levels(5, 6) | {"flow.velocity": None, "initial.velocity": [1, "sin(2*pi*x)"]}
     plain = run(box("periodic", keys | {"time.max_steps": 20, "output.drops": False}), tmp_path / "plain")

@@ -95,8 +95,8 @@ class Drops:
     def counts(self) -> dict[str, float]:
         if not self._least:
             return {}
-        totals = {"bodies_removed": self.removed.tolist(), "volume_removed": self.removed_volume.tolist()}
-        return {f"{name}_{fluid}": values[fluid] for name, values in totals.items() for fluid in (0, 1)}
+        totals: dict[str, list[float]] = {"bodies": self.removed.tolist(), "volume": self.removed_volume.tolist()}
+        return {f"{name}_removed_{fluid}": values[fluid] for name, values in totals.items() for fluid in (0, 1)}
 
     def _take_censuses(self) -> bool:
         """Whatever is removed joins the other fluid, so both are counted until nothing more goes."""
@@ -122,7 +122,7 @@ class Drops:
         parent, child = rows[kept, PARENT].astype(np.int64), (np.cumsum(stays) - 1)[census.body[kept]]
         numbers = self._registers[fluid].pass_on(parent, child, rows[kept, VOLUME], volume, self.issued)
         self.issued = int(numbers.max(initial=self.issued))
-        verdicts = REMOVED * goes
+        verdicts: Floats = np.where(goes, REMOVED, 0.0)
         verdicts[stays] = numbers
         self._rows.settle(fluid, verdicts[census.body])
         return drop_rows(fluid, numbers, volume, census.centroid[stays], census.velocity[stays]), bool(goes.any())
