@@ -12,9 +12,12 @@ from tests.drawings import area, ellipse, rows
 from vofgpu import load_case
 from vofgpu.case.starts import first_shape
 from vofgpu.controller.plan import make_plan
+from vofgpu.earlier import open_earlier
 from vofgpu.errors import InputError
 from vofgpu.grid.boxes import box_of
+from vofgpu.io.checkpoint import read_checkpoint
 from vofgpu.io.lock import FolderLock
+from vofgpu.vof.checkpoints import saved_tree
 from vofgpu.vof.setup.fractions import volume_fractions
 from vofgpu.vof.setup.planning import first_tree
 
@@ -222,3 +225,27 @@ def test_an_unfinished_run_is_taken_at_its_last_checkpoint_with_a_notice():
     run(bubble({"output.checkpoint_seconds": 1e-9}), "old")
     notices = make_plan(bubble({"initial.from": "old/checkpoint.previous.h5"})).notices
     assert any("did not reach its end, t = 3" in notice for notice in notices)
+
+
+def test_the_same_grid_gets_the_same_velocity_on_both_sides_of_a_level_jump():
+    case = bubble(SHARP, {"mesh.max_level": 7, "time.scheme": "bdf1", "time.max_steps": 2})
+    run(case, "old")
+    state, box = read_checkpoint(Path("old/checkpoint.h5")).state, box_of(case)
+    tree, earlier = saved_tree(box.forest, state), open_earlier(load_case(case, {"initial.from": "old"}))
+    finest, middles = tree.span == 1, np.arange(16) + 0.5
+    assert 0 < finest.sum() < len(tree)
+    faces = box.points(tree.subset(finest), np.arange(17.0), middles)
+    assert earlier.velocity(0, faces) == pytest.approx(state["flux_x"][finest], abs=1e-14)
+    assert earlier.scalar("phase", box.points(tree, middles, middles)) == pytest.approx(state["phase"], abs=1e-14)
+    assert earlier.scalar("no such field", faces) is None
+
+
+def test_a_field_of_cells_is_linear_between_them_across_blocks_and_about_an_axis():
+    # A flat interface at this slope makes the phase linear along each row.
+    ramp = {"interface.shape": "y - 1 - x/32", "time.end": 1e-12, "mesh.min_level": 5, **SHARP}
+    run(bubble(ramp), "old")
+    x = np.linspace(0.02, 0.98, 50)
+    assert open_earlier(bubble({"initial.from": "old"})).scalar("phase", (x, 1 + 1 / 64)) == pytest.approx(1 - x)
+    run(bubble(ON_AXIS, SHARP, {"time.end": 1e-12}), "round")
+    turned = open_earlier(bubble({"initial.from": "round"}, name="rising_bubble_3d"))
+    assert turned.scalar("phase", ([0.6, 0.5, 0.72], 0.53, [0.6, 0.3, 0.72])) == pytest.approx([1, 1, 0], abs=1e-9)

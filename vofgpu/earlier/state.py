@@ -15,19 +15,20 @@ from vofgpu.earlier.placement import place
 from vofgpu.earlier.stored import Stored
 from vofgpu.earlier.triangles import MeshRun
 from vofgpu.errors import InputError
+from vofgpu.ranks import ALONE, Ranks
 
 
 class Earlier:
     """`volume` is what fluid 1 must have in the new box. It is None if turning about an axis has changed that."""
 
-    def __init__(self, run: EarlierRun, case: Case) -> None:
-        stored, self.case = Stored(run), case
+    def __init__(self, run: EarlierRun, case: Case, ranks: Ranks) -> None:
+        stored, self.case = Stored(run, ranks), case
         self._revolution = revolution = place(stored.case.domain, case)
         self.max_speed = float(stored.row["max_speed"])
         self._run: BlockRun | MeshRun
         self.shape: Drawn
         if "blocks" in stored.state:
-            self._run = BlockRun(stored)
+            self._run = BlockRun(stored, ranks)
             self.shape = phase = EarlierPhase(self._run, revolution, case.interface.method == "geometric")
             radius = phase.greatest_radius
         else:
@@ -68,14 +69,25 @@ class Earlier:
                 values += self._run.velocity(2, meridian) * np.cross(np.eye(3)[revolution.vertical], arms.T)[:, axis]
         return values.reshape(given.shape[1:])
 
+    def scalar(self, name: str, point: Sequence[ArrayLike] | Floats) -> Floats | None:
+        """A field of cells, by its name in `grid.named`, at such points. None if that run had no such field."""
+        if not (isinstance(self._run, BlockRun) and self._run.has(name)):
+            return None
+        given = np.array(np.broadcast_arrays(*point), float)
+        points, revolution = given.reshape(len(given), -1), self._revolution
+        return self._run.scalar(name, revolution.meridian(points) if revolution else points).reshape(given.shape[1:])
 
-def open_earlier(case: Case) -> Earlier | None:
-    """The run that the case starts from, if any. Raises InputError if that cannot be read, or does not fit."""
+
+def open_earlier(case: Case, ranks: Ranks = ALONE) -> Earlier | None:
+    """The run that the case starts from, if any. Raises InputError if that cannot be read, or does not fit.
+
+    The case remembers it. `ranks` share the work of opening it; afterwards each reads what it needs by itself.
+    """
     if (run := case.initial.earlier) is None:
         return None
-    if getattr(run.opened, "case", None) is not case:
+    if ranks.any(getattr(run.opened, "case", None) is not case):
         try:
-            run.opened = Earlier(run, case)
+            run.opened = Earlier(run, case, ranks)
         except InputError as error:
             raise InputError(f"initial.from: {error}") from None
     return cast(Earlier, run.opened)

@@ -6,7 +6,6 @@ import tomllib
 from functools import lru_cache
 from typing import Any
 
-import h5py
 from numpy.typing import NDArray
 
 from vofgpu.case import load_case
@@ -16,9 +15,11 @@ from vofgpu.errors import InputError
 from vofgpu.io import folder
 from vofgpu.io.checkpoint import SIGNATURE, DamagedCheckpointError, read_checkpoint
 from vofgpu.io.lock import LOCK
+from vofgpu.io.states import Lazy
+from vofgpu.ranks import Ranks
 
 # Blocks that are read at a time, and how many such runs are remembered.
-RUN, REMEMBERED = 8, 256
+RUN, REMEMBERED = 8, 64
 
 
 def _is_running(run: EarlierRun) -> bool:
@@ -57,17 +58,17 @@ def _refuse_unreadable(run: EarlierRun) -> None:
 
 
 class Stored:
-    def __init__(self, run: EarlierRun) -> None:
+    def __init__(self, run: EarlierRun, ranks: Ranks) -> None:
         _refuse_unreadable(run)
         self._run, self._digest = run, run.digest
         try:
-            checkpoint = read_checkpoint(run.file)
+            checkpoint = read_checkpoint(run.file, ranks)
         except DamagedCheckpointError as error:
             older = run.file.with_name(folder.OLDER_CHECKPOINT)
             has_older = older.exists() and older != run.file
             raise InputError(f"{error}; {f'name {older} instead' if has_older else 'run it again'}") from None
         self._refuse_change()
-        self.case, self.state = load_case(tomllib.loads(checkpoint.case_text)), checkpoint.state
+        self.case, self.state = load_case(tomllib.loads(checkpoint.case_text)), Lazy.of(checkpoint.state)
         clock, time = checkpoint.progress["clock"], self.case.time
         self.time, self.steps, self.row = float(clock["time"]), int(clock["steps"]), clock["row"]
         self.is_finished = self.time >= time.end or self.steps == time.max_steps
@@ -78,8 +79,7 @@ class Stored:
 
     def _read(self, name: str, run: int) -> NDArray[Any]:
         self._refuse_change()
-        with h5py.File(self._run.file, "r", locking=False) as file:
-            return file["state"][name][RUN * run : RUN * (run + 1)]
+        return self.state.sources[name](slice(RUN * run, RUN * (run + 1)))
 
     def _refuse_change(self) -> None:
         if self._run.read_digest() != self._digest:

@@ -36,7 +36,7 @@ def keep_copies(case: Case, folder: Path) -> None:
             continue
         try:
             # A checkpoint is replaced and never changed, so a second name for it is as good as a copy.
-            os.link(source.file, copy)
+            os.link(source.file.resolve(), copy)
         except OSError:
             with replacing(copy) as file, source.file.open("rb") as original:
                 shutil.copyfileobj(original, file)

@@ -1,5 +1,7 @@
 """The first phase on a grid, and the volume that it owes to an earlier run."""
 
+import math
+
 import numpy as np
 
 from vofgpu.case import Case
@@ -51,27 +53,30 @@ class FirstPhase:
         return (notice,) if abs(change) > NOTABLE else ()
 
     def _volumes(self) -> Floats:
-        """The integrals of phase and of phase (1 - phase)."""
-        grid, box, sums = self._grid, self._grid.box, np.zeros(2)
+        """The integrals of phase and of phase (1 - phase), rounded once so that the ranks do not change a bit."""
+        grid, box = self._grid, self._grid.box
+        sums = np.empty((len(grid.tree), 2))
         for blocks in grid.batches():
             phase = grid.download(self._interface.phase, blocks=blocks)
             sizes = box.revolution * np.outer(grid.tree.span[blocks], box.finest).prod(axis=1)
             held = phase * box.radius(grid.points(blocks=blocks)[0])
-            sums += [sizes @ part.reshape(sizes.size, -1).sum(axis=1) for part in (held, held * (1 - phase))]
-        return grid.ranks.sum(sums)
+            for column, part in enumerate((held, held * (1 - phase))):
+                sums[blocks, column] = sizes * part.reshape(sizes.size, -1).sum(axis=1)
+        return np.array([math.fsum(column) for column in grid.ranks.joined(sums).T])
 
     def _shift(self, shape: EarlierPhase, wanted: float) -> None:
         """Move the interface evenly, which unlike `_restore` leaves it as smooth as it was."""
-        assert self._sampled is not None
-        grid, field, phase, (volume, room) = self._grid, self._interface.phase, self._sampled[1], self._volumes()
+        grid, field, (volume, room) = self._grid, self._interface.phase, self._volumes()
         if abs(wanted - volume) <= NOTABLE * wanted or room == 0:
             return
         cells = ROOM_IN_CUT_CELL * (wanted - volume) / room * min(grid.box.finest) / min(shape.run.box.finest)
-        moved = shape.fractions(grid.box, grid.tree, float(np.clip(2 * cells, -LONGEST_SHIFT, LONGEST_SHIFT)))
-        grid.upload(field, moved)
+        shift = float(np.clip(2 * cells, -LONGEST_SHIFT, LONGEST_SHIFT))
+        # Not what `sample` found, since blocks may have changed hands after it.
+        phase = grid.download(field)
+        grid.upload(field, lambda blocks: shape.fractions(grid.box, grid.tree.subset(blocks), shift))
         gain = self._volumes()[0] - volume
         share = np.clip((wanted - volume) / gain, 0, 1) if gain else 0.0
-        grid.upload(field, lambda blocks: phase[blocks] + share * (moved[blocks] - phase[blocks]))
+        grid.upload(field, lambda at: phase[at] + share * (grid.download(field, blocks=at) - phase[at]))
         self._interface.fill_ghosts()
 
     def _restore(self, wanted: float) -> float:
