@@ -75,6 +75,7 @@ SAVED = {
     "savetxt": "# x y\n" + rows(EGG, " "),
     "y first": "y,x\n" + rows(EGG[:, ::-1]),
     "pandas": ",x,y\n" + rows(np.column_stack([np.arange(40), EGG])),
+    "pairs": "".join(f"({x!r}, {y!r}),\n" for x, y in EGG.tolist()),
     "flat z": rows(np.column_stack([EGG, np.zeros(40)])),
     "stray empty line": rows(EGG[:25]) + "\n" + rows(EGG[25:]),
     "double spaced": rows(EGG).replace("\n", "\n\n"),
@@ -110,11 +111,13 @@ def ours(time, *lines):
         (rows(QUARTER), area([*QUARTER, (0, 0)])),
         (rows(QUARTER[::-1]), area([*QUARTER, (0, 0)])),
         ("-1,-1\n2,-1\n2,0.3\n-1,0.3", 0.3),
+        ("(0.5),(0.5)\n2,(0.5)\n2,0.3\n(0.5),0.3", 0.3),
+        ("(1) (1)\n2 (1)\n2 0.3\n(1) 0.3", 0.3),
         (OURS + ours(0, [*HOLE, HOLE[0]]) + ours(1, [*EGG, EGG[0]]), area(EGG)),
         (OURS + ours(0, [(1, 0.2), (0, 0.4)], [*EGG[::-1] / 9, EGG[-1] / 9]), 0.3 - area(EGG) / 81),
         (OURS + ours(0, [(0, 0.2), (1, 0.2)], [(1, 0.5), (0, 0.5)], [(0, 0.9), (1, 0.9)]), 0.4),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_loops_holes_and_lines_that_end_on_sides_hold_their_area(text, expected):
     assert volume(text) == pytest.approx(expected, rel=1e-11)
@@ -172,6 +175,7 @@ def test_a_hollow_cuboid_fills_each_cell_by_its_overlap():
         (rows(EGG) + "0.3,inf", 2, "line 41 is not a point"),
         (rows(EGG).replace(".", ","), 2, "decimal commas"),
         ("x,y\n" + rows(EGG).replace(".", ","), 2, "line 2 is not a point"),
+        ("0.2\t0.2\n1,250\t0.3\n0.4\t0.9", 2, "line 2 has '1,250' and line 1 has '0.2'"),
         (" \n", 2, "empty"),
         (binary_stl(RING), 2, "needs a case in three dimensions"),
         (rows(EGG), 3, "is an STL surface"),
@@ -182,7 +186,7 @@ def test_a_hollow_cuboid_fills_each_cell_by_its_overlap():
         (binary_stl(np.concatenate([cuboid(0.25, 0.5), cuboid(0.375, 0.625)])), 3, r"crosses itself at \("),
         (binary_stl(RING + 5), 3, "outside the box"),
     ],
-    ids=range(23),
+    ids=range(24),
 )
 def test_a_faulty_file_gets_a_message_that_says_what_and_where(content, dimension, message):
     with pytest.raises(InputError, match=message):

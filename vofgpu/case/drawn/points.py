@@ -17,6 +17,8 @@ from vofgpu.errors import InputError
 _COORDINATES = (("x", "y"), ("r", "z"), ("r", "y"), ("x", "z"), ("points:0", "points:1"))
 _LOOP_NAMES = ("line", "loop")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
+# A spreadsheet's way with negative numbers. Brackets around a whole point are only dropped.
+_BRACKETED = re.compile(r"\((\d[\d.,]*)\)")
 _DECIMAL_COMMAS = re.compile(r"(?=.*\d,\d)[-+\deE]+(,[-+\deE]+)?( +[-+\deE]+(,[-+\deE]+)?)+")
 # A spreadsheet's #DIV/0! or #N/A is no remark, and a number with a per cent sign is no coordinate.
 _REMARK = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV\b)|(?<![\d.])%|//|```")
@@ -56,11 +58,12 @@ def _splitter(lines: list[str]) -> Callable[[str], list[str]]:
 
     def split(line: str) -> list[str]:
         if separator == " ":
-            cells = re.sub(r"\s[(\[]\w+[)\]]", "", line).split()
+            cells = re.sub(r"\s[(\[](?!\d)\w+[)\]]", "", line).split()
         elif '"' in line:
             cells = next(csv.reader([line[: csv.field_size_limit()]], delimiter=separator, skipinitialspace=True))
         else:
             cells = line.split(separator)
+        cells = [f"-{found[1]}" if (found := _BRACKETED.fullmatch(cell.strip())) else cell for cell in cells]
         cells = [cell.strip(" \t\"'()[]{}=" + "," * (separator != ",")) for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
@@ -93,6 +96,19 @@ def _unnamed_columns(rows: list[tuple[int, list[str]]]) -> list[int]:
             "Numbers with decimal commas need semicolons between them"
         )
     return columns
+
+
+def _refuse_two_decimal_marks(rows: list[tuple[int, list[str]]], columns: list[int]) -> None:
+    """One of them would be a mark of thousands, which makes 1,250 a thousand times what it seems."""
+    found = [
+        next(((number, cells[at]) for number, cells in rows for at in columns if mark in cells[at]), None)
+        for mark in ",."
+    ]
+    if found[0] and found[1]:
+        raise InputError(
+            "line {} has {!r} and line {} has {!r}; ".format(*found[0], *found[1])
+            + "use one decimal mark throughout, and no mark between thousands"
+        )
 
 
 def read_points(text: str) -> PointTable:
@@ -129,6 +145,7 @@ def read_points(text: str) -> PointTable:
                 f"line {number} is not a point like the others: {lines[number - 1].strip()[:60]!r}; "
                 "mend it, or start it with #"
             )
+    _refuse_two_decimal_marks(rows, columns)
     table, loop = np.array(values, float), next((names.index(name) for name in _LOOP_NAMES if name in names), None)
     labels = np.array(["" if loop is None else "".join(cells[loop : loop + 1]) for _, cells in rows])
     kept, notices = np.ones(len(rows), bool), []
