@@ -1,14 +1,17 @@
 """Whole runs under mpiexec, and their faults."""
 
 import os
+import shutil
 import signal
+import subprocess
+import sys
 import time
 
 import numpy as np
 import pytest
 
 from tests.kills import assert_same_output, wait_for_step
-from tests.ranks.launching import QUICK, VOFGPU, finish, ranks_in, start
+from tests.ranks.launching import CHECKOUT, QUICK, VOFGPU, finish, launcher, ranks_in, start
 from vofgpu import load_case, open_result, run
 from vofgpu.case.writer import case_text
 from vofgpu.io.checkpoint import read_checkpoint
@@ -114,6 +117,15 @@ def test_a_run_whose_rank_is_killed_resumes_on_another_number_of_ranks(alone, tm
     assert_same_output(open_result(tmp_path), expected)
 
 
+@pytest.mark.parametrize("name", ["format_1/filtered", "format_1/geometric", "format_2/space"])
+def test_a_released_checkpoint_resumes_on_three_ranks_as_on_one(tmp_path, name):
+    one, three = (shutil.copytree(CHECKOUT / "tests/io" / name, tmp_path / folder) for folder in "13")
+    case = load_case(one / "case.toml", {"time.max_steps": 6})
+    expected = run(case, one, resume=True, device="cpu", threads=1, report=False)
+    assert finish(again(open_result(three), 3, three, "--resume", "--set", "time.max_steps=6"))[0] == 0
+    assert_same_output(open_result(three), expected)
+
+
 def test_sigterm_on_one_rank_stops_all_at_a_checkpoint(alone, tmp_path):
     process = again(alone("geometric"), 3, tmp_path, "--set", "time.max_steps=4000")
     wait_for_step(process, tmp_path, 3)
@@ -192,6 +204,25 @@ for name in [name for name in os.environ if name.startswith(("PMI", "OMPI", "HYD
 program()
 """
     status, _, (message,) = finish(start(2, "-c", hiding, "rising_bubble", *words))
+    assert (status, "the launcher does not match" in message, os.listdir()) == (2, True, [])
+
+
+def test_open_mpis_launcher_is_named_before_mpich_aborts(tmp_path, monkeypatch):
+    launcher(2)
+    asked = [sys.executable, "-c", "from mpi4py import MPI; print(MPI.get_vendor()[0])"]
+    if subprocess.check_output(asked, text=True).strip() != "MPICH":
+        pytest.skip("mpi4py does not load MPICH")
+    monkeypatch.chdir(tmp_path)
+    hiding = """
+import os
+from vofgpu.cli import program
+rank = os.environ["PMI_RANK"]
+os.environ.update(OMPI_COMM_WORLD_SIZE="2", OMPI_COMM_WORLD_RANK=rank, PMIX_RANK=rank)
+for name in [name for name in os.environ if name.startswith(("PMI_", "HYDRA", "MPI_LOCAL"))]:
+    del os.environ[name]
+program()
+"""
+    status, _, (message,) = finish(start(2, "-c", hiding, "rising_bubble"))
     assert (status, "the launcher does not match" in message, os.listdir()) == (2, True, [])
 
 

@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from vofgpu.cli.progress import duration, progress_display
+    from vofgpu.cli.progress import Lines, duration, progress_display
     from vofgpu.controller.runner import Request, run_on
     from vofgpu.controller.simulation import Simulation
 
@@ -36,7 +36,10 @@ def main(arguments: argparse.Namespace) -> int:
         arguments.overwrite,
         not arguments.no_report,
     )
-    with closing(ranks), closing(progress_display(arguments.quiet or not ranks.is_leader)) as progress:
+    is_quiet = arguments.quiet or not ranks.is_leader
+    # Open MPI gives its ranks a terminal, even where its own output goes to a file.
+    display = progress_display(is_quiet) if is_quiet or ranks.size == 1 else Lines()
+    with closing(ranks), closing(display) as progress:
 
         def on_step(simulation: Simulation) -> None:
             progress.update(simulation)

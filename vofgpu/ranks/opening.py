@@ -6,7 +6,9 @@ come. So unless all ranks are known to be here, each first leaves a mark beside 
 
 import hashlib
 import os
+import sys
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -27,15 +29,24 @@ class LauncherError(InputError):
 def world(purpose: str) -> Any:
     """MPI's communicator of all the launcher's processes."""
     try:
+        import mpi4py
+
+        if "mpi4py.MPI" not in sys.modules:
+            mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         cause = str(error).partition("\n")[0]
         raise LauncherError(f"{purpose} under mpiexec needs mpi4py ({cause}); run pip install 'vofgpu[mpi]'") from None
+    vendor = MPI.get_vendor()[0]
+    mismatch = f"the launcher does not match the MPI library that mpi4py loads ({vendor}); use that library's mpiexec"
+    if not MPI.Is_initialized():
+        # MPICH would abort as it starts, unless it was built to speak Open MPI's protocol.
+        if vendor == "MPICH" and "OMPI_COMM_WORLD_SIZE" in os.environ and "pmix" not in MPI.Get_library_version():
+            raise LauncherError(f"Open MPI has started {launched_copies()} ranks: {mismatch}")
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Of the mismatch that is named below.
+            MPI.Init_thread()
     if MPI.COMM_WORLD.size != launched_copies():
-        raise LauncherError(
-            f"{launched_copies()} ranks were started but MPI sees {MPI.COMM_WORLD.size}: the launcher does not match "
-            f"the MPI library that mpi4py loads ({MPI.get_vendor()[0]}); use that library's own mpiexec"
-        )
+        raise LauncherError(f"{launched_copies()} ranks were started but MPI sees {MPI.COMM_WORLD.size}: {mismatch}")
     return MPI.COMM_WORLD
 
 
