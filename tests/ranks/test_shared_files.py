@@ -62,7 +62,7 @@ def test_a_checkpoint_gives_each_of_other_ranks_its_own_rows(tmp_path_factory, s
 
     def write(ranks):
         state = Lazy({"phase": rows[slice(*written[ranks.rank :][:2])].copy}, divided={"phase"})
-        write_checkpoint(folder / "new", Checkpoint("", {}, {}, state), folder / "old", ranks)
+        write_checkpoint(folder / "new", Checkpoint("case", {}, {"series.csv": b"time"}, state), folder / "old", ranks)
 
     def read(ranks):
         return read_checkpoint(folder / "new", ranks).state.share("phase", ranks, wanted)
