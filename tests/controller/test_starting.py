@@ -56,7 +56,7 @@ def sampled(case):
     return [volume_fractions(box, tree, shape) for shape in (first_shape(case), case.interface.shape)]
 
 
-@pytest.mark.parametrize("old", ["geometric", "filtered"])
+@pytest.mark.parametrize("old", ["geometric", pytest.param("filtered", marks=pytest.mark.slow)])
 def test_volume_place_and_speed_carry_over_to_any_grid_and_method(old):
     before = last_row(run(bubble({"interface.method": old, "time.step": None, "time.max_steps": 10}), "old"))
     for mesh in ({}, {"mesh.max_level": 7}, {"mesh.max_level": 4}, {"mesh.roots": [3, 5], "mesh.max_level": 4}):
@@ -92,13 +92,19 @@ def test_a_film_a_speck_and_a_drop_across_a_periodic_side_survive_refinement():
         assert found[part].sum() == pytest.approx(exact[part].sum(), rel=0.03)
 
 
-@pytest.mark.parametrize("folder", ["format_1/geometric", "format_1/filtered", "format_1/ale", "format_2/plane"])
+@pytest.mark.parametrize(
+    "folder",
+    [pytest.param(f"format_1/{name}", marks=pytest.mark.slow) for name in ("geometric", "filtered", "ale")]
+    + ["format_2/plane"],
+)
 def test_released_runs_start_either_solver(folder):
     old = vofgpu.open_result(RELEASED / folder)
     on = {"initial.from": RELEASED / folder, "interface.shape": None}
     after = first_row(load_case(old.case, {**on, "solver": "vof", "mesh.max_level": 6}))
     assert after["volume"] == pytest.approx(old.series["volume"][-1], rel=1e-13)
-    moving = first_row(load_case(old.case, {**on, "solver": "ale"}))
+    moving = first_row(load_case(old.case, {**on, "solver": "ale"}), notices := [])
+    change = moving["volume"] / old.series["volume"][-1] - 1
+    assert any(f"share of {change:+.2g}; this is not put back" in one for one in notices) == (abs(change) > 1e-9)
     assert moving["volume"] == pytest.approx(after["volume"], rel=1e-6 if folder.endswith("ale") else 0.02)
     for row in (after, moving):
         assert row["centroid_y"] == pytest.approx(old.series["centroid_y"][-1], abs=5e-3)
@@ -142,6 +148,13 @@ def test_swirl_is_kept_by_the_moving_mesh_and_in_three_dimensions():
     with vofgpu.Simulation(bubble({"initial.from": "old"}, name="rising_bubble_3d"), device="cpu", threads=1) as it:
         # A right-handed turn about y takes z to x.
         assert it.sample("velocity", [[0.5, 1.5, 0.7]])[0] == pytest.approx([0.2, 0, 0], abs=0.02)
+
+
+def test_a_box_that_cuts_the_turned_fluid_gets_a_notice():
+    run(bubble(ON_AXIS, SHARP, {"time.max_steps": 1}), "old")
+    for axis, is_cut in (([0.5, 0.5], False), ([0, 0.5], False), ([0.1, 0.5], True)):
+        earlier = open_earlier(bubble({"initial.from": "old", "initial.axis": axis}, name="rising_bubble_3d"))
+        assert any("is not kept in this box" in notice for notice in earlier.shape.notices) == is_cut
 
 
 def test_an_open_side_is_layered_as_the_earlier_run_left_it():

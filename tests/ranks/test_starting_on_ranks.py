@@ -50,7 +50,9 @@ def assert_same_on_ranks(load, size=3):
     assert [name for name in expected if not np.array_equal(fields[name], expected[name])] == []
 
 
-@pytest.mark.parametrize(("old", "new"), [("geometric", "filtered"), ("filtered", "geometric")])
+@pytest.mark.parametrize(
+    ("old", "new"), [("filtered", "geometric"), pytest.param("geometric", "filtered", marks=pytest.mark.slow)]
+)
 def test_a_finer_start_has_the_same_bits_though_blocks_change_hands(old, new, monkeypatch):
     run(bubble(ASIDE, {"interface.method": old}), "old")
     moves, regrid = [], Grid.regrid
@@ -60,12 +62,14 @@ def test_a_finer_start_has_the_same_bits_though_blocks_change_hands(old, new, mo
     assert moves
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [4, 5, 7])
 def test_ranks_agree_on_an_adaptive_grid_and_with_fewer_blocks_than_ranks(level):
     run(bubble(ASIDE, SHARP), "old")
     assert_same_on_ranks(lambda: bubble(SHARP, {"initial.from": "old", "mesh.max_level": level}))
 
 
+@pytest.mark.slow
 def test_ranks_agree_on_a_polygon_and_on_a_run_of_the_moving_mesh():
     Path("egg.csv").write_text(rows(ellipse(50)))
     assert_same_on_ranks(lambda: bubble(SHARP, {"interface.shape": {"file": "egg.csv"}, "mesh.max_level": 6}))

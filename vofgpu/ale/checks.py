@@ -43,7 +43,7 @@ def _check_has_area(problem: Problem) -> None:
             "check the size and place of the shape, or write shape = -1 for fluid 0 alone"
         )
     if problem.is_void[phase]:
-        raise InputError("interface.shape: the void fills the box, so there is nothing to solve")
+        raise InputError(f"{problem.shape_key}: the void fills the box, so there is nothing to solve")
 
 
 def _is_blob(problem: Problem) -> bool:
@@ -66,7 +66,7 @@ def _check_crosses_no_wall(problem: Problem) -> None:
             if not (meant or square) and _is_blob(problem):
                 kind = "wall" if side.condition.is_wall else side.type
                 raise InputError(
-                    f"interface.shape: the bubble crosses the {kind} boundary.{side.name} at "
+                    f"{problem.shape_key}: the bubble crosses the {kind} boundary.{side.name} at "
                     f"({end[0]:.4g}, {end[1]:.4g}); move it or make it smaller. "
                     "To sit on a wall it must be centred there, or the wall must have a contact_angle"
                 )
@@ -77,7 +77,7 @@ def _check_periodic(problem: Problem) -> None:
         low, high = ([end[1 - side.axis] for end in ends_on(problem.outlines, side)] for side in sides)
         if len(low) != len(high) or not np.allclose(low, high, rtol=0, atol=problem.sizes.smallest):
             raise InputError(
-                f"interface.shape: it meets the periodic sides {sides[0].name} and {sides[1].name} at "
+                f"{problem.shape_key}: it meets the periodic sides {sides[0].name} and {sides[1].name} at "
                 "different places; make the shape periodic too"
             )
 
@@ -168,6 +168,6 @@ def check(problem: Problem) -> None:
     coarse = [Curve(np.vstack([curve.nodes[:-1:4], curve.nodes[-1:]])) for curve in problem.outlines]
     if contact := imminent_contact(problem, find_gaps(problem, coarse)):
         raise InputError(
-            f"interface.shape: the interface all but touches {contact}; "
+            f"{problem.shape_key}: the interface all but touches {contact}; "
             'leave more room, lower ale.min_size, or use solver = "vof"'
         )

@@ -61,6 +61,7 @@ class Problem:
         self.extent = max(case.domain.size)
         self.periodic = case.boundary.periodic[0], case.boundary.periodic[1]
         self.earlier, self.first_shape = open_earlier(case), first_shape(case)
+        self.shape_key = "initial.from" if self.earlier else "interface.shape"
         self.components = 3 if case.has_swirl or (self.earlier and self.earlier.swirls) else 2
         self.density = np.array([fluid.density for fluid in case.fluids])
         self.viscosity = np.array([fluid.viscosity for fluid in case.fluids])

@@ -118,4 +118,8 @@ class MovingMeshSolver:
 def create(case: Case, options: Options, state: State | None = None) -> MovingMeshSolver:
     if options.device.startswith("cuda"):
         raise InputError("--device cuda: the moving-mesh solver runs on the CPU only; use --device auto or cpu")
-    return MovingMeshSolver(case, state)
+    solver = MovingMeshSolver(case, state)
+    if state is None and (earlier := solver.flow.problem.earlier):
+        for notice in earlier.volume_notices(found := solver.measure()["volume"], found):
+            options.notify(notice)
+    return solver

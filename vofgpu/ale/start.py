@@ -49,7 +49,7 @@ def _first_mesh(problem: Problem) -> Triangulation:
         mesh = None
     if mesh is None or not is_valid(mesh, mesh.nodes):
         raise InputError(
-            "interface.shape: too fine or too sharp for the mesh; lower ale.interface_size and ale.min_size"
+            f"{problem.shape_key}: too fine or too sharp for the mesh; lower ale.interface_size and ale.min_size"
         )
     if not mesh.chains and problem.shape(*problem.box[0]) > 0:
         return replace(mesh, phase=np.ones_like(mesh.phase))

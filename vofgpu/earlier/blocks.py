@@ -96,7 +96,7 @@ class BlockRun:
         return self.gathered(lambda one: self.phase(depth, one), [*(corner - halo)], [*(corner + BLOCK + halo)])
 
     def _find_interface(self, ranks: Ranks) -> Integers:
-        """As [axis, cell]: those that are mixed, or have the other fluid just before them. Each rank searches a part."""
+        """As [axis, cell]: those that are mixed, or have the other fluid just before them. Ranks share the search."""
         band = self.tree.subset(self._stored.state["band"].astype(bool) & (self.tree.span == 1))
         found = [np.empty((len(self.counts), 0), np.int64)]
         for place in np.array_split(band.place.T, ranks.size)[ranks.rank]:

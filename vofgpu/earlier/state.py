@@ -17,6 +17,9 @@ from vofgpu.earlier.triangles import MeshRun
 from vofgpu.errors import InputError
 from vofgpu.ranks import ALONE, Ranks
 
+# A change of the volume by more than this share is one that the user hears of.
+NOTABLE = 1e-9
+
 
 class Earlier:
     """`volume` is what fluid 1 must have in the new box. It is None if turning about an axis has changed that."""
@@ -50,7 +53,21 @@ class Earlier:
             )
         if revolution and case.initial.axis is None:
             notices.append(f"initial.from: that run's axis is put {revolution}; initial.axis moves it.")
+        if self.volume is None:
+            notices.append(
+                "initial.from: the volume of fluid 1 is not kept in this box. What lay along that run's sides fills the "
+                "space beyond them, and what lies outside this box is left out."
+            )
         self.shape.notices = tuple(notices)
+
+    def volume_notices(self, found: float, kept: float) -> tuple[str, ...]:
+        """For the volume that was `found` on the new grid, and what any correction has made of it."""
+        if not self.volume or abs(change := found / self.volume - 1) <= NOTABLE:
+            return ()
+        left = kept / self.volume - 1
+        ending = f"{left:+.2g} remains" if abs(left) > NOTABLE else "this is put back along the interface"
+        ending = "this is not put back" if kept == found else ending
+        return (f"initial.from: the new grid changed the volume of fluid 1 by a share of {change:+.2g}; {ending}.",)
 
     def velocity(self, axis: int, point: Sequence[ArrayLike] | Floats) -> Floats:
         """One component, at points whose coordinates broadcast together. About an axis the third is the swirl."""

@@ -8,14 +8,15 @@ from vofgpu.case import Case
 from vofgpu.case.starts import first_shape
 from vofgpu.earlier import open_earlier
 from vofgpu.earlier.phases import EarlierPhase
+from vofgpu.earlier.state import NOTABLE
 from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import Grid
 from vofgpu.grid.tree import Tree
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.setup.fractions import volume_fractions
 
-# Shares of the volume: a difference that is rounding, and one that the user hears of.
-ROUNDING, NOTABLE = 1e-14, 1e-9
+# A difference of this share of the volume is rounding.
+ROUNDING = 1e-14
 # A round can move the interface by a quarter of a cell.
 MOST_ROUNDS = 8
 # The mean of phase (1 - phase) across a sharp interface, in cells; and in old cells, the longest even move.
@@ -45,12 +46,7 @@ class FirstPhase:
             self._shift(shape, wanted)
         if not (is_copy and isinstance(shape, EarlierPhase) and not shape.run.is_sharp):
             self._interface.smooth_initial()
-        if not wanted:
-            return ()
-        change, left = first / wanted - 1, self._restore(wanted) / wanted - 1
-        ending = f"{left:+.2g} remains" if abs(left) > NOTABLE else "this is put back along the interface"
-        notice = f"initial.from: the new grid changed the volume of fluid 1 by a share of {change:+.2g}; {ending}."
-        return (notice,) if abs(change) > NOTABLE else ()
+        return self._earlier.volume_notices(first, self._restore(wanted)) if self._earlier and wanted else ()
 
     def _volumes(self) -> Floats:
         """The integrals of phase and of phase (1 - phase), rounded once so that the ranks do not change a bit."""
