@@ -36,17 +36,25 @@ def shapes(folder: Path) -> None:
 
 
 def bubble(folder: Path) -> None:
-    def run(name: str, changes: dict[str, object]) -> dict[str, np.ndarray]:
-        case = vofgpu.load_case("rising_bubble", {"output.fields": False, **changes})
-        return vofgpu.run(case, folder / name, report=False, **QUIET).series
+    def run(name: str, level: int, end: float, start: str | None = None) -> dict[str, np.ndarray]:
+        changes = {"interface.method": method, "mesh.max_level": level, "time.end": end, "output.fields": False}
+        case = vofgpu.load_case("rising_bubble", changes | ({"initial.from": folder / start} if start else {}))
+        return vofgpu.run(case, folder / name, report=False, overwrite=True, **QUIET).series
 
-    coarse = run("coarse", {"mesh.max_level": 6, "time.end": 1.5})
-    fine = run("fine", {"mesh.max_level": 8, "time.end": 1.5, "initial.from": folder / "coarse"})
-    straight = run("straight", {"mesh.max_level": 8})
-    print(f"volume changed by {fine['volume'][0] / coarse['volume'][-1] - 1:+.1e} at the start")
-    for time, height in ((1.5, fine["centroid_y"][0]), (3, fine["centroid_y"][-1])):
-        expected = np.interp(time, straight["time"], straight["centroid_y"])
-        print(f"t = {time}: centroid {height:.5f} against {expected:.5f}, off by {height / expected - 1:+.3%}")
+    for method in ("geometric", "filtered"):
+        straight, coarse = run("straight", 8, 3), run("coarse", 6, 1.5)
+        # Down to level 6 and straight up again: the error of the transfers, without that of a coarse run.
+        run("half", 8, 1.5)
+        run("down", 6, 1e-9, "half")
+        runs = {"6, then 8": run("fine", 8, 1.5, "coarse"), "6 throughout": run("on", 6, 3)}
+        runs["8, through 6, then 8"] = run("up", 8, 1.5, "down")
+        print(f"{method}: volume changed by {runs['6, then 8']['volume'][0] / coarse['volume'][-1] - 1:+.1e}", end=", ")
+        print(f"and by {runs['6, then 8']['volume'][-1] / coarse['volume'][-1] - 1:+.1e} at the end")
+        for name, series in runs.items():
+            found, expected = (
+                np.interp([1.5, 3], one["time"] + 3 - one["time"][-1], one["centroid_y"]) for one in (series, straight)
+            )
+            print("  {}: centroid off by {:+.3%} at t = 1.5 and {:+.3%} at t = 3".format(name, *found / expected - 1))
 
 
 if __name__ == "__main__":
