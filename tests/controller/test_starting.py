@@ -249,16 +249,3 @@ def test_the_same_grid_gets_the_same_velocity_on_both_sides_of_a_level_jump():
     assert 0 < finest.sum() < len(tree)
     faces = box.points(tree.subset(finest), np.arange(17.0), middles)
     assert earlier.velocity(0, faces) == pytest.approx(state["flux_x"][finest], abs=1e-14)
-    assert earlier.scalar("phase", box.points(tree, middles, middles)) == pytest.approx(state["phase"], abs=1e-14)
-    assert earlier.scalar("no such field", faces) is None
-
-
-def test_a_field_of_cells_is_linear_between_them_across_blocks_and_about_an_axis():
-    # A flat interface at this slope makes the phase linear along each row.
-    ramp = {"interface.shape": "y - 1 - x/32", "time.end": 1e-12, "mesh.min_level": 5, **SHARP}
-    run(bubble(ramp), "old")
-    x = np.linspace(0.02, 0.98, 50)
-    assert open_earlier(bubble({"initial.from": "old"})).scalar("phase", (x, 1 + 1 / 64)) == pytest.approx(1 - x)
-    run(bubble(ON_AXIS, SHARP, {"time.end": 1e-12}), "round")
-    turned = open_earlier(bubble({"initial.from": "round"}, name="rising_bubble_3d"))
-    assert turned.scalar("phase", ([0.6, 0.5, 0.72], 0.53, [0.6, 0.3, 0.72])) == pytest.approx([1, 1, 0], abs=1e-9)

@@ -1,7 +1,7 @@
 """The fields of an earlier VOF run, wherever they are asked for. Arrays of cells are [(z,) y, x]."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -49,8 +49,7 @@ class BlockRun:
         self.tree = Tree(box.forest, blocks[0], blocks[1:])
         self.is_sharp = case.interface.method == "geometric"
         self.counts = BLOCK * np.array(box.forest.blocks) << box.forest.max_depth
-        self._cells = lru_cache(REMEMBERED)(self._read_cells)
-        self.phase = partial(self._cells, "phase")
+        self.phase = lru_cache(REMEMBERED)(self._phase)
         # The flux is half a step behind the phase.
         self._lag = 0.0 if case.time.scheme == "bdf1" and not case.flow.prescribed else stored.row["dt"] / 2
         self.interface_cells = self._find_interface(ranks)
@@ -64,24 +63,22 @@ class BlockRun:
         """At so many finest cells from the left."""
         return abs(self.box.lower[0] + self.box.finest[0] * columns) if self.box.axisymmetric else None
 
-    def _read_cells(self, name: str, depth: int, place: Place) -> Floats:
-        """A field on any block of the forest, with the integral that the run has there."""
+    def _phase(self, depth: int, place: Place) -> Floats:
+        """On any block of the forest, with the volume that the run has there."""
         tree, shift = self.tree, self.box.forest.max_depth - depth
         leaf = int(tree.locate(np.array(place)[:, None] << shift)[0])
         if (excess := depth - int(tree.depth[leaf])) >= 0:
             cells = [(BLOCK * at + np.arange(BLOCK) >> excess) % BLOCK for at in place[::-1]]
-            return self._stored.block(name, leaf)[np.ix_(*cells)]
+            return self._stored.block("phase", leaf)[np.ix_(*cells)]
         children = [
-            self._cells(name, depth + 1, tuple(child)) for child in (2 * np.array(place) + lattice([2] * len(place)).T)
+            self.phase(depth + 1, tuple(child)) for child in (2 * np.array(place) + lattice([2] * len(place)).T)
         ]
         return merged(children, self.radii((BLOCK * place[0] + (np.arange(2 * BLOCK) + 0.5) / 2) * 2**shift))
 
-    def gathered(
-        self, read: Callable[[Place], Floats], start: Sequence[int], end: Sequence[int], span: int = 1
-    ) -> Floats:
-        """A window on the blocks of one `span`. Beyond the box it wraps around, or shows the mirror image."""
+    def gathered(self, read: Callable[[Place], Floats], start: Sequence[int], end: Sequence[int]) -> Floats:
+        """A window on blocks of the finest level. Beyond the box it wraps around, or shows the mirror image."""
         pieces = []
-        for first, last, count, wraps in zip(start, end, self.counts // span, self.box.forest.periodic, strict=True):
+        for first, last, count, wraps in zip(start, end, self.counts, self.box.forest.periodic, strict=True):
             cells = np.arange(first, last) % (count if wraps else 2 * count)
             cells = np.minimum(cells, 2 * count - 1 - cells)
             pieces.append([(int(cells[at[0]]) // BLOCK, at, cells[at] % BLOCK) for at in groups(cells // BLOCK)])
@@ -109,23 +106,6 @@ class BlockRun:
 
     def _leaves(self, cells: Floats) -> Integers:
         return self.tree.locate(np.clip(cells.astype(np.int64), 0, self.counts[:, None] - 1) // BLOCK)
-
-    def has(self, name: str) -> bool:
-        return name in self._stored.state
-
-    def scalar(self, name: str, points: Floats) -> Floats:
-        """Linear between the middles of cells, so that it has no new extremes."""
-        from scipy.ndimage import map_coordinates
-
-        tree, cells, values = self.tree, self.in_cells(points), np.empty(points.shape[1])
-        for chosen in groups(leaves := self._leaves(cells)):
-            leaf = int(leaves[chosen[0]])
-            start, span = BLOCK * tree.place[:, leaf] - 1, int(tree.span[leaf])
-            read = partial(self._cells, name, int(tree.depth[leaf]))
-            window = self.gathered(read, [*start], [*(start + BLOCK + 2)], span)
-            within = cells[:, chosen] / span - start[:, None] - 0.5
-            values[chosen] = map_coordinates(window, within[::-1], order=1)
-        return values
 
     def velocity(self, axis: int, points: Floats) -> Floats:
         """Linear between the faces of the block that holds each point, and beyond its outermost ones."""

@@ -86,14 +86,6 @@ class Earlier:
                 values += self._run.velocity(2, meridian) * np.cross(np.eye(3)[revolution.vertical], arms.T)[:, axis]
         return values.reshape(given.shape[1:])
 
-    def scalar(self, name: str, point: Sequence[ArrayLike] | Floats) -> Floats | None:
-        """A field of cells, by its name in `grid.named`, at such points. None if that run had no such field."""
-        if not (isinstance(self._run, BlockRun) and self._run.has(name)):
-            return None
-        given = np.array(np.broadcast_arrays(*point), float)
-        points, revolution = given.reshape(len(given), -1), self._revolution
-        return self._run.scalar(name, revolution.meridian(points) if revolution else points).reshape(given.shape[1:])
-
 
 def open_earlier(case: Case, ranks: Ranks = ALONE) -> Earlier | None:
     """The run that the case starts from, if any. Raises InputError if that cannot be read, or does not fit.
