@@ -55,8 +55,8 @@ class Earlier:
             notices.append(f"initial.from: that run's axis is put {revolution}; initial.axis moves it.")
         if self.volume is None:
             notices.append(
-                "initial.from: the volume of fluid 1 is not kept in this box. What lay along that run's sides fills the "
-                "space beyond them, and what lies outside this box is left out."
+                "initial.from: the volume of fluid 1 is not kept in this box. What lay along that run's sides fills "
+                "the space beyond them, and what lies outside this box is left out."
             )
         self.shape.notices = tuple(notices)
 
