@@ -9,6 +9,7 @@ from vofgpu.case import Case
 from vofgpu.case.comparison import unused_setting_notices
 from vofgpu.case.formulas import check_formulas, formula_notices
 from vofgpu.controller.memory import available_memory, in_bytes
+from vofgpu.earlier import open_earlier
 from vofgpu.errors import InputError
 from vofgpu.io.lethe_tables import lethe_tables
 from vofgpu.ranks import ALONE, Ranks
@@ -37,6 +38,7 @@ def make_plan(case: Case, ranks: Ranks = ALONE) -> Plan:
         if solver == "ale" and ranks.size > 1:
             cause = 'solver is "ale"' if case.solver == "ale" else _beyond_vof(case)
             raise InputError(f"the moving mesh runs on one rank only, and is needed since {cause}; drop mpiexec")
+        open_earlier(case, ranks)
         estimate = solver_package(solver).estimate(case)
         _check_memory(estimate, solver, ranks)
     except InputError as error:

@@ -80,8 +80,8 @@ def run_on(ranks: Ranks, read_case: Callable[[], Case], request: Request, notify
             raise InputError("--resume continues a run and --overwrite replaces it; give one of them")
         options = make_options(request.device, request.threads, notify, ranks)
         with stop.at_once(_TOO_EARLY):
-            plan = make_plan(_for_folder(read_case(), request), ranks)
-            _check_alike(ranks, plan.case, request)
+            _check_alike(ranks, case := _for_folder(read_case(), request), request)
+            plan = make_plan(case, ranks)
         path = Path(ranks.from_leader(lambda: _claim(plan.case, request, stack, options.notify)))
         if not path.is_dir():
             raise InputError(f"rank {ranks.rank} cannot see {path}; choose a folder that all machines share, with -o")
@@ -123,7 +123,7 @@ def _for_folder(case: Case, request: Request) -> Case:
 
 def _check_alike(ranks: Ranks, case: Case, request: Request) -> None:
     if ranks.size > 1:
-        asked = zlib.crc32(repr((case_text(case), request._replace(output=None, threads=None))).encode())
+        asked = zlib.crc32(repr((case_text(case, copies=True), request._replace(output=None, threads=None))).encode())
         if (others := np.flatnonzero(np.diff(ranks.each(asked)))).size:
             raise InputError(
                 f"ranks {others[0]} and {others[0] + 1} share an output folder, but their cases or options differ; "
