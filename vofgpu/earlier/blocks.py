@@ -1,7 +1,7 @@
 """The fields of an earlier VOF run, wherever they are asked for. Arrays of cells are [(z,) y, x]."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -12,12 +12,15 @@ from vofgpu.earlier.stored import Stored
 from vofgpu.grid.boxes import box_of
 from vofgpu.grid.geometry import Floats
 from vofgpu.grid.tree import Integers, Tree, lattice
+from vofgpu.ranks import Ranks
 
 Place = tuple[int, ...]
 # Blocks of each kind that are remembered.
 REMEMBERED = 512
 # A cell holds some of the interface if its phase is this far from pure, by whether that is sharp.
 MIXED = {True: 1e-6, False: 0.3}
+# A point is on a block's side if it is nearer than this many finest cells.
+ON_SIDE = 1e-6
 
 
 def groups(keys: Integers) -> Iterator[Integers]:
@@ -39,7 +42,7 @@ def merged(children: Sequence[Floats], radii: Floats | None) -> Floats:
 class BlockRun:
     swirls = False
 
-    def __init__(self, stored: Stored) -> None:
+    def __init__(self, stored: Stored, ranks: Ranks) -> None:
         self._stored, case = stored, stored.case
         self.box = box = box_of(case)
         blocks = stored.state["blocks"].astype(np.int64)
@@ -49,6 +52,7 @@ class BlockRun:
         self.phase = lru_cache(REMEMBERED)(self._phase)
         # The flux is half a step behind the phase.
         self._lag = 0.0 if case.time.scheme == "bdf1" and not case.flow.prescribed else stored.row["dt"] / 2
+        self.interface_cells = self._find_interface(ranks)
 
     def in_cells(self, points: Floats) -> Floats:
         """Points, as [axis, point], in finest cells from the lower corner. Those outside are moved into the box."""
@@ -88,25 +92,30 @@ class BlockRun:
         corner, depth = BLOCK * np.array(place), self.box.forest.max_depth
         return self.gathered(lambda one: self.phase(depth, one), [*(corner - halo)], [*(corner + BLOCK + halo)])
 
-    @cached_property
-    def interface_cells(self) -> Integers:
-        """As [axis, cell]: those that are mixed, or that have the other fluid just before them."""
+    def _find_interface(self, ranks: Ranks) -> Integers:
+        """As [axis, cell]: those that are mixed, or have the other fluid just before them. Ranks share the search."""
         band = self.tree.subset(self._stored.state["band"].astype(bool) & (self.tree.span == 1))
         found = [np.empty((len(self.counts), 0), np.int64)]
-        for place in band.place.T:
+        for place in np.array_split(band.place.T, ranks.size)[ranks.rank]:
             phase = self.phase_around(tuple(place), 1)
             marked, inside = np.minimum(phase, 1 - phase) > MIXED[self.is_sharp], phase > 0.5
             for axis in range(phase.ndim):
                 marked |= inside != np.roll(inside, 1, axis)
             found.append(BLOCK * place[:, None] + np.nonzero(marked[(slice(1, -1),) * phase.ndim])[::-1])
-        return np.concatenate(found, axis=1)
+        return ranks.joined(np.concatenate(found, axis=1).T).T
+
+    def _leaves(self, cells: Floats) -> Integers:
+        return self.tree.locate(np.clip(cells.astype(np.int64), 0, self.counts[:, None] - 1) // BLOCK)
 
     def velocity(self, axis: int, points: Floats) -> Floats:
         """Linear between the faces of the block that holds each point, and beyond its outermost ones."""
         from scipy.ndimage import map_coordinates
 
         tree, cells, values = self.tree, self.in_cells(points), np.empty(points.shape[1])
-        leaves = tree.locate(np.minimum(cells.astype(np.int64), self.counts[:, None] - 1) // BLOCK)
+        # Of two blocks that share a face, the finer knows more of it.
+        aside = ON_SIDE * np.eye(len(cells))[axis, :, None]
+        before, after = self._leaves(cells - aside), self._leaves(cells + aside)
+        leaves = np.where(tree.depth[before] > tree.depth[after], before, after)
         for chosen in groups(leaves):
             leaf = int(leaves[chosen[0]])
             flux, rate = (self._stored.block(f"{name}_{PLACE[axis]}", leaf) for name in ("flux", "rate"))

@@ -1,19 +1,22 @@
 """The first phase on a grid, and the volume that it owes to an earlier run."""
 
+import math
+
 import numpy as np
 
 from vofgpu.case import Case
 from vofgpu.case.starts import first_shape
 from vofgpu.earlier import open_earlier
 from vofgpu.earlier.phases import EarlierPhase
+from vofgpu.earlier.state import NOTABLE
 from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import Grid
 from vofgpu.grid.tree import Tree
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.setup.fractions import volume_fractions
 
-# Shares of the volume: a difference that is rounding, and one that the user hears of.
-ROUNDING, NOTABLE = 1e-14, 1e-9
+# A difference of this share of the volume is rounding.
+ROUNDING = 1e-14
 # A round can move the interface by a quarter of a cell.
 MOST_ROUNDS = 8
 # The mean of phase (1 - phase) across a sharp interface, in cells; and in old cells, the longest even move.
@@ -43,35 +46,33 @@ class FirstPhase:
             self._shift(shape, wanted)
         if not (is_copy and isinstance(shape, EarlierPhase) and not shape.run.is_sharp):
             self._interface.smooth_initial()
-        if not wanted:
-            return ()
-        change, left = first / wanted - 1, self._restore(wanted) / wanted - 1
-        ending = f"{left:+.2g} remains" if abs(left) > NOTABLE else "this is put back along the interface"
-        notice = f"initial.from: the new grid changed the volume of fluid 1 by a share of {change:+.2g}; {ending}."
-        return (notice,) if abs(change) > NOTABLE else ()
+        return self._earlier.volume_notices(first, self._restore(wanted)) if self._earlier and wanted else ()
 
     def _volumes(self) -> Floats:
-        """The integrals of phase and of phase (1 - phase)."""
-        grid, box, sums = self._grid, self._grid.box, np.zeros(2)
+        """The integrals of phase and of phase (1 - phase), rounded once so that the ranks do not change a bit."""
+        grid, box = self._grid, self._grid.box
+        sums = np.empty((len(grid.tree), 2))
         for blocks in grid.batches():
             phase = grid.download(self._interface.phase, blocks=blocks)
             sizes = box.revolution * np.outer(grid.tree.span[blocks], box.finest).prod(axis=1)
             held = phase * box.radius(grid.points(blocks=blocks)[0])
-            sums += [sizes @ part.reshape(sizes.size, -1).sum(axis=1) for part in (held, held * (1 - phase))]
-        return grid.ranks.sum(sums)
+            for column, part in enumerate((held, held * (1 - phase))):
+                sums[blocks, column] = sizes * part.reshape(sizes.size, -1).sum(axis=1)
+        return np.array([math.fsum(column) for column in grid.ranks.joined(sums).T])
 
     def _shift(self, shape: EarlierPhase, wanted: float) -> None:
         """Move the interface evenly, which unlike `_restore` leaves it as smooth as it was."""
-        assert self._sampled is not None
-        grid, field, phase, (volume, room) = self._grid, self._interface.phase, self._sampled[1], self._volumes()
+        grid, field, (volume, room) = self._grid, self._interface.phase, self._volumes()
         if abs(wanted - volume) <= NOTABLE * wanted or room == 0:
             return
         cells = ROOM_IN_CUT_CELL * (wanted - volume) / room * min(grid.box.finest) / min(shape.run.box.finest)
-        moved = shape.fractions(grid.box, grid.tree, float(np.clip(2 * cells, -LONGEST_SHIFT, LONGEST_SHIFT)))
-        grid.upload(field, moved)
+        shift = float(np.clip(2 * cells, -LONGEST_SHIFT, LONGEST_SHIFT))
+        # Not what `sample` found, since blocks may have changed hands after it.
+        phase = grid.download(field)
+        grid.upload(field, lambda blocks: shape.fractions(grid.box, grid.tree.subset(blocks), shift))
         gain = self._volumes()[0] - volume
         share = np.clip((wanted - volume) / gain, 0, 1) if gain else 0.0
-        grid.upload(field, lambda blocks: phase[blocks] + share * (moved[blocks] - phase[blocks]))
+        grid.upload(field, lambda at: phase[at] + share * (grid.download(field, blocks=at) - phase[at]))
         self._interface.fill_ghosts()
 
     def _restore(self, wanted: float) -> float:
