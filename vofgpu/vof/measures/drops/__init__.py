@@ -4,6 +4,8 @@ A *census* labels the cells, joins the blocks' pieces on the host, and writes ea
 next one reads those numbers where its fluid has come from, so it is taken before the interface has moved out of reach.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from vofgpu.bodies import Floats, drop_rows
@@ -95,7 +97,7 @@ class Drops:
     def counts(self) -> dict[str, float]:
         if not self._least:
             return {}
-        totals: dict[str, list[float]] = {"bodies": self.removed.tolist(), "volume": self.removed_volume.tolist()}
+        totals: dict[str, Sequence[float]] = {"bodies": self.removed.tolist(), "volume": self.removed_volume.tolist()}
         return {f"{name}_removed_{fluid}": values[fluid] for name, values in totals.items() for fluid in (0, 1)}
 
     def _take_censuses(self) -> bool:
