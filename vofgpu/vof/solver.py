@@ -81,8 +81,7 @@ class VofSolver:
         else:
             self._resume(state)
         self._measure()
-        if self._drops.begin(self.steps):
-            self._after_removal()
+        self._drops.begin(self.steps)
         self.watch.seconds.clear()
 
     def step(self, time: float, dt: float) -> float:
@@ -102,12 +101,9 @@ class VofSolver:
         with self.watch("diagnostics"):
             self._measure()
             if self._drops.follow(dt, courant):
-                self._after_removal()
+                self._restore_fields()
+                self._measure()
         return dt
-
-    def _after_removal(self) -> None:
-        self._restore_fields()
-        self._measure()
 
     def _advance_flux(self, time: float, dt: float) -> tuple[float, float]:
         """Shorten the step until its solves converge and the phase can follow. Returns it and its Courant number."""
@@ -207,6 +203,8 @@ class VofSolver:
                     grid.set_band(needed)
                     break
             grid.set_tree(tree)
+        if self._drops.remove_first_specks():
+            self._restore_fields()
         self.flow.start()
 
     def _resume(self, state: State) -> None:
