@@ -65,7 +65,8 @@ def speed() -> None:
         ratios = sorted(one["step"] / two["step"] for one, two in pairs)
         print(
             f"{label}: {pairs[0][0]['cells']:,.0f} cells, {statistics.median(one['step'] for one, _ in pairs):.3f} s a "
-            f"step on one rank; two are {statistics.median(ratios):.2f} times as fast ({ratios[0]:.2f} to {ratios[-1]:.2f})",
+            f"step on one rank; two are {statistics.median(ratios):.2f} times as fast "
+            f"({ratios[0]:.2f} to {ratios[-1]:.2f})",
             flush=True,
         )
 
@@ -74,17 +75,13 @@ def memory() -> None:
     changes = {"domain.upper": [1, 1, 1], "mesh.roots": [1, 1, 1], "mesh.min_level": 8, "mesh.max_level": 8}
     one, four = (_run(size, "rising_bubble_3d", changes | {"time.max_steps": 2}) for size in (1, 4))
     shares = ", ".join(f"{peak / one['peaks'][0]:.3f}" for peak in four["peaks"])
-    print(
-        f"{one['cells']:,.0f} cells: one process peaks at {one['peaks'][0] / 1e9:.2f} GB; four ranks at {shares} of that"
-    )
+    print(f"{one['cells']:,.0f} cells: one process peaks at {one['peaks'][0] / 1e9:.2f} GB; 4 ranks, {shares} of that")
 
 
 def balance() -> None:
-    found = _run(8, "rising_bubble", {"interface.method": "geometric", "output.fields": False})
+    found = _run(8, "rising_bubble", {"interface.method": "geometric", "mesh.max_level": 8, "output.fields": False})
     over = np.array(found["imbalances"]) - 1
-    print(
-        f"{over.size - 1} steps on eight ranks: the heaviest is {over.mean():.1%} above the mean, at most {over.max():.1%}"
-    )
+    print(f"{over.size - 1} steps: the heaviest of 8 is {over.mean():.1%} above the mean, at most {over.max():.1%}")
 
 
 if __name__ == "__main__":

@@ -49,7 +49,7 @@ def find_checkpoint(path: Path, plan: Plan, notify: Notify, ranks: Ranks = ALONE
                     bad.unlink()  # Else the next checkpoint would keep it in place of the sound one.
         notify(f"Resuming from {file}, at t = {clock['time']:.6g} after {clock['steps']} steps.")
         return checkpoint
-    if damaged or ranks.from_leader(lambda: _has_checkpointed(path)):
+    if damaged or ranks.any(ranks.is_leader and _has_checkpointed(path)):
         cause = "; ".join(damaged.values()) or f"{path / folder.CHECKPOINT} is missing"
         raise InputError(f"cannot resume: {cause}; use --overwrite to start again")
     if ranks.is_leader and (path / folder.CASE).exists():

@@ -11,6 +11,7 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,11 +26,12 @@ AWARE_VARIABLE = "VOFGPU_CUDA_AWARE_MPI"
 POLLS = 16
 # A wait that has lasted this long goes on in naps of this share of its length, up to the longest.
 EAGER_SECONDS, NAP_SHARE, LONGEST_NAP = 0.02, 0.01, 0.01
+# Between polls, where ranks outnumber the cores. Linux does not pass a yielded core to a process of another session.
+CROWDED_NAP = 1e-4
 # Most failures strike all ranks at once. If they all come within this time, no alarm is needed.
 PATIENCE_SECONDS = 0.2
 # The errors that a rank can raise in another's name.
 _KINDS = (InputError, MemoryError, KeyboardInterrupt, RunError)
-_give_way = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 
 class _Abandoned(BaseException):
@@ -55,19 +57,6 @@ def _is_cuda_aware() -> bool:
     return False
 
 
-def _polls(requests: list[MPI.Request]) -> Iterator[float]:
-    """Now and then until all are complete, the time waited so far."""
-    started = time.monotonic()
-    while True:
-        for _ in range(POLLS):
-            if MPI.Request.Testall(requests):
-                return
-            _give_way()
-        yield (waited := time.monotonic() - started)
-        if waited > EAGER_SECONDS:
-            time.sleep(min(NAP_SHARE * waited, LONGEST_NAP))
-
-
 def _gather(communicator: MPI.Comm, content: NDArray[np.uint8], sizes: Any) -> tuple[MPI.Request, NDArray[np.uint8]]:
     whole = np.empty(np.sum(sizes), np.uint8)
     return communicator.Iallgatherv([content, MPI.BYTE], [whole, sizes, MPI.BYTE]), whole
@@ -80,6 +69,8 @@ class MpiRanks(Ranks):
         machine = communicator.Split_type(MPI.COMM_TYPE_SHARED)
         self.local_rank, self.local_size = machine.rank, machine.size
         machine.Free()
+        is_crowded = self.local_size > (os.cpu_count() or 1)
+        self._give_way = partial(time.sleep, CROWDED_NAP) if is_crowded else getattr(os, "sched_yield", lambda: None)
         self._rounds = self._meetings = self._depth = 0
         self._sends: list[MPI.Request] = []
         self._receives: list[MPI.Request] = []
@@ -104,12 +95,24 @@ class MpiRanks(Ranks):
         self._stuck = None
         return whole
 
+    def _polls(self, requests: list[MPI.Request]) -> Iterator[float]:
+        """Now and then until all are complete, the time waited so far."""
+        started = time.monotonic()
+        while True:
+            for _ in range(POLLS):
+                if MPI.Request.Testall(requests):
+                    return
+                self._give_way()
+            yield (waited := time.monotonic() - started)
+            if waited > EAGER_SECONDS:
+                time.sleep(min(NAP_SHARE * waited, LONGEST_NAP))
+
     def _check_in_step(self) -> None:
         if not self.in_step:
             raise RunError("the ranks have stopped at different places, and can do no more together")
 
     def _wait(self, requests: list[MPI.Request]) -> None:
-        for _ in _polls(requests):
+        for _ in self._polls(requests):
             self._hear_alarms()
             if self._last_good_round is not None and self._rounds >= self._last_good_round:
                 raise _Abandoned
@@ -165,7 +168,7 @@ class MpiRanks(Ranks):
         must_sound = own.kind is not None
         notes = np.array([text.size, must_sound], np.int64).view(np.uint8)
         request, notes = _gather(self._control, notes, [notes.size] * self.size)
-        for waited in _polls([request]):
+        for waited in self._polls([request]):
             if must_sound and waited > PATIENCE_SECONDS:
                 alarm, must_sound = np.array([self._meetings, self._rounds], np.int64), False
                 self._alarms += [self._control.Isend(alarm, peer) for peer in range(self.size) if peer != self.rank]
@@ -173,7 +176,7 @@ class MpiRanks(Ranks):
         if not have_failed.any():
             return [own]
         request, texts = _gather(self._control, text, sizes.copy())
-        for _ in _polls([request]):
+        for _ in self._polls([request]):
             pass
         return [_Report(*json.loads(line)) for line in texts.tobytes().splitlines()]
 
@@ -188,7 +191,7 @@ class MpiRanks(Ranks):
 
     def _drain(self, requests: list[MPI.Request]) -> None:
         status = MPI.Status()
-        for _ in _polls(requests):
+        for _ in self._polls(requests):
             while self._work.Iprobe(status=status):
                 self._work.Recv([np.empty(status.Get_count(), np.uint8), MPI.BYTE], status.source)
             self._hear_alarms()
