@@ -18,8 +18,9 @@ BUDGETS = {
     "drop, axisymmetric": ("oscillating_drop", _DROP | _ROUND | levels(5, 7)),
     "bubble, planar": ("rising_bubble", levels(6, 7)),
     "bubble, axisymmetric": ("rising_bubble_axisym", levels(5, 6)),
-    "bubble, 3D": ("rising_bubble_3d", levels(5)),
+    "bubble, 3D": ("rising_bubble_3d", levels(5, 6)),
 }
+UNSHARPENED = {"interface.filtered.sharpening.enabled": False}
 
 
 def budget(name, method, keys=()):
@@ -39,5 +40,7 @@ if __name__ == "__main__":
         error, column = max((error, column) for column, error in channel.errors().items())
         print(f"| {name} | {error:.3%} | `{column}` |", flush=True)
     for name in BUDGETS:
-        errors = (f"{imbalance(budget(name, method)):.2%}" for method in ("geometric", "filtered"))
-        print(f"| {name} | {' | '.join(errors)} |", flush=True)
+        runs = [("geometric", {}), ("filtered", {}), *[("filtered", UNSHARPENED)] * ("drop" in name)]
+        for keys in [{"parameters.amplitude": share} for share in (0.1, 0.2)] if "drop" in name else [{}]:
+            errors = (f"{imbalance(budget(name, method, keys | more)):.2%}" for method, more in runs)
+            print(f"| {', '.join([name, *map(str, keys.values())])} | {' | '.join(errors)} |", flush=True)
