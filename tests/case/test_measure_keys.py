@@ -1,7 +1,10 @@
 """What a case may ask to have measured."""
 
+import tomllib
+
 import pytest
 
+from tests.test_docs import blocks
 from vofgpu import InputError, load_case
 from vofgpu.case.writer import case_text
 
@@ -48,3 +51,8 @@ def test_measures_survive_being_written_and_read(tmp_path):
     again = load_case(tmp_path / "case.toml")
     assert list(again.field_formulas.items()) == list(case.field_formulas.items())
     assert again.measure["z-a"].at == (0.5, 1)
+
+
+def test_the_manuals_example_is_valid():
+    (block,) = blocks("measures.md", "toml")
+    assert list(load_case("rising_bubble", tomllib.loads(block)).measure) == ["enstrophy", "front", "gauge"]
