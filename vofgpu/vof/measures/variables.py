@@ -61,7 +61,8 @@ def centre_of(site: Site) -> Vector:
 
 
 @helper
-def mean_velocity(cell: int, flow: Kinematics) -> tuple[float, float, float]:
+def mean_velocity(cell: int, flow: Kinematics) -> tuple[float, ...]:
+    """Three parts, in any layout."""
     return (
         *(
             0.5 * (flow.velocity[d][cell] + flow.velocity[d][cell + STEP[d]]) if d < DIMENSION else 0.0
