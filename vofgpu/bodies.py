@@ -56,10 +56,13 @@ def sums_by(body: Integers, values: Floats, count: int) -> Floats:
 
 def in_box(points: Floats, lower: ArrayLike, size: ArrayLike) -> Floats:
     """Points that lie there already keep every bit."""
-    return np.asarray(points - np.floor((points - lower) / size) * size)
+    corner, lap = np.asarray(lower, float), np.asarray(size, float)
+    return np.asarray(points - np.floor((points - corner) / lap) * lap)
 
 
-def drop_rows(fluid: ArrayLike, number: Integers, volume: Floats, centroid: Floats, velocity: Floats) -> NDArray[Any]:
+def drop_rows(
+    fluid: ArrayLike, number: Integers, volume: ArrayLike, centroid: Floats, velocity: Floats
+) -> NDArray[Any]:
     """As `Solver.drops` gives them."""
     rows = np.column_stack((np.broadcast_to(fluid, number.shape), number, volume, centroid, velocity))
     return rows[np.lexsort((rows[:, 1], rows[:, 0]))]
