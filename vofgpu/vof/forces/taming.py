@@ -18,7 +18,7 @@ from vofgpu.backend.layout import AROUND, AXES, DIMENSION, STEP, by_layout
 from vofgpu.grid.geometry import Geometry, Metric, block_metric, capacity, dot, metric_at, site_of
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.interface.contours import PIECES, SUMS, Contours, Membership, Pieces, rounded, span_of
-from vofgpu.vof.sides.borders import Borders, sides_across, sides_near, spans_box
+from vofgpu.vof.sides.borders import ON_SOLID, Borders, sides_across, sides_near, spans_box
 
 NO_CURVATURE = 1e300
 # For each oval mode, the sides whose mirror rules it out.
@@ -164,7 +164,7 @@ def tame_curvature(
     curvature: Out[Field],
     wetted: int,
 ) -> None:
-    """A contour on one of the `wetted` sides needs all its modes to find its contact angle."""
+    """A contour on a solid or on one of the `wetted` sides needs all its modes to find its contact angle."""
     metric = block_metric(geometry, block)
     for piece in range(block * PIECES + lane, (block + 1) * PIECES, lanes):
         start, end = span_of(surface.pieces, piece)
@@ -172,12 +172,13 @@ def tame_curvature(
             continue
         root = surface.pieces.roots[piece]
         at, sides = root * SUMS, surface.pieces.sides[root] & surface.borders.solid
-        images = math.prod(2 if sides_across(sides, d) else 1 for d in AXES)
+        on_solid = surface.pieces.sides[root] & ON_SOLID
+        images = math.prod(2 if sides_across(sides, d) else 1 for d in AXES) * (2 if on_solid else 1)
         facing = math.sqrt(sum(sums[at + FACING + d] ** 2 for d in AXES))
         spans = is_layer(surface.pieces.sides[root], facing, sums[at + SIZE])
         radius = RESOLVED if spans else _radius(sums[at + SIZE] * images)
         oval = _ramp(radius, SPECK, OVAL)
-        others = oval if sides & wetted else max(RIPPLES * oval, _ramp(radius, SMALL, RESOLVED))
+        others = oval if sides & wetted or on_solid else max(RIPPLES * oval, _ramp(radius, SMALL, RESOLVED))
         mean = sums[at + CURVATURE] / max(sums[at + WEIGHT], 1e-100)
         found = tuple(_amplitude(sums, at, m) for m in MODES)
         amplitudes = tuple(0.0 if sides & _ODD_SIDES[m] else found[m][0] for m in MODES)

@@ -15,17 +15,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, PerAxis, Single, Vector, helper, kernel
-from vofgpu.backend.layout import AXES, STEP
-from vofgpu.grid.geometry import Geometry, block_metric, capacity, dot, metric_at, place_of, site_of
+from vofgpu.backend.kernel import Block, Cell, Far, Field, Lane, Lanes, Out, PerAxis, Single, Vector, helper, kernel
+from vofgpu.backend.layout import AXES, CUT_LAYOUTS, STEP
+from vofgpu.grid.geometry import Geometry, Site, block_metric, capacity, dot, metric_at, place_of, site_of
 from vofgpu.grid.grid import Arrays, Grid, fill_field
 from vofgpu.vof.flow.mixture import Property, mixed
 from vofgpu.vof.formulas.operations import Operand, operand_at
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.interface.contours import PIECES, SUMS, Pieces, members_of, span_of
-from vofgpu.vof.interface.filtered.levels import average_five, middle_of_profile
+from vofgpu.vof.interface.filtered.cut import launch_means
+from vofgpu.vof.interface.filtered.levels import middle_of_profile
+from vofgpu.vof.interface.geometric import GeometricInterface
+from vofgpu.vof.interface.geometric.cut.facets import NO_FACET, Facets
+from vofgpu.vof.interface.geometric.cut.levels import middle_at_wall
 from vofgpu.vof.interface.geometric.facets import middle_of, normal_of, offset_of
 from vofgpu.vof.interface.geometric.lines import taper_of
+from vofgpu.vof.interface.shore.neighbours import BESIDE_CUT, is_within
 from vofgpu.vof.sides.rules import PHASE_GHOSTS, RIM
 
 # Accelerations, as shares of gravity, up to which a contour is held and from which it is falling.
@@ -103,8 +108,20 @@ def find_heads(
             normal = normal_of(phase, cell)
             middle = middle_of(normal, offset_of(phase[cell], normal, taper_of(metric, place_of(cell)[0])))
         else:
-            middle = middle_of_profile(means, cell)
+            middle = middle_of_profile(means, cell, metric_at(site_of(cell, geometry)))
         head[cell] = -dot(_gravity_at(gravity, cell), tuple(middle[d] * metric.sides[d] for d in AXES))
+
+
+@kernel(vector=False, layouts=CUT_LAYOUTS)
+def find_cut_heads(
+    cell: Cell, site: Site, phase: Field, facets: Facets, gravity: Gravity, heavier: float, head: Out[Field]
+) -> None:
+    """In place of `find_heads`, along a solid. `heavier` is 1 if fluid 1 is the heavier, and else -1."""
+    metric = metric_at(site)
+    if facets.offset[cell] != NO_FACET and is_within(metric, 0, BESIDE_CUT):
+        pull = _gravity_at(gravity, cell)
+        middle = middle_at_wall(phase[cell], facets, cell, metric, tuple(-heavier * pull[d] for d in AXES))
+        head[cell] = -dot(pull, tuple(middle[d] * metric.sides[d] for d in AXES))
 
 
 @helper
@@ -143,9 +160,14 @@ class Weight:
         fill_field(grid.band.cells, head, 0.0)
         means = grid.scratch(np.float32, len(grid.axes))
         for axis in () if interface.is_sharp else grid.axes:
-            average_five(grid.band.along[axis], interface.phase, means[axis])
+            launch_means(grid, axis, interface.phase, means[axis])
             grid.band.fill(means[axis], PHASE_GHOSTS)
         sources = interface.contours.pieces, interface.phase, means, self._gravity
         find_heads(interface.contours.blocks, grid.geometry, sources, head, interface.is_sharp)
+        if isinstance(interface, GeometricInterface) and interface.cut:
+            heavier = 1.0 if self._density.one > self._density.zero else -1.0
+            find_cut_heads(
+                grid.band.cells, grid.geometry, interface.phase, interface.cut.facets, self._gravity, heavier, head
+            )
         grid.band.fill(head, RIM)
         return head, self.support

@@ -5,7 +5,8 @@ Each direction is swept in turn, in alternating order (Weymouth and Yue 2010):
     phase += dt (inside d(flux)/dx - d(phase flux)/dx),     inside = 1 where the step began with phase > 1/2
 
 The `inside` terms of the sweeps cancel as far as the flux is free of divergence. What the pressure solve's
-tolerance leaves of them, and what clipping to [0, 1] takes, `conservation` returns and counts.
+tolerance leaves of them, and what clipping to [0, 1] takes, `conservation` returns and counts. `shore` holds what
+solids add.
 """
 
 from abc import ABC, abstractmethod
@@ -24,13 +25,13 @@ from vofgpu.vof.forces.tension import launch_balance
 from vofgpu.vof.interface.conservation import Conservation
 from vofgpu.vof.interface.contours import Contours, Membership
 from vofgpu.vof.interface.shared_contours import SharedContours
+from vofgpu.vof.interface.shore.shore import Shore
+from vofgpu.vof.interface.shore.spilling import PURITY, sweep_cut_phase
 from vofgpu.vof.sides.borders import find_borders
 from vofgpu.vof.sides.rules import PHASE_GHOSTS, RIM
 from vofgpu.vof.sides.values import SET_KNOWN, SHEET_SIZE, Sheet, Side, entry_of, inlet_phase
 from vofgpu.vof.sides.wetting import Wetting, has_angle
-
-# A phase this near to 0 or 1 is round-off, and is made pure.
-PURITY = 1e-12
+from vofgpu.vof.solids.bodies import Solids
 
 
 @kernel(reduce=("sum",))
@@ -82,7 +83,7 @@ class Interface(ABC):
     # The rows beside an outlet whose curvature feels its mirrored ghosts.
     outlet_rows = 2
 
-    def __init__(self, grid: Grid, case: Case, flux: Arrays) -> None:
+    def __init__(self, grid: Grid, case: Case, flux: Arrays, solids: Solids | None = None) -> None:
         self._grid, self._flux = grid, flux
         self.phase = grid.named.field("phase", Interior(jump="constant"), PHASE_GHOSTS, content=True)
         self.filtered, self.curvature = grid.field(), grid.field(ghosts=RIM)
@@ -91,9 +92,10 @@ class Interface(ABC):
         contours = SharedContours if grid.ownership.is_shared else Contours
         self.contours = contours(grid, find_borders(grid, case), Membership(self.filtered, self.purity, self.step))
         self.wetting = Wetting(grid, case)
+        self.shore = Shore(solids, case, self.contours.borders, self.phase, self.phase_flux) if solids else None
         # A prescribed velocity may well have a divergence, and then the volume should change.
         self.conservation = Conservation(grid, self.contours, flux, self.phase, case.flow.velocity is None)
-        self._dt, self.capped, self._cleaned = grid.backend.scalars(3)
+        self._dt, self.capped, self._cleaned, self._dropped = grid.backend.scalars(4)
         self._clipped = grid.backend.scalars(len(grid.axes))
         self._inlets = [
             inlet_phase(Side(grid, index), side.phase, side.velocity[index // 2], has_angle(side))
@@ -111,10 +113,18 @@ class Interface(ABC):
         self.inlet_time = time
         for inlet in self._inlets:
             inlet.set_time(time)
+        if self.shore:
+            self.shore.angles.set_time(time)
         return bool(self._inlets)
 
     def fill_ghosts(self, region: Region | None = None) -> None:
-        (region or self._grid).fill(self.phase)
+        """Those inside solids too."""
+        if self.shore:
+            self.shore.launch_extension(self.shore.region if region else self._grid)
+        self._fill_blocks(region or self._grid)
+
+    def _fill_blocks(self, region: Region) -> None:
+        region.fill(self.phase)
         for inlet in self._inlets:
             for layer in range(1, GHOSTS + 1):
                 inlet.impose(self.phase, SET_KNOWN, layer)
@@ -129,13 +139,13 @@ class Interface(ABC):
             self.sweeps += 1
 
     def _launch_advection(self, backwards: int) -> None:
-        grid, region = self._grid, self.region
+        grid, region, shore = self._grid, self.region, self.shore
         self.wetting.launch()
         if self._inlets:
-            self.fill_ghosts(region)
+            self._fill_blocks(region)
         order = grid.axes[::-1] if backwards else grid.axes
         for axis in order:
-            self.launch_phase_flux(axis, self._dt)
+            self.launch_phase_flux(axis, self._dt, axis == order[0])
             for inlet in self._inlets:
                 if inlet.side.normal == axis:
                     inward = -1.0 if inlet.side.is_upper else 1.0
@@ -143,11 +153,20 @@ class Interface(ABC):
             if region is grid:
                 grid.fill(self.phase_flux[axis], Seams(axis, jump="gather"))
             fields = self._flux[axis], self.phase_flux[axis], self.filtered, self.phase
-            sweep_phase(region.along[axis], grid.geometry, fields, self._dt, into=[self._clipped[axis]])
+            if shore:
+                held = shore.excess, self._dt, int(axis == order[0])
+                sweep_cut_phase(region.along[axis], grid.geometry, fields, held, into=[self._clipped[axis]])
+            else:
+                sweep_phase(region.along[axis], grid.geometry, fields, self._dt, into=[self._clipped[axis]])
             if axis != order[-1]:
-                self.fill_ghosts(region)
+                self._fill_blocks(region)
+        if shore:
+            if shore.angles.act:
+                self._fill_blocks(region)
+                shore.launch_merging(self.launch_transfers)
+            shore.launch_spilling(self._dropped)
         self.launch_cleaning(self._cleaned)
-        self.conservation.launch(self._dt, self._clipped, self._cleaned)
+        self.conservation.launch(self._dt, self._clipped, self._cleaned, self._dropped)
         self.fill_ghosts(region)
 
     def launch_curvature(self) -> tuple[Array, ...]:
@@ -179,7 +198,11 @@ class Interface(ABC):
         return self.phase_flux
 
     @abstractmethod
-    def launch_phase_flux(self, axis: int, dt: Scalar) -> None: ...
+    def launch_phase_flux(self, axis: int, dt: Scalar, is_first: bool) -> None: ...
+
+    @abstractmethod
+    def launch_transfers(self, transfer: Array) -> None:
+        """What each small cell along a solid must take from its parent, so that a contact line carries it along."""
 
     @abstractmethod
     def launch_filtration(self, region: Region) -> None: ...

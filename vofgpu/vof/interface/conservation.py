@@ -24,7 +24,7 @@ from vofgpu.grid.geometry import (
 )
 from vofgpu.grid.grid import Arrays, Grid
 from vofgpu.vof.interface.contours import PIECES, SUMS, Band, Contours, Membership, Pieces, is_used, rounded, span_of
-from vofgpu.vof.sides.borders import Borders, spans_box
+from vofgpu.vof.sides.borders import ON_SOLID, Borders, spans_box
 
 EXCESS, ROOM, SHARE = range(3)
 
@@ -77,7 +77,8 @@ def gather_excess(
 
 @helper
 def _is_sealed(borders: Borders, sides: int) -> bool:
-    return borders.passable == 0 or not (sides & borders.passable or spans_box(sides))
+    """Fluid may flow round a solid, and so through a contour that ends on it, even in a closed box."""
+    return not sides & ON_SOLID and (borders.passable == 0 or not (sides & borders.passable or spans_box(sides)))
 
 
 @helper
@@ -92,11 +93,12 @@ def share_excess(
     borders: Borders,
     clipped: PerAxis[float],
     traces: float,
+    dropped: float,
     dilatation: float,
     sums: Out[Far[Field]],
     returned: Slot,
 ) -> None:
-    left, open_room, all_room = sum(clipped[d] for d in AXES) + traces + dilatation, 0.0, 0.0
+    left, open_room, all_room = sum(clipped[d] for d in AXES) + traces + dropped + dilatation, 0.0, 0.0
     for last in range(2):
         rest = _share(left, open_room if open_room > 0.0 else all_room)
         for index in range(band.count[0] * PIECES):
@@ -132,8 +134,8 @@ class Conservation:
         self._is_solenoidal = is_solenoidal
         self._dilatation, self.returned = grid.backend.scalars(2)
 
-    def launch(self, dt: Scalar, clipped: Sequence[Scalar], traces: Scalar) -> None:
-        """Given the volumes that each sweep's clipping and the removal of traces added."""
+    def launch(self, dt: Scalar, clipped: Sequence[Scalar], traces: Scalar, dropped: Scalar) -> None:
+        """Given the volumes that each sweep's clipping, the removal of traces and the cut cells' last excess added."""
         grid, contours = self._grid, self._contours
         pieces, sums = contours.pieces, contours.sums
         # In a box that nothing can leave, the contours' own errors are the whole of it.
@@ -142,7 +144,7 @@ class Conservation:
         span = dt if self._is_solenoidal else 0.0
         gather_excess(contours.blocks, grid.geometry, contours.members, pieces, self._flux, self._phase, span, sums)
         contours.fold(2)
-        errors = (*clipped, traces, self._dilatation)
+        errors = (*clipped, traces, dropped, self._dilatation)
         band, roots, totals = contours.everywhere
         share_excess(grid.once, band, roots, contours.borders, errors, totals, self.returned)
         contours.spread(SHARE + 1)

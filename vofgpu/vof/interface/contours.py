@@ -11,10 +11,11 @@ import numpy as np
 
 from vofgpu.backend.base import Array, Extent
 from vofgpu.backend.kernel import Block, Cell, Far, Field, Lane, Out, Table, helper, kernel
-from vofgpu.backend.layout import AROUND, AXES, BLOCK, BLOCK_SIZE, DIMENSION, ORIGIN, STEP, by_layout
-from vofgpu.grid.geometry import place_of
+from vofgpu.backend.layout import AROUND, AXES, BLOCK, BLOCK_SIZE, CUT, DIMENSION, ORIGIN, STEP, by_layout
+from vofgpu.grid.geometry import Geometry, Metric, Site, fluid_share, metric_at, open_share, place_of, site_of
 from vofgpu.grid.grid import Grid
-from vofgpu.vof.sides.borders import Borders, sides_near
+from vofgpu.vof.interface.shore.neighbours import is_within
+from vofgpu.vof.sides.borders import ON_SOLID, Borders, sides_near
 from vofgpu.vof.sides.rules import RIM
 
 # In one block. Any more count as part of the last.
@@ -73,12 +74,18 @@ def rounded(members: Membership, cell: int) -> float:
 
 
 @helper
-def is_member(members: Membership, cell: int) -> bool:
+def _beyond(phase: Field, cell: int, metric: Metric, axis: int, step: int) -> float:
+    """The neighbour's phase, or the cell's own behind a closed face."""
+    return phase[cell + step] if not CUT or open_share(metric, axis, max(step, 0)) > 0.0 else phase[cell]
+
+
+@helper
+def is_member(members: Membership, cell: int, metric: Metric) -> bool:
     own, phase = rounded(members, cell), members.phase
-    least = min(min(phase[cell - STEP[d]], phase[cell + STEP[d]]) for d in AXES)
-    most = max(max(phase[cell - STEP[d]], phase[cell + STEP[d]]) for d in AXES)
+    around = tuple(_beyond(phase, cell, metric, d, way * STEP[d]) for d in AXES for way in (-1, 1))
+    least, most = min(around[k] for k in range(2 * DIMENSION)), max(around[k] for k in range(2 * DIMENSION))
     steepest = max(own - round_phase(least, members.purity), round_phase(most, members.purity) - own)
-    return (own * (1.0 - own) > 0.0) | (steepest >= members.step)
+    return ((own * (1.0 - own) > 0.0) | (steepest >= members.step)) & (fluid_share(metric, 0) > 0.0)
 
 
 @helper
@@ -107,12 +114,14 @@ def neighbour_offset(number: int) -> int:
 
 
 @kernel()
-def mark_members(cell: Cell, members: Membership, label: Out[Field]) -> None:
-    label[cell] = -1.0 if is_member(members, cell) else 0.0
+def mark_members(cell: Cell, site: Site, members: Membership, label: Out[Field]) -> None:
+    label[cell] = -1.0 if is_member(members, cell, metric_at(site)) else 0.0
 
 
 @kernel(vector=False)
-def fill_pieces(block: Block, lane: Lane, borders: Borders, label: Out[Field], found: _Found, earlier: float) -> None:
+def fill_pieces(
+    block: Block, lane: Lane, geometry: Geometry, borders: Borders, label: Out[Field], found: _Found, earlier: float
+) -> None:
     """Give each marked cell the number of its piece, plus one. The ranks before this one have `earlier` pieces."""
     if lane:
         return
@@ -131,6 +140,8 @@ def fill_pieces(block: Block, lane: Lane, borders: Borders, label: Out[Field], f
             visited += 1
             place = place_of(cell)
             sides[piece] |= sides_near(borders, block, place, 1)
+            if CUT and is_within(metric_at(site_of(cell, geometry)), 0, 1.0):
+                sides[piece] |= ON_SOLID
             for offset, move in AROUND:
                 if label[cell + offset] < 0.0 and all(0 <= place[d] + move[d] < BLOCK for d in AXES):
                     label[cell + offset], cells[first + listed] = earlier + piece + 1, cell + offset
@@ -219,10 +230,10 @@ class Contours:
         self._earlier = grid.backend.scalar()
 
     def launch(self) -> None:
-        band, pieces = self._grid.band, self.pieces
+        band, geometry, pieces = self._grid.band, self._grid.geometry, self.pieces
         (label,) = self._grid.scratch(np.float64, 1)
-        mark_members(band.cells, self.members, label)
-        fill_pieces(self.blocks, self.borders, label, pieces.cells, pieces.ends, pieces.sides, self._earlier)
+        mark_members(band.cells, geometry, self.members, label)
+        fill_pieces(self.blocks, geometry, self.borders, label, pieces.cells, pieces.ends, pieces.sides, self._earlier)
         band.fill(label, RIM)
         link_pieces(self.blocks, label, pieces, self._links, self._earlier)
         self._join()

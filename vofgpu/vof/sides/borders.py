@@ -14,6 +14,8 @@ from vofgpu.grid.grid import Grid
 from vofgpu.vof.sides.rules import open_sides, sides_where
 
 SIDE_COUNT = by_layout(lambda layout: 2 * layout.dimension)
+# Among the sides that a contour touches, the wall of any solid.
+ON_SOLID = 1 << 6
 
 
 class Borders(NamedTuple):

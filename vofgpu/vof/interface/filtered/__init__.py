@@ -16,10 +16,12 @@ from vofgpu.vof.interface.filtered.curvature import (
     normal_divergence,
     wet_faces_by_means,
 )
+from vofgpu.vof.interface.filtered.cut import cut_normal_divergence, pool_by_means
 from vofgpu.vof.interface.filtered.filtration import filter_flux, filter_phase
 from vofgpu.vof.interface.filtered.helmholtz import HelmholtzFilter, narrow, widen
 from vofgpu.vof.interface.filtered.keeping import launch_keeping_volume
 from vofgpu.vof.interface.filtered.sharpening import sharpen
+from vofgpu.vof.solids.bodies import Solids
 
 
 class FilteredInterface(Interface):
@@ -27,8 +29,8 @@ class FilteredInterface(Interface):
     purity, step = 1e-3, 1e-9
     is_sharp = False
 
-    def __init__(self, grid: Grid, case: Case, flux: Arrays) -> None:
-        super().__init__(grid, case, flux)
+    def __init__(self, grid: Grid, case: Case, flux: Arrays, solids: Solids | None = None) -> None:
+        super().__init__(grid, case, flux, solids)
         self._settings = settings = case.interface.filtered
         self.region, self.moves = grid, settings.advection.enabled
         self._beta = settings.filtration.beta if settings.filtration.enabled else 0.0
@@ -36,7 +38,7 @@ class FilteredInterface(Interface):
         self.is_steep = settings.filtration.enabled
         self._source, self._smoothed, *buffers = grid.scratch(np.float32, 4)
         self._smoothing, self._gradient_filter, self._curvature_filter = (
-            HelmholtzFilter(grid.band, part.factor if part.enabled else 0.0, buffers, reduction)
+            HelmholtzFilter(grid, part.factor if part.enabled else 0.0, buffers, reduction)
             for part, reduction in ((settings.smoothing, 1e-6), (settings.gradient, 1e-3), (settings.curvature, 1e-2))
         )
         self._clipped_back = grid.backend.scalar()
@@ -47,8 +49,8 @@ class FilteredInterface(Interface):
     def smooth_initial(self) -> None:
         if self._smoothing.factor == 0:
             return
-        if self._grid.box.axisymmetric:
-            # The filter keeps areas, not the volumes of their rings.
+        if self._grid.layout.weighted:
+            # The filter keeps areas, not the volumes of rings or of slivers.
             launch_keeping_volume(self._grid, self.phase, self._smooth_phase, self._clipped_back)
         else:
             self._smooth_phase()
@@ -73,9 +75,13 @@ class FilteredInterface(Interface):
             change()
         self.fill_ghosts()
 
-    def launch_phase_flux(self, axis: int, dt: Scalar) -> None:
+    def launch_phase_flux(self, axis: int, dt: Scalar, is_first: bool) -> None:
         grid, order = self._grid, float(self._settings.advection.scheme == "quickest")
         quickest_flux(grid.faces[axis], grid.geometry, self.phase, self._flux[axis], self.phase_flux[axis], dt, order)
+
+    def launch_transfers(self, transfer: Array) -> None:
+        if self.shore:
+            pool_by_means(self.shore.region.cells, self._grid.geometry, self.phase, transfer)
 
     def launch_filtration(self, region: Region) -> None:
         filter_phase(region.over(region.layout.padded), self.phase, self.filtered, self._beta)
@@ -94,7 +100,10 @@ class FilteredInterface(Interface):
 
     def launch_own_curvature(self, capped: Scalar) -> None:
         grid, band = self._grid, self._grid.band
-        normal_divergence(band.cells, grid.geometry, self.launch_smoothing(), self._smoothed)
+        smooth = self.launch_smoothing()
+        normal_divergence(band.cells, grid.geometry, smooth, self._smoothed)
+        if self.shore:
+            cut_normal_divergence(band.cells, grid.geometry, smooth, self.shore.angles.cosine, self._smoothed)
         if self.wetting.cosines:
             add_contact_angles(band.cells, grid.geometry, self.contours.borders, self.wetting.angles, self._smoothed)
         widen(band.cells, self._curvature_filter.apply(self._smoothed), self.curvature, -np.inf, np.inf)

@@ -1,7 +1,8 @@
 """The phase on a face, by QUICKEST under the universal limiter (Leonard 1991): third order, and bounded."""
 
 from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, kernel
-from vofgpu.grid.geometry import Site, donor_capacity, metric_at, spacing
+from vofgpu.backend.layout import CUT
+from vofgpu.grid.geometry import Site, donor_capacity, metric_at, open_share, spacing
 
 
 @kernel()
@@ -21,6 +22,9 @@ def quickest_flux(
     forward = flux[cell] > 0.0
     # The share of the donor's volume, which beside the axis is twice what the face's own radius would say.
     courant = abs(flux[cell]) * (dt / spacing(metric, axis)) / donor_capacity(metric, axis, forward)
+    if CUT:
+        # A sliver that empties within the step gives its own phase.
+        courant = courant if courant < 1.0 else 1.0
     far_below, below, above, far_above = (
         phase[cell - 2 * along],
         phase[cell - along],
@@ -30,6 +34,8 @@ def quickest_flux(
     donor = below if forward else above
     ahead = (above if forward else below) - donor
     behind = donor - (far_below if forward else far_above)
+    if CUT:
+        behind = behind if (open_share(metric, axis, -along) if forward else open_share(metric, axis, along)) else 0.0
     third_order = (1.0 - courant) * (abs(ahead) * (2.0 - courant) + abs(behind) * (1.0 + courant)) * (1.0 / 6.0)
     # The face stays between its two cells, and the donor between its old value and the cell behind.
     limited = min(min(third_order, abs(ahead)), abs(behind) * (1.0 - courant) / max(courant, 1e-12))

@@ -8,7 +8,7 @@ import math
 from numpy import float32
 
 from vofgpu.backend.kernel import Along, Cell, Field, Out, Single, helper, kernel
-from vofgpu.backend.layout import AXES, CUBE, DIMENSION, STEP, WEIGHTED
+from vofgpu.backend.layout import AXES, CUBE, DIMENSION, REVOLVED, STEP
 from vofgpu.grid.geometry import Site, block_metric, pick, single_sides, single_weight
 from vofgpu.grid.patterns import Ghosts
 from vofgpu.vof.interface.contours import Membership, rounded
@@ -39,7 +39,7 @@ def normal_divergence(cell: Cell, site: Site, phase: Single, curvature: Out[Sing
     lower = tuple(sum(normals[k][d] for k, (_, place) in enumerate(CUBE) if not place[d]) for d in AXES)
     upper = tuple(sum(normals[k][d] for k, (_, place) in enumerate(CUBE) if place[d]) for d in AXES)
     total = sum((upper[d] - lower[d]) / sides[d] for d in AXES)
-    if WEIGHTED:
+    if REVOLVED:
         widening = float32(block_metric(site.geometry, site.block).widening)
         total += float32(0.5) * (lower[0] + upper[0]) * widening / (single_weight(site, float32(0.5)) * sides[0])
     curvature[cell] = float32(-(0.5 ** (DIMENSION - 1))) * total

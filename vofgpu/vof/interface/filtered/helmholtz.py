@@ -14,8 +14,9 @@ from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Cell, Field, Out, Single, kernel
 from vofgpu.backend.layout import AXES, STEP
 from vofgpu.grid.chebyshev import chebyshev_degree, chebyshev_weights
-from vofgpu.grid.grid import Region, copy_field
+from vofgpu.grid.grid import Grid, copy_field
 from vofgpu.grid.patterns import Ghosts
+from vofgpu.vof.interface.filtered.cut import sweep_cut_helmholtz
 
 SWEEP_GHOSTS = Ghosts(depth=1, corners=False, jump="constant")
 
@@ -41,20 +42,24 @@ def sweep_helmholtz(
 
 
 class HelmholtzFilter:
-    def __init__(self, band: Region, factor: float, buffers: Sequence[Array], reduction: float) -> None:
-        self._band, self.factor, self._buffers = band, factor, buffers
-        spectrum = (1.0, 1.0 + 4 * band.layout.dimension * factor)
+    def __init__(self, grid: Grid, factor: float, buffers: Sequence[Array], reduction: float) -> None:
+        self._grid, self.factor, self._buffers = grid, factor, buffers
+        spectrum = (1.0, 1.0 + 4 * grid.layout.dimension * factor)
         self._weights = chebyshev_weights(*spectrum, chebyshev_degree(*spectrum, reduction)) if factor else []
 
     def apply(self, source: Array) -> Array:
         """Launch the filter, and return the field that will hold its result."""
         if not self._weights:
             return source
-        band, (now, before) = self._band, self._buffers
+        band, (now, before) = self._grid.band, self._buffers
         copy_field(band.cells, source, now)
         copy_field(band.cells, source, before)
         for momentum, gain in self._weights:
             band.fill(now, SWEEP_GHOSTS)
-            sweep_helmholtz(band.cells, source, now, before, self.factor, momentum, gain)
+            sweep = source, now, before, self.factor, momentum, gain
+            if band.layout.cut:
+                sweep_cut_helmholtz(band.cells, self._grid.geometry, sweep)
+            else:
+                sweep_helmholtz(band.cells, sweep)
             now, before = before, now
         return now

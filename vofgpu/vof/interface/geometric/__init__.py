@@ -6,8 +6,9 @@ from vofgpu.backend.base import Array, Scalar
 from vofgpu.case import Case
 from vofgpu.grid.grid import Arrays, Grid, Region, copy_field, fill_field
 from vofgpu.vof.interface.base import Interface
-from vofgpu.vof.interface.geometric.advection import facet_flux, wet_faces_by_facets
+from vofgpu.vof.interface.geometric.advection import Walls, facet_flux, wet_faces_by_facets
 from vofgpu.vof.interface.geometric.curvature import complete_curvature, estimate_curvature
+from vofgpu.vof.interface.geometric.cut.stages import CutFacets
 from vofgpu.vof.interface.geometric.facets import distance_to_facets
 from vofgpu.vof.interface.geometric.heights import (
     NEARLY_PURE,
@@ -18,6 +19,7 @@ from vofgpu.vof.interface.geometric.heights import (
 )
 from vofgpu.vof.interface.geometric.traces import remove_traces
 from vofgpu.vof.sides.rules import PHASE_GHOSTS, RIM
+from vofgpu.vof.solids.bodies import Solids
 
 
 class GeometricInterface(Interface):
@@ -25,27 +27,40 @@ class GeometricInterface(Interface):
     purity, step = NEARLY_PURE, 1.0
     is_sharp = True
 
-    def __init__(self, grid: Grid, case: Case, flux: Arrays) -> None:
-        super().__init__(grid, case, flux)
+    def __init__(self, grid: Grid, case: Case, flux: Arrays, solids: Solids | None = None) -> None:
+        super().__init__(grid, case, flux, solids)
         self.region = grid.band
-        self._walls = self.contours.borders, self.wetting.angles
+        self._walls = Walls(self.contours.borders, self.wetting.angles)
         self._uses_heights = case.interface.geometric.curvature == "heights"
+        self.cut = CutFacets(grid, self.phase, self.shore.angles) if self.shore else None
 
-    def launch_phase_flux(self, axis: int, dt: Scalar) -> None:
+    def launch_phase_flux(self, axis: int, dt: Scalar, is_first: bool) -> None:
         grid, fields = self._grid, (self._flux[axis], self.phase_flux[axis])
         facet_flux(grid.band.faces[axis], grid.geometry, self.phase, self._walls, fields, dt)
+        if self.cut:
+            if not is_first:
+                self.cut.launch(everywhere=False)
+            self.cut.launch_flux(axis, *fields, dt)
+
+    def launch_transfers(self, transfer: Array) -> None:
+        if self.cut:
+            self.cut.launch_transfers(transfer)
 
     def launch_wetting(self, axis: int, wetted: Array) -> None:
         grid, contours = self._grid, self.contours
         wet_faces_by_facets(
             contours.blocks, grid.geometry, contours.members, contours.pieces, self._walls, wetted, axis
         )
+        if self.cut:
+            self.cut.launch_wetting(axis, contours, wetted)
 
     def launch_cleaning(self, added: Scalar) -> None:
         remove_traces(self._grid.band.cells, self._grid.geometry, self.filtered, self.phase, into=[added])
 
     def launch_filtration(self, region: Region) -> None:
         copy_field(region.over(region.layout.padded), self.phase, self.filtered)
+        if self.cut:
+            self.cut.launch(everywhere=True)
 
     def _launch_heights(self, heights: Arrays, sums: Array) -> None:
         grid, band = self._grid, self._grid.band
@@ -69,6 +84,8 @@ class GeometricInterface(Interface):
             fill_field(band.cells, field, 0.0)
         sources = self.phase, self.contours.pieces, self._walls, tuple(heights)
         estimate_curvature(self.contours.blocks, grid.geometry, sources, estimate, trust, self._uses_heights)
+        if self.cut:
+            self.cut.launch_fit(self.contours, self._walls, tuple(heights), estimate, trust)
         band.fill(estimate, RIM)
         band.fill(trust, RIM)
         complete_curvature(band.cells, grid.geometry, estimate, trust, self.curvature, into=[capped])
@@ -76,6 +93,8 @@ class GeometricInterface(Interface):
     def launch_level(self) -> Array:
         (level,) = self._grid.scratch(np.float64, 1)
         distance_to_facets(self._grid.band.cells, self._grid.geometry, self.phase, level)
+        if self.cut:
+            self.cut.launch_level(level)
         self._grid.band.fill(level, RIM)
         return level
 

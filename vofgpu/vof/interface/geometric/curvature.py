@@ -7,7 +7,7 @@ neighbours make up the rest. No radius may be smaller than a cell; the cells whe
 import math
 
 from vofgpu.backend.kernel import Block, Cell, Field, Lane, Lanes, Out, PerAxis, helper, kernel
-from vofgpu.backend.layout import AROUND, AXES, DIMENSION
+from vofgpu.backend.layout import AROUND, AXES, CUT, DIMENSION
 from vofgpu.grid.geometry import Geometry, Metric, Site, metric_at, site_of
 from vofgpu.vof.forces.taming import NO_CURVATURE
 from vofgpu.vof.interface.contours import Pieces, members_of
@@ -17,8 +17,10 @@ from vofgpu.vof.interface.geometric.plane_heights import line_curvature, wall_cu
 from vofgpu.vof.interface.geometric.space_fit import quadric_curvature
 from vofgpu.vof.interface.geometric.space_heights import surface_curvature
 from vofgpu.vof.interface.geometric.walls import bend_to_angle, nearness_of_contact
+from vofgpu.vof.interface.shore.neighbours import is_within
 from vofgpu.vof.sides.borders import SIDE_COUNT, sides_near
 from vofgpu.vof.sides.wetting import cosine_at
+from vofgpu.vof.solids.wall import REACH
 
 # The trust of an interface cell that has no curvature of its own. Other cells have none.
 LEAST_TRUST = 1e-9
@@ -78,6 +80,13 @@ def _estimate(
     return value, max(share, LEAST_TRUST)
 
 
+@helper
+def is_fitted_to_solid(site: Site, walls: Walls) -> bool:
+    """Whether `cut/fit.py` finds the cell's curvature. A side keeps its own contact angle up to the solid's wall."""
+    on_side = sides_near(walls.borders, site.block, site.place, 1) & walls.angles.sides
+    return is_within(metric_at(site), 0, 1.5 if on_side else REACH)
+
+
 @kernel(vector=False)
 def estimate_curvature(
     block: Block,
@@ -95,7 +104,9 @@ def estimate_curvature(
     first, last = members_of(pieces, block)
     for member in range(first + lane, last, lanes):
         cell = pieces.cells[member]
-        estimate[cell], trust[cell] = _estimate(phase, cell, site_of(cell, geometry), walls, heights, uses_heights)
+        site = site_of(cell, geometry)
+        if not (CUT and is_fitted_to_solid(site, walls)):
+            estimate[cell], trust[cell] = _estimate(phase, cell, site, walls, heights, uses_heights)
 
 
 @kernel(reduce=("sum",), vector=False)

@@ -12,9 +12,11 @@ cells away, so the stencil is nine cells long on two layers of ghosts.
 import math
 
 from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, helper, kernel
-from vofgpu.backend.layout import AXISYMMETRIC, PLANAR
-from vofgpu.grid.geometry import Metric, Site, capacity, metric_at
+from vofgpu.backend.layout import CUT, PLANE_LAYOUTS
+from vofgpu.grid.geometry import Metric, Site, fluid_share, metric_at, whole_capacity
 from vofgpu.grid.patterns import Ghosts
+from vofgpu.vof.interface.shore.neighbours import is_within
+from vofgpu.vof.solids.wall import REACH
 
 BIAS = 32.0
 NO_HEIGHT = 1e3
@@ -42,7 +44,7 @@ def _stored(total: float, moment: float, half: float, orientation: float, axis: 
     distance = total - half
     if axis == 0 and metric.widening > 0.0:
         # The radius of the cylinder that holds as much as the column's rings.
-        centre = capacity(metric) / metric.widening
+        centre = whole_capacity(metric) / metric.widening
         squares = half * half + 2.0 * orientation * (centre * distance + moment)
         distance = orientation * squares / (centre + math.sqrt(max(centre * centre + squares, 0.0)))
     return orientation * (BIAS + distance)
@@ -55,21 +57,31 @@ def _sum_of_five(phase: Field, cell: int, along: int) -> float:
     )
 
 
+@helper
+def _is_clear(phase: Field, cell: int, along: int, metric: Metric) -> bool:
+    """Whether each of a column's five cells is whole, or else holds one fluid alone."""
+    shares = tuple(fluid_share(metric, k * along) for k in range(-2, 3))
+    blends = tuple(phase[cell + k * along] * (1.0 - phase[cell + k * along]) for k in range(-2, 3))
+    return min(shares[k] for k in range(5)) > 0.0 and max((1.0 - shares[k]) * blends[k] for k in range(5)) < NEARLY_PURE
+
+
 @kernel()
 def find_heights(cell: Cell, axis: Axis, along: Along, site: Site, phase: Field, height: Out[Field]) -> None:
     low, high = phase[cell - 2 * along], phase[cell + 2 * along]
     moment = 2.0 * (high - low) + (phase[cell + along] - phase[cell - along])
     metric = metric_at(site)
     stored = _stored(_sum_of_five(phase, cell, along), moment, 2.5, 1.0 if low > high else -1.0, axis, metric)
+    if CUT and not _is_clear(phase, cell, along, metric):
+        stored = 0.0
     height[cell] = stored if abs(low - high) > 1.0 - NEARLY_PURE else 0.0
 
 
-@kernel(layouts=[PLANAR, AXISYMMETRIC])
+@kernel(layouts=PLANE_LAYOUTS)
 def sum_columns(cell: Cell, along: Along, phase: Field, sums: Out[Field]) -> None:
     sums[cell] = _sum_of_five(phase, cell, along)
 
 
-@kernel(vector=False, layouts=[PLANAR, AXISYMMETRIC])
+@kernel(vector=False, layouts=PLANE_LAYOUTS)
 def lengthen_columns(
     cell: Cell, axis: Axis, along: Along, site: Site, phase: Field, sums: Field, height: Out[Field]
 ) -> None:
@@ -77,6 +89,8 @@ def lengthen_columns(
 
     The cells beyond the ghosts follow from the differences of the neighbours' `sums`.
     """
+    if CUT and (fluid_share(metric_at(site), 0) == 0.0 or is_within(metric_at(site), 0, REACH)):
+        return
     total, low, high = sums[cell], phase[cell - 2 * along], phase[cell + 2 * along]
     moment = 2.0 * (high - low) + (phase[cell + along] - phase[cell - along])
     for reach in range(1, 3):

@@ -8,8 +8,8 @@ share of area would misplace lines by h^2 / r, which is an error of order one in
 import math
 
 from vofgpu.backend.kernel import Field, helper
-from vofgpu.backend.layout import STRIDE, WEIGHTED
-from vofgpu.grid.geometry import Metric, aperture, capacity, per_aperture, spacing
+from vofgpu.backend.layout import REVOLVED, STRIDE
+from vofgpu.grid.geometry import Metric, per_aperture, spacing, whole_aperture, whole_capacity
 
 # Newton's steps that turn a share of volume into one of area. Beside the axis a few are needed; elsewhere two.
 TAPER_STEPS = 8
@@ -111,14 +111,14 @@ def tapered_offset(phase: float, a: float, b: float, taper: float) -> float:
 @helper
 def taper_of(metric: Metric, columns: int) -> float:
     """The taper of the cell so many columns from the metric's."""
-    return metric.widening / (capacity(metric) + columns * metric.widening) if WEIGHTED else 0.0
+    return metric.widening / (whole_capacity(metric) + columns * metric.widening) if REVOLVED else 0.0
 
 
 @helper
 def line_share(phase: float, a: float, b: float, carried: float, axis: int, metric: Metric) -> float:
     """Of fluid 1, in what a face's donor gives up. `carried` is the flux times the step."""
     forward = carried > 0.0
-    width = per_aperture(abs(carried) / spacing(metric, axis), aperture(metric, axis))
+    width = per_aperture(abs(carried) / spacing(metric, axis), whole_aperture(metric, axis))
     side = 1.0 if forward else -1.0
     if axis == 0 and metric.widening > 0.0:
         # The ring that holds the volume which crosses the face.

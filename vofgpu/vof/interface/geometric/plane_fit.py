@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from vofgpu.backend.kernel import Field, helper
 from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Metric, capacity
+from vofgpu.grid.geometry import Metric, whole_capacity
 from vofgpu.vof.interface.geometric.arcs import Circle, cut_cell
 from vofgpu.vof.interface.geometric.heights import NEARLY_PURE, share_of_other
 from vofgpu.vof.interface.geometric.lines import line_normal, line_offset, taper_of
@@ -143,7 +143,7 @@ def _total_curvature(circle: Circle, metric: Metric) -> float:
     # Where a flat interface crosses the cell's middle, or a steep one comes nearest to it.
     x = circle.distance * circle.x**3
     outward = max(-1.0, min(1.0, circle.x + circle.bend * (x - circle.distance * circle.x)))
-    return (circle.bend + outward / max(capacity(metric) / metric.widening + x, 0.25)) / metric.sides[0]
+    return (circle.bend + outward / max(whole_capacity(metric) / metric.widening + x, 0.25)) / metric.sides[0]
 
 
 @helper
@@ -198,8 +198,8 @@ def circle_curvature(
         axis = first ^ attempt
         if weights < 1.0:
             inside = ~(FIRST_ROW * (near >> 2 * axis & 1) + (FIRST_ROW << 4) * (near >> 2 * axis + 1 & 1))
-            if axis == 0 and capacity(metric) < 2.0 * metric.widening:
-                inside &= ~(FIRST_ROW * (1 if capacity(metric) > metric.widening else 3))
+            if axis == 0 and whole_capacity(metric) < 2.0 * metric.widening:
+                inside &= ~(FIRST_ROW * (1 if whole_capacity(metric) > metric.widening else 3))
             found, trust = _fit_along(phase, cell, axis, circle, metric, angles, walls, inside)
             trust *= 1.0 - weights if attempt else 1.0 - share
             if trust > 0.0:

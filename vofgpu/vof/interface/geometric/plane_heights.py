@@ -8,7 +8,7 @@ import math
 
 from vofgpu.backend.kernel import Field, PerAxis, helper
 from vofgpu.backend.layout import STRIDE
-from vofgpu.grid.geometry import Metric, capacity, pick, spacing
+from vofgpu.grid.geometry import Metric, pick, spacing, whole_capacity
 from vofgpu.vof.forces.taming import NO_CURVATURE
 from vofgpu.vof.interface.geometric.heights import (
     GAUSS_POINT,
@@ -74,7 +74,7 @@ def _curvature_along(
     after = cosine if wall > 0 else _sine((upper - middle) * tall)
     radius = 0.0
     if metric.widening > 0.0:
-        radius = capacity(metric) / metric.widening
+        radius = whole_capacity(metric) / metric.widening
         radius = radius if axis else orientation * tall * max(radius + orientation * middle, 0.5)
     left, right, centre = before, after, 0.0
     for _ in range(MOST_PASSES):

@@ -16,6 +16,7 @@ from vofgpu.backend.kernel import Field, Vector, helper
 from vofgpu.backend.layout import AXES, STEP
 from vofgpu.grid.geometry import Metric, dot, pick, spacing, turned
 from vofgpu.vof.interface.geometric.heights import NEARLY_PURE
+from vofgpu.vof.interface.geometric.normal_equations import AT, PAIRS, Equations, swept, with_row
 from vofgpu.vof.interface.geometric.plane_fit import (
     DAMPING,
     LAST_STEP,
@@ -51,13 +52,6 @@ SKEW = 1 / 54
 # For derivatives of the contact angle.
 NUDGE = 1e-6
 
-# The normal equations, with their right side as a last row and column: the upper triangle, row by row.
-_PAIRS = tuple((i, j) for i in range(UNKNOWNS + 1) for j in range(i, UNKNOWNS + 1))
-_AT = tuple(tuple(_PAIRS.index((min(i, j), max(i, j))) for j in range(UNKNOWNS + 1)) for i in range(UNKNOWNS + 1))
-# Where each row lay before the first was moved behind the other unknowns.
-_BEFORE = (*range(1, UNKNOWNS), 0, UNKNOWNS)
-Equations = tuple[float, ...]
-
 
 class Frame(NamedTuple):
     """Along u, v and w: the axes, the steps, and the cell's sides over the first. (1, `turn`) is the level diagonal."""
@@ -75,25 +69,6 @@ class Surroundings(NamedTuple):
     angles: Angles
     walls: int
     near: int
-
-
-@helper
-def _with_row(sums: Equations, row: tuple[float, ...]) -> Equations:
-    return tuple(sums[_AT[i][j]] + row[i] * row[j] for i, j in _PAIRS)
-
-
-@helper
-def _swept(sums: Equations) -> Equations:
-    """Exchange the first unknown with its equation, and move it last. Six such leave minus the inverse."""
-    inverse = 1.0 / max(sums[0], DAMPING)
-    return tuple(
-        -inverse
-        if _BEFORE[i] == _BEFORE[j] == 0
-        else sums[_BEFORE[i] + _BEFORE[j]] * inverse
-        if _BEFORE[i] * _BEFORE[j] == 0
-        else sums[_AT[_BEFORE[i]][_BEFORE[j]]] - sums[_BEFORE[i]] * inverse * sums[_BEFORE[j]]
-        for i, j in _PAIRS
-    )
 
 
 @helper
@@ -151,7 +126,7 @@ def _is_beyond(walls: int, axis: int, move: int) -> bool:
 def _equations(
     phase: Field, cell: int, frame: Frame, upwards: bool, around: Surroundings, surface: Quadric
 ) -> Equations:
-    sums = set_aside(tuple(DAMPING * (i == j) for i, j in _PAIRS))
+    sums = set_aside(tuple(DAMPING * (i == j) for i, j in PAIRS))
     for number in range(-2, 9 + (SIDE_COUNT if around.walls else 0)):
         i, k, side = number % 3 - 1, number // 3 - 1, number - 9
         if number == -2:
@@ -166,7 +141,7 @@ def _equations(
             row = _angle_row(phase, cell, frame, side, around, surface)
         else:
             continue
-        sums = set_aside(_with_row(taken_back(sums), row))
+        sums = set_aside(with_row(taken_back(sums), row))
     return taken_back(sums)
 
 
@@ -201,12 +176,12 @@ def _fitted(phase: Field, cell: int, frame: Frame, surface: Quadric, around: Sur
     for attempt in range(MOST_STEPS):
         sums = _equations(phase, cell, frame, upwards, around, surface)
         for _ in range(UNKNOWNS):
-            sums = _swept(sums)
+            sums = swept(sums)
         # With which bend and arch are known. The arch counts for less, as the surface changes least that way.
-        weight = -1.0 / min(sums[_AT[4][4]], 0.5 * sums[_AT[5][5]])
+        weight = -1.0 / min(sums[AT[4][4]], 0.5 * sums[AT[5][5]])
         if attempt > 1 and weight <= LEAST_WEIGHT:
             break
-        change = tuple(sums[_AT[n][UNKNOWNS]] for n in range(UNKNOWNS))
+        change = tuple(sums[AT[n][UNKNOWNS]] for n in range(UNKNOWNS))
         longest = max(abs(change[n]) for n in range(UNKNOWNS))
         surface = changed(surface, change, LONGEST_STEP / max(longest, LONGEST_STEP))
         if max(abs(surface.bend), abs(surface.arch)) > (2.0 if longest >= LAST_STEP else 1.0) * SHARPEST_BEND:

@@ -1,0 +1,60 @@
+"""The stages that solids add to the phase's advection."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vofgpu.backend.base import Array, Scalar
+from vofgpu.case import Case
+from vofgpu.grid.grid import Arrays, Region
+from vofgpu.grid.patterns import Ghosts
+from vofgpu.vof.interface.shore.angles import SolidAngles
+from vofgpu.vof.interface.shore.extension import extend_phase
+from vofgpu.vof.interface.shore.spilling import offer_excess, take_excess, take_transfers
+from vofgpu.vof.sides.borders import Borders
+from vofgpu.vof.sides.rules import RIM
+from vofgpu.vof.solids.bodies import Solids
+
+# An excess travels one cell in each.
+ROUNDS = 3
+_BESIDE = Ghosts(depth=1, corners=False, jump="constant")
+
+
+class Shore:
+    """`region` holds all cut cells whose phase can change."""
+
+    def __init__(self, solids: Solids, case: Case, borders: Borders, phase: Array, keeping: Arrays) -> None:
+        grid = solids.grid
+        self.solids, self._grid, self._borders, self._phase = solids, grid, borders, phase
+        self.angles = SolidAngles(solids, case)
+        self.excess, self._passed = grid.scratch(np.float64, 2, keeping)
+        self.region = grid.band
+        if case.interface.method != "geometric":
+            self.region = Region(grid.catalogue, listed=True)
+            grid.on_change(self._follow)
+
+    def _follow(self) -> None:
+        ownership = self._grid.ownership
+        self.region.blocks.select(self.solids.blocks)
+        links = ownership.neighbour_links(self.solids.levels.along_walls(ownership.whole))
+        self.region.exchange.connect(links, ownership, ownership, self.solids.blocks)
+
+    def launch_merging(self, find_transfers: Callable[[Array], None]) -> None:
+        """Let the small cells follow their parents, by the transfers that a method finds."""
+        find_transfers(self._passed)
+        self.region.fill(self._passed, _BESIDE)
+        take_transfers(self.region.cells, self._grid.geometry, self._passed, self._phase, self.excess)
+
+    def launch_spilling(self, added: Scalar) -> None:
+        """`added` is the volume that is gained by dropping what is left of the excess."""
+        region, place = self.region, (self._grid.geometry, self._borders)
+        for _ in range(ROUNDS):
+            region.fill(self._phase, _BESIDE)
+            offer_excess(region.cells, place, self._phase, self.excess, self._passed)
+            region.fill(self._passed, _BESIDE)
+            take_excess(region.cells, place, self._passed, self._phase, self.excess, into=[added])
+
+    def launch_extension(self, region: Region) -> None:
+        """The ghosts are left to the caller."""
+        region.fill(self._phase, RIM)
+        extend_phase(region.cells, self._grid.geometry, self._phase)
