@@ -6,11 +6,22 @@ import numpy as np
 
 from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Axis, Block, Field, Real, Single, Steps, Vector, helper, kernel
-from vofgpu.backend.layout import ACROSS, AROUND, AXES, BLOCK, BLOCK_SIZE, ORIGIN
+from vofgpu.backend.layout import ACROSS, AROUND, AXES, BLOCK, BLOCK_SIZE, CUT, ORIGIN
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Geometry, block_metric, pick, spacing, turned
+from vofgpu.grid.geometry import (
+    Geometry,
+    Metric,
+    block_metric,
+    fluid_share,
+    metric_at,
+    open_share,
+    pick,
+    site_of,
+    spacing,
+    turned,
+)
 from vofgpu.grid.grid import Grid
-from vofgpu.vof.interface.filtered.levels import average_five
+from vofgpu.vof.interface.filtered.cut import launch_means
 from vofgpu.vof.sides.rules import RIM
 
 NOWHERE = -1e300
@@ -35,6 +46,16 @@ def _at_offset(phase: Real, cell: int, steps: tuple[int, ...], offsets: Vector) 
     )
 
 
+@helper
+def _in_solid(phase: Field, cell: int, steps: tuple[int, ...], offsets: Vector, metric: Metric, under: float) -> float:
+    """What the four cells about a face gain if a solid counts as the fluid `under` the face, or as that above it."""
+    gained = 0.0
+    for row in range(-2, 2):
+        missing = (under if row < 0 else 1.0 - under) - _at_offset(phase, cell + row * steps[0], steps, offsets)
+        gained += missing * (1.0 - fluid_share(metric, row * steps[0]))
+    return gained
+
+
 @kernel(reduce=("max",), vector=False)
 def probe_height(
     block: Block, axis: Axis, steps: Steps, geometry: Geometry, phase: Field, mean: Single, point: Vector, is_sharp: int
@@ -49,10 +70,13 @@ def probe_height(
         for row in range(BLOCK):
             cell = block * BLOCK_SIZE + ORIGIN + row * up + sum(place[d] * steps[d] for d in ACROSS)
             below, above = _at_offset(phase, cell - up, steps, offsets), _at_offset(phase, cell, steps, offsets)
-            if (below > 0.5) != (above > 0.5):
+            here = metric_at(site_of(cell, geometry)) if CUT else metric
+            if (below > 0.5) != (above > 0.5) and open_share(here, axis, 0) > 0.0:
                 rise = (below - 0.5) / (below - above) - 0.5
                 if is_sharp:
                     held = below + above + sum(_at_offset(phase, cell + k * up, steps, offsets) for k in (-2, 1))
+                    if CUT:
+                        held += _in_solid(phase, cell, steps, offsets, here, 1.0 if below > 0.5 else 0.0)
                     rise = max(-0.5, min(0.5, held - 2.0 if below > 0.5 else 2.0 - held))
                 else:
                     lower, upper = _at_offset(mean, cell - up, steps, offsets), _at_offset(mean, cell, steps, offsets)
@@ -75,7 +99,7 @@ class HeightProbes:
         grid, columns = self._grid, self._grid.band.over(self._grid.layout.whole._replace(axis=self._axis))
         (mean,) = grid.scratch(np.float32, 1)
         if self._probes and not self._is_sharp:
-            average_five(grid.band.along[self._axis], phase, mean)
+            launch_means(grid, self._axis, phase, mean)
             grid.band.fill(mean, RIM)
         for point, height in self._probes:
             probe_height(columns, grid.geometry, phase, mean, point, self._is_sharp, into=[height])

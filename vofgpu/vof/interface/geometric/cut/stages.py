@@ -9,7 +9,7 @@ from vofgpu.vof.interface.contours import Contours
 from vofgpu.vof.interface.geometric.advection import Walls
 from vofgpu.vof.interface.geometric.cut.advection import cut_facet_flux, pool_by_facets, wet_cut_faces
 from vofgpu.vof.interface.geometric.cut.facets import Facets, find_facets
-from vofgpu.vof.interface.geometric.cut.fit import find_levers, fit_to_solids
+from vofgpu.vof.interface.geometric.cut.fit import find_levers, fit_to_solids, inherit_curvature
 from vofgpu.vof.interface.geometric.cut.levels import distance_to_cut_facets
 from vofgpu.vof.interface.shore.angles import SolidAngles
 
@@ -57,6 +57,9 @@ class CutFacets:
         fit_to_solids(
             contours.blocks, geometry, self._phase, contours.pieces, walls, self.facets, levers, estimate, trust
         )
+        for field in (estimate, trust):
+            band.fill(field, _ghosts(False))
+        inherit_curvature(band.cells, geometry, self.facets, estimate, trust)
 
     def launch_level(self, level: Array) -> None:
         distance_to_cut_facets(self._band.cells, self._grid.geometry, self._phase, self.facets, level)
