@@ -59,7 +59,7 @@ class VofSolver:
         self.solids = Solids(grid, case) if case.solid else None
         self.velocity = Velocity(grid, case, self.solids)
         method = GeometricInterface if case.interface.method == "geometric" else FilteredInterface
-        self.phase: Interface = method(grid, case, self.velocity.flux)
+        self.phase: Interface = method(grid, case, self.velocity.flux, self.solids)
         self.phase.moves &= not case.has_one_fluid or case.initial.earlier is not None
         self.flow: Dynamics = (
             Prescribed(grid, case, self.velocity)

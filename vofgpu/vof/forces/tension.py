@@ -8,7 +8,7 @@ that it meets. Errors of curvature leave a net force, which propels a drop or pi
 with the one vector lambda that cancels it. `doubt` puts the correction where the errors are, at the sharp bends: what
 a thin rim lacks would otherwise push the whole drop along.
 
-A direction in which a side can push back is left alone. So is a layer that
+A direction in which a side can push back is left alone, and a contour that ends on a solid. So is a layer that
 spans a periodic box: there the correction would shift a wave's force along it, and a force that lags feeds the wave.
 """
 
@@ -30,7 +30,7 @@ from vofgpu.grid.geometry import (
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.forces.taming import Surface, direction_of, is_layer
 from vofgpu.vof.interface.contours import PIECES, SUMS, Contours, rounded, span_of
-from vofgpu.vof.sides.borders import SIDE_COUNT, sides_across, sides_near
+from vofgpu.vof.sides.borders import ON_SOLID, SIDE_COUNT, sides_across, sides_near
 from vofgpu.vof.sides.wetting import Angles, cosine_at
 
 # The sums over a contour: its size, two vectors, and a matrix row by row.
@@ -125,7 +125,7 @@ def balance_tension(
     metric, borders = block_metric(geometry, block), surface.borders
     for piece in range(block * PIECES + lane, (block + 1) * PIECES, lanes):
         start, end = span_of(surface.pieces, piece)
-        if start == end:
+        if start == end or surface.pieces.sides[surface.pieces.roots[piece]] & ON_SOLID:
             continue
         root = surface.pieces.roots[piece]
         at, sides = root * SUMS, surface.pieces.sides[root] & borders.solid

@@ -8,8 +8,9 @@ import math
 from typing import NamedTuple
 
 from vofgpu.backend.kernel import Cell, Field, Vector, helper, kernel
-from vofgpu.backend.layout import AXES, BLOCK, CUBE, DIMENSION, STEP, STRIDE
+from vofgpu.backend.layout import AXES, BLOCK, CUBE, CUT, DIMENSION, STEP, STRIDE
 from vofgpu.grid.geometry import Metric, Site, dot, edge_aperture, metric_at, turned
+from vofgpu.vof.measures.clipping import fluid_parts
 
 
 class Square(NamedTuple):
@@ -120,6 +121,9 @@ def measure_contour(cell: Cell, site: Site, level: Field, phase: Field) -> tuple
     size, inside = 0.0, sum(1.0 if level[lowest + at] > 0.5 else 0.0 for at, _ in CUBE) * 0.5**DIMENSION
     if 0.0 < inside < 1.0:
         size, inside = (_in_square if DIMENSION == 2 else _in_cube)(level, lowest, metric)
+    if CUT:
+        seen, share = fluid_parts(level, cell, metric)
+        size, inside, mean = size * seen, inside * share, mean * share
     # Blocks share the corners on their sides.
     part = math.prod(0.5 if site.place[d] % BLOCK == 0 else 1.0 for d in AXES)
     return part * size, part * (inside - mean) * math.prod(metric.sides[d] for d in AXES) * edge_aperture(metric)

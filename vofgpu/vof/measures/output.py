@@ -15,6 +15,7 @@ from vofgpu.solver import BlockFields, BlockReader, Polylines
 from vofgpu.surface import Surface
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.measures import polylines, triangles
+from vofgpu.vof.measures.clipping import lines_in_fluid, surface_in_fluid
 
 
 def _layout(grid: Grid) -> BlockFields:
@@ -42,7 +43,10 @@ def blocks(grid: Grid, interface: Interface, written: Mapping[str, BlockReader])
 
 def interface_shape(grid: Grid, interface: Interface, everywhere: bool = True) -> Polylines | Surface:
     read = partial(grid.download, interface.launch_level(), grid.layout.rimmed)
+    solids = interface.shore.solids.levels.shapes if interface.shore else ()
     if grid.layout.dimension == 3:
-        return triangles.half_level(_layout(grid), grid.in_band, read, grid.ranks, everywhere)
+        surface = triangles.half_level(_layout(grid), grid.in_band, read, grid.ranks, everywhere)
+        return surface_in_fluid(solids, surface) if solids else surface
     lines = polylines.half_level(_layout(grid), grid.in_band, read, grid.ranks, everywhere)
-    return [np.clip(line, grid.box.lower, grid.box.upper) for line in lines]
+    lines = [np.clip(line, grid.box.lower, grid.box.upper) for line in lines]
+    return lines_in_fluid(solids, lines) if solids else lines
