@@ -1,5 +1,6 @@
 """Formulas, windows, mirrors, thin boxes, energies and sizes in pictures."""
 
+import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from PIL import Image
 from tests.io.test_quantities import case_in, fields_of, flow
 from vofgpu import Fields, load_case, open_result, run
 from vofgpu.io.plots.budget import budget_figure
-from vofgpu.io.plots.canvas import render
+from vofgpu.io.plots.canvas import Finish, render
 from vofgpu.io.plots.colours import Spread, choose_scale
 from vofgpu.io.plots.pictures import View, field_figure, surface_figure
 from vofgpu.io.plots.report import report_figure
@@ -48,6 +49,8 @@ def add_drops(folder):
     rows = [(0, 1, 0, 0.5), (1, 0, 0, 1.4), (1, 0, 1, 0.035), (1, 1, 0, 0.011), (1, 1, 1, 0.012), (1, 1, 2, 0.025)]
     lines = [f"{time},{fluid},{drop},{np.pi / 4 * diameter**2},0.5\n" for time, fluid, drop, diameter in rows]
     (folder / "drops.csv").write_text("time,fluid,drop,volume,centroid_x\n" + "".join(lines))
+    summary = open_result(folder).summary | {"tables": ["drops.csv"]}
+    (folder / "summary.json").write_text(json.dumps(summary))
 
 
 def test_a_window_shows_its_part_of_a_formula_on_a_scale_of_its_own(result):
@@ -57,6 +60,17 @@ def test_a_window_shows_its_part_of_a_formula_on_a_scale_of_its_own(result):
     image = axes.images[0]
     assert image.get_clim() == pytest.approx((0.5 + 1 / 16, 1 - 1 / 16))
     assert tuple(image.get_array()[0, [0, -1]]) == pytest.approx(image.get_clim())
+
+
+@pytest.mark.parametrize("title", [None, "", "Rise at {t} s"])
+def test_a_picture_for_a_column_has_its_width_its_unit_and_all_its_text_inside(result, title):
+    view = View("-1e-3*density*v", zoom={"y": (0, 0.5)}, finish=Finish(100, 3.4, title, "cm"))
+    figure = field_figure(result.fields(0), result.case.domain, view)
+    assert render(figure).width == pytest.approx(340, abs=1)
+    axes, text = figure.axes[0], figure.get_tightbbox()
+    assert (axes.get_xlabel(), axes.xaxis.get_major_formatter()(0.4)) == ("x (cm)", "40")
+    assert axes.get_title("right") == {None: "-1e-3*density*v, t = 0", "": ""}.get(title, "Rise at 0 s")
+    assert (text.min >= 0).all() and (text.max <= figure.get_size_inches()).all()
 
 
 def test_zero_is_white_on_a_signed_scale_and_a_few_extremes_lie_beyond_it():
@@ -74,7 +88,7 @@ def test_the_mirrored_half_repeats_the_field_and_the_interface():
     fields.interface = [np.array([[0, 0.5], [0.3, 0.6]])]
     axes = field_figure(fields, case.domain, View("u", mesh=False, mirror=True)).axes[0]
     image = np.asarray(axes.images[0].get_array())
-    assert (axes.get_xlim(), axes.get_xlabel(), axes.get_ylabel()) == ((-1, 1), "r", "y, along the axis")
+    assert (axes.get_xlim(), axes.get_xlabel(), axes.get_ylabel()) == ((-1, 1), "r", "y")
     assert image[0] == pytest.approx(np.abs(np.linspace(-1, 1, image.shape[1])), abs=0.13)
     assert (np.nanmin(axes.lines[0].get_xdata()), np.nanmax(axes.lines[0].get_xdata())) == (-0.3, 0.3)
 
@@ -115,9 +129,9 @@ def test_the_budget_draws_each_change_and_their_sum(result):
 
 def test_the_histogram_counts_diameters_and_names_what_it_leaves_out(result):
     add_drops(result.path)
-    (axes,) = sizes_figure(read_drops(result), result.case.domain, 1.0, None, 2, (0.01, 0.03)).axes
+    (axes,) = sizes_figure(read_drops(open_result("out")), result.case.domain, 1.0, None, 2, (0.01, 0.03)).axes
     assert [bar.get_height() for bar in axes.patches] == [2, 1, 0, 0]
-    assert axes.get_legend_handles_labels()[1] == ["fluid 1: 3", "fluid 0: 0, and 1 in bulk, and 1 off the scale"]
+    assert axes.get_legend_handles_labels()[1] == ["fluid 1: 3 drawn", "fluid 0: 0 drawn, 1 in bulk, 1 off the scale"]
 
 
 def test_the_report_makes_room_for_measures_and_names_the_rest(result):
@@ -171,6 +185,8 @@ def test_a_bad_request_for_a_picture_is_refused_and_writes_nothing(command, resu
         (["--window", "z=0:1"], "no axis z"),
         (["--colours", "virdis"], "did you mean 'viridis'"),
         (["--stretch", "0"], "from 1 to"),
+        (["--width", "2"], "no room"),
+        (["--energy", "--unit", "mm"], "--unit is for a field"),
     ]:
         status, _, errors = command("plot", "out", *words)
         assert (status, cause in errors) == (2, True), errors

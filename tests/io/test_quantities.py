@@ -5,7 +5,6 @@ import runpy
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from threading import Barrier, Thread
 
 import numpy as np
 import pytest
@@ -14,9 +13,11 @@ from tests.blocks import extent, random_layout, with_formulas
 from tests.test_docs import blocks as code_blocks
 from vofgpu import Fields, InputError, Simulation, Surface, load_case, open_result
 from vofgpu.io.blocks import whole
+from vofgpu.io.overview import overview
 from vofgpu.io.probing import BlockSampler
 from vofgpu.io.sections import Plane, section
-from vofgpu.ranks import Ranks
+from vofgpu.ranks import ALONE
+from vofgpu.ranks.threads import on_threads
 from vofgpu.solver import VTK_QUADRATIC_TRIANGLE, Snapshot
 
 NO_SURFACE = Surface(np.empty((0, 3)), np.empty((0, 3), int))
@@ -183,10 +184,11 @@ def test_probes_of_blocks_agree_with_the_whole_fields_as_the_tree_changes(dimens
         blocks = probed(seed, dimension)[0]
         fields = fields_of(blocks, case)
         for name in NAMES:
-            values, found = sampler.sample(blocks, 0.5, name, points)
+            values = sampler.sample(blocks, 0.5, name, points)
             np.testing.assert_allclose(values, fields.sample(name, points), rtol=1e-9, atol=1e-12)
-            assert found.tolist() == (np.abs(points - blocks.lower - 0.5) <= 0.5 + 1e-12).all(axis=1).tolist()
-    assert sampler.sample(blocks, 0, "velocity", np.empty((0, dimension))).values.shape == (0, dimension)
+            is_inside = (np.abs(points - blocks.lower - 0.5) <= 0.5 + 1e-12).all(axis=1)
+            assert np.isfinite(values.reshape(len(points), -1)[:, 0]).tolist() == is_inside.tolist()
+    assert sampler.sample(blocks, 0, "velocity", np.empty((0, dimension))).shape == (0, dimension)
 
 
 def test_a_probe_reads_only_the_block_around_it():
@@ -213,38 +215,42 @@ def part_of(blocks, start, stop):
     return replace(blocks, cell_data=shifted(blocks.cell_data), corner_data=shifted(blocks.corner_data), **layout)
 
 
-class Threads(Ranks):
-    def __init__(self, rank, table, barrier):
-        self.rank, self.size, self._table, self._barrier = rank, len(table), table, barrier
-
-    def joined(self, rows):
-        self._table[self.rank] = rows
-        self._barrier.wait()
-        joined = np.concatenate(self._table)
-        self._barrier.wait()
-        return joined
+def on_parts(blocks, work):
+    """On four ranks, of which the second has no blocks."""
+    starts = [0, 3, 3, 7, len(blocks.spans)]
+    return on_threads(4, lambda ranks: work(part_of(blocks, *starts[ranks.rank : ranks.rank + 2]), ranks))
 
 
-def test_each_point_is_found_in_one_part_and_ranks_together_give_the_values_of_the_whole():
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_every_rank_samples_the_bits_of_one_process(dimension):
+    blocks, case, points = probed(1, dimension)
+
+    def sample(part, ranks):
+        sampler = BlockSampler(case, ranks)
+        return [sampler.sample(part, 0, name, points).tobytes() for name in NAMES]
+
+    assert on_parts(blocks, sample) == 4 * [sample(blocks, ALONE)]
+
+
+def test_ranks_that_ask_for_different_points_are_refused():
     blocks, case, points = probed(1, 2)
-    parts = [part_of(blocks, *ends) for ends in [(0, 5), (5, 5), (5, len(blocks.spans))]]
-    expected = [BlockSampler(case).sample(blocks, 0, name, points) for name in NAMES[:4]]
-    finds = sum(BlockSampler(case).sample(part, 0, "pressure", points).found.astype(int) for part in parts)
-    assert finds.tolist() == expected[0].found.tolist()
-    table, barrier, answers = [None] * 3, Barrier(3, timeout=60), {}
+    with pytest.raises(InputError, match="different fields or points"):
+        on_parts(blocks, lambda part, ranks: BlockSampler(case, ranks).sample(part, 0, "pressure", points[ranks.rank]))
 
-    def work(rank):
-        sampler = BlockSampler(case, Threads(rank, table, barrier))
-        answers[rank] = [sampler.sample(parts[rank], 0, name, points) for name in NAMES]
 
-    threads = [Thread(target=work, args=(rank,)) for rank in range(3)]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
-    for rank in range(3):
-        for answer, whole_answer in zip(answers[rank], expected, strict=False):
-            np.testing.assert_array_equal(answer.values, whole_answer.values)
+@pytest.mark.parametrize("plane", [None, Plane(0, 0.8, (2, 1)), Plane(1, 0.43, (0, 2)), Plane(2, 1.1, (1, 0))])
+@pytest.mark.parametrize("share", [1, 0.9])
+def test_the_leader_alone_gets_an_overview_that_tiles_the_box_in_no_more_cells_than_asked(plane, share):
+    blocks, _ = flow(1, 3 if plane else 2, lambda *at: (3 * (along := 1 + sum(at[1:], 2 * at[0])), 4 * along))
+    full = section(0, blocks, NO_SURFACE, plane, ["velocity"]) if plane else Fields(0, whole(blocks), [])
+    most = share * len(full.cells)
+    snapshot, *others = on_parts(blocks, lambda part, ranks: overview(part, plane, ranks, most))
+    seen = Fields(0, snapshot, [])
+    assert others == [None] * 3 and seen.volumes.sum() == pytest.approx(1)
+    assert len(seen.cells) == most if share == 1 else len(seen.cells) <= most
+    # A merged cell has the speed of one of those within it.
+    speeds = np.linalg.norm(full.sample("velocity", seen.positions("speed")), axis=1)
+    assert (np.abs(seen["speed"] - speeds) <= (1e-9 if share == 1 else 20 * np.sqrt(seen.volumes))).all()
 
 
 def test_a_simulation_samples_what_its_fields_hold_without_copying_them(monkeypatch):

@@ -52,8 +52,7 @@ class Expression:
         fields: Mapping[str, ArrayLike] | None = None,
     ) -> NDArray[np.float64]:
         """The values at points whose two or three coordinates are arrays that broadcast together, and with `fields`."""
-        x, y, z, *_ = (*point, 0.0)
-        return self.evaluate(self.program, x, y, t, z, fields)
+        return self.evaluate(self.program, point[0], point[1], t, point[2] if len(point) > 2 else 0.0, fields)
 
     @staticmethod
     def evaluate(

@@ -16,7 +16,7 @@ from vofgpu.controller.report import write_report
 from vofgpu.errors import InputError
 from vofgpu.io.files import writing
 from vofgpu.io.plots.budget import budget_figure
-from vofgpu.io.plots.canvas import DOTS_PER_INCH, PRINTED_DOTS_PER_INCH, save
+from vofgpu.io.plots.canvas import DOTS_PER_INCH, PRINTED_DOTS_PER_INCH, Finish, save
 from vofgpu.io.plots.curves import comparison_figure
 from vofgpu.io.plots.pictures import View, field_frames, stored_figure, surface_figure, write_animation
 from vofgpu.io.plots.planes import choose_plane
@@ -61,6 +61,10 @@ def _with_folder(path: Path) -> Path:
 def _dpi(arguments: argparse.Namespace) -> float:
     is_printed = arguments.output and arguments.output.suffix.lower() in (".pdf", ".svg")
     return arguments.dpi or (PRINTED_DOTS_PER_INCH if is_printed else DOTS_PER_INCH)
+
+
+def _finish(arguments: argparse.Namespace) -> Finish:
+    return Finish(_dpi(arguments), arguments.width, arguments.title, arguments.unit)
 
 
 def _save(figure: Figure, arguments: argparse.Namespace, default: Path) -> Path:
@@ -109,7 +113,7 @@ def _draw_field(result: Result, arguments: argparse.Namespace) -> Path:
         mirror=bool(arguments.mirror),
         stretch=arguments.stretch,
         colours=arguments.colours,
-        dpi=_dpi(arguments),
+        finish=_finish(arguments),
     )
     if arguments.animate:
         return _animate(field_frames(result, view), arguments, result.path / f"{name}.gif")
@@ -122,19 +126,22 @@ def _draw_surface(result: Result, arguments: argparse.Namespace) -> Path:
     if not times:
         raise InputError(f"{result.path} has no files of the interface")
     if arguments.animate:
-        figures = (surface_figure(result, time, camera, _dpi(arguments)) for time in times)
+        figures = (surface_figure(result, time, camera, _finish(arguments)) for time in times)
         return _animate(figures, arguments, result.path / f"{name}.gif")
     number = _nearest(times, arguments.time)
-    return _save(surface_figure(result, times[number], camera), arguments, result.path / f"{name}-{number:06d}.png")
+    figure = surface_figure(result, times[number], camera, _finish(arguments))
+    return _save(figure, arguments, result.path / f"{name}-{number:06d}.png")
 
 
 def _draw_sizes(result: Result, arguments: argparse.Namespace) -> Path:
     table = read_drops(result)
     times = np.unique(table["time"]).tolist()
     number = _nearest(times, arguments.time)
-    figure = sizes_figure(table, result.case.domain, times[number], arguments.fluid, arguments.bins, arguments.range)
+    figure = sizes_figure(
+        table, result.case.domain, times[number], arguments.fluid, arguments.bins, arguments.range, _finish(arguments)
+    )
     return _save(figure, arguments, result.path / f"drops-{number:06d}.png")
 
 
 def _draw_budget(result: Result, arguments: argparse.Namespace) -> Path:
-    return _save(budget_figure(result), arguments, result.path / "energy.png")
+    return _save(budget_figure(result, _finish(arguments)), arguments, result.path / "energy.png")

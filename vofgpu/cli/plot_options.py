@@ -8,6 +8,7 @@ from pathlib import Path
 
 from vofgpu.cli.arguments import count
 from vofgpu.errors import InputError
+from vofgpu.io.plots.canvas import UNITS
 
 FRAMES_PER_SECOND = 10
 _STILL_FORMATS = (".png", ".pdf", ".svg")
@@ -15,11 +16,11 @@ _STILL_FORMATS = (".png", ".pdf", ".svg")
 _PICTURES = {
     "field": (
         *("field", "range", "colours", "mesh", "streamlines", "slice", "mirror"),
-        *("window", "stretch", "time", "animate", "fps"),
+        *("window", "stretch", "time", "animate", "fps", "unit", "title", "width"),
     ),
-    "surface": ("surface", "view", "window", "stretch", "time", "animate", "fps"),
-    "drops": ("drops", "fluid", "bins", "range", "time"),
-    "energy": ("energy",),
+    "surface": ("surface", "view", "window", "stretch", "time", "animate", "fps", "unit", "title", "width"),
+    "drops": ("drops", "fluid", "bins", "range", "time", "unit", "title", "width"),
+    "energy": ("energy", "title", "width"),
 }
 _SUBJECTS = {"field": "a field", "surface": "a surface", "drops": "the drops' sizes", "energy": "the energy budget"}
 
@@ -34,6 +35,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--column", action="append", default=[], metavar="NAME", help="a column of series.csv")
     parser.add_argument("--energy", action="store_true", default=None, help="the energy budget (needs output.energies)")
+    page = parser.add_argument_group("a field, a surface, the drops or the energies, for a page")
+    page.add_argument("--width", type=_within(2, 20), metavar="INCHES", help="of the picture; text keeps its size")
+    page.add_argument("--title", metavar="TEXT", help="in which {t} is the time; '' leaves the title out")
+    page.add_argument("--unit", choices=UNITS, help="of the lengths shown, for a case in metres")
     field = parser.add_argument_group("a field of one run")
     field.add_argument(
         "--field", metavar="FORMULA", help="phase (the default), pressure, speed, vorticity, 'density*u^2', ..."
@@ -105,7 +110,7 @@ def _slice(text: str) -> tuple[int, float | None]:
 
 
 def _window(text: str) -> dict[str, tuple[float | None, float | None]]:
-    zoom = {}
+    zoom: dict[str, tuple[float | None, float | None]] = {}
     for part in text.lower().split(","):
         if not (match := re.fullmatch(r"([xyzr])=([^:]*):([^:]*)", part.replace(" ", ""))):
             raise argparse.ArgumentTypeError(f"expected ranges such as x=0:0.5,y=1:2, not '{text}'")
@@ -132,7 +137,7 @@ def picture_asked(arguments: argparse.Namespace) -> str | None:
     chooser = max(given, key=lambda name: owners[name] != "field")
     picture = owners[chooser]
     if len(arguments.folders) > 1 or arguments.column:
-        raise InputError(f"--{chooser} draws one run at a time, and without --column")
+        raise InputError(f"--{chooser} is for one run at a time, and not for --column")
     if stray := [name for name in given if name not in _PICTURES[picture]]:
         raise InputError(
             f"--{stray[0]} is for {_SUBJECTS[owners[stray[0]]]}, and --{chooser} draws {_SUBJECTS[picture]}; "

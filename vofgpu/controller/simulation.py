@@ -16,6 +16,7 @@ from vofgpu.case.loading import CaseSource
 from vofgpu.controller.plan import Plan, make_plan, solver_package
 from vofgpu.controller.stepping import Step, next_step
 from vofgpu.errors import InputError, RunError
+from vofgpu.io.boxes import BlockBoxes
 from vofgpu.io.fields import Fields, InterfaceShape
 from vofgpu.io.probing import BlockSampler
 from vofgpu.ranks import ALONE, Ranks
@@ -84,7 +85,7 @@ class Simulation:
         self._undefined: set[str] = set()
         self._stopped: str | None = None
         self._fields: Fields | None = None
-        self._sampler = BlockSampler(plan.case)
+        self._sampler = BlockSampler(plan.case, options.ranks)
         self.solver: Solver = solver_package(plan.solver).create(plan.case, options, state)
         if state is None:
             clock.row = {"time": 0.0, "dt": 0.0, **self.solver.measure()}
@@ -165,20 +166,25 @@ class Simulation:
         return perf_counter() - self.solver.compile_seconds
 
     def fields(self) -> Fields:
-        """A copy of the present fields."""
+        """A copy of the present fields. Ranks call this together; each gets its own cells and the whole interface."""
         self._check_open()
         if self._fields is None:
-            self._fields = Fields(self.time, self.solver.snapshot(), self.solver.interface(), self.case)
+            with self.ranks.together():
+                part = self.solver.blocks() if self.ranks.size > 1 else None
+                boxes = part and BlockBoxes(part, self.case.domain.upper)
+                self._fields = Fields(self.time, self.solver.snapshot(), self.solver.interface(), self.case, boxes)
         return self._fields
 
     def mesh(self) -> "pyvista.UnstructuredGrid":
         return self.fields().mesh()
 
     def sample(self, name: str, points: ArrayLike) -> NDArray[np.float64]:
+        """A field or a formula at these points. Ranks all ask for the same, together, and each gets every value."""
         self._check_open()
-        if (blocks := self.solver.blocks()) is None:
-            return self.fields().sample(name, points)
-        return self._sampler.sample(blocks, self.time, name, points).values
+        with self.ranks.together():
+            if (blocks := self.solver.blocks()) is None:
+                return self.fields().sample(name, points)
+            return self._sampler.sample(blocks, self.time, name, points)
 
     def interface(self) -> InterfaceShape:
         """Polylines of shape (n, 2), a closed one repeating its first point; in three dimensions a Surface."""

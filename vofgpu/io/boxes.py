@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vofgpu.io.blocks import CORNERS
+from vofgpu.io.funnel import sent
+from vofgpu.ranks import ALONE, Ranks
 from vofgpu.solver import VTK_HEXAHEDRON, BlockFields, BlockReader, Snapshot
 
 Array = NDArray[Any]
@@ -91,10 +93,16 @@ def in_parts(cells: Array) -> list[Array]:
 
 
 class BlockBoxes(Boxes):
-    """Those of blocks, numbered as their rows. Blocks that do not fill the box need its `upper` corner."""
+    """Those of blocks, numbered as their rows. Blocks that do not fill the box need its `upper` corner.
 
-    def __init__(self, fields: BlockFields, upper: ArrayLike | None = None) -> None:
-        self.side, self.origins, self.spans, self._finest = fields.side, fields.origins, fields.spans, fields.finest
+    With `ranks`, which all call this together, they are the blocks of all, one rank's after another's.
+    """
+
+    def __init__(self, fields: BlockFields, upper: ArrayLike | None = None, ranks: Ranks = ALONE) -> None:
+        self.ranks, self.side, self._finest = ranks, fields.side, fields.finest
+        held = ranks.each(len(fields.spans))
+        self.origins, self.spans = ranks.joined(fields.origins, held), ranks.joined(fields.spans, held)
+        self.first_blocks = np.append(0, held.cumsum())
         widths = self.side * self.spans[:, None]
         if upper is None:
             self._counts = (self.origins + widths).max(axis=0)
@@ -125,24 +133,37 @@ class BlockBoxes(Boxes):
 
 
 class Gather:
-    """Fetches chosen rows from the blocks that hold them, a short run of blocks at a time. Row -1 gives zeros."""
+    """Fetches chosen rows from the blocks that hold them, a short run of blocks at a time. Row -1 gives zeros.
 
-    def __init__(self, rows: Array, block_rows: int) -> None:
-        self._shape, rows = rows.shape, rows.ravel()
-        order = np.argsort(rows)[np.count_nonzero(rows < 0) :]
-        blocks = rows[order] // block_rows
+    A block has a row for each cell, or else `block_rows`. The ranks of the `boxes` all ask for the same rows, together.
+    """
+
+    def __init__(self, boxes: BlockBoxes, rows: Array, block_rows: int | None = None) -> None:
+        self._ranks, self._shape, block_rows = boxes.ranks, rows.shape, block_rows or boxes.block_cells
+        self._order = np.argsort(rows, axis=None)[np.count_nonzero(rows < 0) :]
+        rows, rank, firsts = rows.ravel()[self._order], boxes.ranks.rank, boxes.first_blocks * block_rows
+        ends = rows.searchsorted(firsts)
+        self._counts, rows = np.diff(ends), rows[ends[rank] : ends[rank + 1]] - firsts[rank]
+        blocks = rows // block_rows
         batch = blocks // max(CELLS_AT_ONCE // block_rows, 1)
         apart = ((blocks[1:] - blocks[:-1] - 1) * block_rows >= _BRIDGED_CELLS) | (batch[1:] != batch[:-1])
         self._runs = []
-        for start, stop in pairwise([0, *(np.flatnonzero(apart) + 1).tolist(), len(order)]):
-            # Without rows there is still one read, of no blocks: it tells the shape, and ranks make it together.
+        for start, stop in pairwise([0, *(np.flatnonzero(apart) + 1).tolist(), len(rows)]):
+            # Without rows there is still one read, of no blocks, which tells the shape and the type.
             run = slice(int(blocks[start]), int(blocks[stop - 1]) + 1) if stop else slice(0, 0)
-            self._runs.append((run, order[start:stop], rows[order[start:stop]] - run.start * block_rows))
+            self._runs.append((run, rows[start:stop] - run.start * block_rows))
 
     def __call__(self, read: BlockReader) -> Array:
-        for number, (run, places, rows) in enumerate(self._runs):
-            part = read(run)
-            if number == 0:
-                values = np.zeros((math.prod(self._shape), *part.shape[1:]), part.dtype)
-            values[places] = part[rows]
-        return values.reshape(self._shape + values.shape[1:])
+        return self._in_order(self._ranks.joined(self._own(read), self._counts))
+
+    def for_leader(self, read: BlockReader) -> Array | None:
+        found = sent(self._ranks, self._own(read))
+        return self._in_order(found) if self._ranks.is_leader else None
+
+    def _own(self, read: BlockReader) -> Array:
+        return np.concatenate([read(run)[rows] for run, rows in self._runs])
+
+    def _in_order(self, found: Array) -> Array:
+        values = np.zeros((math.prod(self._shape), *found.shape[1:]), found.dtype)
+        values[self._order] = found
+        return values.reshape(self._shape + found.shape[1:])

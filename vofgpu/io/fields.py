@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vofgpu.case import Case
-from vofgpu.io.boxes import MeshBoxes, in_parts, mesh_boxes
+from vofgpu.io.boxes import Boxes, MeshBoxes, in_parts, mesh_boxes
 from vofgpu.io.gradients import Differences
 from vofgpu.io.quantities import NoSuchField, Places, Quantity
 from vofgpu.io.sampling import Stencil, checked_points
@@ -32,7 +32,7 @@ class Fields:
     """NumPy arrays by name, with the mesh that they live on and the interface: polylines, or a Surface in 3D.
 
     Wherever a name is taken, a formula of the fields is too. Formulas and volumes need the `case`, which may be given
-    as a function that loads it.
+    as a function that loads it. Cells that are only a part of the box, as a rank's are, need their `boxes`.
     """
 
     def __init__(
@@ -41,8 +41,9 @@ class Fields:
         snapshot: Snapshot,
         interface: Polylines | Surface,
         case: Case | Callable[[], Case] | None = None,
+        boxes: Boxes | None = None,
     ) -> None:
-        self.time, self.snapshot, self._given_case = time, snapshot, case
+        self.time, self.snapshot, self._given_case, self._given_boxes = time, snapshot, case, boxes
         self.interface: InterfaceShape = interface
         self._dimension = 3 if snapshot.cell_type == VTK_HEXAHEDRON else 2
         self._is_curved = snapshot.cell_type == VTK_QUADRATIC_TRIANGLE
@@ -138,7 +139,9 @@ class Fields:
         on_cells = self._is_on_cells(name) and name not in self.snapshot.point_data
         where = checked_points(points, self._dimension)
         flat = where.reshape(-1, self._dimension)
-        if self._is_curved:
+        if not len(self.cells):
+            values = np.full((len(flat), *self[name].shape[1:]), np.nan)
+        elif self._is_curved:
             values = self._triangles.sample(self[name], on_cells, flat)
         else:
             stencil = Stencil(self._boxes, flat, on_cells)
@@ -155,8 +158,8 @@ class Fields:
         return self._quantity(name).at(self._in_boxes(distinct))[rows].reshape(cells.shape)
 
     @cached_property
-    def _boxes(self) -> MeshBoxes:
-        return MeshBoxes(self.snapshot)
+    def _boxes(self) -> Boxes:
+        return self._given_boxes or MeshBoxes(self.snapshot)
 
     @cached_property
     def _triangles(self) -> TriangleSampler:

@@ -1,13 +1,15 @@
 """Values at points of a running solver, from the blocks around those points alone."""
 
+import zlib
 from collections import OrderedDict
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vofgpu.case import Case
+from vofgpu.errors import InputError
 from vofgpu.io.blocks import CORNERS
 from vofgpu.io.boxes import BlockBoxes, Gather
 from vofgpu.io.quantities import BlockQuantity
@@ -16,31 +18,23 @@ from vofgpu.ranks import ALONE, Ranks
 from vofgpu.solver import BlockFields
 
 Array = NDArray[Any]
-# From the fields and the time to the values that a stencil takes, with zeros for those of other ranks.
+# From the fields and the time to the values that a stencil takes.
 Reading = Callable[[BlockFields, float], Array]
 
 # A program may ask at each of its gauges in turn. A kept point takes about a kilobyte.
 _MOST_KEPT_SETS, _MOST_KEPT_POINTS = 128, 2**11
 
 
-class Samples(NamedTuple):
-    """`values` are NaN where a point was not `found`."""
-
-    values: NDArray[np.float64]
-    found: NDArray[np.bool_]
-
-
 def _corner_rows(boxes: BlockBoxes, cells: Array) -> Gather:
     dimension, across, (blocks, local) = boxes.dimension, boxes.side + 1, boxes.places(cells)
     rows = blocks * across**dimension + (local + CORNERS[dimension]) @ across ** np.arange(dimension)
-    return Gather(np.where(cells < 0, -1, rows), across**dimension)
+    return Gather(boxes, np.where(cells < 0, -1, rows), across**dimension)
 
 
 class BlockSampler:
     """Interpolates as `Fields.sample` does, and keeps what depends on the tree and the points alone.
 
-    The blocks may be any part of the case's box. Alone, the sampler finds the points in them, each of which is in no
-    other part. With the `ranks` that hold the other parts, which all call it alike, each gets every point's value.
+    The `ranks` all call it alike, each with its own blocks. Each gets the bits that one process would.
     """
 
     def __init__(self, case: Case, ranks: Ranks = ALONE) -> None:
@@ -48,22 +42,30 @@ class BlockSampler:
         self._tree: tuple[bytes, bytes] | None = None
         self._kept: OrderedDict[tuple[str, bytes], tuple[Stencil, Reading]] = OrderedDict()
 
-    def sample(self, fields: BlockFields, time: float, name: str, points: ArrayLike) -> Samples:
+    def sample(self, fields: BlockFields, time: float, name: str, points: ArrayLike) -> NDArray[np.float64]:
         where = checked_points(points, len(fields.lower))
         stencil, reading = self._probes(fields, name, where.reshape(-1, where.shape[-1]))
-        values = stencil.interpolate(self._ranks.sum(reading(fields, time)))
-        shape = where.shape[:-1]
-        return Samples(values.reshape(shape + values.shape[1:]), stencil.found.reshape(shape).copy())
+        values = stencil.interpolate(reading(fields, time))
+        return values.reshape(where.shape[:-1] + values.shape[1:])
+
+    def _agree(self, key: tuple[str, bytes], has_changed: bool) -> bool:
+        """Whether any rank's blocks have changed."""
+        if self._ranks.size == 1:
+            return has_changed
+        asked, changes = self._ranks.each([zlib.crc32(key[1], zlib.crc32(ascii(key[0]).encode())), has_changed]).T
+        if (asked != asked[0]).any():
+            raise InputError("the ranks sample different fields or points; all must ask for the same, together")
+        return bool(changes.any())
 
     def _probes(self, fields: BlockFields, name: str, points: Array) -> tuple[Stencil, Reading]:
-        tree = fields.origins.tobytes(), fields.spans.tobytes()
-        if self._ranks.max(tree != self._tree):
-            self._tree, self._boxes = tree, BlockBoxes(fields, self._case.domain.upper)
+        key, tree = (name, points.tobytes()), (fields.origins.tobytes(), fields.spans.tobytes())
+        if self._agree(key, tree != self._tree):
+            self._tree, self._boxes = tree, BlockBoxes(fields, self._case.domain.upper, self._ranks)
             self._kept.clear()
-        if (key := (name, points.tobytes())) in self._kept:
+        if key in self._kept:
             self._kept.move_to_end(key)
             return self._kept[key]
-        stencil = Stencil(self._boxes, points, name not in fields.corner_data, self._ranks)
+        stencil = Stencil(self._boxes, points, name not in fields.corner_data)
         probes = stencil, self._reading(fields, name, stencil.cells)
         if len(points) <= _MOST_KEPT_POINTS:
             self._kept[key] = probes
@@ -76,7 +78,7 @@ class BlockSampler:
             corners = _corner_rows(self._boxes, cells)
             return lambda now, _: corners(lambda run: now.corner_data[name](run).ravel())
         if name in fields.cell_data:
-            centres = Gather(cells, self._boxes.block_cells)
+            centres = Gather(self._boxes, cells)
             return lambda now, _: centres(now.cell_data[name])
         quantity = BlockQuantity(name, fields, self._case, self._boxes, cells[cells >= 0])
 

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vofgpu.case import Case
-from vofgpu.case.expression import Expression
+from vofgpu.case.expression import PLACE, Expression
 from vofgpu.case.parser import names_in
 from vofgpu.case.typos import suggestion
 from vofgpu.errors import InputError
@@ -46,40 +46,57 @@ class Places:
     read: Callable[[str], Array]
     gradient: Callable[[], Array]
     is_filtered: bool
+    # Before Python 3.12 all instances share the lock of a `cached_property`, and ranks that are threads would hang.
+    _velocity: Array | None = None
+    _tensor: Array | None = None
 
-    @cached_property
     def velocity(self) -> Array:
-        given, velocity = self.read("velocity"), np.zeros((len(self.positions), 3))
-        velocity[:, : given.shape[1]] = given
-        return velocity
+        if self._velocity is None:
+            given, self._velocity = self.read("velocity"), np.zeros((len(self.positions), 3))
+            self._velocity[:, : given.shape[1]] = given
+        return self._velocity
 
-    @cached_property
     def tensor(self) -> Array:
+        if self._tensor is None:
+            self._tensor = self._whole_gradient()
+        return self._tensor
+
+    def _whole_gradient(self) -> Array:
         given, domain = self.gradient(), self.case.domain
         tensor = np.zeros((len(given), 3, 3))
         tensor[:, : given.shape[1], : given.shape[2]] = given
         if domain.axisymmetric:
             radius = self.positions[:, :1]
             off_axis = radius > ON_EDGE * domain.size[0]
-            over_radius = np.divide(self.velocity, radius, out=tensor[:, :, 0].copy(), where=off_axis)
+            over_radius = np.divide(self.velocity(), radius, out=tensor[:, :, 0].copy(), where=off_axis)
             tensor[:, 2, 2], tensor[:, 0, 2] = over_radius[:, 0], -over_radius[:, 2]
         return tensor
 
     def variable(self, name: str) -> Array:
         match name:
             case "u" | "v" | "w":
-                return self.velocity[:, "uvw".index(name)]
+                return self.velocity()[:, "uvw".index(name)]
             case "p":
                 return self.read("pressure")
             case "density" | "viscosity":
-                share, (zero, one) = self._mixing_share(), (getattr(fluid, name) for fluid in self.case.fluids)
+                zero, one = (self._property(getattr(fluid, name)) for fluid in self.case.fluids)
+                share = self._mixing_share()
                 return np.asarray(zero * (1 - share) + one * share)
+            case "T":
+                return self.read("temperature")
             case "vorticity":
-                curl = self.tensor[:, [2, 0, 1], [1, 2, 0]] - self.tensor[:, [1, 2, 0], [2, 0, 1]]
+                curl = self.tensor()[:, [2, 0, 1], [1, 2, 0]] - self.tensor()[:, [1, 2, 0], [2, 0, 1]]
                 return curl[:, 2] if self.case.domain.dimension == 2 else np.linalg.norm(curl, axis=1)
             case "shear_rate":
-                return np.asarray(np.sqrt(0.5 * ((self.tensor + self.tensor.swapaxes(1, 2)) ** 2).sum(axis=(1, 2))))
+                twice_strain = self.tensor() + self.tensor().swapaxes(1, 2)
+                return np.asarray(np.sqrt(0.5 * (twice_strain**2).sum(axis=(1, 2))))
         return self.read(name)
+
+    def _property(self, law: float | Expression) -> float | Array:
+        if not isinstance(law, Expression):
+            return law
+        fields = {name: self.variable(name) for name in sorted(law.variables - {*PLACE, "t"})}
+        return law.at(self.positions.T, self.time, fields)
 
     def _mixing_share(self) -> Array:
         """The filtered method steepens the phase before it mixes the fluids."""
@@ -92,6 +109,8 @@ class Places:
 def _scalars(row_shapes: RowShapes, dimension: int) -> dict[str, tuple[str, int | None]]:
     """The array and the component of each name. A vector's own name stands for its length."""
     names: dict[str, tuple[str, int | None]] = {"speed": ("velocity", None)} if "velocity" in row_shapes else {}
+    if "temperature" in row_shapes:
+        names["T"] = ("temperature", None)
     for name, shape in sorted(row_shapes.items()):
         ends = ("x", "y", "z" if dimension == 3 else "swirl")[: shape[0] if shape else 0]
         names |= {name: (name, None)} | {f"{name}_{end}": (name, part) for part, end in enumerate(ends)}
@@ -119,10 +138,12 @@ class Quantity:
                 nearest = suggestion(name, sorted(known))
                 raise NoSuchField(f"the run has no field or parameter '{name}'; it has {', '.join(names)}{nearest}")
         self._formula = Expression(text, parameters, case.domain.dimension, names)
+        # Ranks must read the fields in one order, and that of a set differs between processes.
+        self._used = sorted(self._formula.variables.intersection(names))
 
     def at(self, places: Places) -> Array:
         """NaN or infinite where the formula is undefined."""
-        values = {name: self._value(name, places) for name in self._formula.variables & {*VARIABLES, *self._scalars}}
+        values = {name: self._value(name, places) for name in self._used}
         return self._formula.at(places.positions.T, places.time, values)
 
     def _value(self, name: str, places: Places) -> Array:
@@ -143,12 +164,12 @@ class BlockQuantity:
     def __init__(self, text: str, fields: BlockFields, case: Case, boxes: BlockBoxes, cells: Array) -> None:
         row_shapes = {name: read(slice(0, 0)).shape[1:] for name, read in fields.cell_data.items()}
         self._quantity, self._case, self._boxes, self._cells = Quantity(text, row_shapes, case), case, boxes, cells
-        self._centres, self._own = boxes.of(cells)[0], Gather(cells, boxes.block_cells)
+        self._centres, self._own = boxes.of(cells)[0], Gather(boxes, cells)
 
     @cached_property
     def _around(self) -> tuple[Differences, Gather]:
         differences = Differences(self._boxes, self._cells, self._case.boundary.periodic)
-        return differences, Gather(differences.cells, self._boxes.block_cells)
+        return differences, Gather(self._boxes, differences.cells)
 
     def __call__(self, fields: BlockFields, time: float) -> Array:
         def read(name: str) -> Array:

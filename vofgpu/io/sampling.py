@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 from vofgpu.errors import InputError
 from vofgpu.io.blocks import CORNERS
 from vofgpu.io.boxes import Boxes
-from vofgpu.ranks import ALONE, Ranks
 
 Array = NDArray[Any]
 
@@ -32,12 +31,11 @@ class Stencil:
     """All of the interpolation at some points that depends on the mesh alone.
 
     It serves values `on_cells`, or else at their corners. `cells` has a row for each point: its own cell, and for
-    values on cells then the face neighbours; -1 is one that this rank does not hold. `found` are the points that any
-    of the `ranks` holds.
+    values on cells then the face neighbours; -1 is none. `found` are the points that have a cell.
     """
 
-    def __init__(self, boxes: Boxes, points: Array, on_cells: bool, ranks: Ranks = ALONE) -> None:
-        self._boxes, self._ranks, self._on_cells = boxes, ranks, on_cells
+    def __init__(self, boxes: Boxes, points: Array, on_cells: bool) -> None:
+        self._boxes, self._on_cells = boxes, on_cells
         own, centres, sizes = self._place(points)
         self.cells, self.found = own[:, None], sizes[:, 0] > 0
         sizes = np.where(self.found[:, None], sizes, 1)
@@ -48,12 +46,11 @@ class Stencil:
             self._weights = (0.5 + (2 * CORNERS[boxes.dimension] - 1) * offsets[:, None, :]).prod(axis=2)
 
     def _place(self, points: Array) -> tuple[Array, Array, Array]:
-        """The cell at each point, with its centre and its sizes, which are zero if no rank holds one."""
+        """The cell at each point, with its centre and its sizes, which are zero if there is none."""
         cells = self._boxes.locate(points)
         held, boxes = cells >= 0, np.zeros((2, *points.shape))
         boxes[:, held] = self._boxes.of(cells[held])
-        centres, sizes = self._ranks.sum(boxes)
-        return cells, centres, sizes
+        return cells, boxes[0], boxes[1]
 
     def _fit_planes(self, centres: Array, sizes: Array, offsets: Array) -> None:
         """Find the neighbours, and the weights of their rises."""

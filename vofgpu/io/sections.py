@@ -28,6 +28,12 @@ class Plane(NamedTuple):
         return f"{'xyz'[self.axis]} = {self.position:.4g}"
 
 
+def finest_layer(fields: BlockFields, plane: Plane) -> int:
+    """The number of the layer of finest cells that the plane passes through."""
+    place = (plane.position - fields.lower[plane.axis]) / fields.finest[plane.axis] + _ON_FACE
+    return min(int(place), int((fields.origins[:, plane.axis] + fields.side * fields.spans).max()) - 1)
+
+
 def section(
     time: float, fields: BlockFields, surface: Surface, plane: Plane, names: Collection[str], case: Case | None = None
 ) -> Fields:
@@ -36,9 +42,8 @@ def section(
     Vectors keep all three components. Only the blocks that are cut are read, and only for `names`. With the `case`
     these may be formulas, whose gradients reach into the next blocks.
     """
-    side, starts, shown = fields.side, fields.origins[:, plane.axis], list(plane.shown)
-    place = (plane.position - fields.lower[plane.axis]) / fields.finest[plane.axis] + _ON_FACE
-    layers = (min(int(place), (starts + side * fields.spans).max() - 1) - starts) // fields.spans
+    side, shown = fields.side, list(plane.shown)
+    layers = (finest_layer(fields, plane) - fields.origins[:, plane.axis]) // fields.spans
     is_cut = (layers >= 0) & (layers < side)
     strides = side ** np.arange(3)
     in_layer = (strides[shown[1]] * np.arange(side)[:, None] + strides[shown[0]] * np.arange(side)).ravel()

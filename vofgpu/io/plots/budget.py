@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vofgpu.errors import InputError
-from vofgpu.io.plots.canvas import label, one_panel
+from vofgpu.io.plots.canvas import PLAIN, Finish, label, one_panel
 from vofgpu.io.plots.curves import Series, add_legend
 from vofgpu.io.result import Result
 
@@ -21,7 +21,7 @@ def has_budget(series: Series) -> bool:
     return all(column in series for column in ENERGIES) and len(series["time"]) > 0
 
 
-def draw_budget(axes: Axes, series: Series) -> None:
+def draw_budget(axes: Axes, series: Series, finish: Finish = PLAIN) -> None:
     """The title compares the sum's greatest change with the greatest of any one energy."""
     changes = np.array([series[column] - series[column][0] for column in ENERGIES])
     total = changes.sum(axis=0)
@@ -29,8 +29,8 @@ def draw_budget(axes: Axes, series: Series) -> None:
         axes.plot(series["time"], change, linewidth=1.3, label=name)
     axes.plot(series["time"], total, "k--", linewidth=1.3, label="sum")
     exchanged = np.abs(changes).max()
-    drift = f"; sum within {100 * np.abs(total).max() / exchanged:.3g} %" if exchanged > 0 else ""
-    label(axes, f"energy{drift}", "time", "change since the start")
+    drift = f"; sum within {float(f'{100 * np.abs(total).max() / exchanged:.2g}'):g} %" if exchanged > 0 else ""
+    label(axes, finish.titled(f"energy{drift}", series["time"][-1]), "time", "change of energy")
     axes.ticklabel_format(axis="y", scilimits=(-3, 4))
     axes.grid(color="0.92")
     low, high = axes.get_ylim()
@@ -38,9 +38,9 @@ def draw_budget(axes: Axes, series: Series) -> None:
     add_legend(axes, loc="upper center", ncols=3, columnspacing=0.7, handlelength=1.1, handletextpad=0.4)
 
 
-def budget_figure(result: Result) -> Figure:
+def budget_figure(result: Result, finish: Finish = PLAIN) -> Figure:
     if not has_budget(result.series):
         raise InputError(f"the run in {result.path} has recorded no energies; run the case with output.energies = true")
-    figure, axes = one_panel()
-    draw_budget(axes, result.series)
+    figure, axes = one_panel(finish)
+    draw_budget(axes, result.series, finish)
     return figure

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from vofgpu.io.boxes import MeshBoxes
 from vofgpu.io.fields import Fields
-from vofgpu.io.plots.canvas import FONT_SIZE, label
+from vofgpu.io.plots.canvas import FONT_SIZE, PLAIN, TICK_STEPS, Finish, label
 from vofgpu.io.plots.colours import Scale, Spread
 from vofgpu.io.plots.window import Window, axis_name
 from vofgpu.io.quantities import magnitude
@@ -28,7 +28,7 @@ _MANY_CELLS = 40_000
 _MOST_PIXELS = 2100
 _STREAMLINE_SAMPLES = 80
 # Between the ticks across and upwards, so that numbers such as -0.0025 stay apart.
-_TICK_INCHES = (0.8, 0.45)
+_TICK_INCHES = (0.7, 0.4)
 _SUBTRIANGLES = [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]
 _CURVED_SIDES = [[0, 3, 1], [1, 4, 2], [2, 5, 0]]
 
@@ -42,7 +42,7 @@ class Scalar(NamedTuple):
 
     @classmethod
     def of(cls, fields: Fields, name: str) -> Self:
-        name = "velocity" if name == "speed" else name
+        name = "velocity" if name == "speed" and name not in fields else name
         on_cells = name in fields.snapshot.cell_data or (fields.snapshot.cell_type == VTK_QUAD and name not in fields)
         return cls(fields, magnitude(fields[name]), on_cells)
 
@@ -59,21 +59,21 @@ def _cells_in(fields: Fields, window: Window) -> Array:
 
 def _inches(axes: Axes, window: Window) -> Array:
     """The window's width and height, once it is fitted into the axes."""
-    room = axes.get_position(original=True).size * axes.figure.bbox.size / axes.figure.dpi
+    room = np.multiply(axes.get_position(original=True).size, axes.figure.bbox.size) / axes.figure.dpi
     return np.asarray(window.shape * min(room / window.shape))
 
 
-def frame(axes: Axes, window: Window, title: str) -> None:
+def frame(axes: Axes, window: Window, title: str, finish: Finish = PLAIN) -> None:
     (left, bottom), (right, top) = window.lower, window.upper
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect=window.stretch[1] / window.stretch[0])
-    inches, names = _inches(axes, window), [*map(axis_name, window.names, window.stretch)]
+    inches, names = _inches(axes, window), [*map(axis_name, map(finish.named, window.names), window.stretch)]
     # A name that is longer than its side takes two lines.
-    across, up = (name if side > 1.8 else name.replace(" (", "\n(") for name, side in zip(names, inches, strict=True))
+    across, up = (name if side > 1.8 else name.replace(", ", ",\n") for name, side in zip(names, inches, strict=True))
     label(axes, title, across, up)
     axes.ticklabel_format(useOffset=False)
-    for axis, count in zip((axes.xaxis, axes.yaxis), inches / _TICK_INCHES, strict=True):
-        bins = int(np.clip(count, 1, 8))
-        axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=2))
+    for axis, count in zip((axes.xaxis, axes.yaxis), inches / (0.4 if finish.unit else _TICK_INCHES), strict=True):
+        axis.set_major_locator(MaxNLocator(int(np.clip(count, 1, 8)), steps=TICK_STEPS, min_n_ticks=2))
+        finish.count_in_unit(axis)
     if inches[0] < 1.5 * _TICK_INCHES[0]:
         axes.tick_params(axis="x", labelsize=FONT_SIZE - 1)
     if window.mirror and left < 0 < right:
@@ -91,11 +91,11 @@ def draw_field(axes: Axes, scalar: Scalar, window: Window, scale: Scale) -> None
         axes.imshow(image, extent=extent, origin="lower", interpolation="nearest", **colours)
         return
     corners = fields.cells[:, _SUBTRIANGLES].reshape(-1, 3)
-    for points in window.images(fields.points):
+    for x, y in map(np.transpose, window.images(fields.points)):
         if on_cells:
-            axes.tripcolor(*points.T, corners, facecolors=np.repeat(values, 4), rasterized=True, **colours)
+            axes.tripcolor(x, y, corners, facecolors=np.repeat(values, 4), rasterized=True, **colours)
         else:
-            triangles = Triangulation(*points.T, corners[np.isfinite(values)[corners].all(axis=1)])
+            triangles = Triangulation(x, y, corners[np.isfinite(values)[corners].all(axis=1)])
             axes.tripcolor(triangles, values, shading="gouraud", rasterized=True, **colours)
 
 
@@ -109,6 +109,7 @@ def draw_bar(axes: Axes, scale: Scale) -> None:
     painted = ScalarMappable(Normalize(scale.low, scale.high), scale.colours)
     axes.figure.colorbar(painted, cax=axes, extend=scale.beyond)
     label(axes, "")
+    axes.ticklabel_format(axis="y", scilimits=(-3, 4))
     axes.yaxis.get_offset_text().set_horizontalalignment("left")
 
 

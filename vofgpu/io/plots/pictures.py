@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,7 +17,7 @@ from vofgpu.errors import InputError
 from vofgpu.io.fields import Fields
 from vofgpu.io.files import write_whole
 from vofgpu.io.plots import maps
-from vofgpu.io.plots.canvas import DOTS_PER_INCH, new_figure, render
+from vofgpu.io.plots.canvas import PLAIN, Finish, new_figure, render
 from vofgpu.io.plots.colours import Scale, choose_scale
 from vofgpu.io.plots.surfaces import Camera, draw_surface, projected_size
 from vofgpu.io.plots.window import THIN, Window, Zoom
@@ -25,13 +26,16 @@ from vofgpu.io.sections import Plane, section
 from vofgpu.io.vtkhdf import open_blocks
 
 _LONGEST_INCHES = 7
-# In inches. The colour bar stands in the right margin.
-_LEFT, _BOTTOM, _RIGHT, _TOP = 0.95, 0.65, 1.0, 0.4
+# In inches. The colour bar stands in the right margin. Lengths in a fitting unit have shorter numbers.
+_LEFT, _LEFT_WITH_UNIT, _BOTTOM, _RIGHT, _TOP = 0.9, 0.65, 0.6, 0.75, 0.3
+# The tallest that a picture of a given width gets, as a multiple of it, and the least room for the box in it.
+_TALLEST, _NARROWEST_INCHES = 3, 0.4
 # Between strips that stand and strips that lie, for their numbers.
 _GAP_INCHES = (0.75, 0.35)
 _MOST_STRIPS = 8
 _LEAST_WIDTH_INCHES = 2
-_TITLE_LETTERS, _TITLE_LINES, _LETTER_INCHES, _LINE_INCHES = 60, 3, 0.085, 0.17
+_TITLE_LETTERS, _LETTER_INCHES, _LINE_INCHES, _LONGEST_TIME = 70, 0.078, 0.17, 1.234e-5
+_SHORTENED: dict[str, Any] = {"max_lines": 4, "placeholder": " …"}
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ class View:
     mirror: bool = False
     stretch: float | None = None
     colours: str | None = None
-    dpi: float = DOTS_PER_INCH
+    finish: Finish = PLAIN
 
     def window(self, domain: Domain) -> Window:
         return Window.of(domain, self.plane, self.zoom, self.mirror, self.stretch)
@@ -71,11 +75,18 @@ def stored_figure(result: Result, number: int, view: View, scale: Scale | None =
 def field_figure(fields: Fields, domain: Domain, view: View, scale: Scale | None = None) -> Figure:
     window, scalar = view.window(domain), maps.Scalar.of(fields, view.field)
     scale = scale or _scale([scalar], window, view)
-    name = textwrap.fill(view.field, _TITLE_LETTERS, max_lines=_TITLE_LINES, placeholder=" …")
-    where = f", {view.plane}" if view.plane else ""
+    finish, where = view.finish, ""
+    if plane := view.plane:
+        where = f", {'xyz'[plane.axis]} = {finish.length(plane.position, 4)} {finish.symbol}".rstrip()
+    letters = int((finish.width - _RIGHT - 0.2) / _LETTER_INCHES) if finish.width else _TITLE_LETTERS
+    # Frames of an animation must have one size, so the room is that for the longest time.
+    title, longest = (
+        textwrap.fill(finish.titled(f"{view.field}{where}, t = {time:.4g}", time), letters, **_SHORTENED)
+        for time in (fields.time, _LONGEST_TIME)
+    )
     # A box that is still thin as drawn is cut into strips.
     strips = window.strips(min(math.ceil(1 / (THIN * window.shape.min()) - 1e-6), _MOST_STRIPS))
-    figure, panels, bar = _layout(strips, name + where, view.dpi)
+    figure, panels, bar = _layout(strips, longest, finish)
     for axes, strip in zip(panels, strips, strict=True):
         maps.draw_field(axes, scalar, strip, scale)
         if view.mesh:
@@ -85,7 +96,7 @@ def field_figure(fields: Fields, domain: Domain, view: View, scale: Scale | None
         maps.draw_lines(axes, fields.interface, strip, color="black" if scale.is_signed else "crimson", linewidth=1.2)
         is_lying = strip.shape[0] > strip.shape[1]
         has_title = axes is panels[0 if is_lying else -1]
-        maps.frame(axes, strip, f"{name}{where}, t = {fields.time:.4g}" if has_title else "")
+        maps.frame(axes, strip, title if has_title else "", finish)
         if axes is not panels[-1 if is_lying else 0]:
             (axes.xaxis if is_lying else axes.yaxis).label.set_visible(False)
     maps.draw_bar(bar, scale)
@@ -99,30 +110,42 @@ def _scale(scalars: Iterable[maps.Scalar], window: Window, view: View) -> Scale:
     return choose_scale(view.field, spreads, view.limits, view.colours)
 
 
-def _layout(strips: list[Window], title: str, dpi: float) -> tuple[Figure, list[Axes], Axes]:
+def _layout(strips: list[Window], title: str, finish: Finish) -> tuple[Figure, list[Axes], Axes]:
     """Strips that lie are read downwards, and those that stand to the right. The last axes are the colour bar's."""
-    size = _LONGEST_INCHES * strips[0].shape
-    is_lying = bool(size[0] > size[1])
+    shape, count, left = strips[0].shape, len(strips), _LEFT_WITH_UNIT if finish.unit else _LEFT
+    is_lying, longest = bool(shape[0] > shape[1]), float(_LONGEST_INCHES)
+    # Clear of the last number under each strip.
+    gap = maps.BAR_INCHES * (2.5 if is_lying and count > 1 else 1)
+    if finish.width:
+        abreast = 1 if is_lying else count
+        room = finish.width - left - gap - _RIGHT - _GAP_INCHES[0] * (abreast - 1)
+        if room < _NARROWEST_INCHES * abreast:
+            raise InputError(f"--width {finish.width:g} leaves no room between the labels; give more inches")
+        longest = min(room / abreast / shape[0], _TALLEST * finish.width)
+    size = longest * shape
     step = np.array([0, -size[1] - _GAP_INCHES[1]] if is_lying else [size[0] + _GAP_INCHES[0], 0])
     width, height = size + np.abs(step) * (len(strips) - 1)
     lines = title.split("\n")
-    left = max(_LEFT, _LETTER_INCHES * (max(map(len, lines)) + len(", t = 0.001234")) - width)
-    # Clear of the last number under each strip.
-    gap = maps.BAR_INCHES * (2.5 if is_lying and len(strips) > 1 else 1)
+    left = max(
+        left, (finish.width - gap - _RIGHT if finish.width else 0.2 + _LETTER_INCHES * max(map(len, lines))) - width
+    )
     whole = np.array([left + width + gap + _RIGHT, _BOTTOM + height + _TOP + _LINE_INCHES * (len(lines) - 1)])
-    figure, first = new_figure(*whole, dpi), np.array([left, _BOTTOM + height - size[1]])
+    figure, first = new_figure(whole[0], whole[1], finish.dpi), np.array([left, _BOTTOM + height - size[1]])
     panels = [figure.add_axes((*(first + n * step) / whole, *size / whole)) for n in range(len(strips))]
     bar = (left + width + gap, _BOTTOM, maps.BAR_INCHES, height) / np.tile(whole, 2)
     return figure, panels, figure.add_axes(bar)
 
 
-def surface_figure(result: Result, time: float, camera: Camera, dpi: float = DOTS_PER_INCH) -> Figure:
+def surface_figure(result: Result, time: float, camera: Camera, finish: Finish = PLAIN) -> Figure:
     size = projected_size(result.case.domain, camera)
     width, height = (max(_LONGEST_INCHES * side / size.max(), _LEAST_WIDTH_INCHES) for side in size)
+    if finish.width:
+        width, height = finish.width, height * finish.width / width
     up = height + _TOP
-    figure = new_figure(width, up, dpi)
+    figure = new_figure(width, up, finish.dpi)
     axes = figure.add_axes((0.02, 0, 0.96, height / up), anchor="N")
-    draw_surface(axes, result.interfaces[time], result.case.domain, camera, f"interface, t = {time:.4g}")
+    title = finish.titled(f"interface, t = {time:.4g}", time)
+    draw_surface(axes, result.interfaces[time], result.case.domain, camera, title, finish=finish)
     return figure
 
 

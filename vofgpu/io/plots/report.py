@@ -62,7 +62,7 @@ def report_figure(
     else:
         maps.draw_mesh(mesh, fields, window)
         maps.draw_lines(mesh, fields.interface, color="crimson", linewidth=1)
-        cells = int(np.interp(fields.time, times, result.series["cells"])) if plane else len(fields.cells)
+        cells = int(np.interp(fields.time, times, result.series["cells"]))
         maps.frame(mesh, window, f"{cells:,} cells, t = {fields.time:.4g}")
         _draw_flow(flow, fields, window, with_streamlines=summary["solver"] == "ale")
     for axes, column in zip(panels, columns, strict=False):

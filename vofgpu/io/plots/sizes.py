@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 
 from vofgpu.case.physics import Domain
 from vofgpu.errors import InputError
-from vofgpu.io.plots.canvas import label, one_panel
+from vofgpu.io import folder
+from vofgpu.io.plots.canvas import PLAIN, Finish, label, one_panel
 from vofgpu.io.plots.curves import Series, add_legend
 from vofgpu.io.result import Result
-from vofgpu.io.tables import read_table
 
-DROPS = "drops.csv"
 # A body with more than this share of the box is the surroundings or a pool, and would squeeze the rest.
 _BULK = 0.25
 # Diameters that span more than this ratio get a logarithmic axis.
@@ -27,10 +26,7 @@ _COLOURS = ("tab:orange", "tab:blue")
 
 
 def read_drops(result: Result) -> Series:
-    path = result.path / DROPS
-    if not path.exists():
-        raise InputError(f"{result.path} has no {DROPS}; run the case with output.drops = true")
-    table = read_table(path)
+    table, path = result.drops, result.path / folder.DROPS
     if missing := [column for column in ("time", "fluid", "volume") if column not in table]:
         raise InputError(f"{path}: not a table as vofgpu writes it: it has no column {missing[0]}")
     if not len(table["time"]):
@@ -61,6 +57,7 @@ def draw_sizes(
     fluids: Sequence[int] = (1, 0),
     bins: int | None = None,
     limits: tuple[float, float] | None = None,
+    finish: Finish = PLAIN,
 ) -> None:
     """The legend counts the bodies that are drawn, and those that are not."""
     now = (table["time"] == time) & (table["volume"] > 0)
@@ -73,25 +70,32 @@ def draw_sizes(
         counts = np.histogram(sizes[(fluid == number) & ~is_bulk], edges)[0]
         bulk = np.count_nonzero(is_bulk[fluid == number])
         others = {"in bulk": bulk, "off the scale": np.count_nonzero(fluid == number) - bulk - counts.sum()}
-        text = f"fluid {number}: {counts.sum():,}" + "".join(f", and {n:,} {why}" for why, n in others.items() if n)
+        text = f"fluid {number}: {counts.sum():,} drawn" + "".join(f", {n:,} {why}" for why, n in others.items() if n)
         style: dict[str, Any] = {"color": _COLOURS[number], "edgecolor": "white", "linewidth": 0.5, "label": text}
         axes.bar(edges[:-1], counts, np.diff(edges), stacked, align="edge", **style)
         stacked = stacked + counts
-    label(axes, f"drops and bubbles, t = {time:.4g}", "equivalent diameter", "count")
+    label(axes, finish.titled(f"drops and bubbles, t = {time:.4g}", time), finish.named("equivalent diameter"), "count")
     if is_wide:
         axes.set_xscale("log")
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if edges[-1] < _WIDE**2 * edges[0] else (1,)))
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
+    finish.count_in_unit(axes.xaxis)
     # With room for the legend.
-    axes.set_ylim(0, 1.35 * max(stacked.max(), 1))
+    axes.set_ylim(0, 1.45 * max(stacked.max(), 1))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     add_legend(axes, loc="upper right")
 
 
 def sizes_figure(
-    table: Series, domain: Domain, time: float, fluid: int | None, bins: int | None, limits: tuple[float, float] | None
+    table: Series,
+    domain: Domain,
+    time: float,
+    fluid: int | None,
+    bins: int | None,
+    limits: tuple[float, float] | None,
+    finish: Finish = PLAIN,
 ) -> Figure:
-    figure, axes = one_panel()
-    draw_sizes(axes, table, domain, time, (1, 0) if fluid is None else (fluid,), bins, limits)
+    figure, axes = one_panel(finish)
+    draw_sizes(axes, table, domain, time, (1, 0) if fluid is None else (fluid,), bins, limits, finish)
     return figure

@@ -10,7 +10,7 @@ from matplotlib.tri import Triangulation
 from numpy.typing import ArrayLike, NDArray
 
 from vofgpu.case.physics import Domain
-from vofgpu.io.plots.canvas import FONT_SIZE, label
+from vofgpu.io.plots.canvas import FONT_SIZE, PLAIN, Finish, label
 from vofgpu.io.plots.maps import draw_lines
 from vofgpu.io.plots.planes import upright_axis
 from vofgpu.io.plots.window import Zoom, axis_name, stretches, zoomed
@@ -59,7 +59,13 @@ def _close_bounds(surface: Surface, domain: Domain) -> Array:
 
 
 def draw_surface(
-    axes: Axes, surface: Surface, domain: Domain, camera: Camera, title: str, close_up: bool = False
+    axes: Axes,
+    surface: Surface,
+    domain: Domain,
+    camera: Camera,
+    title: str,
+    close_up: bool = False,
+    finish: Finish = PLAIN,
 ) -> None:
     """A `close_up` shows only the part of the box that holds the surface."""
     bounds, seen = zoomed(domain, camera.zoom or {}), surface.triangles
@@ -81,7 +87,7 @@ def draw_surface(
         axes.tripcolor(triangles, _shades(surface.points @ screen, surface.triangles), shading="gouraud", **style)
     _draw_box(axes, _corners(bounds) @ screen)
     corners = _corners(bounds) @ screen[:, :2]
-    _name_axes(axes, corners, bounds, stretch)
+    _name_axes(axes, corners, bounds, stretch, finish)
     margin = 1.5 * _MARGIN * np.ptp(corners, axis=0).max()
     (left, bottom), (right, top) = corners.min(axis=0) - margin, corners.max(axis=0) + margin
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
@@ -107,9 +113,11 @@ def _draw_box(axes: Axes, corners: Array) -> None:
         draw_lines(axes, lines, color="0.6", linewidth=0.6, zorder=layer)
 
 
-def _name_axes(axes: Axes, corners: Array, bounds: Array, stretch: Array) -> None:
+def _name_axes(axes: Axes, corners: Array, bounds: Array, stretch: Array, finish: Finish) -> None:
     size = np.ptp(corners, axis=0).max()
-    for name, step, (low, high) in zip(map(axis_name, "xyz", stretch), (4, 2, 1), bounds.T, strict=True):
+    for name, step, (low, high) in zip(
+        map(axis_name, map(finish.named, "xyz"), stretch), (4, 2, 1), bounds.T, strict=True
+    ):
         along = corners[step] - corners[0]
         if np.hypot(*along) > _MARGIN * size:
             # Of the four edges along this axis, the one on the outline towards the bottom or the left.
@@ -121,5 +129,5 @@ def _name_axes(axes: Axes, corners: Array, bounds: Array, stretch: Array) -> Non
             turned = np.degrees(np.arctan2(along[1], along[0]))
             if not -90 < turned <= 90:
                 turned, low, high = turned + 180, high, low
-            text = f"{name}\n{low:.3g} to {high:.3g}"
+            text = f"{name}\n{finish.length(low, 3)} to {finish.length(high, 3)}"
             axes.text(x, y, text, fontsize=FONT_SIZE - 1, ha="center", va="center", rotation=turned)

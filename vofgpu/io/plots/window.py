@@ -33,7 +33,7 @@ def stretches(size: ArrayLike, factor: float | None = None) -> Array:
 
 
 def axis_name(name: str, stretch: float) -> str:
-    return name if stretch == 1 else f"{name} (stretched {stretch:g}×)"
+    return name if stretch == 1 else f"{name}, stretched {stretch:g}×"
 
 
 def zoomed(domain: Domain, zoom: Zoom, mirror: bool = False) -> Array:
@@ -83,7 +83,7 @@ class Window(NamedTuple):
             raise InputError(f"--window: the slice lies across {normal}; place it with --slice {normal}=AT")
         mirror |= domain.axisymmetric and any((zoom[name][0] or 0) < 0 for name in "xr" if name in zoom)
         lower, upper = zoomed(domain, zoom, mirror)[:, shown]
-        names = ("r", "y, along the axis") if domain.axisymmetric else tuple("xyz"[axis] for axis in shown)
+        names = ("r", "y") if domain.axisymmetric else tuple("xyz"[axis] for axis in shown)
         return cls(tuple(lower), tuple(upper), names, tuple(stretches(upper - lower, stretch)), plane, mirror)
 
     @property
