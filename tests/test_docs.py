@@ -7,6 +7,7 @@ import shlex
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import vofgpu
@@ -14,6 +15,7 @@ from tools import case_reference
 from vofgpu.case.operations import FUNCTIONS
 from vofgpu.case.parser import MAX_LENGTH, MAX_NESTING
 from vofgpu.cli import COMMANDS
+from vofgpu.io.plots.budget import ENERGIES
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
@@ -63,8 +65,21 @@ def test_the_examples_of_set_are_accepted(command):
 def test_the_first_case_runs(tmp_path):
     case = vofgpu.load_case(tomllib.loads(blocks("first-case.md", "toml")[0]), {"time.max_steps": 5})
     series = vofgpu.run(case, tmp_path, device="cpu", threads=1, report=False).series
-    assert series["height_0"][0] == pytest.approx(4e-3, rel=1e-3)
+    assert series["height_0"][0] == pytest.approx(1e-2, rel=1e-3)
     assert series["centroid_y"][-1] < series["centroid_y"][0]
+
+
+@pytest.mark.slow
+def test_the_first_cases_commands_run_and_give_its_budgets(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("splash.toml").write_text(blocks("first-case.md", "toml")[0], encoding="utf-8")
+    for line in "".join(blocks("first-case.md", "sh")).replace("\\\n", "").splitlines():
+        assert command(*shlex.split(line)[1:])[0] == 0, line
+    stated = re.findall(r"(?:here|stays within) ([\d.]+) %", page("first-case.md"))
+    for folder, share in zip(("splash", "splash-2"), stated, strict=True):
+        series = vofgpu.open_result(f"output/{folder}").series
+        changes = np.array([series[name] - series[name][0] for name in ENERGIES])
+        assert 100 * np.abs(changes.sum(axis=0)).max() / np.abs(changes).max() == pytest.approx(float(share), abs=0.5)
 
 
 def test_the_python_examples_run(tmp_path, monkeypatch):

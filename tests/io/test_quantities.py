@@ -12,6 +12,7 @@ import pytest
 from tests.blocks import extent, random_layout, with_formulas
 from tests.test_docs import blocks as code_blocks
 from vofgpu import Fields, InputError, Simulation, Surface, load_case, open_result
+from vofgpu.case import Expression
 from vofgpu.io.blocks import whole
 from vofgpu.io.overview import overview
 from vofgpu.io.probing import BlockSampler
@@ -139,6 +140,15 @@ def test_properties_mix_as_the_solver_does_and_a_parameter_hides_a_variable_only
     steep = 0.5 + np.tanh(10 * (phase - 0.5)) / (2 * np.tanh(5))
     assert filtered["viscosity"] == pytest.approx(2e-5 + 98e-5 * steep)
     assert list(fields) == ["level", "phase", "pressure", "velocity"]
+
+
+def test_a_viscosity_that_is_a_formula_follows_the_shear_and_the_temperature():
+    blocks, case = flow(0, 2, lambda x, y: (3 * y, 0 * x))
+    law = Expression("shear_rate*T", variables=["shear_rate", "T"])
+    case = case.model_copy(update={"fluid1": case.fluid1.model_copy(update={"viscosity": law})})
+    fields = fields_of(replace(blocks, cell_data=blocks.cell_data | {"temperature": blocks.cell_data["phase"]}), case)
+    phase = fields["phase"]
+    assert fields["viscosity + T"] == pytest.approx(2e-5 * (1 - phase) + 3 * phase**2 + phase)
 
 
 @pytest.mark.parametrize(

@@ -137,7 +137,7 @@ def picture_asked(arguments: argparse.Namespace) -> str | None:
     chooser = max(given, key=lambda name: owners[name] != "field")
     picture = owners[chooser]
     if len(arguments.folders) > 1 or arguments.column:
-        raise InputError(f"--{chooser} is for one run at a time, and not for --column")
+        raise InputError(f"--{chooser} draws one run at a time, and without --column")
     if stray := [name for name in given if name not in _PICTURES[picture]]:
         raise InputError(
             f"--{stray[0]} is for {_SUBJECTS[owners[stray[0]]]}, and --{chooser} draws {_SUBJECTS[picture]}; "

@@ -67,4 +67,4 @@ def _present_fields(simulation: Simulation, plane: Plane | None) -> Fields | Non
         return simulation.fields()
     snapshot, shape = overview(blocks, plane, simulation.ranks), simulation.solver.interface(everywhere=False)
     lines = outline(shape, plane) if plane and isinstance(shape, Surface) else shape
-    return snapshot and Fields(simulation.time, snapshot, lines)
+    return None if snapshot is None else Fields(simulation.time, snapshot, lines)

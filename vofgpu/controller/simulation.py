@@ -171,7 +171,7 @@ class Simulation:
         if self._fields is None:
             with self.ranks.together():
                 part = self.solver.blocks() if self.ranks.size > 1 else None
-                boxes = part and BlockBoxes(part, self.case.domain.upper)
+                boxes = None if part is None else BlockBoxes(part, self.case.domain.upper)
                 self._fields = Fields(self.time, self.solver.snapshot(), self.solver.interface(), self.case, boxes)
         return self._fields
 

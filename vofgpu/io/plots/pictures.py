@@ -6,7 +6,6 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,7 +26,7 @@ from vofgpu.io.vtkhdf import open_blocks
 
 _LONGEST_INCHES = 7
 # In inches. The colour bar stands in the right margin. Lengths in a fitting unit have shorter numbers.
-_LEFT, _LEFT_WITH_UNIT, _BOTTOM, _RIGHT, _TOP = 0.9, 0.65, 0.6, 0.75, 0.3
+_LEFT, _LEFT_WITH_UNIT, _BOTTOM, _RIGHT, _TOP = 0.9, 0.65, 0.5, 0.75, 0.3
 # The tallest that a picture of a given width gets, as a multiple of it, and the least room for the box in it.
 _TALLEST, _NARROWEST_INCHES = 3, 0.4
 # Between strips that stand and strips that lie, for their numbers.
@@ -35,7 +34,6 @@ _GAP_INCHES = (0.75, 0.35)
 _MOST_STRIPS = 8
 _LEAST_WIDTH_INCHES = 2
 _TITLE_LETTERS, _LETTER_INCHES, _LINE_INCHES, _LONGEST_TIME = 70, 0.078, 0.17, 1.234e-5
-_SHORTENED: dict[str, Any] = {"max_lines": 4, "placeholder": " …"}
 
 
 @dataclass(frozen=True)
@@ -81,7 +79,7 @@ def field_figure(fields: Fields, domain: Domain, view: View, scale: Scale | None
     letters = int((finish.width - _RIGHT - 0.2) / _LETTER_INCHES) if finish.width else _TITLE_LETTERS
     # Frames of an animation must have one size, so the room is that for the longest time.
     title, longest = (
-        textwrap.fill(finish.titled(f"{view.field}{where}, t = {time:.4g}", time), letters, **_SHORTENED)
+        _wrapped(finish.titled(f"{view.field}{where}, t = {time:.4g}", time), letters)
         for time in (fields.time, _LONGEST_TIME)
     )
     # A box that is still thin as drawn is cut into strips.
@@ -100,7 +98,15 @@ def field_figure(fields: Fields, domain: Domain, view: View, scale: Scale | None
         if axes is not panels[-1 if is_lying else 0]:
             (axes.xaxis if is_lying else axes.yaxis).label.set_visible(False)
     maps.draw_bar(bar, scale)
+    if scalar.values.dtype.kind == "i":
+        bar.locator_params(axis="y", integer=True, min_n_ticks=1)
     return figure
+
+
+def _wrapped(title: str, letters: int) -> str:
+    """No line ends at an equals sign."""
+    tied = title.replace(" = ", "\N{NBSP}=\N{NBSP}")
+    return textwrap.fill(tied, letters, max_lines=4, placeholder=" …").replace("\N{NBSP}", " ")
 
 
 def _scale(scalars: Iterable[maps.Scalar], window: Window, view: View) -> Scale:

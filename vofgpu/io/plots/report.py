@@ -116,7 +116,7 @@ def _layout(
     if is_flat:
         rows = {**between(0.86, 0.06), "hspace": 0.45}
         boxes = figure.add_gridspec(count, 1, left=0.07, right=0.43, **rows)
-        curves = figure.add_gridspec(3, 2, left=0.53, right=0.99, wspace=0.25, **rows)
+        curves = figure.add_gridspec(3, 2, left=0.53, right=0.975, wspace=0.25, **rows)
     else:
         boxes = figure.add_gridspec(1, count, left=0.08, right=0.92, wspace=0.4, **between(0.87, 0.53))
         curves = figure.add_gridspec(2, 3, left=0.07, right=0.98, wspace=0.27, hspace=0.42, **between(0.45, 0.05))

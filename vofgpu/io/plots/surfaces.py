@@ -125,9 +125,9 @@ def _name_axes(axes: Axes, corners: Array, bounds: Array, stretch: Array, finish
             outwards *= -np.sign(outwards.sum()) or 1
             starts = corners[[number for number in range(8) if not number & step]]
             start = starts[(starts @ outwards).argmax()]
-            x, y = start + along / 2 + _MARGIN * size * outwards
             turned = np.degrees(np.arctan2(along[1], along[0]))
             if not -90 < turned <= 90:
                 turned, low, high = turned + 180, high, low
             text = f"{name}\n{finish.length(low, 3)} to {finish.length(high, 3)}"
-            axes.text(x, y, text, fontsize=FONT_SIZE - 1, ha="center", va="center", rotation=turned)
+            style: dict[str, Any] = {"fontsize": FONT_SIZE - 1, "ha": "center", "va": "center", "rotation": turned}
+            axes.annotate(text, start + along / 2, 1.4 * FONT_SIZE * outwards, textcoords="offset points", **style)
