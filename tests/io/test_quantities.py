@@ -145,7 +145,7 @@ def test_properties_mix_as_the_solver_does_and_a_parameter_hides_a_variable_only
 def test_a_viscosity_that_is_a_formula_follows_the_shear_and_the_temperature():
     blocks, case = flow(0, 2, lambda x, y: (3 * y, 0 * x))
     law = Expression("shear_rate*T", variables=["shear_rate", "T"])
-    case = case.model_copy(update={"fluid1": case.fluid1.model_copy(update={"viscosity": law})})
+    vars(case.fluid1)["viscosity"] = law
     fields = fields_of(replace(blocks, cell_data=blocks.cell_data | {"temperature": blocks.cell_data["phase"]}), case)
     phase = fields["phase"]
     assert fields["viscosity + T"] == pytest.approx(2e-5 * (1 - phase) + 3 * phase**2 + phase)
