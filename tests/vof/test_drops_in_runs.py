@@ -2,13 +2,16 @@
 
 import json
 import math
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 import vofgpu
 from tests.flows import AXISYMMETRIC, both_methods, box, fluids, levels
-from tools.drop_census import LATTICES, case_of, errors_of
+from tests.kills import assert_same_output
+from tools.drop_census import LATTICES, errors_of, solver_of
+from vofgpu.io.checkpoint import read_checkpoint
 from vofgpu.io.tables import read_table
 
 QUIET = {"device": "cpu", "threads": 1, "notify": lambda message: None}
@@ -29,15 +32,20 @@ def of_fluid(drops, fluid, time):
 
 
 @pytest.mark.parametrize(
-    ("lattice", "level"),
-    [((5, 4), 7), *(pytest.param(LATTICES[n], level, marks=pytest.mark.slow) for n, level in ((2, 9), (3, 7)))],
+    ("lattice", "level", "by_formula"),
+    [
+        ((5, 4), 7, False),
+        pytest.param((5, 4), 7, True, marks=pytest.mark.slow),
+        pytest.param(LATTICES[2], 9, False, marks=pytest.mark.slow),
+        pytest.param((4, 3, 3), 6, False, marks=pytest.mark.slow),
+    ],
 )
-def test_drops_of_known_sizes_are_counted_and_measured(lattice, level):
-    with vofgpu.Simulation(case_of(lattice, level, "geometric"), **QUIET) as simulation:
-        errors = errors_of(simulation, lattice)
+def test_drops_of_known_sizes_are_counted_and_measured(lattice, level, by_formula):
+    with closing(solver_of(lattice, level, by_formula)) as solver:
+        errors = errors_of(solver, lattice)
     assert errors.count == math.prod(lattice)
     assert errors.fractions < 1e-12
-    assert errors.exact < 1e-6
+    assert errors.exact < (1e-6 if by_formula else 1e-12)
     assert errors.centroid < 0.02
 
 
@@ -46,6 +54,7 @@ TRAIN = [(0.125 + 0.25 * k, 0.3, radius) for k, radius in enumerate((0.05, 0.07,
 CARRIED = LISTED | levels(5, 7) | {"flow.velocity": [1, 0], "interface.shape": discs(*TRAIN), "output.interval": 0.25}
 
 
+@pytest.mark.slow
 @both_methods
 def test_carried_drops_keep_their_numbers_and_hold_all_the_volume(method, tmp_path):
     result = run(box("periodic", CARRIED | {"interface.method": method, "time.end": 0.9}), tmp_path)
@@ -62,6 +71,7 @@ def test_carried_drops_keep_their_numbers_and_hold_all_the_volume(method, tmp_pa
         np.testing.assert_allclose(drops["velocity_x"], 1)
 
 
+@pytest.mark.slow
 def test_specks_smaller_than_a_cell_keep_their_numbers(tmp_path):
     specks = [(0.1 + 0.13 * k, 0.21 + 0.09 * k, 0.004 + 0.001 * k) for k in range(4)]
     keys = CARRIED | levels(6) | {"interface.shape": discs(*specks), "flow.velocity": [1, 0.37]}
@@ -92,7 +102,8 @@ TORN |= {"flow.stream_function": "sin(pi * x)^2 * sin(pi * y)^2", "time.max_step
 SHRED = 1e-3
 
 
-@pytest.mark.parametrize("least", [0, pytest.param(SHRED, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("least", [0, SHRED])
 def test_a_resumed_run_writes_the_same_table(least, tmp_path):
     keys = TORN | {"interface.least_volume": least}
     whole = run(box("slip", keys), tmp_path / "whole")
@@ -110,6 +121,7 @@ def test_a_resumed_run_writes_the_same_table(least, tmp_path):
     assert parts.summary.get("volume_removed_1") == whole.summary.get("volume_removed_1")
 
 
+@pytest.mark.slow
 def test_listing_can_be_turned_on_and_off_on_resuming_and_changes_no_flow(tmp_path):
     keys = CARRIED | fluids(1, 0.01, 3) | levels(5, 6) | {"flow.velocity": None, "initial.velocity": [1, "sin(2*pi*x)"]}
     plain = run(box("periodic", keys | {"time.max_steps": 20, "output.drops": False}), tmp_path / "plain")
@@ -140,7 +152,10 @@ def test_shreds_are_removed_as_they_appear_and_are_not_put_back(tmp_path):
     notices = []
     result = run(box("slip", TORN | {"interface.least_volume": SHRED}), tmp_path, notify=notices.append)
     summary, volume = json.loads((tmp_path / "summary.json").read_text()), result.series["volume"]
-    assert summary["bodies_removed_1"] > 3
+    # A listed body holds at least a hundredth of a cell, and here no two go in one step.
+    losses = -np.diff(volume)[np.diff(volume) < -0.01 / 64**2]
+    assert summary["bodies_removed_1"] == len(losses) > 1
+    assert losses.max() < SHRED
     assert volume[0] - volume[-1] == pytest.approx(summary["volume_removed_1"] - summary["volume_removed_0"], rel=1e-8)
     assert result.drops["volume"].min() >= SHRED
     assert f"removed {summary['bodies_removed_1']} bodies of fluid 1" in notices[-1]
@@ -155,6 +170,26 @@ def test_a_small_drop_and_a_small_bubble_are_removed_and_counted(method):
     assert (counts["bodies_removed_1"], counts["bodies_removed_0"]) == (1, 1)
     found = counts["volume_removed_1"], counts["volume_removed_0"], volume
     np.testing.assert_allclose(found, np.pi * np.square([0.05, 0.06, 0.25]), rtol=1e-3)
+
+
+@pytest.mark.slow
+@both_methods
+def test_a_run_resumed_at_its_start_repeats_the_one_that_removed_specks_there(method, tmp_path):
+    # The second drop is the larger only once its bubble is filled.
+    drops = discs((0.25, 0.3, 0.15), (0.7, 0.6, 0.155), (0.2, 0.8, 0.05))
+    keys = LISTED | fluids(1, 0.1, 10) | levels(5, 6) | {"interface.surface_tension": 1, "domain.gravity": [0, -1]}
+    keys |= {"interface.shape": f"min({drops}, hypot(x - 0.7, y - 0.6) - 0.06)", "interface.method": method}
+    case = box("slip", keys | {"interface.least_volume": 0.02, "time.max_steps": 4})
+    whole = run(case, tmp_path / "whole")
+
+    def stop(simulation):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run(case, tmp_path / "parts", on_step=stop)
+    assert read_checkpoint(tmp_path / "parts/checkpoint.h5").progress["clock"]["steps"] == 0
+    assert_same_output(run(case, tmp_path / "parts", resume=True), whole)
+    assert of_fluid(whole.drops, 1, 0)["centroid_x"] == pytest.approx([0.7, 0.25], abs=1e-3)
 
 
 def test_a_removed_drop_leaves_a_viscous_fluid_at_rest():

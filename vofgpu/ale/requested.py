@@ -98,11 +98,11 @@ class Requested:
         self._case, self._flow = case, flow
         self._budget = Budget(case) if case.output.energies else None
         if self._budget and state is not None:
-            self._budget.memory[:] = state["budget_memory"]
+            self._budget.memory = np.asarray(state["budget_memory"])
         self.update(0.0 if state is None else float(state.get("time", np.nan)))
 
     def state(self) -> State:
-        return {"time": np.array(self.time), **({"budget_memory": self._budget.memory.copy()} if self._budget else {})}
+        return {"time": np.array(self.time), **({"budget_memory": self._budget.memory} if self._budget else {})}
 
     def update(self, time: float) -> None:
         """Call after each step."""
@@ -118,7 +118,7 @@ class Requested:
             )
             dissipation = (inside.viscosity * inside.shear_rate**2 * self._volumes).sum() + _friction(self._flow, time)
             kinetic, moments = 0.5 * (masses * inside.velocity**2).sum(), (masses * inside.points).sum(axis=(1, 2))
-            self._budget.note(time, Integrals(kinetic, dissipation, power, moments))
+            self._budget.note(time, Integrals(float(kinetic), float(dissipation), float(power), moments.tolist()))
 
     def _measured(self, measure: Measure, at_nodes: Samples | None) -> float:
         flow, formula = self._flow, measure.formula
