@@ -21,12 +21,11 @@ from vofgpu.backend.cuda.cooperative import REPLACEMENTS
 from vofgpu.backend.cuda.device import PTX_ARCHITECTURE
 from vofgpu.backend.cuda.toolchain import Toolchain, arithmetic, cuda_files, package_versions
 from vofgpu.backend.kernel import REGISTRY, Kernel, Variant
-from vofgpu.backend.layout import AXISYMMETRIC, LAYOUTS, PLANAR, SPATIAL, Layout
+from vofgpu.backend.layout import LAYOUTS, Layout
 from vofgpu.vof.formulas.compiler import formula_kernel
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 120)
 _FLOATING = ("float64", "float32", "real")
-_LAYOUT_NAMES = {PLANAR: "planar", AXISYMMETRIC: "axisymmetric", SPATIAL: "3D"}
 # A case's formulas become kernels when it runs. This one, sin(f(x) - g(t)) exp(h(x) k(t)), stands for them.
 FORMULA = ("*", ("sin", ("-", "field", "number")), ("exp", ("*", "field", "number")))
 
@@ -76,8 +75,13 @@ def kernel_entries(kernel: Kernel, layouts: Sequence[Layout] = LAYOUTS) -> Itera
     alike: dict[str, list[Variant]] = {}
     for variant in (kernel.variant(layout) for layout in layouts if layout in kernel.layouts):
         alike.setdefault(kernel_digest(variant), []).append(variant)
-    for first, *others in alike.values():
-        yield from _variant_entries(first, "2D" if others else _LAYOUT_NAMES[first.layout])
+    for variants in alike.values():
+        yield from _variant_entries(variants[0], _layouts_name([variant.layout for variant in variants]))
+
+
+def _layouts_name(layouts: Sequence[Layout]) -> str:
+    kinds = {"3D" if one.dimension == 3 else "axisymmetric" if one.revolved else "planar" for one in layouts}
+    return (kinds.pop() if len(kinds) == 1 else "2D") + ", cut" * all(one.cut for one in layouts)
 
 
 def _variant_entries(kernel: Variant, layouts: str) -> Iterator[Entry]:
@@ -144,7 +148,7 @@ def report(architectures: Sequence[int]) -> tuple[str, list[str]]:
         "",
         f"Written by `python tools/kernel_report.py`, with {versions}.",
         "",
-        "Layouts that compile to the same code share a row; 2D is planar and axisymmetric.",
+        "Layouts that compile to the same code share a row; 2D is planar and axisymmetric, and cut has solids.",
         "The `sm_` columns give registers for each thread. Shared memory, stack and spills are in bytes,",
         "the most on any architecture. A sum over float32 fields is taken in float64, and listed as mixed.",
         "",

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from vofgpu.backend.kernel import helper, interpreted, rebind
-from vofgpu.backend.layout import ACROSS, AROUND, AXES, CUBE, DIMENSION, LAYOUTS, SPATIAL, STEP, WEIGHTED
+from vofgpu.backend.layout import ACROSS, AROUND, AXES, CUBE, DIMENSION, SPATIAL, STEP, UNCUT_LAYOUTS, WEIGHTED
 
 SCALE = 3.0
 
@@ -130,7 +130,7 @@ def flat(value):
     return [number for part in value for number in flat(part)] if isinstance(value, tuple) else [float(value)]
 
 
-@pytest.mark.parametrize("layout", LAYOUTS, ids=["planar", "axisymmetric", "spatial"])
+@pytest.mark.parametrize("layout", UNCUT_LAYOUTS, ids=["planar", "axisymmetric", "spatial"])
 @pytest.mark.parametrize("function", [*WRITTEN_OUT, a_loop_that_stays])
 def test_a_construct_keeps_its_meaning(function, layout):
     plain, unrolled = interpreted(function, layout), written_out(function, layout)

@@ -72,11 +72,11 @@ def test_a_sum_over_blocks_is_rounded_once(forest, seed, size):
     values = np.random.default_rng(seed).normal(size=len(tree)) * 10.0 ** (np.arange(len(tree)) % 7)
 
     def add_up(grid):
-        field, rows, total = grid.field(), grid.field(width=1), grid.backend.scalar()
+        field, rows, totals = grid.field(), grid.field(width=2), grid.backend.scalars(2)
         grid.upload(field, values[grid.ownership.own, None, None])
-        for into in (rows, [total]):
+        for into in (rows, totals):
             integrate_pressure(grid.cells, grid.geometry, field, into=into)
-        return np.column_stack((rows.download(len(grid.tree)), np.full(len(grid.tree), total.value)))
+        return np.column_stack((rows.download(2 * len(grid.tree))[::2], np.full(len(grid.tree), totals[0].value)))
 
     rows, totals = on_grids(size, tree, add_up).T
     assert set(totals) == {math.fsum(rows)}
@@ -107,7 +107,11 @@ def series(case, size):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (item.dimension == 3)) for name, item in SCENARIOS.items()]
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (item.dimension == 3 or item.has_solids))
+        for name, item in SCENARIOS.items()
+    ],
 )
 def test_every_scenario_has_the_same_bits_on_three_ranks(name):
     case = SCENARIOS[name].case()

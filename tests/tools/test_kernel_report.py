@@ -7,7 +7,9 @@ import pytest
 from tools import kernel_report as report
 from vofgpu.backend.cuda.toolchain import Toolchain, cuda_files
 from vofgpu.backend.kernel import Cell, Out, Single, kernel
-from vofgpu.backend.layout import AXISYMMETRIC, PLANAR
+from vofgpu.backend.layout import AXISYMMETRIC, PLANAR, UNCUT_LAYOUTS
+
+WITHOUT_SOLIDS = [item for item in report.reported_kernels() if {PLANAR, AXISYMMETRIC} & set(item.layouts)]
 
 
 def faults(entries, architectures=report.ARCHITECTURES):
@@ -16,9 +18,9 @@ def faults(entries, architectures=report.ARCHITECTURES):
     return [f for e in entries for f in report.faults(e, [report.resources(e, a) for a in architectures])]
 
 
-@pytest.mark.parametrize("registered", report.reported_kernels(), ids=lambda item: item.name)
+@pytest.mark.parametrize("registered", WITHOUT_SOLIDS, ids=lambda item: item.name)
 def test_a_kernel_compiles_cleanly_in_two_dimensions(registered):
-    """The slow tests of the CUDA back end do the same in three."""
+    """The slow tests of the CUDA back end do the same in three, and with solids."""
     assert faults(report.kernel_entries(registered, [PLANAR, AXISYMMETRIC])) == []
 
 
@@ -32,7 +34,7 @@ def test_a_bare_literal_in_a_float32_kernel_is_noticed():
     def careless(cell: Cell, field: Out[Single]) -> None:
         field[cell] *= 0.3
 
-    plane, space = faults(report.kernel_entries(careless), [75])
+    plane, space = faults(report.kernel_entries(careless, UNCUT_LAYOUTS), [75])
     assert plane == "careless (2D) has 1 float64 operations on float32 fields"
     # The compiler may unroll the march along z.
     assert re.fullmatch(r"careless \(3D\) has \d+ float64 operations on float32 fields", space)

@@ -135,7 +135,7 @@ class EarlierRun(Source):
         return path or str(self.path)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=32)
 def _read(content: bytes, scale: float, offset: tuple[float, ...], *corners: tuple[float, ...]) -> Drawn:
     from vofgpu.case.drawn.files import read_shape
 

@@ -16,6 +16,12 @@ def first_shape(case: Case) -> Shape:
     return shape_in_box("interface.shape", case.interface.shape, case.domain.lower, case.domain.upper)
 
 
+def solid_shapes(case: Case) -> tuple[Shape, ...]:
+    """Each is positive in one of `case.solid`."""
+    lower, upper = case.domain.lower, case.domain.upper
+    return tuple(shape_in_box(f"solid.{name}.shape", solid.shape, lower, upper) for name, solid in case.solid.items())
+
+
 def start_notices(case: Case) -> list[str]:
     """What reading a file or an earlier run has found that the user should hear."""
     shape, file = first_shape(case), case.interface.shape

@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dimension", type=int, choices=_DIMENSIONS, help="check only the kernels of 2D or of 3D cases"
     )
+    parser.add_argument("--solids", action="store_true", help="check the kernels of cases with solids instead")
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -43,7 +44,8 @@ def main(arguments: argparse.Namespace) -> int:
     try:
         return (
             0
-            if arguments.no_check or _check(device, [arguments.dimension] if arguments.dimension else _DIMENSIONS)
+            if arguments.no_check
+            or _check(device, [arguments.dimension] if arguments.dimension else _DIMENSIONS, arguments.solids)
             else 1
         )
     except InputError:
@@ -65,25 +67,25 @@ def _installation() -> Iterator[tuple[str, str]]:
     yield "NVIDIA driver", "none" if driver is None else f"supports CUDA {version_text(driver)}"
 
 
-def _check(device: Device, dimensions: Sequence[int]) -> bool:
+def _check(device: Device, dimensions: Sequence[int], solids: bool) -> bool:
     notify_once = cache(notify)
-    verdicts = [_check_dimension(device, dimension, notify_once) for dimension in dimensions]
+    verdicts = [_check_dimension(device, dimension, solids, notify_once) for dimension in dimensions]
     say(f"\n{device.name} {'agrees with the CPU.' if all(verdicts) else 'DISAGREES with the CPU: use --device cpu.'}")
     return all(verdicts)
 
 
-def _check_dimension(device: Device, dimension: int, notify_once: Callable[[str], None]) -> bool:
+def _check_dimension(device: Device, dimension: int, solids: bool, notify_once: Callable[[str], None]) -> bool:
     from vofgpu.backend.cuda.first_run import forget_fault
     from vofgpu.vof import consistency
 
     say(f"\nEach {dimension}D kernel on random fields, relative difference from the CPU")
-    kernels = consistency.check_kernels(device, notify_once, dimension)
+    kernels = consistency.check_kernels(device, notify_once, dimension, solids)
     for item in kernels.agreements:
         _line(item.name, f"{item.precision}  {item.error:7.1e}  {'ok' if item.passed else 'DIFFERS'}")
     for name, _ in kernels.unchecked:
         _line(name, f"NOT CHECKED in {dimension}D")
     say(f"\nWhole {dimension}D runs with sharpening and regridding, relative difference from the CPU")
-    runs = list(consistency.check_runs(device, notify_once, dimension))
+    runs = list(consistency.check_runs(device, notify_once, dimension, solids))
     for run in runs:
         _line(run.name, f"{run.error:7.1e} in {run.quantity}  {'ok' if run.passed else 'DIFFERS'}")
     forget_fault(device, dimension)

@@ -243,7 +243,9 @@ def single_weight(site: Site, across: float32) -> float32:
 @helper
 def single_aperture(site: Site, axis: int) -> float32:
     if CUT:
-        return float32(aperture(metric_at(site), axis))
+        metric = metric_at(site)
+        middle = float32(tabled(metric, MIDDLE_TABLES + 1, 0)) if REVOLVED and axis else float32(0.0)
+        return float32(open_share(metric, axis, 0)) * single_weight(site, middle)
     return single_weight(site, float32(0.5) if axis else float32(0.0))
 
 

@@ -112,11 +112,12 @@ class Fields:
 
     @cached_property
     def volumes(self) -> NDArray[np.float64]:
-        """Of each cell: its area in a plane, and about an axis that of its whole ring."""
+        """Of each cell: its area in a plane, and about an axis that of its whole ring. Solids are left out."""
         if self._is_curved:
             return np.asarray(nodal_volumes(self.snapshot, self._is_axisymmetric).sum(axis=1))
         centres, sizes = mesh_boxes(self.snapshot, slice(None))
-        return np.asarray(sizes.prod(axis=1) * (2 * np.pi * centres[:, 0] if self._is_axisymmetric else 1))
+        whole = sizes.prod(axis=1) * (2 * np.pi * centres[:, 0] if self._is_axisymmetric else 1)
+        return np.asarray(whole * (1 - self._arrays.get("solid", 0)))
 
     @property
     def _is_axisymmetric(self) -> bool:

@@ -8,7 +8,19 @@ import numpy as np
 from vofgpu.case.typos import nearest
 from vofgpu.errors import InputError, RunError
 from vofgpu.solver import Options
-from vofgpu.validation import bubbles, bubbles_3d, deformation, drops, drops_3d, falling, transport, tubes, voids, waves
+from vofgpu.validation import (
+    bubbles,
+    bubbles_3d,
+    deformation,
+    drops,
+    drops_3d,
+    falling,
+    solids,
+    transport,
+    tubes,
+    voids,
+    waves,
+)
 from vofgpu.validation.findings import Curve, Finding, Score
 from vofgpu.validation.trial import FILTERED, GEOMETRIC, METHODS, MOVING_MESH, RETURNED_LIMIT, Trial
 
@@ -82,6 +94,10 @@ BENCHMARKS = {
         Benchmark(transport.small_drops, VOF, "Three discs carried twice along a periodic box's diagonal"),
         Benchmark(falling.dam_break, VOF, "Water and air, beside Martin and Moyce (1952)"),
         Benchmark(falling.rayleigh_taylor, VOF, "Atwood number 0.5, beside He et al. (1999)"),
+        Benchmark(solids.taylor_couette, SHARP, "Flow between a turning cylinder and a fixed one, beside Basilisk"),
+        Benchmark(solids.cylinder, SHARP, "Case 2D-1 of Schäfer and Turek (1996), 39 cells a diameter"),
+        Benchmark(solids.cylinder_array, SHARP, "Stokes flow through cylinders, beside Sangani and Acrivos (1982)"),
+        Benchmark(solids.dam_break_3d, SHARP, "Water strikes a box, beside Kleefsman et al. (2005)", is_long=True),
         Benchmark(voids.bubble_in_channel, (MOVING_MESH,), "A void in Stokes flow, beside a spectral solution"),
         Benchmark(voids.swirl, (MOVING_MESH,), "A turning cylinder, beside solid-body rotation"),
         Benchmark(waves.dispersion, (MOVING_MESH,), "Five small waves, beside the dispersion relation"),

@@ -58,13 +58,17 @@ class RunCheck:
         return self.error <= RUN_TOLERANCE
 
 
-def scenarios_in(dimension: int) -> list[str]:
-    return [name for name, scenario in SCENARIOS.items() if scenario.dimension == dimension]
+def scenarios_in(dimension: int, solids: bool = False) -> list[str]:
+    return [name for name, one in SCENARIOS.items() if (one.dimension, one.has_solids) == (dimension, solids)]
 
 
-def kernels_in(dimension: int) -> set[str]:
-    one_source = (name for name, kernel in REGISTRY.items() if dimension in (one.dimension for one in kernel.layouts))
-    return {*one_source, *(item.function for item in REPLACEMENTS if dimension in item.threads)}
+def kernels_in(dimension: int, solids: bool = False) -> set[str]:
+    """With `solids`, those that only a case with solids launches."""
+    cuts = {
+        name: [one.cut for one in kernel.layouts if one.dimension == dimension] for name, kernel in REGISTRY.items()
+    }
+    one_source = (name for name, flags in cuts.items() if flags and all(flags) == solids)
+    return {*one_source, *(item.function for item in REPLACEMENTS if dimension in item.threads and not solids)}
 
 
 def start(scenario: str, backend: Backend) -> VofSolver:
@@ -95,25 +99,25 @@ def _samples(scenario: str, notify: Notify, ranks: Ranks = ALONE) -> list[Sample
         return list((early | recorder.samples).values())
 
 
-def _all_samples(notify: Notify, dimension: int) -> Iterator[list[Sample]]:
+def _all_samples(notify: Notify, dimension: int, solids: bool) -> Iterator[list[Sample]]:
     """Of each scenario, and then of the kernels that the first one launches only on two ranks."""
     seen = set()
-    for scenario in scenarios_in(dimension):
+    for scenario in scenarios_in(dimension, solids):
         yield (samples := _samples(scenario, notify))
         seen |= {sample.name for sample in samples}
-    samples, _ = on_threads(2, partial(_samples, scenarios_in(dimension)[0], notify))
+    samples, _ = on_threads(2, partial(_samples, scenarios_in(dimension, solids)[0], notify))
     yield [sample for sample in samples if sample.name not in seen]
 
 
-def check_kernels(device: Device, notify: Notify, dimension: int) -> KernelCheck:
+def check_kernels(device: Device, notify: Notify, dimension: int, solids: bool = False) -> KernelCheck:
     agreements: dict[tuple[str, str], Agreement] = {}
-    for samples in _all_samples(notify, dimension):
+    for samples in _all_samples(notify, dimension, solids):
         with closing(CpuBackend(1, notify)) as cpu, closing(CudaBackend(device, notify)) as gpu:
             for found in compare(samples, cpu, gpu):
                 known = agreements.setdefault((found.name, found.precision), found)
                 if found.error > known.error:
                     agreements[found.name, found.precision] = found
-    unchecked = [(name, dimension) for name in kernels_in(dimension) - {name for name, _ in agreements}]
+    unchecked = [(name, dimension) for name in kernels_in(dimension, solids) - {name for name, _ in agreements}]
     return KernelCheck([agreements[key] for key in sorted(agreements)], sorted(unchecked))
 
 
@@ -126,8 +130,8 @@ def check_run(scenario: str, backend: Backend, notify: Notify = lambda message: 
     return RunCheck(scenario, worst, errors[worst])
 
 
-def check_runs(device: Device, notify: Notify, dimension: int) -> Iterator[RunCheck]:
-    for scenario in scenarios_in(dimension):
+def check_runs(device: Device, notify: Notify, dimension: int, solids: bool = False) -> Iterator[RunCheck]:
+    for scenario in scenarios_in(dimension, solids):
         with closing(CudaBackend(device, notify)) as gpu:
             yield check_run(scenario, gpu, notify)
 

@@ -12,6 +12,10 @@ class Scenario(NamedTuple):
     dimension: int
     changes: dict[str, Any]
 
+    @property
+    def has_solids(self) -> bool:
+        return any(key.startswith("solid.") for key in self.changes)
+
     def case(self) -> Case:
         return load_case("rising_bubble" if self.dimension == 2 else "rising_bubble_3d", self.changes)
 
@@ -164,6 +168,48 @@ _SPECK_3D: dict[str, Any] = {
 }
 _FILTERED: dict[str, Any] = {"interface.method": "filtered"}
 
+# The bubble lies on a turning rod. A wedge on the floor has a coarser wall, which is split when the first step ends.
+_RODS: dict[str, Any] = {
+    "solid.rod.shape": "0.12 - hypot(x - 0.47, y - 0.33)",
+    "solid.rod.contact_angle": "60 + 20 * y + t",
+    "solid.rod.velocity": ["(0.33 - y) * (1 + t)", "(x - 0.47) * (1 + t)"],
+    "solid.wedge.shape": "0.6 * x + 0.2 * y - 0.83",
+    "solid.wedge.level": 5,
+    "mesh.refine": "if(t > 0.005 and hypot(x - 0.85, y - 1.6) < 0.05, 6, 0)",
+    **_MEASURED,
+    "output.forces": ["rod", "right"],
+    "measure.gauge": {"value": "p + v", "at": [0.59, 0.33]},
+    "flow.momentum": "consistent",
+}
+# A sphere on the axis, and a ring that covers part of the inflow.
+_BEADS: dict[str, Any] = {
+    "solid.bead.shape": "0.21 - hypot(x, y - 0.71)",
+    "solid.bead.contact_angle": 110,
+    "solid.ring.shape": "0.17 - hypot(x - 0.55, y - 0.03)",
+    "output.forces": ["bead", "right"],
+}
+_STIRRED: dict[str, Any] = {
+    "solid.rod.shape": "0.12 - hypot(x - 0.47, y - 0.33)",
+    "initial.velocity": [0, 0],
+    "flow.stream_function": "((x - 0.47)^2 + (y - 0.33)^2) * (1 + t)",
+}
+# The bubble lies on a turning ball. A slope at the top has a coarser wall, which is split when the first step ends.
+_BALLS: dict[str, Any] = {
+    "solid.ball.shape": "0.19 - hypot(x - 0.61, y - 0.47, z - 0.43)",
+    "solid.ball.contact_angle": "60 + 20 * y + t",
+    "solid.ball.velocity": ["0.47 - y", "x - 0.61", 0],
+    "solid.slope.shape": "0.3 * x + y + 0.2 * z - 3.02",
+    "solid.slope.level": 4,
+    "mesh.refine": "if(t > 0.005 and y > 2.9, 5, 0)",
+    "mesh.adapt.refine_fraction": 0,
+    **_MEASURED,
+    "output.forces": ["ball", "right"],
+    "measure.gauge": {"value": "p + w", "at": [0.8, 0.47, 0.43]},
+    "flow.momentum": "consistent",
+}
+_BALL_IN_SYRUP: dict[str, Any] = {"solid.ball.shape": _BALLS["solid.ball.shape"]}
+_GEOMETRIC: dict[str, Any] = {"interface.method": "geometric"}
+
 # The first of each dimension is the check before a first run.
 SCENARIOS: Mapping[str, Scenario] = {
     "filtered bubble": Scenario(2, _BUBBLE),
@@ -178,4 +224,13 @@ SCENARIOS: Mapping[str, Scenario] = {
     "prescribed flow, 3D": Scenario(3, _CARRIED_BALL),
     "retried step, 3D": Scenario(3, _RUSHED_BALL | _FILTERED | _SPECK_3D),
     "syrup, 3D": Scenario(3, _SYRUP_BALL),
+    "geometric rods": Scenario(2, _BUBBLE | _RODS | _GEOMETRIC),
+    "filtered rods": Scenario(2, _BUBBLE | _RODS),
+    "geometric beads": Scenario(2, _BUBBLE | _OPEN_PIPE | _CHURNING | _LEAVING | _BEADS),
+    "filtered beads": Scenario(2, _BUBBLE | _OPEN_PIPE | _BEADS),
+    "stirred rod": Scenario(2, _BUBBLE | _STIRRED | _CHURNING),
+    "rod in syrup": Scenario(2, _BUBBLE | _SYRUP | _CHURNING | {"solid.rod.shape": _RODS["solid.rod.shape"]}),
+    "geometric balls, 3D": Scenario(3, _TOWER | _BALLS),
+    "filtered balls, 3D": Scenario(3, _TOWER | _BALLS | _FILTERED),
+    "ball in syrup, 3D": Scenario(3, _SYRUP_BALL | _BALL_IN_SYRUP),
 }

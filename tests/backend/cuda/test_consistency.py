@@ -35,7 +35,10 @@ def slow_if(is_slow, *values):
 
 DIMENSIONS = [2, slow_if(True, 3)]
 KERNELS = [slow_if(number == 3, name, number) for number in (2, 3) for name in sorted(consistency.kernels_in(number))]
-SCENARIOS = [slow_if(item.dimension == 3 and name != QUICK_IN_3D, name) for name, item in consistency.SCENARIOS.items()]
+SCENARIOS = [
+    slow_if(item.has_solids or (item.dimension == 3 and name != QUICK_IN_3D), name)
+    for name, item in consistency.SCENARIOS.items()
+]
 
 
 @pytest.fixture(scope="module")
@@ -76,6 +79,14 @@ def test_a_kernel_agrees_with_the_cpu_on_random_fields(kernel_check, name, dimen
     assert agreements, f"no scenario of vofgpu/vof/scenarios.py launches {name} in {dimension}D"
     for item in agreements:
         assert item.error <= {"float64": 1e-12, "float32": 1e-5, "int32": 0}[item.precision]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_every_kernel_agrees_with_the_cpu_around_solids(best_device, dimension):
+    check = consistency.check_kernels(best_device(), print, dimension, solids=True)
+    assert check.unchecked == []
+    assert [item for item in check.agreements if not item.passed] == []
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
@@ -150,7 +161,7 @@ def test_doctor_names_a_wrong_kernel(runner, wrong_smoother, command, monkeypatc
 @pytest.mark.parametrize("dimension", DIMENSIONS)
 def test_doctor_passes_a_sound_device(runner, kernel_check, command, monkeypatch, dimension):
     kernels = kernel_check(dimension)
-    monkeypatch.setattr(consistency, "check_kernels", lambda device, notify, dimension: kernels)
+    monkeypatch.setattr(consistency, "check_kernels", lambda device, notify, dimension, solids: kernels)
     carried = {name: consistency.SCENARIOS[name] for name in ("prescribed flow", QUICK_IN_3D)}
     monkeypatch.setattr(consistency, "SCENARIOS", carried)
     status, output, _ = command("doctor", "--dimension", dimension)

@@ -39,6 +39,8 @@ def telling_columns(case: Case, series: Series) -> list[str]:
         motion = ["perimeter"]
     wanted = [*heights[:2], *case.reference, *motion, "bubble_pressure"]
     wanted += ["perimeter" if heights else "circularity", "volume", "max_speed", "dt", "cells"]
+    if case.has_one_fluid and not series["volume"].any():
+        wanted = [*case.reference, *asked_columns(series)[: PANELS - 1], "max_speed", "dt", "cells"]
     return [name for name in dict.fromkeys(wanted) if name in series and np.isfinite(series[name]).any()][:PANELS]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from vofgpu.case import Case
 from vofgpu.case.physics import Domain
 from vofgpu.errors import InputError
 from vofgpu.io.fields import Fields
@@ -18,6 +19,7 @@ from vofgpu.io.files import write_whole
 from vofgpu.io.plots import maps
 from vofgpu.io.plots.canvas import PLAIN, Finish, new_figure, render
 from vofgpu.io.plots.colours import Scale, choose_scale
+from vofgpu.io.plots.solids import draw_solids
 from vofgpu.io.plots.surfaces import Camera, draw_surface, projected_size
 from vofgpu.io.plots.window import THIN, Window, Zoom
 from vofgpu.io.result import Result, field_file
@@ -67,10 +69,13 @@ def stored_fields(result: Result, number: int, plane: Plane | None, *names: str)
 
 def stored_figure(result: Result, number: int, view: View, scale: Scale | None = None) -> Figure:
     names = (view.field, "speed") if view.streamlines else (view.field,)
-    return field_figure(stored_fields(result, number, view.plane, *names), result.case.domain, view, scale)
+    return field_figure(stored_fields(result, number, view.plane, *names), result.case.domain, view, scale, result.case)
 
 
-def field_figure(fields: Fields, domain: Domain, view: View, scale: Scale | None = None) -> Figure:
+def field_figure(
+    fields: Fields, domain: Domain, view: View, scale: Scale | None = None, case: Case | None = None
+) -> Figure:
+    """The `case` gives the solids."""
     window, scalar = view.window(domain), maps.Scalar.of(fields, view.field)
     scale = scale or _scale([scalar], window, view)
     finish, where = view.finish, ""
@@ -92,6 +97,7 @@ def field_figure(fields: Fields, domain: Domain, view: View, scale: Scale | None
         if view.streamlines:
             maps.draw_streamlines(axes, fields, strip, "0.25" if scale.is_signed else "white")
         maps.draw_lines(axes, fields.interface, strip, color="black" if scale.is_signed else "crimson", linewidth=1.2)
+        draw_solids(axes, case, strip)
         is_lying = strip.shape[0] > strip.shape[1]
         has_title = axes is panels[0 if is_lying else -1]
         maps.frame(axes, strip, title if has_title else "", finish)
@@ -151,7 +157,7 @@ def surface_figure(result: Result, time: float, camera: Camera, finish: Finish =
     figure = new_figure(width, up, finish.dpi)
     axes = figure.add_axes((0.02, 0, 0.96, height / up), anchor="N")
     title = finish.titled(f"interface, t = {time:.4g}", time)
-    draw_surface(axes, result.interfaces[time], result.case.domain, camera, title, finish=finish)
+    draw_surface(axes, result.interfaces[time], result.case.domain, camera, title, finish=finish, case=result.case)
     return figure
 
 

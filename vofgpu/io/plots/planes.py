@@ -29,7 +29,7 @@ def choose_plane(result: Result, time: float | None, axis: int | None = None, po
     name, low, high = "xyz"[axis], domain.lower[axis], domain.upper[axis]
     if position is None:
         times, centroids = result.series["time"], result.series[f"centroid_{name}"]
-        known = np.isfinite(centroids)
+        known = np.isfinite(centroids) & (result.series["volume"] > 0)
         if not known.any():
             position = (low + high) / 2
         else:

@@ -20,6 +20,7 @@ from vofgpu.io.plots.canvas import DOTS_PER_INCH, FONT_SIZE, literal, new_figure
 from vofgpu.io.plots.colours import choose_scale
 from vofgpu.io.plots.curves import add_legend, asked_columns, draw_column, telling_columns
 from vofgpu.io.plots.sizes import draw_sizes, read_drops
+from vofgpu.io.plots.solids import draw_solids
 from vofgpu.io.plots.surfaces import Camera, draw_surface
 from vofgpu.io.plots.window import Window
 from vofgpu.io.result import Result
@@ -48,6 +49,7 @@ def report_figure(
     further, left_out = _further_panels(result, columns)
     figure, (*beside, outlines, mesh, flow), panels, below = _layout(window, len(further), bool(left_out), dpi)
     method = case.interface.method if summary["solver"] == "vof" else "moving mesh"
+    method = "one fluid" if case.has_one_fluid and summary["solver"] == "vof" else method
     # While a run goes on, its summary stands at the last checkpoint.
     times = result.series["time"]
     facts = f"{method}, {len(times) - 1} steps to t = {times[-1]:.4g}, {summary['status']}"
@@ -65,6 +67,8 @@ def report_figure(
         cells = int(np.interp(fields.time, times, result.series["cells"]))
         maps.frame(mesh, window, f"{cells:,} cells, t = {fields.time:.4g}")
         _draw_flow(flow, fields, window, with_streamlines=summary["solver"] == "ale")
+    for axes in (outlines,) if fields is None else (outlines, mesh, flow):
+        draw_solids(axes, case, window)
     for axes, column in zip(panels, columns, strict=False):
         _draw_curve(axes, result, column, theory.get(column))
     for axes in panels[len(columns) :]:
@@ -134,13 +138,15 @@ def _draw_last_surface(axes: Axes, result: Result) -> None:
     if result.interfaces:
         time = max(result.interfaces)
         title = f"interface, t = {time:.4g}"
-        draw_surface(axes, result.interfaces[time], result.case.domain, Camera(), title, close_up=True)
+        draw_surface(
+            axes, result.interfaces[time], result.case.domain, Camera(), title, close_up=True, case=result.case
+        )
     else:
         axes.remove()
 
 
 def _draw_outlines(axes: Axes, result: Result, window: Window) -> None:
-    times, plane = list(result.interfaces), window.plane
+    times, plane = [] if result.case.has_one_fluid else list(result.interfaces), window.plane
     count = min(len(times), _MOST_OUTLINES)
     for share in np.linspace(0, 1, count):
         time = times[round(share * (len(times) - 1))]
@@ -149,7 +155,8 @@ def _draw_outlines(axes: Axes, result: Result, window: Window) -> None:
         maps.draw_lines(axes, lines, color=colour, linewidth=1.2, label=f"t = {time:.3g}")
     if (reference := result.case.reference.get("interface")) and reference.points:
         axes.plot(*np.transpose(reference.points), "k.", markersize=3, label=literal(reference.label))
-    maps.frame(axes, window, f"interface at {plane}" if plane else "interface")
+    name = "solids" if result.case.has_one_fluid and result.case.solid else "interface"
+    maps.frame(axes, window, f"{name} at {plane}" if plane else name)
     if times:
         handles, labels = axes.get_legend_handles_labels()
         corner = 0.04, 1 - 0.85 * axes.figure.dpi / axes.figure.bbox.height

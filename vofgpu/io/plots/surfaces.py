@@ -5,14 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.tri import Triangulation
 from numpy.typing import ArrayLike, NDArray
 
+from vofgpu.case import Case
 from vofgpu.case.physics import Domain
 from vofgpu.io.plots.canvas import FONT_SIZE, PLAIN, Finish, label
 from vofgpu.io.plots.maps import draw_lines
 from vofgpu.io.plots.planes import upright_axis
+from vofgpu.io.plots.solids import solid_surface
 from vofgpu.io.plots.window import Zoom, axis_name, stretches, zoomed
 from vofgpu.surface import Surface
 
@@ -20,6 +22,10 @@ Array = NDArray[Any]
 
 # From the side of fluid 1, through grazing light, to the side of fluid 0.
 _SHADES = LinearSegmentedColormap.from_list("shades", ["#ffe3bd", "#d98a3d", "#14284b", "#3f7fc4", "#d9edff"])
+# The same, and then the greys of solids.
+_WITH_GREYS = ListedColormap(
+    np.vstack((_SHADES(np.linspace(0, 1, 256)), np.linspace([-0.2, -0.2, -0.2, 1], [0.9, 0.9, 0.9, 1], 256).clip(0)))
+)
 # To the right, upwards and towards the viewer.
 _LIGHT = np.array([-0.3, 0.4, 1]) / np.sqrt(1.25)
 _MARGIN = 0.06
@@ -66,8 +72,9 @@ def draw_surface(
     title: str,
     close_up: bool = False,
     finish: Finish = PLAIN,
+    case: Case | None = None,
 ) -> None:
-    """A `close_up` shows only the part of the box that holds the surface."""
+    """A `close_up` shows only the part of the box that holds the surface. The `case` gives the solids."""
     bounds, seen = zoomed(domain, camera.zoom or {}), surface.triangles
     if camera.zoom:
         reach = surface.points[seen]
@@ -79,12 +86,21 @@ def draw_surface(
     if close_up:
         stretch = np.minimum(stretch, stretches(domain.size))
     screen = stretch[:, None] * _screen_axes(domain, camera)
+    # Corners beyond the window move onto its sides, which leaves a clean edge.
+    points, colours, most = np.clip(surface.points, *bounds) @ screen, _SHADES, 1
+    shades = _shades(surface.points @ screen, surface.triangles)
+    if case and case.solid:
+        walls = solid_surface(case, bounds)
+        corners = (walls.points @ screen)[walls.triangles]
+        # A wall that turns its back would hide the flow inside a pipe.
+        faces_viewer = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])[:, 2] > 0
+        seen = np.vstack((seen, len(points) + walls.triangles[faces_viewer]))
+        shades = np.append(shades, 2.05 + 0.9 * np.abs(_shades(walls.points @ screen, walls.triangles)))
+        points, colours, most = np.vstack((points, walls.points @ screen)), _WITH_GREYS, 3
     if len(seen):
-        # Corners beyond the window move onto its sides, which leaves a clean edge.
-        points = np.clip(surface.points, *bounds) @ screen
         triangles = Triangulation(points[:, 0], points[:, 1], seen[np.argsort(points[seen, 2].sum(axis=1))])
-        style: dict[str, Any] = {"cmap": _SHADES, "vmin": -1, "vmax": 1, "rasterized": True, "zorder": 2}
-        axes.tripcolor(triangles, _shades(surface.points @ screen, surface.triangles), shading="gouraud", **style)
+        style: dict[str, Any] = {"cmap": colours, "vmin": -1, "vmax": most, "rasterized": True, "zorder": 2}
+        axes.tripcolor(triangles, shades, shading="gouraud", **style)
     _draw_box(axes, _corners(bounds) @ screen)
     corners = _corners(bounds) @ screen[:, :2]
     _name_axes(axes, corners, bounds, stretch, finish)

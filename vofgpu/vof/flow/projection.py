@@ -17,7 +17,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Out, PerAxis, Single, kernel
-from vofgpu.backend.layout import ACROSS, AXES, CUT, DIMENSION, STEP
+from vofgpu.backend.layout import ACROSS, AXES, CUT, CUT_LAYOUTS, DIMENSION, STEP
 from vofgpu.case import Case
 from vofgpu.grid.geometry import (
     Floats,
@@ -34,6 +34,7 @@ from vofgpu.grid.geometry import (
     whole_capacity,
 )
 from vofgpu.grid.grid import Grid
+from vofgpu.grid.patterns import Ghosts
 from vofgpu.grid.poisson import LEAST_ITERATIONS, Poisson, relative_area
 from vofgpu.grid.tree import Tree
 from vofgpu.vof.flow.mixture import Mixture
@@ -107,6 +108,23 @@ def correct_flux(
     rate[cell] -= correction / dt
 
 
+@kernel(vector=False, layouts=CUT_LAYOUTS)
+def extrapolate_pressure(cell: Cell, site: Site, pressure: Out[Field]) -> None:
+    """Linearly, into the solid cells that touch fluid. No equation reads them, but an interpolation to the wall does."""
+    metric, total, weights = metric_at(site), 0.0, 0.0
+    if fluid_share(metric, 0) > 0.0:
+        return
+    for number in range(3**DIMENSION):
+        move = tuple(number // 3**d % 3 - 1 for d in AXES)
+        offset = sum(move[d] * STEP[d] for d in AXES)
+        if fluid_share(metric, offset) > 0.0:
+            near, beyond = pressure[cell + offset], fluid_share(metric, 2 * offset)
+            weight = fluid_share(metric, offset) * (beyond + 1e-6) * 0.25 ** sum(abs(move[d]) for d in AXES)
+            total += weight * (2.0 * near - pressure[cell + 2 * offset] if beyond > 0.0 else near)
+            weights += weight
+    pressure[cell] = total / weights if weights > 0.0 else 0.0
+
+
 @kernel(reduce=("sum", "sum"))
 def integrate_pressure(cell: Cell, site: Site, pressure: Field) -> tuple[float, float]:
     """Over the fluid, and the solids' volume. Neither includes the radius."""
@@ -124,9 +142,7 @@ class Projection:
         # In units of the mixture's density.
         self.pressure = grid.named.field("pressure", ghosts=self.poisson.ghosts)
         self._is_closed, (self._datum, self._filled) = not open_sides(case), backend.scalars(2)
-        self._find_datum = backend.graph(
-            lambda: integrate_pressure(grid.cells, grid.geometry, self.pressure, into=[self._datum, self._filled])
-        )
+        self._prepare_output = backend.graph(self._launch_for_output)
         self._has_datum = False
         grid.regrid_guards.append(self._recutting)
         grid.named.write("pressure", self._in_cells)
@@ -160,16 +176,25 @@ class Projection:
             correct_flux(grid.faces[axis], grid.geometry, poisson.conductance[axis], poisson.solution, faces, steps)
         grid.fill(self.pressure)
 
+    def _launch_for_output(self) -> None:
+        grid = self._grid
+        if self._is_closed:
+            integrate_pressure(grid.cells, grid.geometry, self.pressure, into=[self._datum, self._filled])
+        if self._velocity.solids:
+            grid.fill(self.pressure, Ghosts(jump="constant"))
+            extrapolate_pressure(self._velocity.solids.region.cells, grid.geometry, self.pressure)
+            grid.fill(self.pressure)
+
     def _in_cells(self, blocks: slice) -> Floats:
-        """In a closed box, with a mean of zero over the fluid. It is zero inside solids."""
-        box = self._grid.box
-        if self._is_closed and not self._has_datum:
-            self._find_datum()
+        """In a closed box, with a mean of zero over the fluid. It is zero deep inside solids."""
+        box, solids = self._grid.box, self._velocity.solids
+        if (self._is_closed or solids) and not self._has_datum:
+            self._prepare_output()
             self._has_datum = True
         mean = self._datum.value / (np.subtract(box.upper, box.lower).prod() - self._filled.value)
-        values = self._mixture.unit * (self._grid.download(self.pressure, blocks=blocks).ravel() - mean)
-        solids = self._velocity.solids
-        return np.asarray(values * (solids.fluid_shares(blocks).ravel() > 0) if solids else values)
+        values = self._grid.download(self.pressure, blocks=blocks).ravel()
+        is_known = (values != 0) | (solids.fluid_shares(blocks).ravel() > 0) if solids else True
+        return np.asarray(self._mixture.unit * (values - mean * is_known))
 
     def apply(self, dt: float, tolerance: float, speed: float = math.inf, is_strict: bool = False) -> None:
         """`speed` is about the greatest that the result should have.

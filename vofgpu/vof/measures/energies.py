@@ -49,6 +49,7 @@ from vofgpu.vof.measures.diffuse_area import DiffuseArea
 from vofgpu.vof.measures.forces import SIDE_CELLS, Gravity, cell_on_side
 from vofgpu.vof.measures.variables import centre_of
 from vofgpu.vof.sides.wetting import Angles, cosine_at
+from vofgpu.vof.solids.lines import measure_wetted_wall
 from vofgpu.vof.solids.wall import wall_grip, wall_speed
 
 # The two axes whose faces meet in each kind of `Layout.edges`.
@@ -182,6 +183,7 @@ class Energies:
         self._sums, self._leaning = backend.scalars(2 + len(grid.axes)), backend.scalars(len(grid.axes))
         self._powers = {axis: backend.scalar() for axis in self._budget.working_axes}
         self._wetted = {values.side: backend.scalar() for values in interface.wetting.cosines}
+        self._wetted_solids = backend.scalar()
         self._excess = mixture.pure_density.one - mixture.pure_density.zero
         self._leaning_axes = [axis for axis in grid.axes if self._excess and case.domain.gravity[axis].constant != 0]
         self._scale = grid.box.revolution * mixture.unit
@@ -201,6 +203,9 @@ class Energies:
             measure_leaning(contours.blocks, grid.geometry, contours.pieces, interface.phase, into=self._leaning)
         if self._diffuse:
             self._diffuse.launch()
+        if self._tension and (shore := interface.shore):
+            wall = interface.filtered, shore.angles.cosine
+            measure_wetted_wall(shore.solids.region.cells, grid.geometry, wall, into=[self._wetted_solids])
         for side, wetted in self._wetted.items():
             measure_wetting(
                 side.whole, grid.geometry, interface.filtered, interface.wetting.angles, side.index, into=[wetted]
@@ -218,6 +223,6 @@ class Energies:
 
     def columns(self, perimeter: float) -> dict[str, float]:
         area = self._diffuse.area() if self._diffuse else perimeter
-        for part in self._wetted.values():
+        for part in (*self._wetted.values(), self._wetted_solids):
             area -= self._grid.box.revolution * part.value
         return self._budget.columns(self._tension * area)

@@ -218,8 +218,7 @@ class Forces:
                 terms = [
                     (oriented(velocity.present, d), mixture.viscosity.row(d), jumps[d], pressure) for d in grid.axes
                 ]
-                self._solids.append(SolidBearer(velocity.solids, case, name, terms, interface.contours.borders))
-                self._bearers[name] = self._solids[-1]
+                self._solids.append(SolidBearer(velocity.solids, case, name, terms, interface))
                 continue
             side = Side(grid, list(case.boundary.sides).index(name))
             axis = side.normal
@@ -235,9 +234,11 @@ class Forces:
     def launch(self) -> None:
         for bearer in self._bearers.values():
             bearer.launch()
+        for solid in self._solids:
+            solid.launch()
 
     def columns(self) -> dict[str, float]:
         columns = {column: self._revolution * part.value for column, part in self._found.items()}
         for solid in self._solids:
-            columns |= solid.torques()
+            columns |= solid.forces() | solid.torques()
         return columns

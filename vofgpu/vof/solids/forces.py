@@ -5,7 +5,7 @@ Summed over the open faces, the stresses between two of them cancel. What remain
     force = stresses on the closed faces + grip + sum of (open - fluid's share) rho (a - g)
 
 The last term makes up for treating open faces as whole. There rho (a - g) is what the stresses leave over. No
-gradient is taken at the wall, so the force is as accurate as the flow around it.
+gradient is taken at the wall, so the force is as accurate as the flow around it. `lines.py` adds the contact lines.
 """
 
 import math
@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from vofgpu.backend.kernel import Axis, Cell, Field, PerAxis, Single, Steps, Vector, helper, kernel, reductions
 from vofgpu.backend.layout import ACROSS, AXES, CUT_LAYOUTS, DIMENSION, by_layout
 from vofgpu.case import Case
+from vofgpu.case.measures import force_columns
 from vofgpu.case.solids import torque_columns
 from vofgpu.grid.geometry import (
     Metric,
@@ -27,9 +28,11 @@ from vofgpu.grid.geometry import (
 )
 from vofgpu.grid.grid import oriented
 from vofgpu.vof.flow.viscous.sweeps import edge_shear, stress_divergence
+from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.measures.variables import Pressure, pressure_at
 from vofgpu.vof.sides.borders import Borders, sides_near
 from vofgpu.vof.solids.bodies import Solids
+from vofgpu.vof.solids.lines import LOADS, measure_line_force
 from vofgpu.vof.solids.wall import wall_grip, wall_owner, wall_speed
 
 
@@ -118,22 +121,32 @@ def measure_solid_force(
 
 
 class SolidBearer:
-    """`terms` has a `Balance` for each axis. `parts` are the force's, as sums with apertures."""
+    """`terms` has a `Balance` for each axis."""
 
-    def __init__(self, solids: Solids, case: Case, name: str, terms: list[Any], borders: Borders) -> None:
+    def __init__(self, solids: Solids, case: Case, name: str, terms: list[Any], interface: Interface) -> None:
         pivot, self._torques = case.solid[name].pivot or (0.0,) * len(terms), torque_columns(name, case.domain)
-        self._solids, self._terms, self._others = solids, terms, (borders, list(case.solid).index(name), pivot)
+        self._solids, self._terms, self._others = solids, terms, (list(case.solid).index(name), pivot)
         self._found = [solids.grid.backend.scalars(len(terms)) for _ in terms]
-        self.parts = tuple(found[0] for found in self._found)
+        self._interface, self._tension = interface, case.interface.surface_tension
+        self._line = solids.grid.backend.scalars(solids.grid.layout.value(LOADS))
+        self._forces = force_columns(name, len(terms))
 
     def launch(self) -> None:
-        for extent, terms, found in zip(self._solids.region.along, self._terms, self._found, strict=True):
-            measure_solid_force(extent, self._solids.grid.geometry, terms, self._others, into=found)
+        region, geometry, interface = self._solids.region, self._solids.grid.geometry, self._interface
+        for extent, terms, found in zip(region.along, self._terms, self._found, strict=True):
+            measure_solid_force(extent, geometry, terms, interface.contours.borders, self._others, into=found)
+        if self._tension and interface.shore:
+            line = interface.filtered, interface.shore.angles.cosine, self._tension
+            measure_line_force(region.cells, geometry, line, self._others, into=self._line)
+
+    def forces(self) -> dict[str, float]:
+        parts = zip(self._forces, self._found, self._line, strict=False)
+        return {column: self._solids.grid.box.revolution * (row[0].value + line.value) for column, row, line in parts}
 
     def torques(self) -> dict[str, float]:
         moments = [oriented(row, -axis) for axis, row in enumerate(self._found)]
         pairs = [(0, 1)] if len(moments) == 2 else [(1, 2), (2, 0), (0, 1)]
         return {
-            column: moments[second][first].value - moments[first][second].value
-            for column, (first, second) in zip(self._torques, pairs, strict=False)
+            column: moments[second][first].value - moments[first][second].value + line.value
+            for column, (first, second), line in zip(self._torques, pairs, self._line[len(moments) :], strict=False)
         }

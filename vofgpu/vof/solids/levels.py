@@ -11,7 +11,7 @@ from vofgpu.case.drawn.base import Shape
 from vofgpu.case.expression import PLACE
 from vofgpu.case.search import Boxes
 from vofgpu.case.shapes import may_be_cut
-from vofgpu.case.sources import shape_in_box
+from vofgpu.case.starts import solid_shapes
 from vofgpu.grid.geometry import Box
 from vofgpu.grid.tree import Flags, Integers, Tree, lattice, morton
 from vofgpu.vof.setup.fractions import cells_cut_by
@@ -22,11 +22,6 @@ from vofgpu.vof.solids.wall import REACH
 MARGIN = GHOSTS + REACH
 # Blocks that are searched for cut cells at a time.
 BATCH = 256
-
-
-def shapes_of(case: Case) -> tuple[Shape, ...]:
-    lower, upper = case.domain.lower, case.domain.upper
-    return tuple(shape_in_box(f"solid.{name}.shape", solid.shape, lower, upper) for name, solid in case.solid.items())
 
 
 def _blocks(box: Box, depth: int, place: Integers) -> Tree:
@@ -79,7 +74,7 @@ class Levels:
     """`least` holds the depth that each solid asks for."""
 
     def __init__(self, case: Case, box: Box) -> None:
-        self.box, self.shapes, deepest = box, shapes_of(case), box.forest.max_depth
+        self.box, self.shapes, deepest = box, solid_shapes(case), box.forest.max_depth
         asked = (deepest if solid.level is None else solid.level - box.base_level for solid in case.solid.values())
         self.least = [min(max(depth, box.min_depth), deepest) for depth in asked]
 
