@@ -37,9 +37,11 @@ class FilteredInterface(Interface):
         self.outlet_rows = min(3 + round(settings.gradient.enabled * settings.gradient.factor**0.5), BLOCK)
         self.is_steep = settings.filtration.enabled
         self._source, self._smoothed, *buffers = grid.scratch(np.float32, 4)
+        cosine = self.shore.angles.cosine if self.shore and self.shore.angles.act else None
+        parts = (settings.smoothing, 1e-6, None), (settings.gradient, 1e-3, cosine), (settings.curvature, 1e-2, None)
         self._smoothing, self._gradient_filter, self._curvature_filter = (
-            HelmholtzFilter(grid, part.factor if part.enabled else 0.0, buffers, reduction)
-            for part, reduction in ((settings.smoothing, 1e-6), (settings.gradient, 1e-3), (settings.curvature, 1e-2))
+            HelmholtzFilter(grid, part.factor if part.enabled else 0.0, buffers, reduction, slant)
+            for part, reduction, slant in parts
         )
         self._clipped_back = grid.backend.scalar()
         self._sharpen = grid.backend.graph(self._launch_sharpening)

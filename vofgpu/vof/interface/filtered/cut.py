@@ -28,7 +28,10 @@ from vofgpu.vof.interface.filtered.curvature import FLAT
 from vofgpu.vof.interface.filtered.levels import average_five
 from vofgpu.vof.interface.shore.neighbours import BESIDE_CUT, is_within, move_to, parent_side
 from vofgpu.vof.sides.borders import outward
-from vofgpu.vof.solids.wall import wall_area, wall_place
+from vofgpu.vof.solids.wall import wall_area, wall_distance, wall_place
+
+# The steepest slope of a filtered profile, times sqrt(factor). That of a step would be 1/2.
+PEAK = 0.4
 
 
 @helper
@@ -127,3 +130,20 @@ def launch_means(grid: Grid, axis: int, phase: Array, mean: Array) -> None:
         average_open_five(grid.band.along[axis], grid.geometry, phase, mean)
     else:
         average_five(grid.band.along[axis], phase, mean)
+
+
+@kernel(layouts=CUT_LAYOUTS)
+def slant_at_walls(
+    cell: Cell, site: Site, cosine: Single, now: Single, before: Out[Single], factor: float, gain: float
+) -> None:
+    """What a sweep of the filter lets in through the wall, so that its levels meet that at the contact angle.
+
+    Without it they would bend to 90°, and a shallow wedge would grow a foot. A filtered step has the slope
+    min(phase, 1 - phase) / sqrt(factor) at every level.
+    """
+    metric = metric_at(site)
+    side = sum(metric.sides[d] for d in AXES) / DIMENSION
+    lean = cosine[cell] / math.sqrt(factor)
+    on_wall = now[cell] + lean * wall_distance(metric, 0) / side * min(now[cell], 1.0 - now[cell])
+    slope = lean * max(min(min(on_wall, 1.0 - on_wall), PEAK), 0.0)
+    before[cell] += gain * factor * slope * wall_area(metric, 0) / (side ** (DIMENSION - 1) * _bulk(metric))

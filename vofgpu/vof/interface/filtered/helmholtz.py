@@ -16,9 +16,12 @@ from vofgpu.backend.layout import AXES, STEP
 from vofgpu.grid.chebyshev import chebyshev_degree, chebyshev_weights
 from vofgpu.grid.grid import Grid, copy_field
 from vofgpu.grid.patterns import Ghosts
-from vofgpu.vof.interface.filtered.cut import sweep_cut_helmholtz
+from vofgpu.vof.interface.filtered.cut import slant_at_walls, sweep_cut_helmholtz
 
 SWEEP_GHOSTS = Ghosts(depth=1, corners=False, jump="constant")
+# The least eigenvalue, once a slant at the walls has lowered it from 1. It is sin(angle)^2 along a whole wall, but a
+# contact line is short.
+SLANTED = 0.5
 
 
 @kernel()
@@ -42,9 +45,13 @@ def sweep_helmholtz(
 
 
 class HelmholtzFilter:
-    def __init__(self, grid: Grid, factor: float, buffers: Sequence[Array], reduction: float) -> None:
+    def __init__(
+        self, grid: Grid, factor: float, buffers: Sequence[Array], reduction: float, cosine: Array | None = None
+    ) -> None:
+        """`cosine` is that of the angle at which the result is to meet the solids."""
+        self._cosine = cosine
         self._grid, self.factor, self._buffers = grid, factor, buffers
-        spectrum = (1.0, 1.0 + 4 * grid.layout.dimension * factor)
+        spectrum = (1.0 if cosine is None else SLANTED, 1.0 + 4 * grid.layout.dimension * factor)
         self._weights = chebyshev_weights(*spectrum, chebyshev_degree(*spectrum, reduction)) if factor else []
 
     def apply(self, source: Array) -> Array:
@@ -59,6 +66,8 @@ class HelmholtzFilter:
             sweep = source, now, before, self.factor, momentum, gain
             if band.layout.cut:
                 sweep_cut_helmholtz(band.cells, self._grid.geometry, sweep)
+                if self._cosine is not None:
+                    slant_at_walls(band.cells, self._grid.geometry, self._cosine, now, before, self.factor, gain)
             else:
                 sweep_helmholtz(band.cells, sweep)
             now, before = before, now
