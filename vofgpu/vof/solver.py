@@ -36,6 +36,7 @@ from vofgpu.vof.measures.stopwatch import Stopwatch
 from vofgpu.vof.measures.written import WrittenPhase
 from vofgpu.vof.setup.phase import FirstPhase
 from vofgpu.vof.setup.planning import box_of, first_tree
+from vofgpu.vof.solids.bodies import Solids
 
 # Split advection stays within [0, 1] up to this Courant number. A step that outruns it is taken again, aiming lower.
 BOUNDED_COURANT, RETRIED_COURANT = 0.5, 0.4
@@ -55,9 +56,11 @@ class VofSolver:
         tree = first_tree(case) if state is None else saved_tree(box.forest, state)
         self.grid = grid = Grid(backend, box, tree)
         self.watch = Stopwatch(backend)
-        self.velocity = Velocity(grid, case)
+        self.solids = Solids(grid, case) if case.solid else None
+        self.velocity = Velocity(grid, case, self.solids)
         method = GeometricInterface if case.interface.method == "geometric" else FilteredInterface
-        self.phase: Interface = method(grid, case, self.velocity.flux)
+        self.phase: Interface = method(grid, case, self.velocity.flux, self.solids)
+        self.phase.moves &= not case.has_one_fluid or case.initial.earlier is not None
         self.flow: Dynamics = (
             Prescribed(grid, case, self.velocity)
             if case.flow.prescribed
@@ -81,8 +84,7 @@ class VofSolver:
         else:
             self._resume(state)
         self._measure()
-        if self._drops.begin(self.steps):
-            self._after_removal()
+        self._drops.begin(self.steps)
         self.watch.seconds.clear()
 
     def step(self, time: float, dt: float) -> float:
@@ -102,12 +104,9 @@ class VofSolver:
         with self.watch("diagnostics"):
             self._measure()
             if self._drops.follow(dt, courant):
-                self._after_removal()
+                self._restore_fields()
+                self._measure()
         return dt
-
-    def _after_removal(self) -> None:
-        self._restore_fields()
-        self._measure()
 
     def _advance_flux(self, time: float, dt: float) -> tuple[float, float]:
         """Shorten the step until its solves converge and the phase can follow. Returns it and its Courant number."""
@@ -207,6 +206,8 @@ class VofSolver:
                     grid.set_band(needed)
                     break
             grid.set_tree(tree)
+        if self._drops.remove_first_specks():
+            self._restore_fields()
         self.flow.start()
 
     def _resume(self, state: State) -> None:
