@@ -13,6 +13,7 @@ from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import Grid
 from vofgpu.grid.tree import Tree
 from vofgpu.vof.interface.base import Interface
+from vofgpu.vof.setup.cut_phase import share_out
 from vofgpu.vof.setup.fractions import volume_fractions
 
 # A difference of this share of the volume is rounding.
@@ -35,6 +36,8 @@ class FirstPhase:
         known = self._sampled if grid.ranks.size == 1 else None
         self._sampled = grid.tree, volume_fractions(grid.box, grid.tree, self._shape, known)
         grid.upload(self._interface.phase, self._sampled[1])
+        if self._interface.shore and not isinstance(self._shape, EarlierPhase):
+            share_out(self._interface.shore.solids, self._shape, self._interface.phase)
         self._interface.fill_ghosts()
 
     def finish(self) -> tuple[str, ...]:
@@ -56,6 +59,8 @@ class FirstPhase:
             phase = grid.download(self._interface.phase, blocks=blocks)
             sizes = box.revolution * np.outer(grid.tree.span[blocks], box.finest).prod(axis=1)
             held = phase * box.radius(grid.points(blocks=blocks)[0])
+            if self._interface.shore:
+                held *= self._interface.shore.solids.fluid_shares(blocks)
             for column, part in enumerate((held, held * (1 - phase))):
                 sums[blocks, column] = sizes * part.reshape(sizes.size, -1).sum(axis=1)
         return np.array([math.fsum(column) for column in grid.ranks.joined(sums).T])
