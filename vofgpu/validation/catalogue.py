@@ -8,7 +8,19 @@ import numpy as np
 from vofgpu.case.typos import nearest
 from vofgpu.errors import InputError, RunError
 from vofgpu.solver import Options
-from vofgpu.validation import bubbles, bubbles_3d, deformation, drops, drops_3d, falling, transport, tubes, voids, waves
+from vofgpu.validation import (
+    bubbles,
+    bubbles_3d,
+    deformation,
+    drops,
+    drops_3d,
+    falling,
+    transport,
+    tubes,
+    voids,
+    waves,
+    wetting,
+)
 from vofgpu.validation.findings import Curve, Finding, Score
 from vofgpu.validation.trial import FILTERED, GEOMETRIC, METHODS, MOVING_MESH, RETURNED_LIMIT, Trial
 
@@ -70,6 +82,11 @@ BENCHMARKS = {
         Benchmark(drops.static_drop, VOF, "A drop at rest, beside Laplace's law"),
         Benchmark(drops.oscillating_drop, VOF, "An inviscid drop, D/h = 25.6, beside Lamb (1932)"),
         Benchmark(drops.sessile_drop, VOF, "Contact angles from 30° to 150°, beside the circular cap"),
+        Benchmark(wetting.still_lake, VOF, "Water at rest around a bump that pierces its surface"),
+        Benchmark(wetting.drop_on_solid, VOF, "Contact angles from 30° to 150° on a cylinder and on tilted planes"),
+        Benchmark(
+            wetting.drop_on_sphere, SHARP, "A drop on a sphere in 3D, beside the run about an axis", is_long=True
+        ),
         Benchmark(waves.capillary_wave, VOF, "A viscous capillary wave, beside Prosperetti (1981)"),
         Benchmark(waves.sloshing, VOF, "A viscous gravity wave, beside Wu et al. (2001)"),
         Benchmark(waves.water_wave, VOF, "A wave of 5 cm on water under air, beside linear theory"),
