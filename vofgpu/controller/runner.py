@@ -101,7 +101,7 @@ def run_on(ranks: Ranks, read_case: Callable[[], Case], request: Request, notify
             notify(notice)
         if request.report:
             ranks.any(False)  # The leader's files are now whole.
-            write_report(Result(path), simulation if is_sound else None)
+            write_report(Result(path), simulation if is_sound else None, ranks=ranks)
             recorder.write_summary(status, failure)
         is_stopped = ranks.any(stop.made)
     if failure:
