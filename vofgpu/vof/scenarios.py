@@ -168,14 +168,17 @@ _SPECK_3D: dict[str, Any] = {
 }
 _FILTERED: dict[str, Any] = {"interface.method": "filtered"}
 
-# The bubble lies on a turning rod. A wedge on the floor has a coarser wall, which is split when the first step ends.
+# The bubble lies on a turning rod. A wedge at the top has a coarser wall, which is split when the first step ends.
 _RODS: dict[str, Any] = {
     "solid.rod.shape": "0.12 - hypot(x - 0.47, y - 0.33)",
     "solid.rod.contact_angle": "60 + 20 * y + t",
     "solid.rod.velocity": ["(0.33 - y) * (1 + t)", "(x - 0.47) * (1 + t)"],
-    "solid.wedge.shape": "0.6 * x + 0.2 * y - 0.83",
+    "solid.wedge.shape": "0.3 * x + y - 3.07",
+    "domain.upper": [1, 3],
+    "mesh.roots": [1, 3],
+    "mesh.adapt.refine_fraction": 0,
     "solid.wedge.level": 5,
-    "mesh.refine": "if(t > 0.005 and hypot(x - 0.85, y - 1.6) < 0.05, 6, 0)",
+    "mesh.refine": "if(t > 0.005 and hypot(x - 0.85, y - 2.8) < 0.05, 6, 0)",
     **_MEASURED,
     "output.forces": ["rod", "right"],
     "measure.gauge": {"value": "p + v", "at": [0.59, 0.33]},

@@ -62,7 +62,7 @@ class NavierStokes(Dynamics):
         super().__init__(grid, velocity)
         self._case, self._interface, self._watch = case, interface, watch
         self.mixture = Mixture(grid, case, interface.contours.borders)
-        self.projection = Projection(grid, case, velocity, self.mixture)
+        self.projection = Projection(grid, case, velocity, self.mixture, interface.filtered)
         self.momentum = Momentum(grid, case, velocity, self.mixture, interface, self.projection.pressure)
 
     def advance(self, time: float, dt: float, last_dt: float, speed: float, is_strict: bool) -> None:

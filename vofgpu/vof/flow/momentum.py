@@ -42,6 +42,7 @@ from vofgpu.vof.formulas.device import DeviceFormula
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.sides.outlets import Outlet
 from vofgpu.vof.sides.rules import open_sides
+from vofgpu.vof.solids.inertia import AddedMass
 from vofgpu.vof.solids.wall import wall_grip, wall_speed
 
 # Stiff modes stay stable while the viscous solve overshoots by less than 2 theta - 1.
@@ -155,6 +156,7 @@ class Momentum:
         self._theta, self._gravity = THETA[case.time.scheme], case.domain.gravity
         self.viscous = ViscousSolver(grid, case, mixture)
         self.transport = MassTransport.if_needed(grid, case, velocity, mixture, interface)
+        self._added = AddedMass.if_needed(velocity.solids, mixture, interface.filtered)
         self._dt, *self._uniform_gravity = backend.scalars(1 + len(grid.axes))
         self._body_forces = {
             axis: DeviceFormula(grid, formula, grid.layout.faces[axis])
@@ -206,8 +208,12 @@ class Momentum:
             axis = side.normal
             fields = mixture.density[axis], present[axis], viscous.imbalance[axis]
             resist_backflow(side.blocks.over(grid.layout.faces[axis]), grid.geometry, fields, BLOCK * side.is_upper)
+        if self._added:
+            self._added.launch_on_momentum(self._velocity.rate, viscous.imbalance, viscous.inertia)
         if self.transport:
             self.transport.replace_convection(viscous.imbalance, self._dt)
+        if self.transport and self._added:
+            self._added.launch_on_transport(self.transport, viscous.imbalance, self._dt)
 
     def _launch_acceleration(self, change: Arrays, driven: bool) -> None:
         grid, velocity = self._grid, self._velocity

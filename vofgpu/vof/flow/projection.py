@@ -16,6 +16,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Out, PerAxis, Single, kernel
 from vofgpu.backend.layout import ACROSS, AXES, CUT, CUT_LAYOUTS, DIMENSION, STEP
 from vofgpu.case import Case
@@ -40,6 +41,7 @@ from vofgpu.grid.tree import Tree
 from vofgpu.vof.flow.mixture import Mixture
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.sides.rules import open_sides
+from vofgpu.vof.solids.inertia import AddedMass
 
 # A flux within this factor of the expected one needs no second projection.
 SHRINKING = 4.0
@@ -134,8 +136,9 @@ def integrate_pressure(cell: Cell, site: Site, pressure: Field) -> tuple[float, 
 
 
 class Projection:
-    def __init__(self, grid: Grid, case: Case, velocity: Velocity, mixture: Mixture) -> None:
-        backend = grid.backend
+    def __init__(self, grid: Grid, case: Case, velocity: Velocity, mixture: Mixture, phase: Array) -> None:
+        """`phase` is the one that sets the mixture's density."""
+        backend, self._added = grid.backend, AddedMass.if_needed(velocity.solids, mixture, phase)
         self._grid, self._velocity, self._mixture = grid, velocity, mixture
         self.poisson = Poisson(grid, open_sides(case), case.flow.max_iterations)
         self._most_iterations = max(case.flow.max_iterations, LEAST_ITERATIONS)
@@ -161,6 +164,8 @@ class Projection:
         grid, poisson = self._grid, self.poisson
         for axis in grid.axes:
             find_conductance(grid.faces[axis], grid.geometry, self._mixture.density[axis], poisson.conductance[axis])
+        if self._added:
+            self._added.launch_on_projection(poisson.conductance)
         sums = [poisson.total, poisson.scale]
         find_source(grid.cells, grid.geometry, self._velocity.flux, poisson.source, self._scale, into=sums)
         poisson.prepare()

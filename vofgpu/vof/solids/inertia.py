@@ -1,0 +1,104 @@
+"""Added mass on the narrow faces along a wall.
+
+Where a heavy fluid nears the wall, the light one in a sliver is the easiest way out of the cell beside it, and would jet
+along the wall at its speed over the aperture. So a face less than half as open as its neighbour shares that one's inertia:
+
+    added = (1 - 2 aperture / neighbour's aperture) neighbour's density - density,     where that is positive
+
+It has no weight, so the balance of a still surface is untouched. What flows in renews its velocity like the face's own.
+"""
+
+from vofgpu.backend.base import Array, Scalar
+from vofgpu.backend.kernel import Axis, Cell, Field, Out, Single, Steps, helper, kernel
+from vofgpu.backend.layout import ACROSS, CUT_LAYOUTS
+from vofgpu.grid.geometry import Metric, Site, metric_at, open_share, per_open_share, whole_aperture
+from vofgpu.grid.grid import Arrays
+from vofgpu.vof.flow.convection import MassTransport
+from vofgpu.vof.flow.mixture import Mixture, Property, mixed
+from vofgpu.vof.solids.bodies import Solids
+
+
+@helper
+def _added(cell: int, axis: int, steps: tuple[int, ...], metric: Metric, phase: Field, pure: Property) -> float:
+    own, most = open_share(metric, axis, 0), 0.0
+    if 0.0 < own < 0.5:
+        for d in ACROSS:
+            for way in (-1, 1):
+                at, other = cell + way * steps[d], open_share(metric, axis, way * steps[d])
+                if other > 2.0 * own:
+                    most = max(most, (1.0 - 2.0 * own / other) * mixed(pure, 0.5 * (phase[at] + phase[at - steps[0]])))
+    return max(most - mixed(pure, 0.5 * (phase[cell] + phase[cell - steps[0]])), 0.0)
+
+
+@kernel(vector=False, layouts=CUT_LAYOUTS)
+def add_mass(
+    cell: Cell,
+    axis: Axis,
+    steps: Steps,
+    site: Site,
+    phase: Field,
+    pure: Property,
+    rate: Field,
+    imbalance: Out[Single],
+    inertia: Out[Single],
+) -> None:
+    metric = metric_at(site)
+    added = _added(cell, axis, steps, metric, phase, pure)
+    imbalance[cell] -= added * per_open_share(rate[cell], metric, axis)
+    inertia[cell] += added * whole_aperture(metric, axis)
+
+
+@kernel(vector=False, layouts=CUT_LAYOUTS)
+def carry_added_mass(
+    cell: Cell,
+    axis: Axis,
+    steps: Steps,
+    site: Site,
+    phase: Field,
+    pure: Property,
+    change: Single,
+    share: Single,
+    imbalance: Out[Single],
+    dt: float,
+) -> None:
+    metric = metric_at(site)
+    added = _added(cell, axis, steps, metric, phase, pure)
+    imbalance[cell] += added * whole_aperture(metric, axis) * share[cell] * change[cell] / dt
+
+
+@kernel(vector=False, layouts=CUT_LAYOUTS)
+def slow_conductance(
+    cell: Cell,
+    axis: Axis,
+    steps: Steps,
+    site: Site,
+    phase: Field,
+    pure: Property,
+    density: Single,
+    conductance: Out[Single],
+) -> None:
+    conductance[cell] *= density[cell] / (density[cell] + _added(cell, axis, steps, metric_at(site), phase, pure))
+
+
+class AddedMass:
+    """`phase` is the one that sets the mixture's density."""
+
+    def __init__(self, solids: Solids, mixture: Mixture, phase: Array) -> None:
+        self._faces, self._band, self._density = solids.region.faces, solids.grid.band.faces, mixture.density
+        self._sources = solids.grid.geometry, phase, mixture.pure_density
+
+    @staticmethod
+    def if_needed(solids: Solids | None, mixture: Mixture, phase: Array) -> "AddedMass | None":
+        return AddedMass(solids, mixture, phase) if solids and len(set(mixture.pure_density)) > 1 else None
+
+    def launch_on_momentum(self, rate: Arrays, imbalance: Arrays, inertia: Arrays) -> None:
+        for faces, *fields in zip(self._faces, rate, imbalance, inertia, strict=True):
+            add_mass(faces, self._sources, *fields)
+
+    def launch_on_transport(self, transport: MassTransport, imbalance: Arrays, dt: Scalar) -> None:
+        for faces, *fields in zip(self._band, transport.change, transport.share, imbalance, strict=True):
+            carry_added_mass(faces, self._sources, *fields, dt)
+
+    def launch_on_projection(self, conductance: Arrays) -> None:
+        for faces, *fields in zip(self._faces, self._density, conductance, strict=True):
+            slow_conductance(faces, self._sources, *fields)
