@@ -23,7 +23,7 @@ from vofgpu.vof.flow.mixture import Property, mixed
 from vofgpu.vof.formulas.operations import Operand, operand_at
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.interface.contours import PIECES, SUMS, Pieces, members_of, span_of
-from vofgpu.vof.interface.filtered.cut import launch_means
+from vofgpu.vof.interface.filtered.cut import launch_means, middle_beside_wall
 from vofgpu.vof.interface.filtered.levels import middle_of_profile
 from vofgpu.vof.interface.geometric import GeometricInterface
 from vofgpu.vof.interface.geometric.cut.facets import NO_FACET, Facets
@@ -124,6 +124,18 @@ def find_cut_heads(
         head[cell] = -dot(pull, tuple(middle[d] * metric.sides[d] for d in AXES))
 
 
+@kernel(vector=False, layouts=CUT_LAYOUTS)
+def find_smooth_cut_heads(
+    cell: Cell, site: Site, phase: Field, gravity: Gravity, heavier: float, head: Out[Field]
+) -> None:
+    """As `find_cut_heads`, for a smooth phase."""
+    metric = metric_at(site)
+    if is_within(metric, 0, 2.0):
+        pull = _gravity_at(gravity, cell)
+        middle = middle_beside_wall(phase, cell, tuple(-heavier * pull[d] for d in AXES))
+        head[cell] = -dot(pull, tuple(middle[d] * metric.sides[d] for d in AXES))
+
+
 @helper
 def face_head(heads: Heads, phase: Field, cell: int, along: int, fall: float) -> float:
     """support g . (x_f - x_I) at a face, from its cells' facets. `fall` is gravity times the cells' distance."""
@@ -164,10 +176,10 @@ class Weight:
             grid.band.fill(means[axis], PHASE_GHOSTS)
         sources = interface.contours.pieces, interface.phase, means, self._gravity
         find_heads(interface.contours.blocks, grid.geometry, sources, head, interface.is_sharp)
+        pull = self._gravity, 1.0 if self._density.one > self._density.zero else -1.0
         if isinstance(interface, GeometricInterface) and interface.cut:
-            heavier = 1.0 if self._density.one > self._density.zero else -1.0
-            find_cut_heads(
-                grid.band.cells, grid.geometry, interface.phase, interface.cut.facets, self._gravity, heavier, head
-            )
+            find_cut_heads(grid.band.cells, grid.geometry, interface.phase, interface.cut.facets, pull, head)
+        elif interface.shore:
+            find_smooth_cut_heads(grid.band.cells, grid.geometry, interface.phase, pull, head)
         grid.band.fill(head, RIM)
         return head, self.support

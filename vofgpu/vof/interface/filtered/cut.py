@@ -32,6 +32,8 @@ from vofgpu.vof.solids.wall import wall_area, wall_distance, wall_place
 
 # The steepest slope of a filtered profile, times sqrt(factor). That of a step would be 1/2.
 PEAK = 0.4
+# Of a sharpened profile, in cells.
+WIDTH = 1.5
 
 
 @helper
@@ -122,6 +124,16 @@ def average_open_five(cell: Cell, axis: Axis, along: Along, site: Site, phase: F
     lowest = phase[cell - 2 * along] if opens[0] & opens[1] else below
     highest = phase[cell + 2 * along] if opens[2] & opens[3] else above
     mean[cell] = 0.2 * (((lowest + highest) + (below + above)) + phase[cell])
+
+
+@helper
+def middle_beside_wall(phase: Field, cell: int, rise: Vector) -> Vector:
+    """In place of `middle_of_profile`, whose columns a wall cuts short. `rise` is the normal of a surface at rest."""
+    fall = tuple(phase[cell - STEP[d]] - phase[cell + STEP[d]] for d in AXES)
+    size = math.sqrt(dot(rise, rise)) + 1e-300
+    # The heavy fluid may hang from the wall.
+    upright = max(-1.0, min(1.0, 3.0 + 4.0 * dot(fall, rise) / (size * math.sqrt(dot(fall, fall)) + 1e-300)))
+    return tuple(upright * WIDTH * (phase[cell] - 0.5) * rise[d] / size for d in AXES)
 
 
 def launch_means(grid: Grid, axis: int, phase: Array, mean: Array) -> None:
