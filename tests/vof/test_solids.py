@@ -1,4 +1,4 @@
-"""Flows around solids, beside theory. Only plane flows of one fluid are quick, since each layout has its own kernels."""
+"""Flows around solids, beside theory. Only plane flows of one fluid are quick: each layout has its own kernels."""
 
 import math
 
@@ -31,6 +31,11 @@ def run(sides, shape, keys, dimension=2, method="geometric"):
 
 def last(result, *columns):
     return [result.series[column][-1] for column in columns]
+
+
+def extrapolated(coarse, fine):
+    """To cells of no size, at second order."""
+    return (4 * fine - coarse) / 3
 
 
 def test_taylor_couette_flow_is_second_order_and_has_its_torque():
@@ -144,7 +149,7 @@ def test_the_drawn_surface_of_a_sphere_has_its_volume_and_faces_the_fluid():
 
 @pytest.mark.slow
 def test_a_sphere_in_a_tube_has_haberman_and_sayres_drag():
-    """At 0.3 of the tube's radius it is 2.370 times Stokes's. The tube's wall is a solid too, and moves with the fluid."""
+    """At 0.3 of the tube's radius it is 2.370 times Stokes's. The tube's wall is a solid that moves with the fluid."""
     keys = AXISYMMETRIC | CREEPING | levels(6) | {"domain.upper": [1.1, 4.4], "mesh.roots": [1, 4], "time.end": 0.5}
     keys |= {"solid.tube": {"shape": "x - 1", "velocity": [0, 1]}}
     result = run(["axis", "slip", {"type": "inflow", "velocity": [0, 1]}, "outflow"], "0.3 - hypot(x, y - 2.2)", keys)
@@ -152,25 +157,36 @@ def test_a_sphere_in_a_tube_has_haberman_and_sayres_drag():
 
 
 @pytest.mark.slow
-def test_a_cubic_array_of_spheres_has_zick_and_homsys_drag():
+def test_a_cubic_array_of_spheres_tends_to_zick_and_homsys_drag():
     """At a solid fraction of 0.125 it is 4.292 times Stokes's."""
     radius = (0.125 * 3 / (4 * math.pi)) ** (1 / 3)
     keys = CREEPING | {"domain.gravity": [0.6, 0, 0.8], "measure.flux.integral": "0.6 * u + 0.8 * w", "time.end": 0.5}
-    result = run("periodic", f"{radius} - hypot(x - 0.51, y - 0.48, z - 0.53)", keys, 3)
-    assert 1 / result.series["flux"][-1] == pytest.approx(4.292 * 6 * math.pi * radius, rel=0.015)
-    assert last(result, "force_part_x", "force_part_z") == pytest.approx([0.6 * 0.875, 0.8 * 0.875], rel=0.005)
+    shape = f"{radius} - hypot(x - 0.51, y - 0.48, z - 0.53)"
+    coarse, fine = (run("periodic", shape, keys | levels(level), 3) for level in (4, 5))
+    drag = extrapolated(*(1 / result.series["flux"][-1] for result in (coarse, fine)))
+    assert drag == pytest.approx(4.292 * 6 * math.pi * radius, rel=0.005)
+    assert last(fine, "force_part_x", "force_part_z") == pytest.approx([0.6 * 0.875, 0.8 * 0.875], rel=0.005)
 
 
 @pytest.mark.slow
-def test_a_sphere_that_turns_inside_another_has_its_torque():
+def test_a_sphere_that_turns_inside_another_tends_to_its_torque():
     """It is -8 pi mu Omega / (1/a^3 - 1/b^3), here about the axis (1, 2, 2)."""
     keys = CREEPING | {"domain.lower": [-0.5] * 3, "domain.upper": [0.5] * 3, "time.end": 0.15}
-    keys |= {
-        "solid.part.velocity": ["2 * z - 2 * y", "2 * x - z", "y - 2 * x"],
-        "solid.shell.shape": "hypot(x, y, z) - 0.48",
-    }
-    found = last(run("slip", "0.25 - hypot(x, y, z)", keys, 3), "torque_part_x", "torque_part_y", "torque_part_z")
-    assert found == pytest.approx(-8 * math.pi / (0.25**-3 - 0.48**-3) * np.array([1, 2, 2]), rel=0.02)
+    keys |= {"solid.part.velocity": ["2 * z - 2 * y", "2 * x - z", "y - 2 * x"]}
+    keys |= {"solid.shell.shape": "hypot(x, y, z) - 0.48"}
+    results = (run("slip", "0.25 - hypot(x, y, z)", keys | levels(level), 3) for level in (4, 5))
+    found = extrapolated(*(np.array(last(one, *(f"torque_part_{axis}" for axis in "xyz"))) for one in results))
+    assert found == pytest.approx(-8 * math.pi / (0.25**-3 - 0.48**-3) * np.array([1, 2, 2]), rel=0.005)
+
+
+@pytest.mark.slow
+def test_air_does_not_jet_out_of_a_sliver_that_water_strikes():
+    """The wall leaves 3 % of its cells, so air that was squeezed out of them alone would be 30 times faster."""
+    keys = fluids(1.2, 1.8e-5, 998, 1e-3) | levels(4) | {"domain.upper": [3.2, 1], "mesh.roots": [10, 3]}
+    keys |= {"domain.gravity": [0, -9.81], "interface.shape": "min(x - 2, 0.55 - y)", "time.end": 0.5}
+    aligned, sliver = (run("slip", f"min({face} - x, 0.16 - y)", keys).series for face in (0.82, 0.8194))
+    assert sliver["max_speed"].max() < 3 * aligned["max_speed"].max()
+    assert len(sliver["time"]) < 1.3 * len(aligned["time"])
 
 
 @pytest.mark.slow
@@ -180,12 +196,7 @@ def test_a_wall_bears_the_pull_of_a_contact_line_and_holds_its_energy(method):
     keys = fluids(1, 1) | {"interface.shape": "0.513 - y", "interface.surface_tension": 1, "time.end": 1e-3}
     keys |= levels(6) | {"solid.part.contact_angle": 60, "output.forces": ["part", "other"], "output.energies": True}
     keys |= {"solid.other": {"shape": "x - 0.7 + (y - 0.5) / sqrt(3)", "contact_angle": 120}}
-    keys |= {
-        "solid.part.contact_angle": 60,
-        "domain.upper": [1, 1],
-        "solid.part.shape": "0.3 - x - (y - 0.5) / sqrt(3)",
-    }
-    series = run("slip", None, keys, method=method).series
+    series = run("slip", "0.3 - x - (y - 0.5) / sqrt(3)", keys, method=method).series
     forces = [series[f"force_{name}_{axis}"][0] for name in ("part", "other") for axis in "xy"]
     assert forces == pytest.approx([1, 0, -1, 0], abs=0.05)
     assert series["surface_energy"][0] == pytest.approx(0.4, rel=0.03)

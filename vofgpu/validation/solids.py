@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from vofgpu.validation.findings import Array, Curve, Finding, Score
 from vofgpu.validation.measures import root_mean_square
@@ -101,12 +102,18 @@ def _arrival(times: Array, pressures: Array, level: float) -> float:
     )
 
 
+def _means_between(times: Array, values: Array, edges: Array) -> Array:
+    return np.asarray(np.diff(np.interp(edges, times, cumulative_trapezoid(values, times, initial=0))) / np.diff(edges))
+
+
 def dam_break_3d(trial: Trial) -> Iterator[Finding]:
     run, measured = trial.run("dam_break_3d"), data_columns("kleefsman")
     series, peak = run.series, float(measured["P1"].max())
     arrivals = (_arrival(data["time"], data["P1"], ARRIVED * peak) for data in (series, measured))
     yield Score.absolute("arrival at P1, in s", next(arrivals), next(arrivals), 0.04)
-    yield Score.relative("peak at P1, in Pa", series["P1"].max(), peak, 0.3)
+    means = _means_between(series["time"], series["P1"], measured["time"])
+    yield Score.relative("peak at P1 in means over 5 ms, in Pa", means.max(), peak, 0.3)
+    yield Score.relative("peak at P1 in a single step, in Pa", series["P1"].max(), peak, None)
     yield Score.small("volume drift", run.volume_drift, VOLUME_LIMIT)
     panels = {name: f"{name}, in Pa" for name in ("P1", "P3")}
     for number, (x, _) in enumerate(run.case.probe_points):

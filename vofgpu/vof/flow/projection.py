@@ -112,7 +112,7 @@ def correct_flux(
 
 @kernel(vector=False, layouts=CUT_LAYOUTS)
 def extrapolate_pressure(cell: Cell, site: Site, pressure: Out[Field]) -> None:
-    """Linearly, into the solid cells that touch fluid. No equation reads them, but an interpolation to the wall does."""
+    """Linearly, into the solid cells that touch fluid. No equation reads them, but interpolation to the wall does."""
     metric, total, weights = metric_at(site), 0.0, 0.0
     if fluid_share(metric, 0) > 0.0:
         return

@@ -1,7 +1,8 @@
 """Added mass on the narrow faces along a wall.
 
-Where a heavy fluid nears the wall, the light one in a sliver is the easiest way out of the cell beside it, and would jet
-along the wall at its speed over the aperture. So a face less than half as open as its neighbour shares that one's inertia:
+Where a heavy fluid nears the wall, the light one in a sliver is the easiest way out of the cell beside it. It would
+jet along the wall at the heavy one's speed over the aperture. So a face that is less than half as open as its neighbour
+shares that one's inertia:
 
     added = (1 - 2 aperture / neighbour's aperture) neighbour's density - density,     where that is positive
 
