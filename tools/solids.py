@@ -43,7 +43,7 @@ def cost(dimension: int) -> bool:
             run.close()
         without, around = 1e9 * seconds / cells
         print(
-            f"{name}, {method}, level {level}: {without:.0f} and {around:.0f} ns a cell-step, {around / without:.2f} times"
+            f"{name}, {method}, level {level}: {without:.0f} and {around:.0f} ns a cell, {around / without:.2f} times"
         )
     return True
 

@@ -7,6 +7,7 @@ jumps included. Residuals are summed, corrections are constant over a parent, an
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 from numpy import float32
 
@@ -36,7 +37,7 @@ def net_inflow(cell: int, k: Conductance, p: Real) -> float:
 
 
 @helper
-def _diagonal(cell: int, k: Conductance) -> float:
+def _diagonal(cell: int, k: Conductance) -> Any:
     total = sum(k[d][cell] + k[d][cell + STEP[d]] for d in AXES)
     if CUT:
         return total if total > float32(0.0) else float32(WALLED_IN)

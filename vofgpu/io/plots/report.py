@@ -48,7 +48,7 @@ def report_figure(
     window, columns = Window.of(case.domain, plane), telling_columns(case, result.series)
     further, left_out = _further_panels(result, columns)
     figure, (*beside, outlines, mesh, flow), panels, below = _layout(window, len(further), bool(left_out), dpi)
-    method = case.interface.method if summary["solver"] == "vof" else "moving mesh"
+    method: str = case.interface.method if summary["solver"] == "vof" else "moving mesh"
     method = "one fluid" if case.has_one_fluid and summary["solver"] == "vof" else method
     # While a run goes on, its summary stands at the last checkpoint.
     times = result.series["time"]

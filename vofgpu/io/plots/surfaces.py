@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, ListedColormap
+from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap
 from matplotlib.tri import Triangulation
 from numpy.typing import ArrayLike, NDArray
 
@@ -87,7 +87,8 @@ def draw_surface(
         stretch = np.minimum(stretch, stretches(domain.size))
     screen = stretch[:, None] * _screen_axes(domain, camera)
     # Corners beyond the window move onto its sides, which leaves a clean edge.
-    points, colours, most = np.clip(surface.points, *bounds) @ screen, _SHADES, 1
+    points, most = np.clip(surface.points, *bounds) @ screen, 1
+    colours: Colormap = _SHADES
     shades = _shades(surface.points @ screen, surface.triangles)
     if case and case.solid:
         walls = solid_surface(case, bounds)

@@ -106,7 +106,7 @@ class Levels:
 
     def buried(self, tree: Tree) -> Flags:
         """The leaves inside a solid, and away from all walls."""
-        centres = BLOCK * (tree.place + 0.5) * tree.span
+        centres = np.asarray(BLOCK * (tree.place + 0.5) * tree.span, float)
         return (Sampler(self.shapes, self.box, self.box.forest.max_depth).owners(centres) >= 0) & ~self.along_walls(
             tree
         )

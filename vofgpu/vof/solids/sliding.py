@@ -71,10 +71,10 @@ class Sliding:
             for number, solid in enumerate(self._solids.values()):
                 own = faces.owner == number
                 share = faces.share[own]
-                centre, middle = self._speeds(solid, axis, NearFaces(*(column[..., own] for column in faces)), time)
+                centre, middle = self._speeds(solid, axis, NearFaces._make(column[..., own] for column in faces), time)
                 broken[number] += (~np.isfinite(centre + middle) & (share > 0) & (share < 1)).sum()
                 centre, middle = (np.where(np.isfinite(values), values, 0.0) for values in (centre, middle))
-                tables[:, axis, faces.index[own]] = centre, centre - middle * (share > 0)
+                tables[:, axis, faces.entry[own]] = centre, centre - middle * (share > 0)
         for name, count in zip(self._solids, self._grid.ranks.sum(broken), strict=True):
             if count:
                 key = "The prescribed flow" if self._flow.prescribed else f"solid.{name}.velocity"

@@ -101,7 +101,7 @@ def plain_tables(layout: Layout, is_fluid: bool) -> Floats:
 class NearFaces(NamedTuple):
     """A block's faces across one axis that lie near a wall. Points are [axis, face], in cells from its corner."""
 
-    index: Integers
+    entry: Integers
     centre: Floats
     middle: Floats
     owner: Integers
@@ -117,7 +117,7 @@ def block_tables(layout: Layout, cut: Cut, sides: Floats, mirrors: Sequence[int]
     near = maximum_filter(pieces.holds, 2 * REACH + 1)[kept]
     sign = np.where(cut.share[kept] > 0, 1.0, -1.0)
     distance, owner = REACH * sign, np.full(near.shape, -1)
-    distance[near], owner[near], _ = pieces.nearest(np.array(np.nonzero(near)) + KEPT.start + 0.5)
+    distance[near], owner[near], _ = pieces.nearest(np.array(np.nonzero(near), float) + KEPT.start + 0.5)
     distance = np.where(cut.owner[kept] < 0, sign * abs(distance), distance).clip(-REACH, REACH)
     owner = np.where(cut.owner[kept] < 0, np.where(abs(distance) < REACH, owner, -1), cut.owner[kept])
     tables[SHARE_TABLE] = cut.share[kept].T
