@@ -83,7 +83,7 @@ def triangles():
 )
 def test_errors_are_l2_norms_with_the_pressures_mean_removed(snapshot, squares):
     settings = {"errors": "L2Error", "exact_velocity": ["2*t", 0], "exact_pressure": 7}
-    values = written(settings, SimpleNamespace(snapshot=snapshot))[1]
+    values = written(settings, SimpleNamespace(snapshot=snapshot, blocks=lambda: None))[1]
     assert (values["error_velocity"], values["error_pressure"]) == pytest.approx(np.sqrt(squares))
 
 
@@ -96,7 +96,9 @@ def test_in_three_dimensions_the_tables_have_volumes_and_a_third_axis():
     sides = CASE["boundary"] | {"back": "slip", "front": "slip"}
     case = CASE | {"domain": {"lower": [0, 0, 0], "upper": [1, 1, 1]}, "boundary": sides}
     fields = with_formulas(uniform_layout(1, 2), {"velocity": np.copy, "pressure": lambda points: points[:, 2]}, {})
-    solver = SimpleNamespace(totals=lambda: TOTALS | {"velocity_z": 5}, snapshot=lambda: whole(fields))
+    solver = SimpleNamespace(
+        totals=lambda: TOTALS | {"velocity_z": 5}, snapshot=lambda: whole(fields), blocks=lambda: fields
+    )
     centre, mass, errors = (
         written(settings, solver, ROW | {"centroid_z": 0.7, "velocity_z": 6}, case)[1]
         for settings in ({"barycenter": "c"}, {"mass": "m"}, {"errors": "e", "exact_velocity": ["x", "y", "z - 3"]})

@@ -27,7 +27,7 @@ class HostCupy:
         self.cuda = SimpleNamespace(
             Module=partial(LoadedModule, self.machine),
             Stream=self._stream,
-            alloc_pinned_memory=bytearray,
+            alloc_pinned_memory=lambda size: bytearray(size),
             memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
             runtime=SimpleNamespace(memGetInfo=self._memory_info, CUDARuntimeError=RunnerError),
             driver=SimpleNamespace(CUDADriverError=RunnerError),

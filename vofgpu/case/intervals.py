@@ -6,6 +6,7 @@ results, so they need no widening, and a plateau at exactly zero is known for on
 
 from collections.abc import Callable
 from functools import reduce
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,10 +95,10 @@ def _add(a: Interval, b: Interval) -> Interval:
 
 @_strict
 def _multiply(a: Interval, b: Interval) -> Interval:
-    product = _corners(np.multiply, a, b)
-    if np.any(product.unbounded):
-        return _where(a.holds(0) & b.unbounded | b.holds(0) & a.unbounded, _ANYTHING, product)
-    return product
+    bounds = _corners(np.multiply, a, b)
+    if np.any(bounds.unbounded):
+        return _where(a.holds(0) & b.unbounded | b.holds(0) & a.unbounded, _ANYTHING, bounds)
+    return bounds
 
 
 @_strict
@@ -108,6 +109,10 @@ def _divide(a: Interval, b: Interval) -> Interval:
 @_strict
 def _defined_power(a: Interval, b: Interval) -> Interval:
     size = _corners(np.power, _abs(a), b)
+    # With AVX-512, NumPy raises a negative base by other code, which may round otherwise.
+    for base, exponent in product(_abs(a)[:2], b[:2]) if np.any(a.low < 0) else ():
+        mirrored = np.abs(np.power(-base, exponent))
+        size = size._replace(low=np.fmin(size.low, mirrored), high=np.fmax(size.high, mirrored))
     if np.ndim(b.low) == 0 and b.low == b.high and float(b.low).is_integer():
         return size if b.low % 2 == 0 else _corners(np.power, a, b, singular=(b.low < 0) & a.holds(0))
     # A negative base has a power only if the exponent is whole, or if it is itself infinite.

@@ -71,17 +71,12 @@ def start(scenario: str, backend: Backend) -> VofSolver:
     return VofSolver(SCENARIOS[scenario].case(), backend)
 
 
-def _take_steps(solver: VofSolver, steps: range) -> list[dict[str, float]]:
+def advance(solver: VofSolver, steps: range = range(STEPS)) -> dict[str, NDArray[Any]]:
+    """The series over some steps, and the fields after them."""
     rows = []
     for step in steps:
         solver.step(step * STEP, STEP)
         rows.append(solver.measure())
-    return rows
-
-
-def advance(solver: VofSolver, steps: range = range(STEPS)) -> dict[str, NDArray[Any]]:
-    """The series over some steps, and the fields after them."""
-    rows = _take_steps(solver, steps)
     return {column: np.array([row[column] for row in rows]) for column in rows[0]} | {**solver.snapshot().cell_data}
 
 
@@ -89,9 +84,9 @@ def _samples(scenario: str, notify: Notify, ranks: Ranks = ALONE) -> list[Sample
     with closing(Recorder(notify, ranks)) as recorder:
         # Samples of the start alone would hold fields and scalars that are still zero.
         solver = start(scenario, recorder)
-        _take_steps(solver, range(STEPS // 2))
+        advance(solver, range(STEPS // 2))
         early, recorder.samples = recorder.samples, {}
-        _take_steps(solver, range(STEPS // 2, STEPS))
+        advance(solver, range(STEPS // 2, STEPS))
         return list((early | recorder.samples).values())
 
 
@@ -101,8 +96,9 @@ def _all_samples(notify: Notify, dimension: int) -> Iterator[list[Sample]]:
     for scenario in scenarios_in(dimension):
         yield (samples := _samples(scenario, notify))
         seen |= {sample.name for sample in samples}
-    samples, _ = on_threads(2, partial(_samples, scenarios_in(dimension)[0], notify))
-    yield [sample for sample in samples if sample.name not in seen]
+    for scenario in scenarios_in(dimension)[:1]:
+        samples, _ = on_threads(2, partial(_samples, scenario, notify))
+        yield [sample for sample in samples if sample.name not in seen]
 
 
 def check_kernels(device: Device, notify: Notify, dimension: int) -> KernelCheck:

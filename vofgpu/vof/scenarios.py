@@ -81,6 +81,7 @@ _CARRIED: dict[str, Any] = {
     "initial.velocity": [0, 0],
     "flow.stream_function": f"y + 0.01 * sin(2 * pi * x) * sin(pi * y)^2 * ({_RIPPLE} + (y + t)^1.5)",
     "mesh.adapt.velocity_tolerance": 0.01,
+    "mesh.refine": "if(t > 0.003 && y > 1.6, 6, 0)",
 }
 # The first step would cross more than half a cell, so it is taken again.
 _RUSHED: dict[str, Any] = {"initial.velocity": ["6 * sin(pi * x) * cos(pi * y)", "-6 * cos(pi * x) * sin(pi * y)"]}
@@ -140,6 +141,7 @@ _CARRIED_BALL: dict[str, Any] = _TOWER | {
     "flow.velocity": ["1 + 0.1 * sin(2 * pi * z + t)", 0, "0.5 + 0.4 * sin(2 * pi * x / 3 + 0.5 + t) * y"],
     "mesh.roots": [3, 1, 1],
     "mesh.adapt.velocity_tolerance": 0.01,
+    "mesh.refine": "if(t > 0.003 && x < 0.5, 5, 0)",
     **{f"boundary.{side}": "periodic" for side in ("left", "right", "back", "front")},
 }
 # The roughest flow moves on, so that a block is merged again.
