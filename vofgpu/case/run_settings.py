@@ -34,12 +34,14 @@ Probe = Annotated[float | tuple[float, ...], PlainValidator(_to_probe)]
 
 class Time(Table):
     end: Positive = setting(..., "the run starts at 0 and stops here")
-    step: Positive | None = setting(None, "the first step, or every step if adaptive = false")
-    max_cfl: Positive = setting(0.8, "an upper bound: each scheme's own limit is kept too")
-    max_step: Positive | None = setting(None, "no step is longer")
+    step: Positive | None = setting(None, "length of the first step, or of every step if adaptive = false")
+    max_cfl: Positive = setting(0.8, "greatest Courant number; the solver's own limits may be stricter")
+    max_step: Positive | None = setting(None, "greatest length of a step")
     growth: Annotated[Number, Field(ge=1)] = setting(1.1, "greatest ratio of a step to the one before")
-    adaptive: bool = setting(True, "false keeps to step, and sub-steps where that would be unstable")
-    scheme: Literal["second-order", "bdf1"] = setting("second-order", "order in time")
+    adaptive: bool = setting(True, "false uses time.step throughout, and splits a step that would be unstable")
+    scheme: Literal["second-order", "bdf1"] = setting(
+        "second-order", "the time scheme; bdf1 is backward Euler, of first order"
+    )
     max_steps: Count | None = setting(None, "stop after this many steps, if the end has not come first")
 
     @field_validator("scheme", mode="before")
@@ -57,11 +59,11 @@ class Time(Table):
 class Output(Table):
     fields: bool = setting(True, "false writes no field files at all")
     interval: NonNegative = setting(0, "time between field files; 0 writes the first and last only")
-    every: Count | None = setting(None, "or: steps between field files")
+    every: Count | None = setting(None, "steps between field files, in place of interval")
     times: tuple[NonNegative, ...] = setting((), "further times at which to write a field file")
     window: tuple[Number, Number] | None = setting(None, "interval and every apply only between these times")
     height_probes: tuple[Probe, ...] = setting(
-        (), "where the interface's height is recorded: x, or in 3D a pair across gravity"
+        (), "where the interface's height is recorded: each is an x, or in 3D the two horizontal coordinates"
     )
     interface_interval: Positive | None = setting(
         None, "in 3D, time between files of the interface; default: with the fields, and each sixth of the run"
@@ -70,9 +72,9 @@ class Output(Table):
     forces: tuple[str, ...] = setting((), "the sides on which the fluid's force is recorded")
     drops: bool = setting(False, "write drops.csv: the connected bodies of both fluids, at each output time")
     auxiliary: bool = setting(False, "also write filtered_phase, phase_gradient and curvature")
-    extension: Literal["hdf", "vtkhdf"] = setting("hdf", "of field files; ParaView 5.11 needs hdf")
+    extension: Literal["hdf", "vtkhdf"] = setting("hdf", "extension of the field files; ParaView 5.11 needs hdf")
     checkpoint_seconds: NonNegative = setting(300, "wall-clock time between checkpoints; 0: every step")
-    directory: str | None = setting(None, "used where -o is absent; default: output/NAME")
+    directory: str | None = setting(None, "the output folder, unless -o is given; default: output/NAME")
     formulas: dict[str, FieldFormula] = setting({}, 'Further arrays of the field files, as in spin = "vorticity"')
 
     @field_validator("extension", mode="before")

@@ -47,36 +47,36 @@ def _to_threshold(value: Any) -> str | float:
 
 class Advection(Table):
     enabled: bool = setting(True, "false freezes the interface")
-    scheme: Literal["quickest", "upwind"] = setting("quickest", "bounded third order, or first order")
+    scheme: Literal["quickest", "upwind"] = setting("quickest", "quickest is of third order, upwind of first")
 
 
 class Smoothing(Table):
     enabled: bool = setting(True, "smooth the initial phase")
-    factor: NonNegative = setting(1, "diffusion, in squared cell sides")
+    factor: NonNegative = setting(1, "smooths over about sqrt(factor) cells")
 
 
 class Filtration(Table):
     enabled: bool = setting(True, "steepen the phase before it sets density and viscosity")
-    beta: Positive = setting(10, "steepness of the tanh")
+    beta: Positive = setting(10, "steepness of the tanh curve that is applied to the phase")
 
 
 class Sharpening(Table):
     enabled: bool = setting(True, "undo the spreading of the interface now and then")
-    sharpness: Annotated[Number, Field(ge=1)] = setting(1.5, "exponent; 1 changes nothing")
+    sharpness: Annotated[Number, Field(ge=1)] = setting(1.5, "exponent of the power law that sharpens; 1 does nothing")
     frequency: Count = setting(50, "steps between sharpenings")
     threshold: Annotated[Literal["volume"] | float, PlainValidator(_to_threshold)] = setting(
-        "volume", 'the phase that stays put: a number, or "volume" for 1/2, each drop keeping its volume'
+        "volume", 'the phase is pushed away from this value; "volume" uses 1/2 and keeps the volume of each drop'
     )
 
 
 class Gradient(Table):
-    enabled: bool = setting(True, "filter the phase gradient")
-    factor: NonNegative = setting(4, "diffusion, in squared cell sides")
+    enabled: bool = setting(True, "smooth the gradient of the phase")
+    factor: NonNegative = setting(4, "smooths over about sqrt(factor) cells")
 
 
 class Curvature(Table):
-    enabled: bool = setting(True, "filter the curvature")
-    factor: NonNegative = setting(1, "diffusion, in squared cell sides")
+    enabled: bool = setting(True, "smooth the curvature")
+    factor: NonNegative = setting(1, "smooths over about sqrt(factor) cells")
 
 
 class Filtered(Table):
@@ -89,21 +89,25 @@ class Filtered(Table):
 
 
 class Geometric(Table):
-    curvature: Literal["heights", "fit"] = setting("heights", "height functions, or a fit everywhere")
+    curvature: Literal["heights", "fit"] = setting(
+        "heights", "use height functions where possible, or always fit a surface"
+    )
 
 
 class Adapt(Table):
     variables: tuple[Annotated[Literal["phase", "velocity"], BeforeValidator(to_choice)], ...] = setting(
         ("phase",), 'what marks cells: "phase", "velocity" or both'
     )
-    refine_fraction: Fraction = setting(0.99, "refine the cells that hold this share")
-    coarsen_fraction: Fraction = setting(0.01, "coarsen the cells that hold this share")
-    fraction_of: Literal["error", "count"] = setting("error", "what the two shares are shares of")
-    velocity_tolerance: Positive | None = setting(
-        None, "a speed: refine where the velocity's error is greater, and not by shares"
+    refine_fraction: Fraction = setting(0.99, "refine the blocks of greatest error, up to this fraction of the total")
+    coarsen_fraction: Fraction = setting(0.01, "coarsen the blocks of least error, up to this fraction of the total")
+    fraction_of: Literal["error", "count"] = setting(
+        "error", "whether that total is the summed error or the number of blocks"
     )
-    frequency: Count = setting(20, "steps between regrids, at most")
-    initial_passes: Whole | None = setting(None, "refinements before the first step; default: all needed")
+    velocity_tolerance: Positive | None = setting(
+        None, "refine where the velocity's error exceeds this speed; the fractions then do not apply to the velocity"
+    )
+    frequency: Count = setting(20, "adapt the grid at least once in this many steps")
+    initial_passes: Whole | None = setting(None, "times the grid is adapted before the first step; default: as needed")
 
     @property
     def by_velocity(self) -> bool:
@@ -112,11 +116,11 @@ class Adapt(Table):
 
 class Mesh(Table):
     roots: Annotated[tuple[Count, ...], BeforeValidator(one_for_each_axis)] = setting(
-        ..., "root cells along each axis; default: near-square cells"
+        ..., "cells of level 0 along each axis; the default makes them nearly square"
     )
-    min_level: Level = setting(..., "a level-L cell is a root cell divided by 2^L each way")
-    max_level: Level = setting(..., "equal to min_level: a uniform grid")
-    refine: Formula | None = setting(None, "the least level wanted at each place and time, up to max_level")
+    min_level: Level = setting(..., "the coarsest level; level L divides a root cell by 2^L each way")
+    max_level: Level = setting(..., "the finest level; the grid is uniform if this equals min_level")
+    refine: Formula | None = setting(None, "the minimum level at each place and time, up to max_level")
     adapt: Adapt = setting({}, "Where and how often the grid changes")
 
     @model_validator(mode="after")
@@ -173,20 +177,22 @@ def _near_cubic_roots(size: tuple[float, ...]) -> tuple[int, ...]:
 
 
 class Flow(Table):
-    velocity: Vector | None = setting(None, "a prescribed velocity: advection alone")
-    stream_function: Formula | None = setting(None, "or in 2D prescribe psi, with u = dpsi/dy and v = -dpsi/dx")
+    velocity: Vector | None = setting(None, "move the interface with this velocity, and do not solve for the flow")
+    stream_function: Formula | None = setting(None, "in 2D, prescribe the flow by psi: u = dpsi/dy and v = -dpsi/dx")
     convection: bool = setting(True, "false drops the convective term")
     momentum: Literal["auto", "consistent", "velocity"] = setting(
-        "auto", "carry momentum with the mass flux, or carry velocity"
+        "auto", "consistent moves momentum with the mass flux; auto picks it above a density ratio of 50"
     )
     viscosity_mean: Literal["auto", "harmonic", "arithmetic"] = setting(
-        "auto", "in mixed cells; auto blends the two by the interface's direction"
+        "auto", "how cells with both fluids average the viscosity; auto blends both means by the interface's direction"
     )
-    tolerance: Tolerance = setting(1e-3, "divergence left in a cell, over the greatest flux")
+    tolerance: Tolerance = setting(
+        1e-3, "the pressure solve stops when no cell's net flux exceeds this times the greatest flux"
+    )
     viscous_tolerance: Annotated[Number, Field(ge=1e-5, le=0.3)] = setting(
-        0.1, "share of the rough error that a viscous solve leaves"
+        0.1, "the viscous solve stops when its residual has fallen to this fraction of the first"
     )
-    max_iterations: Count = setting(200, "of either solve, before the run fails")
+    max_iterations: Count = setting(200, "the pressure or viscous solve fails after this many iterations")
 
     @property
     def prescribed(self) -> bool:
