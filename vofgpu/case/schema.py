@@ -34,7 +34,7 @@ _GRAVITY_SAMPLES = (np.arange(7) + np.sqrt(0.2)) / 7
 class Case(Table):
     """A validated, frozen description of one run. Make or change one with `load_case`."""
 
-    format_version: Count = setting(FORMAT_VERSION, "of the case format")
+    format_version: Count = setting(FORMAT_VERSION, "the version of the format in which the case is written")
     description: str = setting("", "one line, for lists and reports")
     solver: Literal["auto", "vof", "ale"] = setting("auto", "auto: VOF unless the case needs the moving mesh")
     parameters: dict[str, Number] = setting({}, "Names for use in any expression")

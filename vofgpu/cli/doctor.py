@@ -21,15 +21,15 @@ _DIMENSIONS = (2, 3)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--no-check", action="store_true", help="list versions and devices only")
-    parser.add_argument(
-        "--dimension", type=int, choices=_DIMENSIONS, help="check only the kernels of 2D or of 3D cases"
-    )
+    parser.add_argument("--no-check", action="store_true", help="leave out the check of the GPU against the CPU")
+    parser.add_argument("--time", action="store_true", help="time a 2D and a 3D case on each device")
+    parser.add_argument("--dimension", type=int, choices=_DIMENSIONS, help="check and time only 2D or only 3D cases")
 
 
 def main(arguments: argparse.Namespace) -> int:
     for name, value in _installation():
         _line(name, value)
+    dimensions = [arguments.dimension] if arguments.dimension else _DIMENSIONS
     try:
         device = find_device()
     except InputError as reason:
@@ -38,14 +38,15 @@ def main(arguments: argparse.Namespace) -> int:
         for line in advice:
             _line("", line)
         say("Runs will use the CPU. The GPU-against-CPU check needs a GPU, or the PTX runner of docs/gpu.md.")
+        if arguments.time:
+            _time(dimensions, ["cpu"])
         return 0
     _line("GPU", f"{device.name}, sm_{device.architecture}, {in_bytes(device.memory_bytes)}")
     try:
-        return (
-            0
-            if arguments.no_check or _check(device, [arguments.dimension] if arguments.dimension else _DIMENSIONS)
-            else 1
-        )
+        is_sound = arguments.no_check or _check(device, dimensions)
+        if arguments.time:
+            _time(dimensions, ["cpu", "cuda"] if is_sound else ["cpu"])
+        return 0 if is_sound else 1
     except InputError:
         raise
     # Finding faults is this command's job, and a compiler, CuPy or the driver may raise anything.
@@ -88,6 +89,14 @@ def _check_dimension(device: Device, dimension: int, notify_once: Callable[[str]
         _line(run.name, f"{run.error:7.1e} in {run.quantity}  {'ok' if run.passed else 'DIFFERS'}")
     forget_fault(device, dimension)
     return kernels.passed and all(run.passed for run in runs)
+
+
+def _time(dimensions: Sequence[int], devices: Sequence[str]) -> None:
+    from vofgpu.cli.timing import timings
+
+    say("\nThe geometric method on a uniform grid, without output or compilation")
+    for name, timing in timings(dimensions, devices, cache(notify)):
+        _line(name, str(timing))
 
 
 def _line(name: str, value: str) -> None:
