@@ -20,6 +20,7 @@ from vofgpu.case import Case
 from vofgpu.grid.geometry import Site, capacity, cell_volume, metric_at, spacing
 from vofgpu.grid.grid import Arrays, Grid, Region
 from vofgpu.grid.patterns import Interior, Seams
+from vofgpu.vof.forces.creep import launch_stopping
 from vofgpu.vof.forces.taming import launch_taming
 from vofgpu.vof.forces.tension import launch_balance
 from vofgpu.vof.interface.conservation import Conservation
@@ -181,6 +182,8 @@ class Interface(ABC):
             self.launch_wetting(axis, wetted[axis])
         launch_taming(self._grid, self.contours, self.wetting.angles.sides, self.outlet_rows, self.curvature)
         launch_balance(self._grid, self.contours, self.wetting.angles, wetted, self.curvature)
+        if self.shore and self.is_sharp:
+            launch_stopping(self._grid, self.contours, wetted, self.curvature)
         self._grid.band.fill(self.curvature)
         return wetted
 
