@@ -149,6 +149,8 @@ class Grid(Layer):
         # The sum of the fluid's shares over all ranks' cells. Whatever cuts the cells keeps it.
         self.fluid_cells: float | None = None
         self.band = Region(self.catalogue, listed=True)
+        # Each is called after `set_band`.
+        self.band_listeners: list[Callable[[], None]] = []
         self._transfer = Exchange(self.catalogue, self.blocks)
         # Each is entered with the next tree, around a regrid.
         self.regrid_guards: list[Callable[[Tree], AbstractContextManager[None]]] = []
@@ -183,6 +185,8 @@ class Grid(Layer):
         self.in_band = members[ownership.own]
         self.band.blocks.select(visited := np.flatnonzero(self.in_band))
         self.band.exchange.connect(ownership.neighbour_links(members), ownership, ownership, visited)
+        for listener in self.band_listeners:
+            listener()
 
     def _shared_out(self, tree: Tree, band: Flags | None) -> Ownership:
         if self.ranks.size == 1:

@@ -177,8 +177,10 @@ class Weight:
         sources = interface.contours.pieces, interface.phase, means, self._gravity
         find_heads(interface.contours.blocks, grid.geometry, sources, head, interface.is_sharp)
         pull = self._gravity, 1.0 if self._density.one > self._density.zero else -1.0
-        if isinstance(interface, GeometricInterface) and interface.cut:
-            find_cut_heads(grid.band.cells, grid.geometry, interface.phase, interface.cut.facets, pull, head)
+        if interface.shore and isinstance(interface, GeometricInterface) and interface.cut:
+            find_cut_heads(
+                interface.shore.region.cells, grid.geometry, interface.phase, interface.cut.facets, pull, head
+            )
         elif interface.shore:
             find_smooth_cut_heads(grid.band.cells, grid.geometry, interface.phase, pull, head)
         grid.band.fill(head, RIM)

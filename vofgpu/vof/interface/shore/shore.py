@@ -8,6 +8,7 @@ from vofgpu.backend.base import Array, Scalar
 from vofgpu.case import Case
 from vofgpu.grid.grid import Arrays, Region
 from vofgpu.grid.patterns import Ghosts
+from vofgpu.grid.tree import Flags
 from vofgpu.vof.interface.shore.angles import SolidAngles
 from vofgpu.vof.interface.shore.extension import extend_phase
 from vofgpu.vof.interface.shore.spilling import offer_excess, take_excess, take_transfers
@@ -21,23 +22,33 @@ _BESIDE = Ghosts(depth=1, corners=False, jump="constant")
 
 
 class Shore:
-    """`region` holds all cut cells whose phase can change."""
+    """`region` lists the blocks along walls in which the phase can change."""
 
     def __init__(self, solids: Solids, case: Case, borders: Borders, phase: Array, keeping: Arrays) -> None:
         grid = solids.grid
         self.solids, self._grid, self._borders, self._phase = solids, grid, borders, phase
         self.angles = SolidAngles(solids, case)
         self.excess, self._passed = grid.scratch(np.float64, 2, keeping)
-        self.region = grid.band
-        if case.interface.method != "geometric":
-            self.region = Region(grid.catalogue, listed=True)
-            grid.on_change(self._follow)
+        self.region, self._keeps_to_band = Region(grid.catalogue, listed=True), case.interface.method == "geometric"
+        grid.on_change(self._follow_tree)
+        if self._keeps_to_band:
+            grid.band_listeners.append(self._follow_band)
+            self._follow_band()
 
-    def _follow(self) -> None:
+    def _follow_tree(self) -> None:
+        self._along_walls = self.solids.levels.along_walls(self._grid.ownership.whole)
+        if not self._keeps_to_band:
+            self._select(self._along_walls)
+
+    def _follow_band(self) -> None:
+        """A new tree first has no band."""
+        band = self._grid.whole_band
+        self._select(band & self._along_walls if band.any() else band)
+
+    def _select(self, members: Flags) -> None:
         ownership = self._grid.ownership
-        self.region.blocks.select(self.solids.blocks)
-        links = ownership.neighbour_links(self.solids.levels.along_walls(ownership.whole))
-        self.region.exchange.connect(links, ownership, ownership, self.solids.blocks)
+        self.region.blocks.select(visited := np.flatnonzero(members[ownership.own]))
+        self.region.exchange.connect(ownership.neighbour_links(members), ownership, ownership, visited)
 
     def launch_merging(self, find_transfers: Callable[[Array], None]) -> None:
         """Let the small cells follow their parents, by the transfers that a method finds."""
