@@ -10,7 +10,7 @@ from numpy import float32
 
 from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, Single, Vector, helper, kernel
-from vofgpu.backend.layout import AXES, CUBE, CUT_LAYOUTS, DIMENSION, REVOLVED, STEP
+from vofgpu.backend.layout import AXES, CUBE, CUT_LAYOUTS, DIMENSION, STEP
 from vofgpu.grid.geometry import (
     Metric,
     Site,
@@ -20,26 +20,47 @@ from vofgpu.grid.geometry import (
     metric_at,
     open_share,
     shifted,
-    side_aperture,
-    whole_capacity,
+    single_sides,
+    single_weight,
+    tabled,
 )
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.interface.filtered.curvature import FLAT
 from vofgpu.vof.interface.filtered.levels import average_five
-from vofgpu.vof.interface.shore.neighbours import BESIDE_CUT, is_within, move_to, parent_side
-from vofgpu.vof.sides.borders import outward
-from vofgpu.vof.solids.wall import wall_area, wall_distance, wall_place
+from vofgpu.vof.interface.shore.neighbours import BESIDE_CUT, move_to, parent_side
+from vofgpu.vof.sides.borders import SIDE_COUNT, outward
+from vofgpu.vof.solids.wall import DISTANCE_TABLE, wall_place
 
 # The steepest slope of a filtered profile, times sqrt(factor). That of a step would be 1/2.
 PEAK = 0.4
 # Of a sharpened profile, in cells.
 WIDTH = 1.5
+# Keeps a quotient finite where all faces are closed.
+TINY = 1e-20
 
 
 @helper
-def _bulk(metric: Metric) -> float:
-    opens = sum(open_share(metric, d, 0) + open_share(metric, d, STEP[d]) for d in AXES)
-    return max(max(fluid_share(metric, 0), opens * (0.5 / DIMENSION)), 1e-20)
+def _open(metric: Metric, axis: int, offset: int) -> float32:
+    return float32(open_share(metric, axis, offset))
+
+
+@helper
+def _bulk(metric: Metric) -> float32:
+    opens = sum(_open(metric, d, 0) + _open(metric, d, STEP[d]) for d in AXES)
+    return max(max(float32(fluid_share(metric, 0)), opens * float32(0.5 / DIMENSION)), float32(TINY))
+
+
+@helper
+def _wall_per_volume(metric: Metric, sides: tuple[float32, ...]) -> float32:
+    """The wall's area over the whole cell's volume, without the radius."""
+    parts = tuple((_open(metric, d, STEP[d]) - _open(metric, d, 0)) / sides[d] for d in AXES)
+    return math.sqrt(sum(parts[d] * parts[d] for d in AXES))
+
+
+@helper
+def _distance(metric: Metric) -> float32:
+    """From the wall, in shortest sides."""
+    return float32(tabled(metric, DISTANCE_TABLE, 0))
 
 
 @kernel(layouts=CUT_LAYOUTS)
@@ -55,54 +76,78 @@ def sweep_cut_helmholtz(
 ) -> None:
     centre, metric = now[cell], metric_at(site)
     spread = sum(
-        float32(open_share(metric, d, 0)) * (now[cell - STEP[d]] - centre)
-        + float32(open_share(metric, d, STEP[d])) * (now[cell + STEP[d]] - centre)
+        _open(metric, d, 0) * (now[cell - STEP[d]] - centre)
+        + _open(metric, d, STEP[d]) * (now[cell + STEP[d]] - centre)
         for d in AXES
     )
-    residual = (source[cell] - centre) + float32(factor) * spread / float32(_bulk(metric))
+    residual = (source[cell] - centre) + float32(factor) * spread / _bulk(metric)
     before[cell] = centre + (float32(momentum) * (centre - before[cell]) + float32(gain) * residual)
 
 
+@kernel(layouts=CUT_LAYOUTS)
+def slant_at_walls(
+    cell: Cell, site: Site, cosine: Single, now: Single, before: Out[Single], factor: float, gain: float
+) -> None:
+    """What a sweep of the filter lets in through the wall, so that its levels meet that at the contact angle.
+
+    Without it they would bend to 90°, and a shallow wedge would grow a foot. A filtered step has the slope
+    min(phase, 1 - phase) / sqrt(factor) at every level.
+    """
+    metric, sides, one = metric_at(site), single_sides(site), float32(1.0)
+    side, lean = sum(sides[d] for d in AXES) / float32(DIMENSION), cosine[cell] / math.sqrt(float32(factor))
+    cells = _distance(metric) * min(sides[d] for d in AXES) / side
+    on_wall = now[cell] + lean * cells * min(now[cell], one - now[cell])
+    slope = lean * max(min(min(on_wall, one - on_wall), float32(PEAK)), float32(0.0))
+    before[cell] += float32(gain) * float32(factor) * slope * side * _wall_per_volume(metric, sides) / _bulk(metric)
+
+
 @helper
-def _corner_normal(phase: Single, cell: int, lowest: int, metric: Metric) -> tuple[Vector, float]:
+def _corner_normal(
+    phase: Single, cell: int, lowest: int, metric: Metric, sides: tuple[float32, ...]
+) -> tuple[tuple[float32, ...], float32]:
     """From the open faces that meet at a corner, and their sum. `lowest` is the offset of its first cell."""
-    opens = tuple(sum(open_share(metric, d, lowest + at + STEP[d]) for at, place in CUBE if not place[d]) for d in AXES)
+    first = cell + lowest
+    opens = tuple(sum(_open(metric, d, lowest + at + STEP[d]) for at, place in CUBE if not place[d]) for d in AXES)
     rises = tuple(
         sum(
-            open_share(metric, d, lowest + at + STEP[d])
-            * (phase[cell + lowest + at + STEP[d]] - phase[cell + lowest + at])
+            _open(metric, d, lowest + at + STEP[d]) * (phase[first + at + STEP[d]] - phase[first + at])
             for at, place in CUBE
             if not place[d]
         )
-        * (metric.sides[0] / metric.sides[d])
-        / (opens[d] + 1e-300)
+        * (sides[0] / sides[d])
+        / (opens[d] + float32(TINY))
         for d in AXES
     )
-    scale = 1.0 / math.sqrt(dot(rises, rises) + 0.25 * FLAT)
-    return tuple(rises[d] * scale for d in AXES), sum(opens[d] for d in AXES) + 1e-300
+    scale = float32(1.0) / math.sqrt(sum(rises[d] * rises[d] for d in AXES) + float32(0.25 * FLAT))
+    return tuple(rises[d] * scale for d in AXES), sum(opens[d] for d in AXES) + float32(TINY)
 
 
 @kernel(vector=False, layouts=CUT_LAYOUTS)
 def cut_normal_divergence(cell: Cell, site: Site, phase: Single, cosine: Single, curvature: Out[Single]) -> None:
     """In place of `normal_divergence`, along a wall."""
-    metric = metric_at(site)
-    if fluid_share(metric, 0) == 0.0:
-        curvature[cell] = 0.0
-    if not is_within(metric, 0, BESIDE_CUT):
+    metric, sides, none = metric_at(site), single_sides(site), float32(0.0)
+    if float32(fluid_share(metric, 0)) == none:
+        curvature[cell] = none
         return
-    corners = tuple(_corner_normal(phase, cell, at - sum(STEP[d] for d in AXES), metric) for at, _ in CUBE)
+    if _distance(metric) >= float32(BESIDE_CUT):
+        return
+    normals = weights = tuple(none for _ in range(SIDE_COUNT))
+    for corner in range(2**DIMENSION):
+        lowest = sum(((corner >> d & 1) - 1) * STEP[d] for d in AXES)
+        normal, weight = _corner_normal(phase, cell, lowest, metric, sides)
+        shares = tuple(weight if corner >> side // 2 & 1 == side % 2 else none for side in range(SIDE_COUNT))
+        normals = tuple(normals[side] + shares[side] * normal[side // 2] for side in range(SIDE_COUNT))
+        weights = tuple(weights[side] + shares[side] for side in range(SIDE_COUNT))
     outflow = sum(
-        (2 * upper - 1)
-        * side_aperture(metric, 2 * d + upper)
-        / metric.sides[d]
-        * sum(corners[k][1] * corners[k][0][d] for k, (_, place) in enumerate(CUBE) if place[d] == upper)
-        / sum(corners[k][1] for k, (_, place) in enumerate(CUBE) if place[d] == upper)
-        for d in AXES
-        for upper in range(2)
+        float32(2 * (side % 2) - 1)
+        * _open(metric, side // 2, side % 2 * STEP[side // 2])
+        * single_weight(site, float32(side if side < 2 else 0.5))
+        * normals[side]
+        / (weights[side] * sides[side // 2])
+        for side in range(SIDE_COUNT)
     )
-    radius = metric.radius + wall_place(metric, 0)[0] * metric.widening if REVOLVED else 1.0
-    outflow += cosine[cell] * wall_area(metric, 0) * radius / math.prod(metric.sides[d] for d in AXES)
-    curvature[cell] = -outflow / (_bulk(metric) * whole_capacity(metric))
+    outflow += cosine[cell] * _wall_per_volume(metric, sides) * single_weight(site, float32(wall_place(metric, 0)[0]))
+    curvature[cell] = -outflow / (_bulk(metric) * single_weight(site, float32(0.5)))
 
 
 @kernel(vector=False, layouts=CUT_LAYOUTS)
@@ -142,20 +187,3 @@ def launch_means(grid: Grid, axis: int, phase: Array, mean: Array) -> None:
         average_open_five(grid.band.along[axis], grid.geometry, phase, mean)
     else:
         average_five(grid.band.along[axis], phase, mean)
-
-
-@kernel(layouts=CUT_LAYOUTS)
-def slant_at_walls(
-    cell: Cell, site: Site, cosine: Single, now: Single, before: Out[Single], factor: float, gain: float
-) -> None:
-    """What a sweep of the filter lets in through the wall, so that its levels meet that at the contact angle.
-
-    Without it they would bend to 90°, and a shallow wedge would grow a foot. A filtered step has the slope
-    min(phase, 1 - phase) / sqrt(factor) at every level.
-    """
-    metric = metric_at(site)
-    side = sum(metric.sides[d] for d in AXES) / DIMENSION
-    lean = cosine[cell] / math.sqrt(factor)
-    on_wall = now[cell] + lean * wall_distance(metric, 0) / side * min(now[cell], 1.0 - now[cell])
-    slope = lean * max(min(min(on_wall, 1.0 - on_wall), PEAK), 0.0)
-    before[cell] += gain * factor * slope * wall_area(metric, 0) / (side ** (DIMENSION - 1) * _bulk(metric))
