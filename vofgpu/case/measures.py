@@ -38,11 +38,7 @@ def field_variables(formula: Expression) -> list[str]:
 
 
 def _to_field_formula(value: Any) -> Expression:
-    formula = to_expression(value, FIELD_VARIABLES)
-    for name in field_variables(formula):
-        if cause := FIELD_VARIABLES[name].refused:
-            raise InputError(f"'{name}' {cause}; for a number of that name, define it under [parameters]")
-    return formula
+    return to_expression(value, FIELD_VARIABLES)
 
 
 FieldFormula = Annotated[Expression, PlainValidator(_to_field_formula), PlainSerializer(lambda formula: formula.text)]

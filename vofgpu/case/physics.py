@@ -16,6 +16,7 @@ from vofgpu.case.values import (
     KeyedError,
     NonNegative,
     Number,
+    Positive,
     Table,
     Vector,
     Velocity,
@@ -76,6 +77,8 @@ class Fluid(Table):
     density: NonNegative = setting(..., "0 gives Stokes flow; with no viscosity either, a void")
     viscosity: NonNegative = setting(0, "dynamic viscosity; give this or kinematic_viscosity")
     kinematic_viscosity: NonNegative | None = setting(None, "viscosity over density")
+    conductivity: NonNegative | None = setting(None, "of heat; needed with initial.temperature")
+    heat_capacity: Positive | None = setting(None, "per unit mass; needed with initial.temperature")
 
     @property
     def is_void(self) -> bool:
@@ -115,6 +118,7 @@ _FROM: dict[str, Any] = {"from": (RunSetting | None, setting(None, "an output fo
 
 class Initial(create_model("From", __base__=Table, **_FROM)):  # type: ignore[misc]
     velocity: Velocity = setting(ZEROS, "may change with place; in 2D a third component is swirl")
+    temperature: Formula | None = setting(None, "may change with place; giving it turns heat on")
     axis: tuple[Number, Number] | None = setting(None, "where the axis of an axisymmetric run stands in a 3D box")
 
     @property
@@ -128,11 +132,12 @@ class Initial(create_model("From", __base__=Table, **_FROM)):  # type: ignore[mi
         return self
 
 
+HEAT_KEYS = ("temperature", "heat_flux")
 _KEYS_OF_SIDE = {
-    "no-slip": {"velocity", "contact_angle", "slip_length"},
-    "slip": {"contact_angle"},
-    "inflow": {"velocity", "phase", "contact_angle", "slip_length"},
-    "outflow": {"pressure"},
+    "no-slip": {"velocity", "contact_angle", "slip_length", *HEAT_KEYS},
+    "slip": {"contact_angle", *HEAT_KEYS},
+    "inflow": {"velocity", "phase", "contact_angle", "slip_length", "temperature"},
+    "outflow": {"pressure", "temperature"},
 }
 
 
@@ -167,6 +172,8 @@ class Side(Table):
     contact_angle: Formula = setting(90, "at a wall or an inflow, in degrees inside fluid 1")
     slip_length: NonNegative = setting(0, "of a no-slip wall or an inflow: the fluid slips by this times its shear")
     pressure: Pressure = setting(0, 'at an outflow; "hydrostatic" is that of still fluid outside')
+    temperature: Formula | None = setting(None, "of a wall, or of the fluid that enters by an open side")
+    heat_flux: Formula | None = setting(None, "or, at a wall: power per area into the fluid; with neither, insulated")
 
     @property
     def is_wall(self) -> bool:
@@ -193,10 +200,13 @@ class Side(Table):
         if self.type == "inflow" and "velocity" not in self.model_fields_set:
             parts = ", ".join("uvw"[: dimension()])
             raise KeyedError("velocity", f'missing; write {{ type = "inflow", velocity = [{parts}] }}')
+        if self.temperature is not None and self.heat_flux is not None:
+            raise KeyedError("heat_flux", "temperature is given too; keep one of them")
         return self
 
     def unused_keys(self) -> set[str]:
-        return Side.model_fields.keys() - {"type"} - _KEYS_OF_SIDE.get(self.type, set())
+        absent = {key for key in HEAT_KEYS if getattr(self, key) is None}
+        return (Side.model_fields.keys() - {"type"} - _KEYS_OF_SIDE.get(self.type, set())) | absent
 
 
 class Boundary(Table):

@@ -8,6 +8,7 @@ from pydantic import PrivateAttr, ValidationInfo, field_validator, model_validat
 
 from vofgpu.case.ale_settings import Ale
 from vofgpu.case.expression import PLACE, Expression
+from vofgpu.case.heat import check_heat, has_heat
 from vofgpu.case.lethe_settings import LetheTables
 from vofgpu.case.measures import Measure, check_forces, check_measure, field_variables, own_columns
 from vofgpu.case.overrides import plain_copy
@@ -78,6 +79,10 @@ class Case(Table):
         """Both fluids of a case whose flow is not prescribed."""
         assert self.fluid0 is not None and self.fluid1 is not None
         return self.fluid0, self.fluid1
+
+    @property
+    def has_heat(self) -> bool:
+        return has_heat(self)
 
     @property
     def has_swirl(self) -> bool:
@@ -155,6 +160,11 @@ class Case(Table):
                 raise KeyedError(key, f"missing; add [{key}] with density and viscosity")
         if all(fluid.is_void for fluid in self.fluids):
             raise KeyedError("fluid0", "both fluids are voids; give one a density or a viscosity")
+        return self
+
+    @model_validator(mode="after")
+    def _has_all_or_nothing_of_heat(self) -> Self:
+        check_heat(self)
         return self
 
     @model_validator(mode="after")

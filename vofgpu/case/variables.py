@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 
 class Variable(NamedTuple):
-    """One that `needs_fluids` does not exist in a prescribed flow, and one that is `refused` exists nowhere."""
+    """One that `needs_fluids` does not exist in a prescribed flow."""
 
     quantity: str
     needs_fluids: bool = False
-    refused: str = ""
 
 
 FIELD_VARIABLES = {
@@ -25,5 +24,5 @@ FIELD_VARIABLES = {
     "viscosity": Variable("viscosity", needs_fluids=True),
     "vorticity": Variable("vorticity"),
     "shear_rate": Variable("shear_rate"),
-    "T": Variable("temperature", refused="is the temperature, and this release does not solve for heat"),
+    "T": Variable("temperature"),
 }

@@ -93,8 +93,8 @@ class Geometric(Table):
 
 
 class Adapt(Table):
-    variables: tuple[Annotated[Literal["phase", "velocity"], BeforeValidator(to_choice)], ...] = setting(
-        ("phase",), 'what marks cells: "phase", "velocity" or both'
+    variables: tuple[Annotated[Literal["phase", "velocity", "temperature"], BeforeValidator(to_choice)], ...] = setting(
+        ("phase",), 'what marks cells: any of "phase", "velocity" and "temperature"'
     )
     refine_fraction: Fraction = setting(0.99, "refine the cells that hold this share")
     coarsen_fraction: Fraction = setting(0.01, "coarsen the cells that hold this share")

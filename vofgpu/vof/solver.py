@@ -24,6 +24,7 @@ from vofgpu.vof.flow.dynamics import Dynamics, NavierStokes
 from vofgpu.vof.flow.prescribed import Prescribed
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.forces.taming import NO_CURVATURE
+from vofgpu.vof.heat import Heat
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.interface.filtered import FilteredInterface
 from vofgpu.vof.interface.geometric import GeometricInterface
@@ -58,6 +59,7 @@ class VofSolver:
         self.velocity = Velocity(grid, case)
         method = GeometricInterface if case.interface.method == "geometric" else FilteredInterface
         self.phase: Interface = method(grid, case, self.velocity.flux)
+        self.heat = Heat(grid, case, self.phase, self.velocity.flux) if case.has_heat else None
         self.flow: Dynamics = (
             Prescribed(grid, case, self.velocity)
             if case.flow.prescribed
@@ -168,6 +170,8 @@ class VofSolver:
 
     def _launch_restoring(self) -> None:
         self.phase.fill_ghosts()
+        if self.heat:
+            self.heat.fill_ghosts()
         self.grid.clear(self.phase.curvature, NO_CURVATURE)
         self._launch_mixing(self.grid)
         self.flow.regridded()
@@ -195,6 +199,8 @@ class VofSolver:
             if tree is grid.ownership.whole:
                 grid.set_band(needed)
                 self.notices = first.finish()
+                if self.heat:
+                    self.heat.start()
                 self._restore_fields()
                 if passes == 0:
                     break

@@ -1,0 +1,46 @@
+"""When a case has heat, and what it must then give."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from vofgpu.case.physics import HEAT_KEYS
+from vofgpu.case.values import KeyedError
+
+if TYPE_CHECKING:
+    from vofgpu.case.schema import Case
+
+FLUID_KEYS = ("conductivity", "heat_capacity")
+TURN_ON = "give initial.temperature to turn heat on"
+
+
+def has_heat(case: Case) -> bool:
+    """A case that starts from an earlier run may leave the first temperature to that run."""
+    is_thermal = any(fluid and fluid.heat_capacity for fluid in (case.fluid0, case.fluid1))
+    return case.initial.temperature is not None or (case.initial.earlier is not None and is_thermal)
+
+
+def _needing_heat(case: Case) -> Iterator[tuple[str, str]]:
+    for name, side in case.boundary.sides.items():
+        yield from ((f"boundary.{name}.{key}", TURN_ON) for key in HEAT_KEYS if getattr(side, key) is not None)
+    if "temperature" in case.mesh.adapt.variables:
+        yield "mesh.adapt.variables", TURN_ON
+    for key, formula in case.field_formulas.items():
+        if formula.uses("T"):
+            yield key, f"'T' is the temperature, so {TURN_ON}; for a number of that name, define it under [parameters]"
+
+
+def check_heat(case: Case) -> None:
+    if not has_heat(case):
+        for key, remedy in _needing_heat(case):
+            raise KeyedError(key, f"this case has no heat; {remedy}")
+        return
+    for name in ("fluid0", "fluid1"):
+        if (fluid := getattr(case, name)) is None:
+            raise KeyedError(name, f"missing; heat needs [{name}] with density, conductivity and heat_capacity")
+        if fluid.density == 0:
+            raise KeyedError(f"{name}.density", "0 needs the moving mesh, which has no heat; give a small density")
+        for key in FLUID_KEYS:
+            if getattr(fluid, key) is None:
+                raise KeyedError(f"{name}.{key}", "missing; with heat, each fluid needs conductivity and heat_capacity")
