@@ -1,0 +1,127 @@
+"""Properties that vary: viscosity, surface tension and gravity as formulas of the flow.
+
+A property that is given as a number, or as a formula of parameters alone, stays a float.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from functools import cache, partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import BeforeValidator, PlainSerializer, PlainValidator, TypeAdapter
+
+from vofgpu.case.expression import Expression
+from vofgpu.case.values import KeyedError, NonNegative, one_for_each_axis, to_expression
+from vofgpu.case.variables import FIELD_VARIABLES
+from vofgpu.errors import InputError
+
+if TYPE_CHECKING:
+    from vofgpu.case.schema import Case
+
+Law = float | Expression
+
+
+class Buoyant(Expression):
+    """A part of gravity that uses T, which is its `law`.
+
+    As an `Expression` it is the gravity at the initial temperature. That is what holds in the still fluid beyond an
+    outlet, and what says which way is up.
+    """
+
+    def __init__(self, law: Expression, temperature: Expression | None = None) -> None:
+        self.text, self.law, self.constant = law.text, law, None
+        self.start_from(temperature or Expression(0))
+
+    def start_from(self, temperature: Expression) -> None:
+        self._temperature = temperature
+        start = tuple(0.0 if step == "t" else step for step in temperature.program)
+        self.program = tuple(part for step in self.law.program for part in (start if step == "T" else (step,)))
+        self.variables = frozenset(step for step in self.program if isinstance(step, str))
+
+    @property
+    def uses_place(self) -> bool:
+        return True
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Buoyant) and self.law == other.law
+
+    def __hash__(self) -> int:
+        return hash(self.law)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Buoyant, (self.law, self._temperature)
+
+
+def _to_formula(value: Any, variables: Collection[str]) -> Expression:
+    try:
+        return to_expression(value, variables)
+    except InputError as unknown:
+        try:
+            others = sorted(to_expression(value, FIELD_VARIABLES).variables & FIELD_VARIABLES.keys() - {*variables})
+        except InputError:
+            raise unknown from None
+    raise InputError(
+        f"this may use {', '.join(variables)}, place and time, but not the field '{others[0]}'; "
+        "for a number of that name, define it under [parameters]"
+    )
+
+
+@cache
+def _numbers() -> TypeAdapter[float]:
+    return TypeAdapter(NonNegative)
+
+
+def _to_law(variables: Collection[str], value: Any) -> Law:
+    formula = _to_formula(value, variables)
+    return formula if formula.constant is None else _numbers().validate_python(formula.constant)
+
+
+def _to_gravity(value: Any) -> Expression:
+    formula = _to_formula(value, ("T",))
+    return Buoyant(formula) if formula.uses("T") else formula
+
+
+_to_viscosity = partial(_to_law, ("shear_rate", "T"))
+_AS_WRITTEN = PlainSerializer(lambda law: getattr(law, "text", law))
+ViscosityLaw = Annotated[Law, PlainValidator(_to_viscosity), _AS_WRITTEN]
+TensionLaw = Annotated[Law, PlainValidator(partial(_to_law, ("T",))), _AS_WRITTEN]
+Gravity = Annotated[
+    tuple[Annotated[Expression, PlainValidator(_to_gravity), _AS_WRITTEN], ...], BeforeValidator(one_for_each_axis)
+]
+
+
+def dynamic(kinematic: Law, density: float) -> Law:
+    if isinstance(kinematic, Expression):
+        return _to_viscosity(f"{density!r}*({kinematic.text})")
+    return kinematic * density
+
+
+def viscosity_key(case: Case, number: int) -> str:
+    return f"fluid{number}.{'viscosity' if case.fluids[number].kinematic_viscosity is None else 'kinematic_viscosity'}"
+
+
+def laws_of(case: Case) -> list[tuple[str, Expression]]:
+    """The properties that vary with the flow, with their keys. A prescribed flow reads none of them."""
+    if case.flow.prescribed:
+        return []
+    laws = [
+        *((viscosity_key(case, number), fluid.viscosity) for number, fluid in enumerate(case.fluids)),
+        ("interface.surface_tension", case.interface.surface_tension),
+        *(("domain.gravity", part.law) for part in case.domain.gravity if isinstance(part, Buoyant)),
+    ]
+    return [(key, law) for key, law in laws if isinstance(law, Expression)]
+
+
+def bind_laws(case: Case, temperature: Expression | None) -> None:
+    """`temperature` is the initial one, which a law that uses T needs."""
+    for key, law in laws_of(case):
+        if temperature is None and law.uses("T"):
+            raise KeyedError(
+                key,
+                "'T' is the temperature, but the case has no heat; give initial.temperature, "
+                "or for a number of that name, define it under [parameters]",
+            )
+    for part in case.domain.gravity:
+        if isinstance(part, Buoyant) and temperature is not None:
+            part.start_from(temperature)
