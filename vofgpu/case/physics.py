@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, create_model, field_validator, model_validator
 
 from vofgpu.case.expression import Expression
+from vofgpu.case.laws import Gravity, TensionLaw, ViscosityLaw, dynamic
 from vofgpu.case.parser import THREE_DIMENSIONS
 from vofgpu.case.sources import EarlierRun, RunSetting, ShapeSetting
 from vofgpu.case.typos import VERY_ALIKE, nearest
@@ -18,7 +19,6 @@ from vofgpu.case.values import (
     Number,
     Positive,
     Table,
-    Vector,
     Velocity,
     dimension,
     setting,
@@ -38,7 +38,7 @@ class Domain(Table):
     )
     lower: Corner = setting(..., "the corner with the least coordinates; three make the case 3D")
     upper: Corner = setting(..., "the opposite corner")
-    gravity: Vector = setting(ZEROS, "body acceleration; may change with place and time")
+    gravity: Gravity = setting(ZEROS, "body acceleration; may change with place, time and T")
 
     @property
     def dimension(self) -> int:
@@ -75,8 +75,8 @@ class Domain(Table):
 
 class Fluid(Table):
     density: NonNegative = setting(..., "0 gives Stokes flow; with no viscosity either, a void")
-    viscosity: NonNegative = setting(0, "dynamic viscosity; give this or kinematic_viscosity")
-    kinematic_viscosity: NonNegative | None = setting(None, "viscosity over density")
+    viscosity: ViscosityLaw = setting(0, "dynamic; may use shear_rate and T; give this or kinematic_viscosity")
+    kinematic_viscosity: ViscosityLaw | None = setting(None, "viscosity over density")
     conductivity: NonNegative | None = setting(None, "of heat; needed with initial.temperature")
     heat_capacity: Positive | None = setting(None, "per unit mass; needed with initial.temperature")
 
@@ -93,10 +93,10 @@ class Fluid(Table):
                 raise KeyedError("viscosity", "missing; give viscosity (dynamic) or kinematic_viscosity")
         elif given:
             raise KeyedError("kinematic_viscosity", "viscosity is given too; keep one of them")
-        elif self.density == 0 and self.kinematic_viscosity > 0:
+        elif self.density == 0 and self.kinematic_viscosity != 0:
             raise KeyedError("kinematic_viscosity", "means nothing at density 0; give viscosity (dynamic)")
         else:
-            self.__dict__["viscosity"] = self.kinematic_viscosity * self.density
+            self.__dict__["viscosity"] = dynamic(self.kinematic_viscosity, self.density)
         return self
 
     def unused_keys(self) -> set[str]:
@@ -105,7 +105,7 @@ class Fluid(Table):
 
 class Interface(Table):
     shape: ShapeSetting | None = setting(None, 'fluid 1 starts where this is positive, or inside { file = "..." }')
-    surface_tension: NonNegative = setting(0, "force per length")
+    surface_tension: TensionLaw = setting(0, "force per length; may change with place, time and T")
     method: Literal["filtered", "geometric"] = setting("filtered", "how the VOF solver carries the interface")
     least_volume: NonNegative = setting(0, "smaller drops and bubbles are removed as they appear; 0 keeps all")
     filtered: Filtered = setting({}, 'Settings of method = "filtered"')

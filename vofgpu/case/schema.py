@@ -9,6 +9,7 @@ from pydantic import PrivateAttr, ValidationInfo, field_validator, model_validat
 from vofgpu.case.ale_settings import Ale
 from vofgpu.case.expression import PLACE, Expression
 from vofgpu.case.heat import check_heat, has_heat
+from vofgpu.case.laws import bind_laws
 from vofgpu.case.lethe_settings import LetheTables
 from vofgpu.case.measures import Measure, check_forces, check_measure, field_variables, own_columns
 from vofgpu.case.overrides import plain_copy
@@ -165,6 +166,11 @@ class Case(Table):
     @model_validator(mode="after")
     def _has_all_or_nothing_of_heat(self) -> Self:
         check_heat(self)
+        return self
+
+    @model_validator(mode="after")
+    def _laws_have_their_fields(self) -> Self:
+        bind_laws(self, self.initial.temperature)
         return self
 
     @model_validator(mode="after")
