@@ -8,6 +8,7 @@ import numpy as np
 
 from vofgpu.case.expression import Expression
 from vofgpu.case.intervals import Interval
+from vofgpu.case.laws import Buoyant
 from vofgpu.case.parser import names_in
 from vofgpu.case.regions import Region, inside_of, last_time, sides_of, value_at
 from vofgpu.case.schema import Case
@@ -15,6 +16,7 @@ from vofgpu.case.search import OFF_CENTRE, Floats, Test, find
 from vofgpu.case.shapes import may_be_inside, may_be_outside
 from vofgpu.case.side_notices import side_notices
 from vofgpu.case.starts import first_shape, start_notices
+from vofgpu.case.typical import law_notices
 from vofgpu.case.variables import FIELD_VARIABLES
 from vofgpu.errors import InputError
 
@@ -56,7 +58,8 @@ def _uses(case: Case) -> Iterator[_Use]:
     if isinstance(case.interface.shape, Expression):
         yield _Use("interface.shape", case.interface.shape, inside, only_at_start=True)
     yield from (_Use("initial.velocity", part, inside, only_at_start=True) for part in case.initial.velocity)
-    yield from (_Use("domain.gravity", part, inside) for part in case.domain.gravity)
+    # The run watches a gravity that uses T, as it does the other properties.
+    yield from (_Use("domain.gravity", part, inside) for part in case.domain.gravity if not isinstance(part, Buoyant))
     yield from (_Use("flow.velocity", part, inside) for part in flow.velocity or ())
     if flow.stream_function is not None:
         yield _Use("flow.stream_function", flow.stream_function, inside)
@@ -123,6 +126,7 @@ def formula_notices(case: Case) -> Iterator[str]:
         elif (time := _pole(use, end)) is not None:
             yield f"{use.key} grows without bound near t = {time:.6g}: the run cannot be trusted from then on."
     yield from side_notices(case)
+    yield from law_notices(case)
 
 
 def _shape_notices(case: Case) -> Iterator[str]:

@@ -114,9 +114,9 @@ def laws_of(case: Case) -> list[tuple[str, Expression]]:
 
 
 def bind_laws(case: Case, temperature: Expression | None) -> None:
-    """`temperature` is the initial one, which a law that uses T needs."""
+    """`temperature` is the initial one, which a case that starts from an earlier run may lack."""
     for key, law in laws_of(case):
-        if temperature is None and law.uses("T"):
+        if law.uses("T") and not case.has_heat:
             raise KeyedError(
                 key,
                 "'T' is the temperature, but the case has no heat; give initial.temperature, "
@@ -125,3 +125,28 @@ def bind_laws(case: Case, temperature: Expression | None) -> None:
     for part in case.domain.gravity:
         if isinstance(part, Buoyant) and temperature is not None:
             part.start_from(temperature)
+        elif isinstance(part, Buoyant) and any(side.type == "outflow" for side in case.boundary.sides.values()):
+            cause = "missing; gravity uses T, so the still fluid beyond an outflow needs a temperature"
+            raise KeyedError("initial.temperature", cause)
+
+
+def refuse_laws(case: Case, why_moving_mesh: str | None) -> None:
+    """The moving mesh has constant properties. `why_moving_mesh` is None if the user asked for it."""
+    for key, _ in laws_of(case):
+        what = "a gravity that uses T" if key == "domain.gravity" else "a formula here"
+        remedy = (
+            f", and is needed since {why_moving_mesh}" if why_moving_mesh else '; give a number, or use solver = "vof"'
+        )
+        raise InputError(f"{key}: the moving mesh does not take {what}{remedy}")
+
+
+def constant(law: Law) -> float:
+    """For the code that `refuse_laws` guards."""
+    assert not isinstance(law, Expression)
+    return law
+
+
+def tension_factor(case: Case) -> float:
+    """What multiplies a step's curvature. A surface tension that varies is part of that field already."""
+    tension = case.interface.surface_tension
+    return 1.0 if isinstance(tension, Expression) else tension

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vofgpu.case import Case
+from vofgpu.case.laws import laws_of
+from vofgpu.case.typical import Typical, typical
 from vofgpu.grid.geometry import Box
 from vofgpu.vof.sides.rules import side_points
 
@@ -68,6 +70,13 @@ class Motion(NamedTuple):
         return Motion(float(rates.max()), float(rates.sum(axis=0).max()), 0.0)
 
 
+class Extremes(NamedTuple):
+    """Of the properties on the grid, where some are formulas. `gravity` has only the parts that use T."""
+
+    fluids: Typical
+    gravity: float
+
+
 def _sample_points(box: Box) -> tuple[np.ndarray, ...]:
     return np.ix_(*(low + (high - low) * _SAMPLES for low, high in zip(box.lower, box.upper, strict=True)))
 
@@ -78,24 +87,24 @@ def _courant_step(courant: float, rate: float, acceleration: float) -> float:
     return 2 * courant / denominator if denominator > 0 else math.inf
 
 
-def capillary_units(case: Case, side: float) -> tuple[float, float]:
+def capillary_units(case: Case, side: float, fluids: Typical | None = None) -> tuple[float, float]:
     """The inviscid and the viscous time of a capillary wave on cells of this side."""
-    sigma = case.interface.surface_tension
+    sigma, viscosities = fluids or typical(case)
     density = sum(fluid.density for fluid in case.fluids) / 2
-    thinner, thicker = sorted(fluid.viscosity for fluid in case.fluids)
+    thinner, thicker = sorted(viscosities)
     viscosity = (thinner + min(thicker, DAMPING_RATIO * thinner)) / 2
     return math.sqrt(density * side**3 / (math.pi * sigma)), viscosity * side / sigma
 
 
-def _capillary_step(case: Case, side: float) -> float:
-    if case.flow.prescribed or case.interface.surface_tension == 0:
+def _capillary_step(case: Case, side: float, fluids: Typical) -> float:
+    if fluids.tension == 0:
         return math.inf
     settings, smoothing = case.interface.filtered, 0.0
     if case.interface.method == "filtered" and settings.gradient.enabled and settings.curvature.enabled:
         smoothing = min(settings.gradient.factor / 4, settings.curvature.factor, 1.0)
     ends = zip(SHARP[case.domain.dimension], SMOOTHED, strict=True)
     limit = Capillary(*(sharp + smoothing * (smooth - sharp) for sharp, smooth in ends))
-    unit, viscous = capillary_units(case, side)
+    unit, viscous = capillary_units(case, side, fluids)
     half = limit.viscous * viscous / unit / 2
     return unit * min(half + math.hypot(half, limit.inviscid), max(limit.most, 0.5 * viscous / unit))
 
@@ -110,13 +119,15 @@ def with_start(limits: dict[str, float], settling_time: float) -> dict[str, floa
 class StepLimits:
     def __init__(self, case: Case, box: Box) -> None:
         self._case, self._box = case, box
-        self._capillary = _capillary_step(case, min(box.finest))
         flow = case.flow
+        self._capillary = math.inf if flow.prescribed else _capillary_step(case, min(box.finest), typical(case))
         if flow.prescribed:
             data = list(flow.velocity or [flow.stream_function])
         else:
             data = [*case.domain.gravity, *(part for side in case.boundary.sides.values() for part in side.velocity)]
         self._varies = any(formula is not None and formula.uses("t") for formula in data)
+        # A flow at rest does not show what the time or the heat will do to its properties.
+        self._changes = self._varies or any(law.uses("t", "T") for _, law in laws_of(case))
         self._driven = self._from_data(0.0)
 
     def _from_data(self, time: float) -> tuple[float, float]:
@@ -134,21 +145,28 @@ class StepLimits:
                     for part, size in zip(side.velocity, box.finest, strict=False)
                 )
                 rate = max(rate, *speeds)
-        return GRAVITY_STEP * math.sqrt(min(box.finest) / gravity) if gravity > 0 else math.inf, rate
+        return self._gravity_step(gravity), rate
 
-    def at(self, time: float, motion: Motion) -> dict[str, float]:
-        case = self._case
+    def _gravity_step(self, gravity: float) -> float:
+        return GRAVITY_STEP * math.sqrt(min(self._box.finest) / gravity) if gravity > 0 else math.inf
+
+    def at(self, time: float, motion: Motion, extremes: Extremes | None = None) -> dict[str, float]:
+        """Without `extremes`, properties that are formulas take their typical values."""
+        case, capillary = self._case, self._capillary
         gravity, boundary = self._from_data(time) if self._varies else self._driven
+        if extremes:
+            capillary = _capillary_step(case, min(self._box.finest), extremes.fluids)
+            gravity = min(gravity, self._gravity_step(extremes.gravity))
         # Once the fluid moves, it shows what the boundaries do to it on the cells that are really there.
         one_way, all_ways = (rate or boundary for rate in motion[:2])
         limits = {
             "max_cfl": _courant_step(case.time.max_cfl, all_ways, motion.acceleration),
             "advection": _courant_step(PHASE_COURANT, one_way, motion.acceleration),
             "gravity": gravity,
-            "capillary": self._capillary,
+            "capillary": capillary,
         }
         if case.flow.convection and not case.flow.prescribed:
             limits["convection"] = _courant_step(MOMENTUM_COURANT[case.time.scheme], all_ways, 0.0)
-        if self._varies and case.time.adaptive:
+        if self._changes and case.time.adaptive:
             limits["changing data"] = case.time.end / LEAST_STEPS
         return limits

@@ -5,11 +5,16 @@ from abc import ABC, abstractmethod
 from functools import partial
 
 from vofgpu.case import Case
+from vofgpu.case.laws import laws_of
+from vofgpu.case.typical import Typical
 from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import Grid, Region
+from vofgpu.vof.control.limits import Extremes
+from vofgpu.vof.flow.laws import Laws
 from vofgpu.vof.flow.mixture import Mixture
 from vofgpu.vof.flow.momentum import Momentum
 from vofgpu.vof.flow.projection import Projection
+from vofgpu.vof.flow.rheology import Rheology
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.measures.stopwatch import Stopwatch
@@ -50,6 +55,13 @@ class Dynamics(ABC):
     def follow_phase(self, time: float, dt: float) -> None:  # noqa: B027
         """Take note of the advection that has just run."""
 
+    def follow_fields(self, time: float) -> None:  # noqa: B027
+        """Set the properties that depend on the flow, once the velocity, the phase and T are those of `time`."""
+
+    def extremes(self) -> Extremes | None:
+        """Of those properties, if there are any."""
+        return None
+
     def mix(self, region: Region) -> None:  # noqa: B027
         """Launch the kernels that set the fluids' properties from the filtered phase."""
 
@@ -61,9 +73,13 @@ class NavierStokes(Dynamics):
     def __init__(self, grid: Grid, case: Case, velocity: Velocity, interface: Interface, watch: Stopwatch) -> None:
         super().__init__(grid, velocity)
         self._case, self._interface, self._watch = case, interface, watch
-        self.mixture = Mixture(grid, case, interface.contours.borders)
+        others = len(grid.named.carried)
+        self.mixture = Mixture(grid, case, interface.contours.borders, Laws(grid, case, interface))
+        self._rheology = Rheology(grid, case, interface, velocity, self.mixture) if self.mixture.is_law else None
+        self._has_laws = bool(laws_of(case))
         self.projection = Projection(grid, case, velocity, self.mixture)
         self.momentum = Momentum(grid, case, velocity, self.mixture, interface, self.projection.pressure)
+        self._carried = [one.field for one in list(grid.named.carried.values())[others:]]
 
     def advance(self, time: float, dt: float, last_dt: float, speed: float, is_strict: bool) -> None:
         span, forces_time, flux_time = (last_dt + dt) / 2, time, time + dt / 2
@@ -103,10 +119,10 @@ class NavierStokes(Dynamics):
         for _ in range(STARTING_PASSES):
             projection.apply(dt, STARTING_TOLERANCE)
         initial = [grid.download(velocity.flux[axis], grid.layout.faces[axis]) for axis in grid.axes]
-        for field, *_ in grid.named.carried.values():
-            if field not in (*velocity.flux, self._interface.phase):
-                grid.clear(field)
+        for field in (*velocity.rate, *self._carried):
+            grid.clear(field)
         velocity.extrapolate(0.0, 0.0)
+        self.mixture.laws.update(0.0)
         weight = self.momentum.jumps.weight
         if weight:
             grid.clear(weight.support)
@@ -121,11 +137,27 @@ class NavierStokes(Dynamics):
             grid.upload(velocity.flux[axis], initial[axis], grid.layout.faces[axis])
             grid.clear(velocity.rate[axis])
         self.mix(grid)
+        self.follow_fields(0.0)
         self.settling_time = self.momentum.settling_time()
 
     def follow_phase(self, time: float, dt: float) -> None:
         if self.momentum.transport:
             self.momentum.transport.follow(time, dt)
+
+    def follow_fields(self, time: float) -> None:
+        if not self._has_laws:
+            return
+        with self._watch("mixture"):
+            self.mixture.laws.update(time)
+            if self._rheology:
+                self._rheology.update(time)
+
+    def extremes(self) -> Extremes | None:
+        if not self._has_laws:
+            return None
+        mixture = self.mixture
+        viscosities = self._rheology.least if self._rheology else [mixture.unit * one for one in mixture.pure_viscosity]
+        return Extremes(Typical(mixture.laws.greatest_tension, tuple(viscosities)), mixture.laws.greatest_gravity)
 
     def mix(self, region: Region) -> None:
         self.mixture.update(self._interface.filtered, region)

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple, Self
 
 from numpy import float32
 
-from vofgpu.backend.base import Array
+from vofgpu.backend.base import Array, Extent
 from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, Real, Single, Steps, Vector, helper, kernel
 from vofgpu.backend.layout import AXES, BLOCK, DIMENSION, STEP
-from vofgpu.case import Case
+from vofgpu.case import Case, Expression
+from vofgpu.case.typical import typical
 from vofgpu.grid.geometry import (
     Site,
     capacity,
@@ -24,6 +25,7 @@ from vofgpu.grid.geometry import (
     turned,
 )
 from vofgpu.grid.grid import Arrays, Grid, Layer, Region
+from vofgpu.vof.flow.laws import Laws
 from vofgpu.vof.sides.borders import Borders
 
 # In a harmonic mean an inviscid fluid counts for this much of the other, or any trace of it would cancel that.
@@ -88,17 +90,22 @@ def _squared_normal(gradient: Vector, sides: Vector) -> Vector:
     return tuple(squares[d] * scale for d in AXES)
 
 
-@kernel()
-def mix_centre_viscosity(
-    cell: Cell, site: Site, phase: Field, viscosity: Out[Single], pure: Property, mean: Mean
-) -> None:
+@helper
+def centre_viscosity(cell: int, site: Site, phase: Field, pure: Property, mean: Mean) -> float:
     metric = metric_at(site)
     n = _squared_normal(tuple(phase[cell + STEP[d]] - phase[cell - STEP[d]] for d in AXES), metric.sides)
     # The share of stretching that shears the layers: 0 on an axis, 1 on a face's diagonal, 2/3 on the cube's.
     oblique = 4.0 * sum(n[d] * n[e] for d in AXES for e in AXES if d < e)
     if DIMENSION == 3:
         oblique -= 18.0 * n[0] * n[1] * n[2]
-    viscosity[cell] = _blended(pure, phase[cell], mean.oriented * oblique) * abs(capacity(metric))
+    return _blended(pure, phase[cell], mean.oriented * oblique) * abs(capacity(metric))
+
+
+@kernel()
+def mix_centre_viscosity(
+    cell: Cell, site: Site, phase: Field, viscosity: Out[Single], pure: Property, mean: Mean
+) -> None:
+    viscosity[cell] = centre_viscosity(cell, site, phase, pure, mean)
 
 
 @helper
@@ -107,10 +114,10 @@ def around_edge(field: Real, cell: int, steps: tuple[int, ...]) -> Any:
     return (field[cell] + field[cell - steps[0] - steps[1]]) + (field[cell - steps[1]] + field[cell - steps[0]])
 
 
-@kernel()
-def mix_edge_viscosity(
-    cell: Cell, axis: Axis, steps: Steps, site: Site, phase: Field, viscosity: Out[Single], pure: Property, mean: Mean
-) -> None:
+@helper
+def edge_viscosity(
+    cell: int, axis: int, steps: tuple[int, ...], site: Site, phase: Field, pure: Property, mean: Mean
+) -> float:
     metric = metric_at(site)
     rising, falling = phase[cell] - phase[cell - steps[0] - steps[1]], phase[cell - steps[1]] - phase[cell - steps[0]]
     lengthwise = 0.0
@@ -121,7 +128,14 @@ def mix_edge_viscosity(
     # The share of this shear that stretches the layers.
     oblique = 4.0 * n[0] * n[1] + (n[2] if DIMENSION == 3 else 0.0)
     blended = _blended(pure, 0.25 * around_edge(phase, cell, steps), mean.harmonic - mean.oriented * oblique)
-    viscosity[cell] = blended * edge_aperture(metric)
+    return blended * edge_aperture(metric)
+
+
+@kernel()
+def mix_edge_viscosity(
+    cell: Cell, axis: Axis, steps: Steps, site: Site, phase: Field, viscosity: Out[Single], pure: Property, mean: Mean
+) -> None:
+    viscosity[cell] = edge_viscosity(cell, axis, steps, site, phase, pure, mean)
 
 
 @kernel(vector=False)
@@ -136,23 +150,34 @@ MEANS = {"arithmetic": Mean(0.0, 0.0), "harmonic": Mean(1.0, 0.0), "auto": Mean(
 
 
 class Mixture:
-    def __init__(self, grid: Grid, case: Case, borders: Borders) -> None:
-        self._grid, self._borders = grid, borders
+    """If a viscosity `is_law`, `pure_viscosity` is only typical, and `Rheology` sets the rest of what follows."""
+
+    def __init__(self, grid: Grid, case: Case, borders: Borders, laws: Laws) -> None:
+        self._grid, self._borders, self.laws = grid, borders, laws
         self._slip_lengths = [side.slip_length for side in case.boundary.sides.values()]
         self.unit = max(fluid.density for fluid in case.fluids)
         self.pure_density = Property(*(fluid.density / self.unit for fluid in case.fluids))
-        self.pure_viscosity = Property(*(fluid.viscosity / self.unit for fluid in case.fluids))
-        self._mean = MEANS[case.flow.viscosity_mean]
+        self.mean = MEANS[case.flow.viscosity_mean]
         self.density = grid.vector(float32)
+        self.is_law = any(isinstance(fluid.viscosity, Expression) for fluid in case.fluids)
+        self.pure_viscosity = Property(*(value / self.unit for value in typical(case).viscosities))
         self.viscosity = Viscosity.on(grid)
+        self.greatest_viscosity = self.pure_viscosity
+        # The greatest d ln(stress) / d ln(shear rate), and at least 1.
+        self.thickening = 1.0
 
     def update(self, phase: Array, region: Region) -> None:
-        geometry, (centre, edges), means = self._grid.geometry, self.viscosity, (self.pure_viscosity, self._mean)
+        geometry, (centre, edges), means = self._grid.geometry, self.viscosity, (self.pure_viscosity, self.mean)
         for axis in region.axes:
             mix_density(region.faces[axis], phase, self.density[axis], self.pure_density)
+        if self.is_law:
+            return
         mix_centre_viscosity(region.over(region.layout.rimmed), geometry, phase, centre, means)
         for extent, edge in zip(region.edges, edges, strict=True):
             mix_edge_viscosity(extent, geometry, phase, edge, means)
-            for side, length in enumerate(self._slip_lengths):
-                if length and extent.shape.sizes[side // 2] > BLOCK:
-                    let_slip(extent, geometry, self._borders, edge, side, length)
+            self.launch_slip(extent, edge)
+
+    def launch_slip(self, extent: Extent, edge: Array) -> None:
+        for side, length in enumerate(self._slip_lengths):
+            if length and extent.shape.sizes[side // 2] > BLOCK:
+                let_slip(extent, self._grid.geometry, self._borders, edge, side, length)

@@ -6,11 +6,14 @@ that it meets. Errors of curvature leave a net force, which propels a drop or pi
     curvature -= doubt lambda . normal
 
 with the one vector lambda that cancels it. `doubt` puts the correction where the errors are, at the sharp bends: what
-a thin rim lacks would otherwise push the whole drop along.
+a thin rim lacks would otherwise push the whole drop along. Where sigma varies, the sum includes the Marangoni stress: a
+drop migrates with no net force.
 
 A direction in which a side can push back is left alone. So is a layer that
 spans a periodic box: there the correction would shift a wave's force along it, and a force that lags feeds the wave.
 """
+
+from typing import Protocol
 
 from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, PerAxis, Vector, helper, kernel
@@ -29,6 +32,7 @@ from vofgpu.grid.geometry import (
 )
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.forces.taming import Surface, direction_of, is_layer
+from vofgpu.vof.formulas.operations import Operand, operand_at
 from vofgpu.vof.interface.contours import PIECES, SUMS, Contours, rounded, span_of
 from vofgpu.vof.sides.borders import SIDE_COUNT, sides_across, sides_near
 from vofgpu.vof.sides.wetting import Angles, cosine_at
@@ -42,6 +46,15 @@ WIDTH = by_layout(lambda layout: 1 + (2 + layout.dimension) * layout.dimension)
 FAINT = 1e-3
 # A curvature, times the cell's side, up to which errors are as likely in one cell as in any other.
 SOUND = 0.2
+
+
+class Varying(Protocol):
+    """A surface tension that varies, with its value in each cell."""
+
+    tension: Array
+
+    def launch_net_force(self) -> None:
+        """Add the stress along the interface to each piece's sum of FORCE."""
 
 
 @helper
@@ -66,9 +79,10 @@ def gather_tension(
     angles: Angles,
     wetted: PerAxis[Field],
     curvature: Field,
+    tension: Operand,
     sums: Out[Far[Field]],
 ) -> None:
-    """Forces are over sigma, less the walls' pull. Entry (d, e) is what a curvature of normal e adds to force d."""
+    """Forces are less the walls' pull. Entry (d, e) is what a curvature of normal e adds to force d."""
     members = surface.members
     for piece in range(block * PIECES + lane, (block + 1) * PIECES, lanes):
         (start, end), at = span_of(surface.pieces, piece), piece * SUMS
@@ -79,18 +93,19 @@ def gather_tension(
             site, own = site_of(cell, geometry), rounded(members, cell)
             metric, sides = metric_at(site), sides_near(surface.borders, block, site.place, 1) & surface.borders.solid
             normal, doubt = direction_of(members, cell, metric), _doubt(curvature[cell], metric)
+            sigma = operand_at(tension, cell)
             for d in AXES:
                 area = _own_difference(own, wetted[d], cell, STEP[d], sides_across(sides, d)) * face_area(metric, d)
                 for side in range(SIDE_COUNT if sides & angles.sides else 0):
                     if sides >> side & 1 and side // 2 != d:
                         length = area / spacing(metric, side // 2) * side_aperture(metric, side)
-                        sums[at + FORCE + d] += cosine_at(angles, cell, side) * length
+                        sums[at + FORCE + d] += sigma * cosine_at(angles, cell, side) * length
                 area *= capacity(metric)
-                sums[at + FORCE + d] += curvature[cell] * area
+                sums[at + FORCE + d] += sigma * curvature[cell] * area
                 sums[at + FACING + d] += area
                 sums[at + SIZE] += area * normal[d]
                 for e in AXES:
-                    sums[at + MATRIX + DIMENSION * d + e] += area * doubt * normal[e]
+                    sums[at + MATRIX + DIMENSION * d + e] += sigma * area * doubt * normal[e]
 
 
 @helper
@@ -142,9 +157,20 @@ def balance_tension(
             )
 
 
-def launch_balance(grid: Grid, contours: Contours, angles: Angles, wetted: tuple[Array, ...], curvature: Array) -> None:
+def launch_balance(
+    grid: Grid,
+    contours: Contours,
+    angles: Angles,
+    wetted: tuple[Array, ...],
+    curvature: Array,
+    varying: Varying | None = None,
+) -> None:
     """Correct the curvature of the contours' cells. Its ghosts are left to the caller."""
     surface = contours.members, contours.pieces, contours.borders
-    gather_tension(contours.blocks, grid.geometry, surface, angles, wetted, curvature, contours.sums)
+    # A constant sigma drops out.
+    tension = Operand(varying.tension, 0.0, 1) if varying else Operand(curvature, 1.0, 0)
+    gather_tension(contours.blocks, grid.geometry, surface, angles, wetted, curvature, tension, contours.sums)
+    if varying:
+        varying.launch_net_force()
     contours.fold(WIDTH)
     balance_tension(contours.blocks, grid.geometry, surface, contours.sums, curvature)

@@ -7,6 +7,7 @@ import numpy as np
 from vofgpu.backend.layout import BLOCK
 from vofgpu.case import Case
 from vofgpu.case.starts import first_shape
+from vofgpu.case.typical import typical
 from vofgpu.grid.geometry import Box
 from vofgpu.grid.tree import Tree
 from vofgpu.vof.setup.fractions import volume_fractions
@@ -26,13 +27,13 @@ def _ratio(first: float, second: float) -> float:
 
 
 def _fault_of_fluids(case: Case, side: float) -> str | None:
-    (zero, one), tension = case.fluids, case.interface.surface_tension
+    (zero, one), (tension, viscosities) = case.fluids, typical(case)
     if _ratio(zero.density, one.density) > DENSITY_RATIO:
         return f"the densities differ {_ratio(zero.density, one.density):.0f} times"
-    if tension > 0 and _ratio(zero.viscosity, one.viscosity) > VISCOSITY_RATIO:
+    if tension > 0 and _ratio(*viscosities) > VISCOSITY_RATIO:
         return f"the viscosities differ more than {VISCOSITY_RATIO:.0f} times"
     capillary_viscosity = math.sqrt(max(zero.density, one.density) * tension * side)
-    if max(zero.viscosity, one.viscosity) < LEAST_OHNESORGE * capillary_viscosity:
+    if max(viscosities) < LEAST_OHNESORGE * capillary_viscosity:
         return "viscosity is weak beside surface tension"
     return None
 

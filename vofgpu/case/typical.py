@@ -1,0 +1,79 @@
+"""What a case's properties are likely to be, from samples of their formulas at the start."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vofgpu.case.expression import Expression
+from vofgpu.case.laws import Law, viscosity_key
+from vofgpu.case.regions import inside_of
+from vofgpu.case.schema import Case
+from vofgpu.case.search import Floats
+from vofgpu.case.starts import first_shape
+
+# Along each axis, by the dimension of the case.
+SAMPLES = {2: 24, 3: 8}
+# Stands in for a first temperature that only an earlier run knows.
+ROOM_TEMPERATURE = 293.0
+
+
+class Typical(NamedTuple):
+    """The greatest surface tension, and each fluid's least viscosity."""
+
+    tension: float
+    viscosities: tuple[float, ...]
+
+
+def places_of(case: Case) -> Floats:
+    """As [axis, place]."""
+    return inside_of(case).lattice(SAMPLES[case.domain.dimension])
+
+
+def sampled(case: Case, law: Expression, shear_rates: ArrayLike, time: float = 0.0) -> Floats:
+    """At the first temperature, as [shear rate, place]."""
+    places, first = places_of(case), case.initial.temperature
+    fields = {"shear_rate": np.reshape(shear_rates, (-1, 1)), "T": first.at(places) if first else ROOM_TEMPERATURE}
+    return law.at(places, time, fields)
+
+
+def _valid(case: Case, law: Law, shear_rate: float) -> Floats:
+    if not isinstance(law, Expression):
+        return np.array([law])
+    values = sampled(case, law, shear_rate)
+    values = values[np.isfinite(values) & (values >= 0)]
+    return values if values.size else np.zeros(1)
+
+
+def _typical_shear_rate(case: Case, tension: float) -> float:
+    """The fastest at which the sides, the first velocity, gravity or surface tension could deform the box."""
+    places, width = places_of(case), min(case.domain.size)
+
+    def greatest(*formulas: Expression) -> float:
+        sizes = np.abs([formula.at(places) for formula in formulas])
+        return float(sizes[np.isfinite(sizes)].max(initial=0))
+
+    speed = greatest(*case.initial.velocity, *(part for side in case.boundary.sides.values() for part in side.velocity))
+    pull = greatest(*case.domain.gravity) + tension / (max(fluid.density for fluid in case.fluids) * width**2)
+    return max(speed / width, math.sqrt(pull / width), 1 / case.time.end)
+
+
+def typical(case: Case) -> Typical:
+    """Of a case whose flow is not prescribed. A constant is its own typical value."""
+    tension, laws = float(_valid(case, case.interface.surface_tension, 0).max()), [one.viscosity for one in case.fluids]
+    rate = _typical_shear_rate(case, tension) if any(isinstance(law, Expression) for law in laws) else 0.0
+    return Typical(tension, tuple(float(_valid(case, law, rate).min()) for law in laws))
+
+
+def law_notices(case: Case) -> Iterator[str]:
+    """Viscosities that will stop the run as it starts. Only the run can tell about a flow that moves from the start."""
+    sides = case.boundary.sides.values()
+    moves = any(part.constant != 0 for part in (*case.initial.velocity, *(p for side in sides for p in side.velocity)))
+    for number, fluid in enumerate(() if case.flow.prescribed or case.initial.earlier or moves else case.fluids):
+        if isinstance(fluid.viscosity, Expression):
+            values = sampled(case, fluid.viscosity, 0.0)[0]
+            values = values[(first_shape(case).at(places_of(case)) > 0) == number]
+            if (bad := values[~(np.isfinite(values) & (values >= 0))]).size:
+                yield f"{viscosity_key(case, number)} is {bad[0]:.6g} in the fluid at rest: the run will stop at once."
