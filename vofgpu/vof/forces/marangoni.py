@@ -4,14 +4,16 @@
 
 The first factor and the normal n are found in the interface's cells, and a face takes their means. H is the share of a
 layered mixture's shear that falls in fluid 1, whose fraction is f. With equal viscosities it is f. Otherwise it puts the
-stress on the faces that the thicker fluid holds, where it gives the thinner one no jet.
+stress on the faces that the thicker fluid holds, where it gives the thinner one no jet. That is up to a cell from the
+interface, so on a curved one the stress is scaled to keep its area and its torque about the centre of curvature.
 
 A face's force belongs to the cells around it in the shares of that mean, so that each contour knows its own sum.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 from numpy import float32
 
 from vofgpu.backend.base import Array
@@ -30,7 +32,7 @@ from vofgpu.backend.kernel import (
     helper,
     kernel,
 )
-from vofgpu.backend.layout import ACROSS, AXES, STEP
+from vofgpu.backend.layout import ACROSS, AXES, DIMENSION, STEP
 from vofgpu.grid.geometry import Geometry, Site, aperture, dot, metric_at, site_of, spacing, turned
 from vofgpu.grid.grid import Arrays, Grid, fill_field, oriented
 from vofgpu.grid.patterns import Ghosts
@@ -44,6 +46,10 @@ from vofgpu.vof.sides.wetting import Angles
 
 # The weight of a pure cell, which counts only where the interface lies along faces.
 PURE_WEIGHT = 1e-6
+# In cells. An edge sees a sharp interface as a ramp of 2, and a centre as one of 1; the stress mostly follows the edges.
+RAMP = 1.8
+# The logarithm of the greatest scaling, which only a radius of a few cells reaches.
+MOST_GROWTH = 0.5
 
 
 class Slopes(NamedTuple):
@@ -63,19 +69,24 @@ def find_slopes(
     members: Membership,
     pieces: Pieces,
     tension: Field,
+    curvature: Field,
+    offset: float,
     weight: Out[Single],
     normal: PerAxis[Out[Single]],
     gradient: PerAxis[Out[Single]],
 ) -> None:
+    """The stress acts this `offset` into fluid 0."""
     first, last = members_of(pieces, block)
     for member in range(first + lane, last, lanes):
         cell = pieces.cells[member]
         metric, own = metric_at(site_of(cell, geometry)), rounded(members, cell)
         n, share = direction_of(members, cell, metric), own * (1.0 - own) + PURE_WEIGHT
         whole = tuple((tension[cell + STEP[d]] - tension[cell - STEP[d]]) * (0.5 / metric.sides[d]) for d in AXES)
-        weight[cell] = share
+        # The area goes with the whole curvature, and the arm with that along the stress: in space, half on average.
+        growth = (1.5 if DIMENSION == 3 or metric.widening > 0.0 else 2.0) * curvature[cell] * offset
+        weight[cell], scale = share, share * math.exp(-max(-MOST_GROWTH, min(MOST_GROWTH, growth)))
         for d in AXES:
-            normal[d][cell], gradient[d][cell] = share * n[d], share * (whole[d] - n[d] * dot(n, whole))
+            normal[d][cell], gradient[d][cell] = share * n[d], scale * (whole[d] - n[d] * dot(n, whole))
 
 
 @helper
@@ -86,7 +97,7 @@ def _around_face(field: Single, cell: int, steps: tuple[int, ...]) -> float:
 
 
 @helper
-def _sheared(phase: float, viscosity: Property) -> float:
+def _sheared(phase: Any, viscosity: Property) -> Any:
     return phase * viscosity.zero / (phase * viscosity.zero + (1.0 - phase) * viscosity.one)
 
 
@@ -166,6 +177,8 @@ class Marangoni:
         # Without any viscosity, inertia holds the faces.
         holding = mixture.pure_viscosity if most else mixture.pure_density
         self._holding = Property(*(max(one, INVISCID * max(holding)) for one in holding))
+        shares = (np.arange(1000) + 0.5) / 1000
+        self._offset = RAMP * min(grid.box.finest) * float(np.mean(_sheared(shares, self._holding) - shares))
         self._stress = grid.vector(float32)
         self._weight, *work = grid.scratch(float32, 1 + 3 * len(grid.axes))
         self._normal, self._gradient, self._owed = (tuple(work[first::3]) for first in range(3))
@@ -183,7 +196,8 @@ class Marangoni:
         for field in (self._weight, *self._normal, *self._gradient):
             fill_field(band.over(grid.layout.rimmed), field, 0.0)
         slopes = self._weight, self._normal, self._gradient
-        find_slopes(contours.blocks, grid.geometry, contours.members, contours.pieces, self.tension, slopes)
+        sources = contours.members, contours.pieces, self.tension, self._interface.curvature
+        find_slopes(contours.blocks, grid.geometry, sources, self._offset, slopes)
         band.fill(self._weight, RIM)
         for axis in grid.axes:
             for vector in (self._normal, self._gradient):

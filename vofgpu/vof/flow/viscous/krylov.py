@@ -31,9 +31,6 @@ MOST_VECTORS = 40
 LOWEST, DEGREE = 3e-4, 64
 # What float32 leaves of a cycle, and the least that is asked of a solve.
 ROUNDING = 3e-7
-import os
-
-LOWEST, DEGREE, MOST_VECTORS = eval(os.environ.get("KR", "3e-4,64,40"))
 
 
 @kernel(reduce=("sum",))
