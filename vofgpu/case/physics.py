@@ -136,8 +136,8 @@ HEAT_KEYS = ("temperature", "heat_flux")
 _KEYS_OF_SIDE = {
     "no-slip": {"velocity", "contact_angle", "slip_length", *HEAT_KEYS},
     "slip": {"contact_angle", *HEAT_KEYS},
-    "inflow": {"velocity", "phase", "contact_angle", "slip_length", "temperature"},
-    "outflow": {"pressure", "temperature"},
+    "inflow": {"velocity", "phase", "contact_angle", "slip_length", *HEAT_KEYS},
+    "outflow": {"pressure", *HEAT_KEYS},
 }
 
 
@@ -172,8 +172,8 @@ class Side(Table):
     contact_angle: Formula = setting(90, "at a wall or an inflow, in degrees inside fluid 1")
     slip_length: NonNegative = setting(0, "of a no-slip wall or an inflow: the fluid slips by this times its shear")
     pressure: Pressure = setting(0, 'at an outflow; "hydrostatic" is that of still fluid outside')
-    temperature: Formula | None = setting(None, "of a wall, or of the fluid that enters by an open side")
-    heat_flux: Formula | None = setting(None, "or, at a wall: power per area into the fluid; with neither, insulated")
+    temperature: Formula | None = setting(None, "at which the side is held, and at which fluid enters by it")
+    heat_flux: Formula | None = setting(None, "or: power per area into the fluid; with neither, insulated")
 
     @property
     def is_wall(self) -> bool:

@@ -13,6 +13,7 @@ from vofgpu.earlier.blocks import BlockRun
 from vofgpu.earlier.phases import EarlierPhase
 from vofgpu.earlier.placement import place
 from vofgpu.earlier.stored import Stored
+from vofgpu.earlier.temperatures import EarlierTemperature
 from vofgpu.earlier.triangles import MeshRun
 from vofgpu.errors import InputError
 
@@ -33,6 +34,11 @@ class Earlier:
         else:
             self._run = MeshRun(stored)
             self.shape, radius = self._run.shape(revolution), self._run.greatest_radius
+        self.temperature: EarlierTemperature | None = None
+        if isinstance(self._run, BlockRun) and stored.case.has_heat:
+            self.temperature = EarlierTemperature(stored, self._run, revolution)
+        elif case.has_heat and case.initial.temperature is None:
+            raise InputError(f"the run in {run.path} has no temperature; give initial.temperature")
         self.swirls = self._run.swirls
         share = (
             1.0 if revolution is None else None if stored.case.domain.lower[0] else revolution.share_within(radius())
@@ -47,6 +53,10 @@ class Earlier:
                 f"initial.from: the run in {run.path} did not reach its end, t = {end:g}. This one starts from its "
                 f"last checkpoint, at t = {stored.time:.6g}."
             )
+        if self.temperature and case.initial.temperature is not None:
+            notices.append("initial.from: the temperature starts as that run left it, and not as initial.temperature.")
+        if self.temperature and not case.has_heat:
+            notices.append("initial.from: that run's temperature is dropped, since this case has no heat.")
         if revolution and case.initial.axis is None:
             notices.append(f"initial.from: that run's axis is put {revolution}; initial.axis moves it.")
         self.shape.notices = tuple(notices)

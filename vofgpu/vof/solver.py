@@ -95,10 +95,17 @@ class VofSolver:
         self._adaptation.note_step(courant)
         with self.watch("advection"):
             self.phase.advect(time, dt)
+        if self.heat:
+            with self.watch("heat"):
+                self.heat.advance(time, dt)
+        with self.watch("advection"):
             self.flow.follow_phase(time, dt)
         self.time, self.last_dt, self.steps = time + dt, dt, self.steps + 1
         with self.watch("sharpening"):
             self.phase.regularise(self.steps)
+        if self.heat:
+            with self.watch("heat"):
+                self.heat.settle(self.time)
         with self.watch("mixture"):
             self._mix(self.phase.region)
         with self.watch("diagnostics"):
@@ -171,7 +178,7 @@ class VofSolver:
     def _launch_restoring(self) -> None:
         self.phase.fill_ghosts()
         if self.heat:
-            self.heat.fill_ghosts()
+            self.heat.launch_restoring()
         self.grid.clear(self.phase.curvature, NO_CURVATURE)
         self._launch_mixing(self.grid)
         self.flow.regridded()
@@ -218,6 +225,8 @@ class VofSolver:
     def _resume(self, state: State) -> None:
         self.fields.restore(self._drops.completed(upgraded(state)))
         self.phase.set_time(self.phase.inlet_time)
+        if self.heat:
+            self.heat.set_time(self.time)
         self.grid.set_band(saved_band(state))
         self._restore_fields()
         if self.steps == 0:
@@ -246,10 +255,11 @@ class VofSolver:
 
     def counts(self) -> Mapping[str, float]:
         counts = {"steps_retried": self._corrections.retries, "curvatures_capped": self._corrections.capped}
-        return counts | self._drops.counts()
+        return counts | self._drops.counts() | ({"heat_returned": self.heat.ledger.returned_share} if self.heat else {})
 
     def step_limits(self) -> Mapping[str, float]:
         limits = self._limits.at(self.time, self._diagnostics.motion())
+        limits |= self.heat.step_limits(self.time) if self.heat else {}
         return limits if self.steps else with_start(limits, self.flow.settling_time)
 
     def measure(self) -> dict[str, float]:

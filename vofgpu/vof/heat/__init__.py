@@ -1,41 +1,91 @@
-"""The temperature."""
+"""Heat in both fluids, with C the capacity by volume:
 
-from vofgpu.backend.kernel import Block, Field, Lane, Lanes, Out, kernel
-from vofgpu.backend.layout import GHOSTS
+    d(C T)/dt + div(C u T) = div(k grad T).
+
+The temperature lives at whole steps, with the phase. It is carried with the phase's fluxes (`transport`) and then
+conducted (`conduction`). Once the phase is final, the `ledger` makes good what no flux accounts for.
+"""
+
+from functools import partial
+
 from vofgpu.case import Case
-from vofgpu.grid.grid import Arrays, Grid
-from vofgpu.grid.patterns import Ghosts, Interior
+from vofgpu.case.heat import heat_formulas
+from vofgpu.grid.grid import Arrays, Grid, copy_field
+from vofgpu.grid.patterns import Interior
+from vofgpu.vof.control.limits import LEAST_STEPS
+from vofgpu.vof.heat.conduction import Conduction
+from vofgpu.vof.heat.first import first_temperature
+from vofgpu.vof.heat.ledger import Ledger
+from vofgpu.vof.heat.materials import materials_of
+from vofgpu.vof.heat.sides import HeatedSides
+from vofgpu.vof.heat.transport import Transport
 from vofgpu.vof.interface.base import Interface
-from vofgpu.vof.sides.values import SHEET_SIZE, Sheet, Side, SideValues, entry_of
 
-
-@kernel(vector=False)
-def reflect_about_side(block: Block, lane: Lane, lanes: Lanes, given: Sheet, temperature: Out[Field]) -> None:
-    for entry in range(lane, SHEET_SIZE, lanes):
-        cell, value = entry_of(given, block, entry)
-        temperature[cell] = 2.0 * value - temperature[cell]
+# Conduction is stable at any step. To be accurate too, a step is at most this share of the time gone by, unless that
+# is less than heat takes to cross a cell, or than the second share of the run.
+AGEING, SHORTEST = 0.1, 1e-4
 
 
 class Heat:
     """`temperature` is in the case's own units, and keeps both layers of its ghosts filled, corners included."""
 
     def __init__(self, grid: Grid, case: Case, interface: Interface, flux: Arrays) -> None:
-        self._grid, self._first = grid, case.initial.temperature
-        self.temperature = grid.named.field("temperature", Interior(), Ghosts())
+        self._grid, self._case, self._interface, self._materials = grid, case, interface, materials_of(case)
+        self.temperature = grid.named.field("temperature", Interior())
         grid.named.write("temperature", lambda blocks: grid.download(self.temperature, blocks=blocks).ravel())
-        self._held = [
-            SideValues(Side(grid, index), side.temperature.at, side.temperature.uses("t"))
-            for index, side in enumerate(case.boundary.sides.values())
-            if side.temperature is not None
-        ]
+        self._sides = sides = HeatedSides(grid, case, self._materials, interface.phase)
+        self._transport = Transport(grid, case, interface, flux, self._materials.capacity, sides)
+        conducts = self._materials.diffusivity > 0 or sides.heated
+        self.conduction = Conduction(grid, case, interface, flux, self._materials, sides) if conducts else None
+        self.ledger = Ledger(grid, interface.phase, self._materials.capacity, self.temperature)
+        self._varies = any(formula.uses("t") for _, formula in heat_formulas(case))
+        self._dt, self._reachable = grid.backend.scalar(), list[float]()
+        self._move, self._restore = grid.backend.graph(self._launch_step), grid.backend.graph(self.launch_restoring)
 
     def start(self) -> None:
-        grid, first = self._grid, self._first
-        assert first is not None
-        grid.upload(self.temperature, lambda blocks: first.at(grid.points(blocks=blocks)))
+        """Once the first phase is on the grid."""
+        first = partial(first_temperature, self._grid, self._case, self._interface.phase, self._materials.capacity)
+        self._grid.upload(self.temperature, first)
+        self.ledger.open()
+        if self.conduction:
+            self.conduction.start()
 
-    def fill_ghosts(self) -> None:
-        self._grid.fill(self.temperature)
-        for values in self._held:
-            for layer in range(1, GHOSTS + 1):
-                reflect_about_side(*values.sheet(layer), self.temperature)
+    def set_time(self, time: float) -> None:
+        self._sides.set_time(time)
+
+    def launch_restoring(self) -> None:
+        """Launch what a regrid or a checkpoint does not carry."""
+        copy_field(self._grid.over(self._grid.layout.rimmed), self._interface.phase, self._transport.before)
+        self._sides.fill(self.temperature)
+
+    def _launch_step(self, backwards: int) -> None:
+        moved = self._transport.launch(self.temperature, self._dt, backwards)
+        if self.conduction:
+            self.conduction.launch(self._transport.before, self.temperature, moved)
+        else:
+            copy_field(self._grid.cells, moved, self.temperature)
+
+    def advance(self, time: float, dt: float) -> None:
+        """Call straight after the phase's advection, while its fluxes are still there."""
+        ledger, conduction, self._dt.value = self.ledger, self.conduction, dt
+        self.set_time(time + (conduction.set_step(dt) if conduction else dt / 2))
+        self._reachable = list(self._sides.reachable())
+        self._move((self._interface.sweeps - 1) % 2)
+        ledger.enter(*(dt * rate for rate in self._transport.gained()))
+        if conduction:
+            ledger.enter(0.0, conduction.finish(self.temperature, dt, max(abs(ledger.low), abs(ledger.high))))
+
+    def settle(self, time: float) -> None:
+        """Call once the step has made its last change to the phase."""
+        self.set_time(time)
+        self.ledger.balance((*self._reachable, *self._sides.reachable()), conserves=self._interface.moves)
+        self._restore()
+
+    def step_limits(self, time: float) -> dict[str, float]:
+        settings, diffusivity, limits = self._case.time, self._materials.diffusivity, {}
+        if settings.adaptive and diffusivity > 0:
+            crossing = min(self._grid.box.finest) ** 2 / (2 * diffusivity)
+            limits["conduction"] = max(crossing, SHORTEST * settings.end, AGEING * time)
+        if settings.adaptive and self._varies:
+            limits["changing data"] = settings.end / LEAST_STEPS
+        return limits

@@ -114,8 +114,16 @@ class SideValues:
         if side.grid.ranks.any(not np.isfinite(sampled).all()):
             raise RunError(f"A value of boundary.{side.name} is not finite at t = {self._time:.6g}.")
         rows = np.zeros((len(side.grid.tree), sampled.shape[1]))
-        rows[side.members] = sampled.mean(axis=2)
+        rows[side.members] = self._means = sampled.mean(axis=2)
+        self._extremes: tuple[float, float] | None = None
         self._values.upload(rows)
+
+    def extremes(self) -> tuple[float, float]:
+        """The least and the greatest value along the whole side. All ranks ask together."""
+        if self._extremes is None:
+            negated, most = self.side.grid.ranks.max([(sign * self._means).max(initial=-np.inf) for sign in (-1, 1)])
+            self._extremes = -float(negated), float(most)
+        return self._extremes
 
     def set_time(self, time: float) -> None:
         if self._varies and time != self._time:

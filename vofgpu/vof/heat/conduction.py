@@ -1,0 +1,196 @@
+"""Implicit conduction, from the temperature T* that the flow has brought:
+
+    C (T - T*) / dt = div(k grad E),     E = (1 - w) T + w E_old.
+
+With w = 1/3, for equal steps, E is the temperature in the middle of the step, and the scheme is BDF2 in one leg. With
+w = 0 it is backward Euler. Where fluid crosses a cell faster than heat does, E_old is that of other fluid and would do
+more harm than good, so w fades there. The solve starts from the last step's warming, and finds only what that lacks.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import float32
+
+from vofgpu.backend.base import Array
+from vofgpu.backend.kernel import Cell, Field, Out, PerAxis, Single, kernel
+from vofgpu.backend.layout import AXES, STEP
+from vofgpu.case import Case
+from vofgpu.grid.geometry import Site, cell_volume, face_area, metric_at
+from vofgpu.grid.grid import Arrays, Grid
+from vofgpu.grid.multigrid import Conductance, net_inflow
+from vofgpu.grid.patterns import Interior
+from vofgpu.vof.flow.mixture import Property, mixed
+from vofgpu.vof.heat.materials import Materials, conduct_in_layers, conduct_purely
+from vofgpu.vof.heat.sides import HeatedSides
+from vofgpu.vof.heat.solve import HeatSolver
+from vofgpu.vof.interface.base import Interface
+
+# The share of its first residual that a solve leaves: after a guess from the last step, and in the first steps.
+TOLERANCE, FIRST_TOLERANCE, FIRST_STEPS = 0.05, 1e-4, 2
+# Of the temperature's magnitude.
+ROUNDING = 1e-14
+# w is halved where a cell's Peclet number is about 1 over this.
+FADING = 20.0
+
+
+class Past(NamedTuple):
+    """The phase and the temperature before the step, and what its conduction left: T - E, and dT/dt."""
+
+    phase: Field
+    temperature: Field
+    lead: Single
+    warming: Single
+
+
+class Trial(NamedTuple):
+    """The guess of E, and of T - T*; and 1 / (1 - w)."""
+
+    middle: Out[Field]
+    rise: Out[Single]
+    stretch: Out[Single]
+
+
+class Span(NamedTuple):
+    """`ratio` is the last step over this one, and `order` 1 for BDF2 or 0. `per_volume` is of the finest cell."""
+
+    dt: float
+    ratio: float
+    order: float
+    per_volume: float
+
+
+@kernel()
+def guess_conduction(
+    cell: Cell,
+    site: Site,
+    flux: PerAxis[Field],
+    conductance: Conductance,
+    phase: Field,
+    pure: Property,
+    moved: Field,
+    past: Past,
+    span: Span,
+    trial: Trial,
+    inertia: Out[Single],
+) -> None:
+    metric, content = metric_at(site), mixed(pure, phase[cell])
+    conducted = sum(conductance[d][cell] + conductance[d][cell + STEP[d]] for d in AXES)
+    carried = sum((abs(flux[d][cell]) + abs(flux[d][cell + STEP[d]])) * face_area(metric, d) for d in AXES)
+    still = span.order * conducted
+    weight = still / (
+        2.0 * (conducted + FADING * span.dt * span.per_volume * content * carried) + span.ratio * still + 1e-300
+    )
+    # Water that has taken the place of air does not go on warming as the air did.
+    rise = float32(span.dt * past.warming[cell] * min(1.0, mixed(pure, past.phase[cell]) / content))
+    stretch = float32(1.0 / (1.0 - weight))
+    start = moved[cell] + weight * (past.temperature[cell] - past.lead[cell] - moved[cell])
+    trial.middle[cell], trial.rise[cell], trial.stretch[cell] = start + (1.0 - weight) * rise, rise, stretch
+    inertia[cell] = float32(content * cell_volume(metric) * span.per_volume) * stretch
+
+
+@kernel()
+def find_heat_source(
+    cell: Cell,
+    conductance: Conductance,
+    inertia: Single,
+    middle: Field,
+    rise: Single,
+    stretch: Single,
+    source: Out[Single],
+) -> None:
+    source[cell] = float32(net_inflow(cell, conductance, middle) - inertia[cell] * rise[cell] / stretch[cell])
+
+
+@kernel(reduce=("sum",))
+def finish_conduction(
+    cell: Cell,
+    inertia: Single,
+    middle: Field,
+    rise: Single,
+    stretch: Single,
+    correction: Single,
+    shift: float,
+    moved: Field,
+    dt: float,
+    temperature: Out[Field],
+    lead: Out[Single],
+    warming: Out[Single],
+) -> tuple[float]:
+    """Returns the heat gained, in the solver's units."""
+    change = correction[cell] + shift if inertia[cell] > float32(0.0) else 0.0
+    gained = rise[cell] + change * stretch[cell]
+    temperature[cell] = moved[cell] + gained
+    lead[cell], warming[cell] = float32(temperature[cell] - middle[cell] - change), float32(gained / dt)
+    return (gained * (inertia[cell] / stretch[cell]),)
+
+
+class Conduction:
+    """`set_step`, then `launch` the set-up, and then `finish`."""
+
+    def __init__(
+        self, grid: Grid, case: Case, interface: Interface, flux: Arrays, materials: Materials, sides: HeatedSides
+    ) -> None:
+        self._grid, self._interface, self._flux, self._materials, self._sides = grid, interface, flux, materials, sides
+        self.solver = HeatSolver(grid, sides.fixed, case.flow.max_iterations)
+        self._lead, self._warming = (
+            grid.named.field(name, Interior(), dtype=float32) for name in ("temperature_lead", "warming")
+        )
+        self._is_second_order, self._volume = case.time.scheme != "bdf1", math.prod(grid.box.finest)
+        self._unit_stiffness = 2 * materials.diffusivity * sum(side**-2 for side in grid.box.finest)
+        self._dt, self._ratio, self._order, self._scale, self._supply, self._shift, self._gained = grid.backend.scalars(
+            7
+        )
+        self._finish = grid.backend.graph(self._launch_finish)
+        self._moved: Array | None = None
+        self.steps, self.last_dt = 0, 0.0
+        grid.named.save("conduction", self, "steps", "last_dt")
+
+    def start(self) -> None:
+        self._grid.clear(self._lead)
+        self._grid.clear(self._warming)
+
+    def set_step(self, dt: float) -> float:
+        """Returns how far into the step the sides are to be read."""
+        self._dt.value, self._ratio.value = dt, self.last_dt / dt
+        self._order.value = float(self._is_second_order and self.steps > 0)
+        self._scale.value, self._supply.value = dt / self._volume, dt / self._volume / self._materials.unit
+        return dt / 2 if self._is_second_order else dt
+
+    def launch(self, before: Array, temperature: Array, moved: Array) -> None:
+        grid, solver, phase, materials = self._grid, self.solver, self._interface.phase, self._materials
+        (middle,) = grid.scratch(np.float64, 1, keeping=(moved, *self._interface.phase_flux))
+        self._moved, self._trial = moved, (middle, *grid.scratch(float32, 2, keeping=solver.work))
+        fluids = phase, materials.conductivity, self._scale
+        for axis in grid.axes:
+            conduct_purely(grid.faces[axis], grid.geometry, fluids, solver.conductance[axis])
+        for axis in grid.axes if materials.conductivity.zero != materials.conductivity.one else ():
+            is_sharp = self._interface.is_sharp
+            conduct_in_layers(grid.band.faces[axis], grid.geometry, fluids, is_sharp, solver.conductance[axis])
+        solver.join()
+        past, span = (
+            (before, temperature, self._lead, self._warming),
+            (self._dt, self._ratio, self._order, 1 / self._volume),
+        )
+        present = self._flux, solver.conductance, phase, materials.capacity, moved
+        guess_conduction(grid.cells, grid.geometry, present, past, span, self._trial, solver.inertia)
+        self._sides.fill_for_conduction(middle)
+        find_heat_source(grid.cells, solver.conductance, solver.inertia, self._trial, solver.source)
+        solver.invert()
+        self._sides.supply(self._supply, solver.source)
+
+    def _launch_finish(self, temperature: Array) -> None:
+        solver, kept = self.solver, (temperature, self._lead, self._warming)
+        found = solver.inertia, self._trial, solver.solution, self._shift
+        finish_conduction(self._grid.cells, found, self._moved, self._dt, kept, into=[self._gained])
+
+    def finish(self, temperature: Array, dt: float, magnitude: float) -> float:
+        """Set the `temperature`. Returns the heat that has come through the sides, in the materials' unit."""
+        solver, is_held = self.solver, bool(self._sides.held)
+        tolerance = FIRST_TOLERANCE if self.steps < FIRST_STEPS else TOLERANCE
+        solver.solve(dt * self._unit_stiffness, tolerance, ROUNDING * magnitude)
+        self._shift.value = 0.0 if is_held or not solver.depth else solver.level_error()
+        self._finish(temperature)
+        self.steps, self.last_dt = self.steps + 1, dt
+        return self._volume * (self._gained.value if is_held else sum(one.value for one in self._sides.supplied))
