@@ -17,17 +17,16 @@ INTERACTION = "physical properties/material interaction 0/fluid-fluid interactio
         ("dimension = 1", "two or three dimensions"),
         ("simulation control/method = steady", "steady"),
         ("multiphysics/VOF = false", "single-phase"),
-        ("multiphysics/heat transfer = true", "heat transfer"),
+        ("laser parameters/enable = true", "laser"),
+        ("evaporation/enable recoil pressure = true", "evaporation"),
         ("multiphysics/tracer = true", "tracer"),
         ("multiphysics/cahn hilliard = true", "Cahn-Hilliard"),
-        ("VOF/surface tension force/marangoni effect/enable = true", "Marangoni"),
-        ("CLS/surface tension force/enable marangoni effect = true", "Marangoni"),
         ("VOF/peeling wetting/enable wetting = true", "peeling/wetting"),
         ("boundary conditions VOF/bc 0/type = peeling/wetting", "peeling/wetting"),
         ("VOF/diffusivity = 1e-3", "diffusion"),
-        ("physical properties/fluid 0/rheological model = carreau", "non-Newtonian"),
+        ("physical properties/fluid 0/rheological model = phase_change", "phase change"),
         ("physical properties/fluid 0/density model = isothermal_ideal_gas", "compressible"),
-        (f"{INTERACTION}/surface tension model = linear", "depends on temperature"),
+        (f"{INTERACTION}/surface tension model = phase change", "phase change"),
         ("mesh/type = gmsh", "gmsh"),
         ("mesh/grid type = hyper_ball", "only rectangles"),
         ("mesh/simplex = true", "triangles"),
@@ -54,8 +53,8 @@ def test_lethes_default_method_is_steady_and_so_refused(prm):
 
 
 def test_all_missing_features_are_named_at_once_and_before_a_misspelling(prm):
-    message = prm.error("mesh/tpye = 1", "mesh/type = gmsh", "multiphysics/heat transfer = true")
-    assert "gmsh" in message and "heat transfer" in message and "tpye" not in message
+    message = prm.error("mesh/tpye = 1", "mesh/type = gmsh", "multiphysics/tracer = true")
+    assert "gmsh" in message and "tracer" in message and "tpye" not in message
 
 
 @pytest.mark.parametrize(

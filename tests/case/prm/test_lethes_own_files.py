@@ -9,20 +9,20 @@ import vofgpu
 
 FOLDER = Path(__file__).resolve().parents[4] / "shared" / "prm"
 FILES = sorted(FOLDER.glob("*.prm"))
-RUNNABLE = [path.name for path in FILES if "refuse" not in path.name]
 FEATURES = {
     "3d-dam-break": "gmsh mesh",
-    "heat-transfer": "heat transfer",
     "peeling": "peeling/wetting",
     "cahn-hilliard": "Cahn-Hilliard",
     "gmsh-2d": "gmsh mesh",
-    "marangoni": "Marangoni",
 }
+# The names of the files with heat also say "refuse", as they did for the first release.
+REFUSED = [path.name for path in FILES if path.stem.partition("refuse-")[2] in FEATURES]
+RUNNABLE = [path.name for path in FILES if path.name not in REFUSED]
 
 pytestmark = pytest.mark.skipif(not FILES, reason="Lethe's own parameter files are not beside the checkout")
 
 
-@pytest.mark.parametrize("name", [path.name for path in FILES if "refuse" in path.name])
+@pytest.mark.parametrize("name", REFUSED)
 def test_a_file_that_we_cannot_run_is_refused_by_feature(command, name):
     status, _, message = command("check", FOLDER / name)
     assert status == 2 and FEATURES[name.partition("refuse-")[2].removesuffix(".prm")] in message
@@ -36,7 +36,8 @@ def test_a_runnable_file_passes_check(command, name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", RUNNABLE)
 def test_a_runnable_file_takes_its_first_20_steps(tmp_path, name):
-    case = vofgpu.load_case(FOLDER / name, {"time.max_steps": 20, "output.fields": False})
+    coarser = {"mesh.min_level": 3, "mesh.max_level": 5} if "marangoni" in name else {}
+    case = vofgpu.load_case(FOLDER / name, {"time.max_steps": 20, "output.fields": False, **coarser})
     series = vofgpu.run(case, output=tmp_path, report=False).series
     assert len(series["time"]) == 21 or series["time"][-1] == case.time.end
     assert np.isfinite(series["max_speed"]).all()

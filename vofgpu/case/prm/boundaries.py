@@ -1,11 +1,12 @@
-"""The sides, from `boundary conditions` and `boundary conditions VOF`."""
+"""The sides, from `boundary conditions` and the like for the phase and for heat."""
 
 from typing import Any
 
 from vofgpu.case.physics import ALL_SIDES
 from vofgpu.case.prm.functions import Functions, formula
+from vofgpu.case.prm.renamed import HEAT, HEAT_SIDES
 from vofgpu.case.prm.settings import Settings
-from vofgpu.case.prm.terms import Rank, Term
+from vofgpu.case.prm.terms import Rank, Term, negated
 
 _FLOW, _PHASE = "boundary conditions", "boundary conditions vof"
 _PLAIN_TYPES = {
@@ -24,9 +25,11 @@ class Boundaries:
         self._settings, self._functions, self._colorized = settings, functions, colorized
         self._names = ALL_SIDES[: 2 * settings.dimension]
         self._flow, self._phase = self._blocks(_FLOW), self._blocks(_PHASE)
-        for side, block in self._phase.items():
-            if self._type(self._phase, side) == "periodic" and self._type(self._flow, side) != "periodic":
-                settings.fail(block, f"the phase is periodic on the {ALL_SIDES[side]} side, but the flow is not.")
+        self._heat = self._blocks(HEAT_SIDES) if settings[HEAT] else {}
+        for field, blocks in (("phase", self._phase), ("temperature", self._heat)):
+            for side, block in blocks.items():
+                if self._type(blocks, side) == "periodic" and self._type(self._flow, side) != "periodic":
+                    settings.fail(block, f"the {field} is periodic on the {ALL_SIDES[side]} side, but the flow is not.")
 
     def table(self, initial_phase: Term, prescribed: list[Term] | None) -> dict[str, Any]:
         """`prescribed` is the velocity of a case that only advects; Lethe then applies no flow conditions."""
@@ -37,6 +40,10 @@ class Boundaries:
         for side, entry in enumerate(sides):
             if entry["type"] == "inflow":
                 entry["phase"] = self._inflow_phase(side, initial_phase)
+            if given := self._heat_side(side):
+                if entry["type"] == "periodic":
+                    self._settings.refuse(f"{self._heat[side]}/type", "a thermal condition where the flow is periodic")
+                entry |= given
         self._notify_of_unset_phase([side for side, entry in enumerate(sides) if "phase" not in entry])
         if prescribed is None:
             self._notify_of_open_sides()
@@ -78,6 +85,20 @@ class Boundaries:
         is_wall = functions.is_zero(velocity[side // 2])
         entry = {"type": "no-slip" if is_wall else "inflow", "velocity": [*map(formula, velocity)]}
         return entry | {"slip_length": self._slip_length(block)} if kind == "partial slip" else entry
+
+    def _heat_side(self, side: int) -> dict[str, float | str]:
+        kind, functions, key = self._type(self._heat, side), self._functions, f"boundary.{ALL_SIDES[side]}"
+        if kind in ("none", "noflux", "periodic"):
+            return {}
+        block = self._heat[side]
+        if kind == "temperature":
+            return {"temperature": formula(functions.components(f"{block}/value", 1, f"{key}.temperature")[0])}
+        for name, feature in (("h", "a heat transfer coefficient"), ("emissivity", "radiation")):
+            if not functions.is_zero(functions.components(f"{block}/{name}", 1)[0]):
+                self._settings.refuse(f"{block}/{name}/function expression", f"{feature} on a side")
+        # Lethe's flux points out of the fluid.
+        (flux,) = functions.components(f"{block}/heat_flux", 1, f"{key}.heat_flux")
+        return {} if functions.is_zero(flux) else {"heat_flux": formula(negated(flux))}
 
     def _slip_length(self, block: str) -> float:
         """Lethe's wall stress is μ u / thickness, which is Navier's condition."""
@@ -134,7 +155,7 @@ class Boundaries:
                 f"{section}/bc {beyond[0]}",
                 f"with `number = {number}` Lethe would not read this condition. Raise `number`.",
             )
-        # For the phase, a bare `number` is the usual way to ask for no condition.
+        # For the phase and for heat, a bare `number` is the usual way to ask for no condition.
         if len(indices) < number and section == _FLOW:
             missing = min(set(range(len(indices) + 1)) - set(indices))
             settings.fail(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from vofgpu.case.prm.fates import Key
 from vofgpu.case.prm.keys import KEYS
-from vofgpu.case.prm.renamed import RENAMED, SINCE, Era
+from vofgpu.case.prm.renamed import ONCE_NUMBERS, RENAMED, SINCE, Era
 from vofgpu.case.prm.syntax import Statement, shorten
 from vofgpu.case.typos import VERY_ALIKE, nearest
 from vofgpu.errors import InputError
@@ -52,6 +52,8 @@ def look_up(statement: Statement) -> Found:
             since = SINCE.get(_generic(path), Era.FIRST)
         era = max(era, since)
         is_key = statement.value is not None and depth == len(statement.names) - 1
+        if is_key and _generic(path) in ONCE_NUMBERS:
+            path += "/function expression"
         if _generic(path) not in _KNOWN:
             if (anything := _KNOWN.get(f"{_generic(parent)}*")) is None:
                 raise InputError(f"{statement.place}: {_unknown(name, _generic(parent), is_key)}")

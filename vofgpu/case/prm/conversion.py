@@ -9,6 +9,7 @@ from vofgpu.case.prm.boundaries import Boundaries
 from vofgpu.case.prm.functions import Functions, formula
 from vofgpu.case.prm.mesh import mesh_table, read_box
 from vofgpu.case.prm.outputs import lethe_table, output_table
+from vofgpu.case.prm.renamed import HEAT
 from vofgpu.case.prm.settings import Settings
 from vofgpu.case.prm.stepping import capillary_step, time_table
 from vofgpu.case.prm.syntax import parse_file
@@ -50,8 +51,11 @@ def _convert(settings: Settings) -> dict[str, Any]:
     tension = 0.0
     if solves_flow:
         raw["domain"]["gravity"] = physics.gravity(settings, functions)
-        raw["interface"]["surface_tension"] = tension = physics.surface_tension(settings)
-    raw["interface"]["filtered"] = physics.filtered_table(settings, tension > 0)
+        raw["interface"] |= physics.tension_keys(settings, functions, raw["interface"]["shape"], box)
+        tension = physics.tension_coefficient(settings)
+    if settings[HEAT]:
+        raw.setdefault("initial", {})["temperature"] = physics.initial_temperature(settings, functions)
+    raw["interface"]["filtered"] = physics.filtered_table(settings, bool(raw["interface"].get("surface_tension")))
     finest = [side / 2 ** mesh["max_level"] for side in box.root_cell]
     density_sum = raw["fluid0"]["density"] + raw["fluid1"]["density"]
     raw["time"] = time_table(settings, capillary_step(finest, density_sum, tension))

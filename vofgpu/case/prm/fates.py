@@ -1,6 +1,6 @@
 """What can become of a key in a Lethe file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
 
@@ -26,6 +26,7 @@ class Key:
     fate: Fate = Fate.IDLE
     feature: str | None = None  # what we lack, if the value is not among `supported`
     supported: tuple[Any, ...] = ()
+    is_thermal: bool = False  # without heat transfer it has no effect, and so asks for nothing
 
 
 def only(kind: Kind, *supported: Any, otherwise: str, default: Any = None) -> Key:
@@ -35,6 +36,10 @@ def only(kind: Kind, *supported: Any, otherwise: str, default: Any = None) -> Ke
 
 def switch_for(feature: str) -> Key:
     return only(values.flag, False, otherwise=feature)
+
+
+def thermal(key: Key) -> Key:
+    return replace(key, is_thermal=True)
 
 
 def number_of(feature: str) -> Key:

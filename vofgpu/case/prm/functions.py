@@ -7,6 +7,7 @@ from vofgpu.case.expression import PLACE, Expression
 from vofgpu.case.operations import FUNCTIONS
 from vofgpu.case.parser import RESERVED_NAMES, names_in
 from vofgpu.case.prm.muparser import NAME, PREDEFINED, translate
+from vofgpu.case.prm.renamed import HEAT
 from vofgpu.case.prm.settings import Settings
 from vofgpu.case.prm.syntax import shorten
 from vofgpu.case.prm.terms import Term
@@ -29,6 +30,9 @@ class Functions:
         self._settings, self._place = settings, PLACE[: settings.dimension]
         self._parameters: dict[str, float] = {}
         self._used: set[str] = set()
+        # A parameter would hide the variable of its name from the formulas of the properties.
+        models = {settings.peek(f"physical properties/fluid {index}/rheological model") for index in (0, 1)}
+        self._fields = ("T", "phase") * settings.peek(HEAT) + ("shear_rate",) * (models != {"newtonian"})
 
     def components(self, section: str, wanted: int, *case_keys: str) -> list[Term]:
         """The function in `section`, or zeros. Faults in `case_keys` are traced back to it."""
@@ -99,7 +103,7 @@ class Functions:
         """Each function has its own constants, so a name that is taken for another value gets a number."""
         for attempt in count(1):
             candidate = name if attempt == 1 else f"{name}_{attempt}"
-            is_free = candidate not in (*RESERVED_NAMES, *FUNCTIONS, *self._place)
+            is_free = candidate not in (*RESERVED_NAMES, *FUNCTIONS, *self._place, *self._fields)
             if is_free and self._parameters.setdefault(candidate, value) == value:
                 break
         return candidate

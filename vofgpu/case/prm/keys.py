@@ -7,7 +7,7 @@ N stands for an index.
 from typing import Any
 
 from vofgpu.case.prm import unused_keys
-from vofgpu.case.prm.fates import Fate, Key, number_of, only, switch_for, unused, unwritten
+from vofgpu.case.prm.fates import Fate, Key, number_of, only, switch_for, thermal, unused, unwritten
 from vofgpu.case.prm.unused_keys import ANYTHING, OTHER_FIELDS, VERBOSITY
 from vofgpu.case.prm.values import (
     choice,
@@ -71,7 +71,7 @@ _SIMULATION_CONTROL = {
 _MULTIPHYSICS = {
     "fluid dynamics": Key(flag, True),
     "vof": only(flag, True, otherwise="a single-phase flow or another model than VOF", default=False),
-    "heat transfer": switch_for("heat transfer"),
+    "heat transfer": Key(flag, False),
     "tracer": switch_for("a tracer"),
     "cahn hilliard": switch_for("the Cahn-Hilliard model"),
     "electromagnetics": switch_for("electromagnetics"),
@@ -79,7 +79,8 @@ _MULTIPHYSICS = {
     "qmom": switch_for("a population balance (QMOM)"),
     "microwave heating": switch_for("microwave heating"),
     "use time average velocity field": switch_for("a time-averaged velocity"),
-    **unused(Fate.IDLE, "viscous dissipation, buoyancy force, thermal buoyancy force"),
+    "buoyancy force": Key(flag, False),
+    "viscous dissipation": thermal(switch_for("heating by viscous dissipation")),
 }
 
 _REGULARISATION = {
@@ -126,8 +127,8 @@ _VOF = {
         "phase fraction gradient diffusion factor": Key(not_negative, 4.0),
         "curvature diffusion factor": Key(not_negative, 1.0),
         "output auxiliary fields": Key(flag, False),
-        "enable marangoni effect": switch_for("the Marangoni effect"),
-        "marangoni effect": ANYTHING | {"enable": switch_for("the Marangoni effect")},
+        "enable marangoni effect": Key(flag, False),
+        "marangoni effect": {"enable": Key(flag, False), "surface tension gradient": Key(number, 0.0)},
         **VERBOSITY,
     },
     "mass conservation": {
@@ -145,6 +146,17 @@ _VOF = {
     **unused(Fate.IDLE, "viscous dissipative fluid"),
 }
 
+_PHASE_CHANGE = "phase change"
+_CONSTANT = thermal(only(str.lower, "constant", otherwise=_PHASE_CHANGE))
+_NON_NEWTONIAN = {
+    "power-law": {"k": Key(not_negative, 1.0), "n": Key(number, 0.5), "shear rate min": Key(not_negative, 1e-3)},
+    "carreau": {
+        **dict.fromkeys(("viscosity_0", "viscosity_inf", "lambda"), Key(not_negative, 1.0)),
+        "a": Key(positive, 2.0),
+        "n": Key(number, 0.5),
+    },
+}
+
 _PHYSICAL_PROPERTIES = {
     "number of fluids": Key(count, 1),
     "fluid N": {
@@ -153,14 +165,23 @@ _PHYSICAL_PROPERTIES = {
         "density model": only(choice("constant", "isothermal_ideal_gas"), "constant", otherwise="a compressible fluid"),
         "rheological model": only(
             choice("newtonian", "power-law", "carreau", "phase_change"),
-            "newtonian",
-            otherwise="a non-Newtonian fluid",
+            *("newtonian", "power-law", "carreau"),
+            otherwise=_PHASE_CHANGE,
+        ),
+        "non newtonian": _NON_NEWTONIAN,
+        "specific heat": Key(not_negative, 1.0),
+        "thermal conductivity": Key(not_negative, 1.0),
+        "thermal expansion": Key(number, 1.0),
+        "specific heat model": _CONSTANT,
+        "thermal expansion model": _CONSTANT,
+        "thermal conductivity model": thermal(
+            only(str.lower, "constant", otherwise="a conductivity that varies with temperature or by phase change")
         ),
         **unused_keys.OTHER_FLUID_PROPERTIES,
     },
     "number of solids": number_of("solid regions"),
     "solid N": ANYTHING,
-    "reference temperature": Key(),
+    "reference temperature": Key(number, 0.0),
     "number of material interactions": Key(count, 0),
     "material interaction N": {
         "type": Key(choice("fluid-fluid", "fluid-solid"), "fluid-fluid"),
@@ -170,13 +191,14 @@ _PHYSICAL_PROPERTIES = {
             "surface tension coefficient": Key(not_negative, 0.0),
             "surface tension model": only(
                 choice("constant", "linear", "phase change"),
-                "constant",
-                otherwise="a surface tension that depends on temperature",
+                *("constant", "linear"),
+                otherwise=_PHASE_CHANGE,
             ),
+            "reference state temperature": Key(number, 0.0),
+            "temperature-driven surface tension gradient": Key(number, 0.0),
             **unused(
                 Fate.IDLE,
-                """reference state temperature, temperature-driven surface tension gradient,
-                solidus temperature, liquidus temperature, cahn hilliard mobility model,
+                """solidus temperature, liquidus temperature, cahn hilliard mobility model,
                 cahn hilliard mobility constant""",
             ),
         },
@@ -201,6 +223,7 @@ _INITIAL_CONDITIONS = {
     **unused(Fate.IDLE, "viscosity, kinematic viscosity"),
     **dict.fromkeys(("ramp", "average velocity profile"), ANYTHING),
     **OTHER_FIELDS,
+    "temperature": _FUNCTION,
 }
 
 _MESH = {
@@ -263,6 +286,17 @@ _PHASE_CONDITION = {
     "dirichlet": _FUNCTION,
 }
 
+ROBIN = "convection-radiation-flux"
+_HEAT_CONDITION = {
+    "type": Key(
+        choice(
+            "noflux", "temperature", ROBIN, "periodic", aliases={"convection-radiation": ROBIN, "convection": ROBIN}
+        ),
+        "noflux",
+    ),
+    **dict.fromkeys(("value", "h", "tinf", "emissivity", "heat_flux"), _FUNCTION),
+}
+
 KEYS: dict[str, Any] = {
     "dimension": only(count, 2, 3, otherwise="a space of other than two or three dimensions"),
     "simulation control": _SIMULATION_CONTROL,
@@ -271,13 +305,15 @@ KEYS: dict[str, Any] = {
     "physical properties": _PHYSICAL_PROPERTIES,
     "dimensionality": dict.fromkeys(("length", "mass", "time", "temperature"), Key(positive, 1.0)),
     "initial conditions": _INITIAL_CONDITIONS,
-    "source term": {"enable": Key(flag), "fluid dynamics": _FUNCTION, **OTHER_FIELDS},
+    "source term": {"enable": Key(flag), "fluid dynamics": _FUNCTION, **OTHER_FIELDS, "heat transfer": _FUNCTION},
     "mesh": _MESH,
     "mesh adaptation": _MESH_ADAPTATION,
     "box refinement": ANYTHING
     | dict.fromkeys(("initial refinement", "number of refinement boxes"), number_of("refinement in a box")),
     "boundary conditions": _boundary_conditions(_FLOW_CONDITION),
     "boundary conditions vof": _boundary_conditions(_PHASE_CONDITION),
+    "boundary conditions heat transfer": _boundary_conditions(_HEAT_CONDITION)
+    | unused(Fate.IDLE, "stefan-boltzmann constant"),
     "post-processing": {
         "calculate barycenter": Key(flag, False),
         "barycenter name": Key(file_name),
@@ -294,6 +330,7 @@ KEYS: dict[str, Any] = {
         "vof": unused(Fate.OUTPUT, ", ".join(_FUNCTION)),
         **VERBOSITY,
         **OTHER_FIELDS,
+        "temperature": unused(Fate.OUTPUT, ", ".join(_FUNCTION)),
     },
     "restart": {
         "restart": switch_for("a restart from Lethe's checkpoint (set it to false; --resume continues our runs)"),

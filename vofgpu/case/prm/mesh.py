@@ -6,6 +6,7 @@ from typing import Any
 
 from vofgpu.case.expression import PLACE
 from vofgpu.case.prm import values
+from vofgpu.case.prm.renamed import HEAT
 from vofgpu.case.prm.settings import Settings
 from vofgpu.case.vof_settings import DEEPEST_LEVEL
 
@@ -108,9 +109,10 @@ def _initial_level(settings: Settings, box: Box) -> int:
 
 def _adapt(settings: Settings) -> dict[str, Any]:
     variables = settings["mesh adaptation/variable"]
-    ours = [name for name in _MARKING_VARIABLES if name in variables]
-    if not variables or set(variables) - {*_MARKING_VARIABLES, "pressure"}:
-        settings.fail("mesh adaptation/variable", "expected one or more of: phase, velocity, pressure.")
+    known = _MARKING_VARIABLES + ("temperature",) * settings[HEAT]
+    ours = [name for name in known if name in variables]
+    if not variables or set(variables) - {*known, "pressure"}:
+        settings.fail("mesh adaptation/variable", f"expected one or more of: {', '.join(known)}, pressure.")
     if "pressure" in variables:
         marks = " and ".join(ours or ["phase"])
         settings.notify("mesh adaptation/variable", f"vofgpu does not refine by pressure; it uses {marks}.")

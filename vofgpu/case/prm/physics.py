@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from vofgpu.case.prm import laws
 from vofgpu.case.prm.functions import Functions, formula
 from vofgpu.case.prm.keys import PROJECTION
 from vofgpu.case.prm.mesh import Box
-from vofgpu.case.prm.renamed import REGULARISATION, SHARPENING, TENSION, Era
+from vofgpu.case.prm.renamed import HEAT, REGULARISATION, SHARPENING, TENSION, Era
 from vofgpu.case.prm.settings import Settings
 from vofgpu.case.prm.terms import Rank, Term
 
@@ -21,25 +22,34 @@ _PROPERTIES = "physical properties"
 _INITIAL_PHASE = "initial conditions/vof/function expression"
 
 
-def fluid_tables(settings: Settings, solves_flow: bool) -> dict[str, dict[str, float]]:
+def fluid_tables(settings: Settings, solves_flow: bool) -> dict[str, dict[str, float | str]]:
     if settings[f"{_PROPERTIES}/number of fluids"] != 2 and solves_flow:
         settings.fail(f"{_PROPERTIES}/number of fluids", "VOF needs two fluids. Set `number of fluids = 2`.")
     for index in settings.indices(f"{_PROPERTIES}/fluid"):
         if index > 1:
             settings.fail(f"{_PROPERTIES}/fluid {index}", "the two fluids are `fluid 0` and `fluid 1`.")
-    length, mass, time = _units(settings)
-    scales = {"density": length * length * length / mass, "kinematic viscosity": time / length / length}
-    tables: dict[str, dict[str, float]] = {"fluid0": {}, "fluid1": {}}
-    for index, (fluid, table) in enumerate(tables.items()):
-        for name, scale in scales.items():
-            key = name.replace(" ", "_")
-            table[key] = scale * settings.take(f"{_PROPERTIES}/fluid {index}/{name}", f"{fluid}.{key}")
-    return tables
+    return {f"fluid{index}": _fluid(settings, index) for index in (0, 1)}
 
 
-def _units(settings: Settings) -> tuple[float, float, float]:
-    """The case's units in SI. Lethe takes the fluids' properties, and nothing else, in SI."""
-    return settings["dimensionality/length"], settings["dimensionality/mass"], settings["dimensionality/time"]
+def _fluid(settings: Settings, index: int) -> dict[str, float | str]:
+    length, mass, time, degree = laws.units_of(settings)
+    scales = {"density": ("density", length * length * length / mass)}
+    if settings[HEAT]:
+        scales["conductivity"] = "thermal conductivity", time**3 * degree / (mass * length)
+        scales["heat_capacity"] = "specific heat", (time / length) ** 2 * degree
+    table = {
+        key: scale * settings.take(f"{_PROPERTIES}/fluid {index}/{name}", f"fluid{index}.{key}")
+        for key, (name, scale) in scales.items()
+    }
+    return table | {"kinematic_viscosity": laws.kinematic_viscosity(settings, index)}
+
+
+def initial_temperature(settings: Settings, functions: Functions) -> float | str:
+    source = "source term/heat transfer"
+    if settings.get("source term/enable", settings.era > Era.FIRST):
+        if not functions.is_zero(functions.components(source, 1)[0]):
+            settings.refuse(f"{source}/function expression", "a source of heat")
+    return formula(laws.first_temperature(functions))
 
 
 def gravity(settings: Settings, functions: Functions) -> list[float | str]:
@@ -51,21 +61,35 @@ def gravity(settings: Settings, functions: Functions) -> list[float | str]:
         return [0.0] * settings.dimension
     if not functions.is_zero(mass_source):
         settings.refuse(f"{section}/function expression", "a source of mass (the last component)")
-    return [*map(formula, acceleration)]
+    return laws.with_buoyancy(settings, acceleration)
 
 
-def surface_tension(settings: Settings) -> float:
+def tension_coefficient(settings: Settings) -> float:
     if not settings[f"{TENSION}/enable"]:
         return 0.0
-    path = _interaction(settings) or f"{TENSION}/surface tension coefficient"
+    path = f"{_interaction(settings) or TENSION}/surface tension coefficient"
     if path not in settings:
         settings.notify(f"{TENSION}/enable", "no `surface tension coefficient` is given, so it is 0.")
-    _, mass, time = _units(settings)
+    _, mass, time, _ = laws.units_of(settings)
     return float(settings.take(path, "interface.surface_tension") * time * time / mass)
 
 
+def tension_keys(settings: Settings, functions: Functions, first_shape: float | str, box: Box) -> dict[str, Any]:
+    if not settings[f"{TENSION}/enable"]:
+        return {"surface_tension": 0.0}
+    tension = laws.tension_law(settings, functions, _interaction(settings), tension_coefficient(settings), box)
+    if not (isinstance(tension, str) and laws.starts_negative(functions, tension, first_shape, box)):
+        return {"surface_tension": tension}
+    settings.notify(
+        f"{TENSION}/enable",
+        f"the surface tension, {tension}, is negative on part of the first interface, where ripples will grow. "
+        "The run goes on, as in Lethe.",
+    )
+    return {"surface_tension": tension, "allow_negative_tension": True}
+
+
 def _interaction(settings: Settings) -> str | None:
-    """The coefficient's key in the material interaction between the two fluids."""
+    """The subsection of the material interaction between the two fluids."""
     number = settings[f"{_PROPERTIES}/number of material interactions"]
     for index in settings.indices(f"{_PROPERTIES}/material interaction"):
         block = f"{_PROPERTIES}/material interaction {index}"
@@ -75,7 +99,7 @@ def _interaction(settings: Settings) -> str | None:
             pair = f"{block}/fluid-fluid interaction"
             if {settings[f"{pair}/first fluid id"], settings[f"{pair}/second fluid id"]} != {0, 1}:
                 settings.fail(pair, "`first fluid id` and `second fluid id` must be 0 and 1.")
-            return f"{pair}/surface tension coefficient"
+            return pair
     return None
 
 

@@ -11,6 +11,7 @@ from vofgpu.case.prm.keys import PDE, PROJECTION
 REGULARISATION = "vof/interface reinitialization method"
 SHARPENING = f"{REGULARISATION}/{PROJECTION}"
 TENSION = "vof/surface tension force"
+HEAT, HEAT_SIDES = "multiphysics/heat transfer", "boundary conditions heat transfer"
 
 
 class Era(IntEnum):
@@ -26,6 +27,7 @@ class Era(IntEnum):
 RENAMED: dict[str, tuple[str, Era]] = {
     "cls": ("vof", Era.CLS),
     "multiphysics/cls": ("vof", Era.CLS),
+    "multiphysics/thermal buoyancy force": ("buoyancy force", Era.FIRST),
     "initial conditions/cls": ("vof", Era.CLS),
     "analytical solution/cls": ("vof", Era.CLS),
     "boundary conditions cls": ("boundary conditions vof", Era.CLS),
@@ -48,10 +50,13 @@ RENAMED: dict[str, tuple[str, Era]] = {
     "post-processing/vof barycenter name": ("barycenter name", Era.FIRST),
     **{
         f"boundary conditions{physics}/bc N/periodic_{name}": (f"periodic {name}", Era.FIRST)
-        for physics in ("", " vof")
+        for physics in ("", " vof", " heat transfer")
         for name in ("id", "direction")
     },
 }
+
+# Subsections of a function that were plain numbers in 2023.
+ONCE_NUMBERS = tuple(f"{HEAT_SIDES}/bc N/{name}" for name in ("value", "h", "tinf", "emissivity"))
 
 # Names in `keys.py` that Lethe has not always had.
 SINCE: dict[str, Era] = {

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from vofgpu.case.prm.catalogue import key_at, look_up
 from vofgpu.case.prm.fates import Fate, Key
-from vofgpu.case.prm.renamed import Era
+from vofgpu.case.prm.renamed import HEAT, Era
 from vofgpu.case.prm.syntax import Document, Statement, shorten
 from vofgpu.errors import InputError
 
@@ -135,7 +135,7 @@ class Settings:
     def _refusals(self, check_defaults: bool) -> Iterator[str]:
         named = set()
         for path, entry in self._entries.items():
-            if entry.key.feature is None:
+            if entry.key.feature is None or (entry.key.is_thermal and not self.peek(HEAT)):
                 continue
             if self[path] not in entry.key.supported and entry.key.feature not in named:
                 named.add(entry.key.feature)

@@ -78,20 +78,20 @@ OTHER_POST_PROCESSING: dict[str, Any] = {
         """calculate kinetic energy, calculate enstrophy, calculate pressure power, calculate pressure drop,
         calculate viscous dissipation, calculate apparent viscosity, calculate average velocities,
         calculate flow rate, smoothed output fields, output qcriterion, output vorticity,
-        output velocity gradient"""
+        output velocity gradient, calculate temperature statistics, calculate heat flux,
+        calculate average temperature and heat flux"""
     ),
     **unused(
         Fate.OUTPUT,
         """kinetic energy name, enstrophy name, pressure power name, pressure drop name, flow rate name,
         viscous dissipation name, apparent viscosity name, inlet boundary id, outlet boundary id,
-        initial time, initial time for average velocity""",
+        initial time, initial time for average velocity, temperature statistics name, heat flux name,
+        postprocessed fluid, initial time for average temperature and heat flux""",
     ),
     **unused(
         Fate.IDLE,
         """calculate tracer statistics, tracer statistics name, calculate tracer flow rate,
-        tracer flow rate name, calculate temperature statistics, temperature statistics name,
-        calculate heat flux, heat flux name, postprocessed fluid, calculate average temperature and heat flux,
-        initial time for average temperature and heat flux, calculate liquid fraction, liquid fraction name,
+        tracer flow rate name, calculate liquid fraction, liquid fraction name,
         monitored fluid with phase change, calculate algebraic melt volume, algebraic melt volume name,
         calculate geometric melt volume, geometric melt volume name, melting temperature,
         calculate phase statistics, phase statistics name, calculate phase energy, phase energy name,
@@ -104,8 +104,7 @@ OTHER_POST_PROCESSING: dict[str, Any] = {
 OTHER_FLUID_PROPERTIES: dict[str, Any] = {
     **unused(
         Fate.IDLE,
-        """specific heat, specific heat model, thermal conductivity, thermal conductivity model, k_a0, k_a1,
-        thermal expansion, thermal expansion model, tracer diffusivity, tracer diffusivity model,
+        """k_a0, k_a1, tracer diffusivity, tracer diffusivity model,
         tracer reaction constant, tracer reaction constant model, tracer reaction order,
         tracer reaction threshold, electric conductivity, electric conductivity model,
         electric conductivity polynomial coefficients, electric permittivity model,
@@ -116,7 +115,7 @@ OTHER_FLUID_PROPERTIES: dict[str, Any] = {
             for part in ("real", "imag")
         ),
     ),
-    **dict.fromkeys(("non newtonian", "phase change", "isothermal_ideal_gas"), ANYTHING),
+    **dict.fromkeys(("phase change", "isothermal_ideal_gas"), ANYTHING),
     **dict.fromkeys(("immersed solid tanh", "immersed solid gaussian"), ANYTHING),
 }
 
@@ -147,6 +146,6 @@ OTHER_PHYSICS: dict[str, Any] = {
     **dict.fromkeys(("cahn hilliard", "time harmonic maxwell", "qmom", "tracer drift velocity"), ANYTHING),
     **{
         f"boundary conditions {physics}": ANYTHING
-        for physics in ("heat transfer", "tracer", "cahn hilliard", "time harmonic maxwell", "qmom")
+        for physics in ("tracer", "cahn hilliard", "time harmonic maxwell", "qmom")
     },
 }
