@@ -106,6 +106,7 @@ class Fluid(Table):
 class Interface(Table):
     shape: ShapeSetting | None = setting(None, 'fluid 1 starts where this is positive, or inside { file = "..." }')
     surface_tension: TensionLaw = setting(0, "force per length; may change with place, time and T")
+    allow_negative_tension: bool = setting(False, "go on where that formula is below 0, which ripples the interface")
     method: Literal["filtered", "geometric"] = setting("filtered", "how the VOF solver carries the interface")
     least_volume: NonNegative = setting(0, "smaller drops and bubbles are removed as they appear; 0 keeps all")
     filtered: Filtered = setting({}, 'Settings of method = "filtered"')
@@ -136,8 +137,8 @@ HEAT_KEYS = ("temperature", "heat_flux")
 _KEYS_OF_SIDE = {
     "no-slip": {"velocity", "contact_angle", "slip_length", *HEAT_KEYS},
     "slip": {"contact_angle", *HEAT_KEYS},
-    "inflow": {"velocity", "phase", "contact_angle", "slip_length", "temperature"},
-    "outflow": {"pressure", "temperature"},
+    "inflow": {"velocity", "phase", "contact_angle", "slip_length", *HEAT_KEYS},
+    "outflow": {"pressure", *HEAT_KEYS},
 }
 
 
@@ -172,8 +173,8 @@ class Side(Table):
     contact_angle: Formula = setting(90, "at a wall or an inflow, in degrees inside fluid 1")
     slip_length: NonNegative = setting(0, "of a no-slip wall or an inflow: the fluid slips by this times its shear")
     pressure: Pressure = setting(0, 'at an outflow; "hydrostatic" is that of still fluid outside')
-    temperature: Formula | None = setting(None, "of a wall, or of the fluid that enters by an open side")
-    heat_flux: Formula | None = setting(None, "or, at a wall: power per area into the fluid; with neither, insulated")
+    temperature: Formula | None = setting(None, "at which the side is held, and at which fluid enters by it")
+    heat_flux: Formula | None = setting(None, "or: power per area into the fluid; with neither, insulated")
 
     @property
     def is_wall(self) -> bool:
