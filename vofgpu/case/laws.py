@@ -5,13 +5,15 @@ A property that is given as a number, or as a formula of parameters alone, stays
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cache, partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer, PlainValidator, TypeAdapter
 
 from vofgpu.case.expression import Expression
+from vofgpu.case.operations import OPERATORS
+from vofgpu.case.parser import Instruction
 from vofgpu.case.values import KeyedError, NonNegative, one_for_each_axis, to_expression
 from vofgpu.case.variables import FIELD_VARIABLES
 from vofgpu.errors import InputError
@@ -23,20 +25,29 @@ Law = float | Expression
 
 
 class Buoyant(Expression):
-    """A part of gravity that uses T, which is its `law`.
+    """A part of gravity that uses T, which is its `law`. With the `phase` in it, each fluid has its own expansion.
 
-    As an `Expression` it is the gravity at the initial temperature. That is what holds in the still fluid beyond an
-    outlet, and what says which way is up.
+    As an `Expression` it is the gravity at the initial temperature and phase. That is what holds in the still fluid
+    beyond an outlet, and what says which way is up.
     """
 
-    def __init__(self, law: Expression, temperature: Expression | None = None) -> None:
+    def __init__(self, law: Expression, start: Mapping[str, Expression] | None = None) -> None:
         self.text, self.law, self.constant = law.text, law, None
-        self.start_from(temperature or Expression(0))
+        self.start_from(start or {})
 
-    def start_from(self, temperature: Expression) -> None:
-        self._temperature = temperature
-        start = tuple(0.0 if step == "t" else step for step in temperature.program)
-        self.program = tuple(part for step in self.law.program for part in (start if step == "T" else (step,)))
+    def start_from(self, start: Mapping[str, Expression]) -> None:
+        """With a formula for T and one for the `shape`. What is missing is 0."""
+        self._start = start
+        first, shape = (
+            tuple(0.0 if step == "t" else step for step in start[name].program) if name in start else (0.0,)
+            for name in ("T", "shape")
+        )
+        parts: dict[Any, tuple[Instruction, ...]] = {"T": first, "phase": (*shape, 0.0, (OPERATORS[">"], 2))}
+        self.program = tuple(
+            part
+            for step in self.law.program
+            for part in (parts.get(step, (step,)) if isinstance(step, str) else (step,))
+        )
         self.variables = frozenset(step for step in self.program if isinstance(step, str))
 
     @property
@@ -50,7 +61,7 @@ class Buoyant(Expression):
         return hash(self.law)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Buoyant, (self.law, self._temperature)
+        return Buoyant, (self.law, self._start)
 
 
 def _to_formula(value: Any, variables: Collection[str]) -> Expression:
@@ -78,7 +89,9 @@ def _to_law(variables: Collection[str], value: Any) -> Law:
 
 
 def _to_gravity(value: Any) -> Expression:
-    formula = _to_formula(value, ("T",))
+    formula = _to_formula(value, ("T", "phase"))
+    if formula.uses("phase") and not formula.uses("T"):
+        raise InputError("'phase' is for a buoyancy that uses T; each fluid's weight follows from its density")
     return Buoyant(formula) if formula.uses("T") else formula
 
 
@@ -124,7 +137,8 @@ def bind_laws(case: Case, temperature: Expression | None) -> None:
             )
     for part in case.domain.gravity:
         if isinstance(part, Buoyant) and temperature is not None:
-            part.start_from(temperature)
+            shape = case.interface.shape
+            part.start_from({"T": temperature} | ({"shape": shape} if isinstance(shape, Expression) else {}))
         elif isinstance(part, Buoyant) and any(side.type == "outflow" for side in case.boundary.sides.values()):
             cause = "missing; gravity uses T, so the still fluid beyond an outflow needs a temperature"
             raise KeyedError("initial.temperature", cause)

@@ -39,10 +39,10 @@ def sampled(case: Case, law: Expression, shear_rates: ArrayLike, time: float = 0
     return law.at(places, time, fields)
 
 
-def _valid(case: Case, law: Law, shear_rate: float) -> Floats:
+def _valid(case: Case, law: Law, shear_rate: float, by_size: bool = False) -> Floats:
     if not isinstance(law, Expression):
         return np.array([law])
-    values = sampled(case, law, shear_rate)
+    values = abs(sampled(case, law, shear_rate)) if by_size else sampled(case, law, shear_rate)
     values = values[np.isfinite(values) & (values >= 0)]
     return values if values.size else np.zeros(1)
 
@@ -62,7 +62,8 @@ def _typical_shear_rate(case: Case, tension: float) -> float:
 
 def typical(case: Case) -> Typical:
     """Of a case whose flow is not prescribed. A constant is its own typical value."""
-    tension, laws = float(_valid(case, case.interface.surface_tension, 0).max()), [one.viscosity for one in case.fluids]
+    interface, laws = case.interface, [fluid.viscosity for fluid in case.fluids]
+    tension = float(_valid(case, interface.surface_tension, 0, interface.allow_negative_tension).max())
     rate = _typical_shear_rate(case, tension) if any(isinstance(law, Expression) for law in laws) else 0.0
     return Typical(tension, tuple(float(_valid(case, law, rate).min()) for law in laws))
 

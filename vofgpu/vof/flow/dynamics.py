@@ -138,7 +138,9 @@ class NavierStokes(Dynamics):
             grid.clear(velocity.rate[axis])
         self.mix(grid)
         self.follow_fields(0.0)
-        self.settling_time = self.momentum.settling_time()
+        self.settling_time = min(
+            self.momentum.settling_time(), self._rheology.yielding_time() if self._rheology else math.inf
+        )
 
     def follow_phase(self, time: float, dt: float) -> None:
         if self.momentum.transport:

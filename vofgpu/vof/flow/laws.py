@@ -9,11 +9,11 @@ from vofgpu.case.typical import typical
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.formulas.laws import LARGEST, DeviceLaw, Need, everywhere, near_interface
 from vofgpu.vof.interface.base import Interface
-from vofgpu.vof.sides.rules import RIM
+from vofgpu.vof.sides.rules import PHASE_GHOSTS
 
 
 class Laws:
-    """`tension` is in the cells and their first ghosts. `gravity` has the parts that use T, on their faces.
+    """`tension` is in the cells and their ghosts. `gravity` has the parts that use T, on their faces.
 
     All are in the case's own units, and hold from an `update` until the next regrid.
     """
@@ -23,7 +23,8 @@ class Laws:
         self._laws: dict[Array, tuple[DeviceLaw, Extent]] = {}
         self.tension: Array | None = None
         if isinstance(tension := case.interface.surface_tension, Expression):
-            self.tension, need = grid.field(), Need(phase, interface.purity, 0.0)
+            least = -LARGEST if case.interface.allow_negative_tension else 0.0
+            self.tension, need = grid.field(), Need(phase, interface.purity, least)
             law = DeviceLaw(grid, "interface.surface_tension", tension, near_interface, need)
             self._laws[self.tension] = law, grid.cells
         self.gravity: dict[int, Array] = {}
@@ -39,7 +40,7 @@ class Laws:
         for field, (law, extent) in self._laws.items():
             law.launch(extent, field)
         if self.tension:
-            self._grid.fill(self.tension, RIM)
+            self._grid.fill(self.tension, PHASE_GHOSTS)
 
     def update(self, time: float) -> None:
         if not self._laws:

@@ -5,6 +5,7 @@ constants are. The step's implicit part freezes that viscosity. A stress that gr
 would overshoot, so the implicit part is made larger by that power, the `thickening`, which leaves its order as it is.
 """
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -34,6 +35,8 @@ OCTAVES = 2.0 ** np.arange(-50, 50)
 MOST_THICKENING = 8.0
 # The power counts up to this many times the greatest shear rate at a centre. Edges, and the next step, may have more.
 HEADROOM = 4.0
+# A run starts with short steps if a viscosity is this many times its typical value, but not below this share of the run.
+YIELDING, SHORTEST_START = 10.0, 1e-6
 
 
 class Fluids(NamedTuple):
@@ -77,7 +80,7 @@ class Rheology:
         self._flow = kinematics_of(case, velocity, interface.contours.borders)
         self._rate, *self._pure = grid.scratch(np.float64, 3)
         self._rests = grid.scratch(float32, len(grid.axes))
-        self._fastest = grid.backend.scalar()
+        self._fastest, self._shortest_start = grid.backend.scalar(), SHORTEST_START * last_time(case)
         laws = {n: fluid.viscosity for n, fluid in enumerate(case.fluids) if isinstance(fluid.viscosity, Expression)}
         self._laws = {
             number: DeviceLaw(
@@ -139,3 +142,15 @@ class Rheology:
         if self._thickenings:
             octave = OCTAVES[1:-1].searchsorted(HEADROOM * self._fastest.value)
             mixture.thickening = float(max(powers[octave] for powers in self._thickenings))
+
+    def yielding_time(self) -> float:
+        """The viscous time of a cell, if a fluid is far thicker now than it will be when it flows.
+
+        Its viscosity takes some steps to fall, however long they are, so the first ones should be short.
+        """
+        mixture, side = self._mixture, min(self._grid.box.finest)
+        fluids = zip(mixture.greatest_viscosity, mixture.pure_viscosity, mixture.pure_density, strict=True)
+        times = [
+            side**2 * density / now for now, later, density in fluids if now > YIELDING * later and self._thickenings
+        ]
+        return max(min(times, default=math.inf), self._shortest_start)

@@ -11,6 +11,7 @@ A face's force belongs to the cells around it in the shares of that mean, so tha
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,14 +30,16 @@ from vofgpu.backend.kernel import (
     PerAxis,
     Single,
     Steps,
+    Vector,
     helper,
     kernel,
 )
-from vofgpu.backend.layout import ACROSS, AXES, DIMENSION, STEP
+from vofgpu.backend.layout import ACROSS, AXES, CUBE, DIMENSION, STEP
+from vofgpu.case import Case, Expression
 from vofgpu.grid.geometry import Geometry, Site, aperture, dot, metric_at, site_of, spacing, turned
 from vofgpu.grid.grid import Arrays, Grid, fill_field, oriented
 from vofgpu.grid.patterns import Ghosts
-from vofgpu.vof.flow.mixture import INVISCID, Mixture, Property
+from vofgpu.vof.flow.mixture import Mixture, Property
 from vofgpu.vof.forces.taming import NO_CURVATURE, direction_of
 from vofgpu.vof.forces.tension import FORCE, launch_balance
 from vofgpu.vof.interface.base import Interface
@@ -50,6 +53,8 @@ PURE_WEIGHT = 1e-6
 RAMP = 1.8
 # The logarithm of the greatest scaling, which only a radius of a few cells reaches.
 MOST_GROWTH = 0.5
+# A fluid counts for at least this much of the other.
+FAINTEST = 1e-3
 
 
 class Slopes(NamedTuple):
@@ -58,6 +63,36 @@ class Slopes(NamedTuple):
     weight: Single
     normal: PerAxis[Single]
     gradient: PerAxis[Single]
+
+
+class Bias(NamedTuple):
+    """The stress acts this `offset` into fluid 0. The conductivities are alike unless sigma follows T."""
+
+    offset: float
+    conductivity: Property
+
+
+@helper
+def _in_conductor(members: Membership, tension: Field, cell: int, sides: Vector, k: Property) -> tuple[Vector, Vector]:
+    """The gradient of sigma, as a mean over the corners around a cell, and where that mean lies from its centre.
+
+    T has a kink at the interface, with slopes that go as 1 / k. Weights that go as k would cancel it, if the mixed
+    corners did not hold some of the steeper slope. So they go as k^(3/2).
+    """
+    gradient, place, total = tuple(0.0 for _ in AXES), tuple(0.0 for _ in AXES), 0.0
+    for number in range(4**DIMENSION):
+        move = tuple((number >> 2 * d & 3) - 2 for d in AXES)
+        lowest = cell + sum(move[d] * STEP[d] for d in AXES)
+        phase = 0.5**DIMENSION * sum(rounded(members, lowest + at) for at, _ in CUBE)
+        resistance = phase * k.zero + (1.0 - phase) * k.one
+        weight = math.prod(4.0 - 2.0 * abs(move[d] + 0.5) for d in AXES) / (resistance * math.sqrt(resistance))
+        rises = tuple(sum((2 * corner[d] - 1) * tension[lowest + at] for at, corner in CUBE) for d in AXES)
+        gradient = tuple(gradient[d] + weight * rises[d] for d in AXES)
+        place, total = tuple(place[d] + weight * (move[d] + 0.5) for d in AXES), total + weight
+    return (
+        tuple(0.5 ** (DIMENSION - 1) * gradient[d] / (total * sides[d]) for d in AXES),
+        tuple(place[d] * sides[d] / total for d in AXES),
+    )
 
 
 @kernel(vector=False)
@@ -70,20 +105,24 @@ def find_slopes(
     pieces: Pieces,
     tension: Field,
     curvature: Field,
-    offset: float,
+    bias: Bias,
     weight: Out[Single],
     normal: PerAxis[Out[Single]],
     gradient: PerAxis[Out[Single]],
 ) -> None:
-    """The stress acts this `offset` into fluid 0."""
     first, last = members_of(pieces, block)
     for member in range(first + lane, last, lanes):
         cell = pieces.cells[member]
         metric, own = metric_at(site_of(cell, geometry)), rounded(members, cell)
         n, share = direction_of(members, cell, metric), own * (1.0 - own) + PURE_WEIGHT
         whole = tuple((tension[cell + STEP[d]] - tension[cell - STEP[d]]) * (0.5 / metric.sides[d]) for d in AXES)
-        # The area goes with the whole curvature, and the arm with that along the stress: in space, half on average.
-        growth = (1.5 if DIMENSION == 3 or metric.widening > 0.0 else 2.0) * curvature[cell] * offset
+        inwards = 0.0
+        if bias.conductivity.zero != bias.conductivity.one:
+            whole, place = _in_conductor(members, tension, cell, metric.sides, bias.conductivity)
+            inwards = dot(n, place)
+        # Areas go with the whole curvature, and lengths with that along the stress: in space, half on average.
+        along = 0.5 if DIMENSION == 3 or metric.widening > 0.0 else 1.0
+        growth = curvature[cell] * ((1.0 + along) * bias.offset + along * inwards)
         weight[cell], scale = share, share * math.exp(-max(-MOST_GROWTH, min(MOST_GROWTH, growth)))
         for d in AXES:
             normal[d][cell], gradient[d][cell] = share * n[d], scale * (whole[d] - n[d] * dot(n, whole))
@@ -169,16 +208,22 @@ def add_stress(cell: Cell, axis: Axis, site: Site, stress: Single, jump: Out[Fie
     jump[cell] += per_unit * stress[cell] * spacing(metric_at(site), axis)
 
 
+def _comparable(values: Sequence[float | None]) -> Property:
+    """Over the greater of the two, and never 0."""
+    most = max(value or 0.0 for value in values)
+    return Property(*(max((value or 0.0) / most, FAINTEST) if most else 1.0 for value in values))
+
+
 class Marangoni:
-    def __init__(self, grid: Grid, interface: Interface, mixture: Mixture) -> None:
+    def __init__(self, grid: Grid, case: Case, interface: Interface, mixture: Mixture) -> None:
         assert mixture.laws.tension
         self._grid, self._interface, self._unit, self.tension = grid, interface, mixture.unit, mixture.laws.tension
-        most = max(mixture.pure_viscosity)
         # Without any viscosity, inertia holds the faces.
-        holding = mixture.pure_viscosity if most else mixture.pure_density
-        self._holding = Property(*(max(one, INVISCID * max(holding)) for one in holding))
+        self._holding = _comparable(mixture.pure_viscosity if any(mixture.pure_viscosity) else mixture.pure_density)
         shares = (np.arange(1000) + 0.5) / 1000
-        self._offset = RAMP * min(grid.box.finest) * float(np.mean(_sheared(shares, self._holding) - shares))
+        offset = RAMP * min(grid.box.finest) * float(np.mean(_sheared(shares, self._holding) - shares))
+        follows_heat = isinstance(law := case.interface.surface_tension, Expression) and law.uses("T")
+        self._bias = Bias(offset, _comparable([fluid.conductivity if follows_heat else 0.0 for fluid in case.fluids]))
         self._stress = grid.vector(float32)
         self._weight, *work = grid.scratch(float32, 1 + 3 * len(grid.axes))
         self._normal, self._gradient, self._owed = (tuple(work[first::3]) for first in range(3))
@@ -188,8 +233,9 @@ class Marangoni:
         return self._interface.launch_curvature(self._launch_balance)
 
     def _launch_balance(self, grid: Grid, contours: Contours, angles: Angles, wetted: Arrays, curvature: Array) -> None:
-        launch_balance(grid, contours, angles, wetted, curvature, self)
+        self._launch_slopes()
         scale_curvature(grid.band.cells, self.tension, curvature)
+        launch_balance(grid, contours, angles, wetted, curvature, self)
 
     def _launch_slopes(self) -> None:
         grid, band, contours = self._grid, self._grid.band, self._interface.contours
@@ -197,7 +243,7 @@ class Marangoni:
             fill_field(band.over(grid.layout.rimmed), field, 0.0)
         slopes = self._weight, self._normal, self._gradient
         sources = contours.members, contours.pieces, self.tension, self._interface.curvature
-        find_slopes(contours.blocks, grid.geometry, sources, self._offset, slopes)
+        find_slopes(contours.blocks, grid.geometry, sources, self._bias, slopes)
         band.fill(self._weight, RIM)
         for axis in grid.axes:
             for vector in (self._normal, self._gradient):
@@ -205,7 +251,6 @@ class Marangoni:
 
     def launch_net_force(self) -> None:
         grid, band, contours = self._grid, self._grid.band, self._interface.contours
-        self._launch_slopes()
         for axis in grid.axes:
             slopes = self._weight, oriented(self._normal, axis), oriented(self._gradient, axis)
             found = self._stress[axis], self._owed[axis]

@@ -49,7 +49,7 @@ SOUND = 0.2
 
 
 class Varying(Protocol):
-    """A surface tension that varies, with its value in each cell."""
+    """A surface tension that varies, with its value in each cell. The curvature is then that times sigma."""
 
     tension: Array
 
@@ -58,8 +58,9 @@ class Varying(Protocol):
 
 
 @helper
-def _doubt(curvature: float, metric: Metric) -> float:
-    """The error of a second-order curvature goes as its cube."""
+def _doubt(pull: float, sigma: float, metric: Metric) -> float:
+    """The error of a second-order curvature goes as its cube. The `pull` is that curvature times sigma."""
+    curvature = pull / sigma if sigma != 0.0 else 0.0
     return 1.0 + (abs(curvature) * min(metric.sides[d] for d in AXES) / SOUND) ** 3
 
 
@@ -92,8 +93,8 @@ def gather_tension(
             cell = surface.pieces.cells[member]
             site, own = site_of(cell, geometry), rounded(members, cell)
             metric, sides = metric_at(site), sides_near(surface.borders, block, site.place, 1) & surface.borders.solid
-            normal, doubt = direction_of(members, cell, metric), _doubt(curvature[cell], metric)
             sigma = operand_at(tension, cell)
+            normal, doubt = direction_of(members, cell, metric), _doubt(curvature[cell], sigma, metric)
             for d in AXES:
                 area = _own_difference(own, wetted[d], cell, STEP[d], sides_across(sides, d)) * face_area(metric, d)
                 for side in range(SIDE_COUNT if sides & angles.sides else 0):
@@ -101,11 +102,11 @@ def gather_tension(
                         length = area / spacing(metric, side // 2) * side_aperture(metric, side)
                         sums[at + FORCE + d] += sigma * cosine_at(angles, cell, side) * length
                 area *= capacity(metric)
-                sums[at + FORCE + d] += sigma * curvature[cell] * area
+                sums[at + FORCE + d] += curvature[cell] * area
                 sums[at + FACING + d] += area
                 sums[at + SIZE] += area * normal[d]
                 for e in AXES:
-                    sums[at + MATRIX + DIMENSION * d + e] += sigma * area * doubt * normal[e]
+                    sums[at + MATRIX + DIMENSION * d + e] += area * doubt * normal[e]
 
 
 @helper
@@ -135,6 +136,7 @@ def balance_tension(
     geometry: Geometry,
     surface: Surface,
     sums: Far[Field],
+    tension: Operand,
     curvature: Out[Field],
 ) -> None:
     metric, borders = block_metric(geometry, block), surface.borders
@@ -152,9 +154,8 @@ def balance_tension(
         multiplier = _multiplier(sums, at, sides | (metric.widening > 0.0))
         for member in range(start, end):
             cell = surface.pieces.cells[member]
-            curvature[cell] -= _doubt(curvature[cell], metric) * dot(
-                multiplier, direction_of(surface.members, cell, metric)
-            )
+            doubt = _doubt(curvature[cell], operand_at(tension, cell), metric)
+            curvature[cell] -= doubt * dot(multiplier, direction_of(surface.members, cell, metric))
 
 
 def launch_balance(
@@ -168,9 +169,9 @@ def launch_balance(
     """Correct the curvature of the contours' cells. Its ghosts are left to the caller."""
     surface = contours.members, contours.pieces, contours.borders
     # A constant sigma drops out.
-    tension = Operand(varying.tension, 0.0, 1) if varying else Operand(curvature, 1.0, 0)
+    tension = Operand(varying.tension, 0.0, 1) if varying else Operand(wetted[0], 1.0, 0)
     gather_tension(contours.blocks, grid.geometry, surface, angles, wetted, curvature, tension, contours.sums)
     if varying:
         varying.launch_net_force()
     contours.fold(WIDTH)
-    balance_tension(contours.blocks, grid.geometry, surface, contours.sums, curvature)
+    balance_tension(contours.blocks, grid.geometry, surface, contours.sums, tension, curvature)

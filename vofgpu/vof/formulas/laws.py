@@ -107,6 +107,7 @@ class DeviceLaw:
         self._inputs = {"shear_rate": rate} if rate and law.uses("shear_rate") else {}
         readings = {name: Reading(f"place_at(site, spot)[{axis}]", place_at) for axis, name in enumerate(PLACE)}
         readings["shear_rate"] = Reading("rate[cell]", None, Source("rate", Field, rate))
+        readings["phase"] = Reading("mean_at(need.phase, cell, spot)", mean_at)
         if law.uses("T"):
             self._inputs["T"] = field = grid.named.carried["temperature"].field
             readings["T"] = Reading("mean_at(temperature, cell, spot)", mean_at, Source("temperature", Field, field))
