@@ -17,6 +17,7 @@ from vofgpu.vof.heat.conduction import Conduction
 from vofgpu.vof.heat.first import first_temperature
 from vofgpu.vof.heat.ledger import Ledger
 from vofgpu.vof.heat.materials import materials_of
+from vofgpu.vof.heat.phases import Phases
 from vofgpu.vof.heat.sides import HeatedSides
 from vofgpu.vof.heat.transport import Transport
 from vofgpu.vof.interface.base import Interface
@@ -34,18 +35,20 @@ class Heat:
         self.temperature = grid.named.field("temperature", Interior())
         grid.named.write("temperature", lambda blocks: grid.download(self.temperature, blocks=blocks).ravel())
         self._sides = sides = HeatedSides(grid, case, self._materials, interface.phase)
-        self._transport = Transport(grid, case, interface, flux, self._materials.capacity, sides)
+        self._phases = Phases(grid, interface)
+        self._transport = Transport(grid, case, interface, flux, self._phases, sides)
         conducts = self._materials.diffusivity > 0 or sides.heated
         self.conduction = Conduction(grid, case, interface, flux, self._materials, sides) if conducts else None
-        self.ledger = Ledger(grid, interface.phase, self._materials.capacity, self.temperature)
+        self.ledger = Ledger(grid, self._phases.now, self._materials.capacity, self.temperature)
         self._varies = any(formula.uses("t") for _, formula in heat_formulas(case))
         self._dt, self._reachable = grid.backend.scalar(), list[float]()
-        self._move, self._restore = grid.backend.graph(self._launch_step), grid.backend.graph(self.launch_restoring)
+        self._move, self._close = grid.backend.graph(self._launch_step), grid.backend.graph(self._launch_closing)
 
     def start(self) -> None:
         """Once the first phase is on the grid."""
         first = partial(first_temperature, self._grid, self._case, self._interface.phase, self._materials.capacity)
         self._grid.upload(self.temperature, first)
+        self._phases.launch_marking()
         self.ledger.open()
         if self.conduction:
             self.conduction.start()
@@ -55,13 +58,18 @@ class Heat:
 
     def launch_restoring(self) -> None:
         """Launch what a regrid or a checkpoint does not carry."""
-        copy_field(self._grid.over(self._grid.layout.rimmed), self._interface.phase, self._transport.before)
+        self._phases.launch_marking()
+        self._transport.launch_restoring()
+        self._sides.fill(self.temperature)
+
+    def _launch_closing(self) -> None:
+        self._phases.launch_remembering()
         self._sides.fill(self.temperature)
 
     def _launch_step(self, backwards: int) -> None:
         moved = self._transport.launch(self.temperature, self._dt, backwards)
         if self.conduction:
-            self.conduction.launch(self._transport.before, self.temperature, moved)
+            self.conduction.launch(self._phases, self.temperature, moved)
         else:
             copy_field(self._grid.cells, moved, self.temperature)
 
@@ -79,7 +87,7 @@ class Heat:
         """Call once the step has made its last change to the phase."""
         self.set_time(time)
         self.ledger.balance((*self._reachable, *self._sides.reachable()), conserves=self._interface.moves)
-        self._restore()
+        self._close()
 
     def step_limits(self, time: float) -> dict[str, float]:
         settings, diffusivity, limits = self._case.time, self._materials.diffusivity, {}

@@ -23,12 +23,13 @@ from vofgpu.grid.multigrid import Conductance, net_inflow
 from vofgpu.grid.patterns import Interior
 from vofgpu.vof.flow.mixture import Property, mixed
 from vofgpu.vof.heat.materials import Materials, conduct_in_layers, conduct_purely
+from vofgpu.vof.heat.phases import Phase, Phases, phase_at
 from vofgpu.vof.heat.sides import HeatedSides
 from vofgpu.vof.heat.solve import HeatSolver
 from vofgpu.vof.interface.base import Interface
 
 # The share of its first residual that a solve leaves: after a guess from the last step, and in the first steps.
-TOLERANCE, FIRST_TOLERANCE, FIRST_STEPS = 0.05, 1e-4, 2
+TOLERANCE, FIRST_TOLERANCE, FIRST_STEPS = 0.1, 1e-4, 2
 # Of the temperature's magnitude.
 ROUNDING = 1e-14
 # w is halved where a cell's Peclet number is about 1 over this.
@@ -38,7 +39,7 @@ FADING = 20.0
 class Past(NamedTuple):
     """The phase and the temperature before the step, and what its conduction left: T - E, and dT/dt."""
 
-    phase: Field
+    phase: Phase
     temperature: Field
     lead: Single
     warming: Single
@@ -67,7 +68,7 @@ def guess_conduction(
     site: Site,
     flux: PerAxis[Field],
     conductance: Conductance,
-    phase: Field,
+    phase: Phase,
     pure: Property,
     moved: Field,
     past: Past,
@@ -75,7 +76,7 @@ def guess_conduction(
     trial: Trial,
     inertia: Out[Single],
 ) -> None:
-    metric, content = metric_at(site), mixed(pure, phase[cell])
+    metric, content = metric_at(site), mixed(pure, phase_at(phase, site.block, cell))
     conducted = sum(conductance[d][cell] + conductance[d][cell + STEP[d]] for d in AXES)
     carried = sum((abs(flux[d][cell]) + abs(flux[d][cell + STEP[d]])) * face_area(metric, d) for d in AXES)
     still = span.order * conducted
@@ -83,7 +84,9 @@ def guess_conduction(
         2.0 * (conducted + FADING * span.dt * span.per_volume * content * carried) + span.ratio * still + 1e-300
     )
     # Water that has taken the place of air does not go on warming as the air did.
-    rise = float32(span.dt * past.warming[cell] * min(1.0, mixed(pure, past.phase[cell]) / content))
+    rise = float32(
+        span.dt * past.warming[cell] * min(1.0, mixed(pure, phase_at(past.phase, site.block, cell)) / content)
+    )
     stretch = float32(1.0 / (1.0 - weight))
     start = moved[cell] + weight * (past.temperature[cell] - past.lead[cell] - moved[cell])
     trial.middle[cell], trial.rise[cell], trial.stretch[cell] = start + (1.0 - weight) * rise, rise, stretch
@@ -158,19 +161,21 @@ class Conduction:
         self._scale.value, self._supply.value = dt / self._volume, dt / self._volume / self._materials.unit
         return dt / 2 if self._is_second_order else dt
 
-    def launch(self, before: Array, temperature: Array, moved: Array) -> None:
-        grid, solver, phase, materials = self._grid, self.solver, self._interface.phase, self._materials
+    def launch(self, phases: Phases, temperature: Array, moved: Array) -> None:
+        grid, solver, phase, materials = self._grid, self.solver, phases.now, self._materials
         (middle,) = grid.scratch(np.float64, 1, keeping=(moved, *self._interface.phase_flux))
         self._moved, self._trial = moved, (middle, *grid.scratch(float32, 2, keeping=solver.work))
-        fluids = phase, materials.conductivity, self._scale
+        fluids = materials.conductivity, self._scale
         for axis in grid.axes:
-            conduct_purely(grid.faces[axis], grid.geometry, fluids, solver.conductance[axis])
+            conduct_purely(grid.faces[axis], grid.geometry, phase, fluids, solver.conductance[axis])
         for axis in grid.axes if materials.conductivity.zero != materials.conductivity.one else ():
             is_sharp = self._interface.is_sharp
-            conduct_in_layers(grid.band.faces[axis], grid.geometry, fluids, is_sharp, solver.conductance[axis])
+            conduct_in_layers(
+                grid.band.faces[axis], grid.geometry, phase[0], fluids, is_sharp, solver.conductance[axis]
+            )
         solver.join()
         past, span = (
-            (before, temperature, self._lead, self._warming),
+            (phases.before, temperature, self._lead, self._warming),
             (self._dt, self._ratio, self._order, 1 / self._volume),
         )
         present = self._flux, solver.conductance, phase, materials.capacity, moved

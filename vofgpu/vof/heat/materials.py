@@ -18,6 +18,7 @@ from vofgpu.backend.layout import ACROSS, AXES
 from vofgpu.case import Case
 from vofgpu.grid.geometry import Metric, Site, aperture, face_area, metric_at, spacing, turned
 from vofgpu.vof.flow.mixture import Property, mixed
+from vofgpu.vof.heat.phases import Phase, phase_at
 
 # A smaller share of a fluid is no layer. Else a trace of an insulator would shut a face.
 TRACE = 1e-6
@@ -57,9 +58,10 @@ def _opening(metric: Metric, axis: int) -> float:
 
 @kernel()
 def conduct_purely(
-    cell: Cell, axis: Axis, along: Along, site: Site, phase: Field, pure: Property, scale: float, faces: Out[Single]
+    cell: Cell, axis: Axis, along: Along, site: Site, phase: Phase, pure: Property, scale: float, faces: Out[Single]
 ) -> None:
-    conductivity = pure.one if phase[cell - along] + phase[cell] > 1.0 else pure.zero
+    both = phase_at(phase, site.block, cell - along) + phase_at(phase, site.block, cell)
+    conductivity = pure.one if both > 1.0 else pure.zero
     faces[cell] = float32(scale * conductivity * _opening(metric_at(site), axis))
 
 
@@ -107,5 +109,5 @@ def conduct_in_layers(
         across = squares[0] / (sum(squares[d] for d in AXES) + 1e-100)
         conductivity = mixed(pure, share)
         if across > TRACE:
-            conductivity *= math.pow(in_series(pure, share) / conductivity, across)
+            conductivity += across * (in_series(pure, share) - conductivity)
     faces[cell] = float32(scale * conductivity * _opening(metric_at(site), axis))

@@ -27,7 +27,7 @@ from vofgpu.grid.patterns import Ghosts, Interior, Seams
 STIFF, COARSEST = 16.0, 6.0
 SMOOTHING, MOST_SWEEPS = 3, 64
 # What the sweeps on the last level leave of an error.
-REDUCTION = 0.04
+REDUCTION = 0.08
 # Eigenvalues of the operator over its diagonal lie this much further from 1 at a level jump.
 AT_JUMPS = 1.05
 

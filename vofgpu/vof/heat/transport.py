@@ -16,12 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from vofgpu.backend.base import Array, Scalar
-from vofgpu.backend.kernel import Along, Axis, Block, Cell, Far, Field, Lane, Lanes, Out, helper, kernel
+from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Lane, Lanes, Out, helper, kernel
 from vofgpu.case import Case
 from vofgpu.grid.geometry import Site, capacity, donor_capacity, face_area, metric_at, spacing
 from vofgpu.grid.grid import Arrays, Grid, copy_field
 from vofgpu.grid.patterns import Ghosts, Seams
 from vofgpu.vof.flow.mixture import Property, mixed
+from vofgpu.vof.heat.materials import materials_of
+from vofgpu.vof.heat.phases import SWEPT, Phase, Phases, phase_at
 from vofgpu.vof.heat.sides import HeatedSides
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.sides.values import SHEET_SIZE, Sheet, entry_of
@@ -30,25 +32,19 @@ HELD_GHOSTS = Ghosts(depth=1, corners=False, jump="constant")
 
 
 class Stream(NamedTuple):
-    """The flux of the phase is known in the blocks that were `swept`. In the others the phase is pure."""
+    """The flux of the phase is known only in the blocks that were swept."""
 
     flux: Field
     phase_flux: Field
-    swept: Far[Field]
-    before: Field
+    before: Phase
     pure: Property
 
 
-@kernel(vector=False)
-def mark_swept(block: Block, lane: Lane, lanes: Lanes, swept: Out[Far[Field]], value: float) -> None:
-    for _ in range(lane, 1, lanes):
-        swept[block] = value
-
-
 @helper
-def _phase_flux(stream: Stream, block: int, face: int, cell: int) -> float:
-    known, pure = stream.phase_flux[face], stream.flux[face] * stream.before[cell]
-    return known if stream.swept[block] > 0.0 else pure
+def _phase_flux(stream: Stream, block: int, face: int) -> float:
+    if stream.before.blocks[block] != SWEPT:
+        return stream.flux[face] * stream.before.blocks[block]
+    return stream.phase_flux[face]
 
 
 @helper
@@ -69,18 +65,22 @@ def find_heat_flux(
     dt: float,
 ) -> None:
     metric = metric_at(site)
-    carried = _capacity_flux(stream, cell, _phase_flux(stream, site.block, cell, cell))
-    forward, lower, upper = carried > 0.0, held[cell - along], held[cell]
+    carried = _capacity_flux(stream, cell, _phase_flux(stream, site.block, cell))
+    forward, phase = carried > 0.0, Phase(held, stream.before.blocks)
+    lower, upper = phase_at(phase, site.block, cell - along), phase_at(phase, site.block, cell)
     content = mixed(stream.pure, lower if forward else upper) * donor_capacity(metric, axis, forward)
-    courant = min(1.0, abs(carried) * dt / (content * spacing(metric, axis) + 1e-300))
+    # The flux that would empty the donor.
+    emptying = content * (spacing(metric, axis) / dt)
+    courant = min(1.0, abs(carried) / (emptying + 1e-300))
     far_below, below = temperature[cell - 2 * along], temperature[cell - along]
     above, far_above = temperature[cell], temperature[cell + along]
     donor = below if forward else above
     ahead = (above if forward else below) - donor
     behind = donor - (far_below if forward else far_above)
     third_order = (1.0 - courant) * (abs(ahead) * (2.0 - courant) + abs(behind) * (1.0 + courant)) * (1.0 / 6.0)
-    limited = min(min(third_order, abs(ahead)), abs(behind) * (1.0 - courant) / max(courant, 1e-12))
-    heat_flux[cell] = carried * (donor + ((limited if ahead > 0.0 else -limited) if ahead * behind > 0.0 else 0.0))
+    limited = min(abs(carried) * min(third_order, abs(ahead)), abs(behind) * (1.0 - courant) * emptying)
+    correction = limited if ahead * carried > 0.0 else -limited
+    heat_flux[cell] = carried * donor + (correction if ahead * behind > 0.0 else 0.0)
 
 
 @kernel(vector=False)
@@ -90,7 +90,7 @@ def admit_heat(
     for entry in range(lane, SHEET_SIZE, lanes):
         face, temperature = entry_of(given, block, entry)
         if inward * stream.flux[face] > 0.0:
-            heat_flux[face] = temperature * _capacity_flux(stream, face, _phase_flux(stream, block, face, face))
+            heat_flux[face] = temperature * _capacity_flux(stream, face, _phase_flux(stream, block, face))
 
 
 @kernel(reduce=("sum", "sum"))
@@ -110,12 +110,17 @@ def sweep_heat(
 ) -> tuple[float, float]:
     """Returns the capacity and the heat that enter in unit time, with what a fluid that `swells` brings."""
     metric, own, upper = metric_at(site), temperature[cell], cell + along
-    phase_in, phase_out = _phase_flux(stream, site.block, cell, cell), _phase_flux(stream, site.block, upper, cell)
+    phase_in, phase_out = _phase_flux(stream, site.block, cell), _phase_flux(stream, site.block, upper)
     entering, leaving = _capacity_flux(stream, cell, phase_in), _capacity_flux(stream, upper, phase_out)
-    inside, spreading = 1.0 if stream.before[cell] > 0.5 else 0.0, stream.flux[upper] - stream.flux[cell]
+    inside, spreading = (
+        1.0 if phase_at(stream.before, site.block, cell) > 0.5 else 0.0,
+        stream.flux[upper] - stream.flux[cell],
+    )
     swelling, rate = mixed(stream.pure, inside) * spreading, dt / (spacing(metric, axis) * capacity(metric) + 1e-100)
-    phase = max(0.0, min(1.0, held[cell] + rate * (inside * spreading + phase_in - phase_out)))
-    held[cell] = phase
+    phase = inside
+    if stream.before.blocks[site.block] == SWEPT:
+        phase = max(0.0, min(1.0, held[cell] + rate * (inside * spreading + phase_in - phase_out)))
+        held[cell] = phase
     gain = (heat_flux[cell] - entering * own) - (heat_flux[upper] - leaving * own) + swelling * (old[cell] - own)
     # A sliver beside a solid may be flushed several times over.
     content = max(mixed(stream.pure, phase), rate * (max(entering, 0.0) - min(leaving, 0.0)))
@@ -127,14 +132,17 @@ def sweep_heat(
 
 
 class Transport:
-    """`before` is the phase from which the last advection set out. `launch` must follow that advection at once."""
+    """`launch` must follow the phase's advection at once."""
 
     def __init__(
-        self, grid: Grid, case: Case, interface: Interface, flux: Arrays, pure: Property, sides: HeatedSides
+        self, grid: Grid, case: Case, interface: Interface, flux: Arrays, phases: Phases, sides: HeatedSides
     ) -> None:
-        self._grid, self._interface, self._flux, self._pure, self._sides = grid, interface, flux, pure, sides
-        self.before, self._swept = grid.field(), grid.field(width=1)
-        # A prescribed velocity may well have a divergence, and a frozen interface lets one fluid turn into the other.
+        self._grid, self._interface, self._before, self._sides = grid, interface, phases.before, sides
+        pure = materials_of(case).capacity
+        self._streams = [(flux[axis], interface.phase_flux[axis], phases.before, pure) for axis in grid.axes]
+        # The phase as each sweep finds it.
+        self._held = grid.field()
+        # A prescribed velocity may well have a divergence, and then the heat should change.
         self._swells = float(case.flow.velocity is not None)
         self._gains = [grid.backend.scalars(2) for _ in grid.axes]
 
@@ -142,30 +150,34 @@ class Transport:
         """The capacity and the heat that came into the box in unit time."""
         return sum(one.value for one, _ in self._gains), sum(one.value for _, one in self._gains)
 
+    def launch_restoring(self) -> None:
+        """The blocks that are not swept fill the ghosts of those that are."""
+        copy_field(self._grid.cells, self._interface.phase, self._held)
+
+    def _launch_heat_flux(self, axis: int, temperature: Array, heat_flux: Array, dt: Scalar) -> None:
+        grid, interface, stream = self._grid, self._interface, self._streams[axis]
+        if not interface.moves:
+            interface.launch_phase_flux(axis, dt)
+            grid.fill(interface.phase_flux[axis], Seams(axis, jump="gather"))
+        find_heat_flux(grid.faces[axis], grid.geometry, stream, self._held, temperature, heat_flux, dt)
+        for values in self._sides.held:
+            if values.side.normal == axis and interface.contours.borders.passable >> values.side.index & 1:
+                inward = -1.0 if values.side.is_upper else 1.0
+                admit_heat(*values.sheet(0, on_faces=True), stream, heat_flux, inward)
+        if grid.box.min_depth < grid.box.forest.max_depth:
+            grid.fill(heat_flux, Seams(axis, jump="gather"))
+
     def launch(self, temperature: Array, dt: Scalar, backwards: int) -> Array:
         """Returns the moved temperature, in a scratch field."""
-        grid, interface, now = self._grid, self._interface, temperature
-        region, passable = interface.region, interface.contours.borders.passable
-        heat_flux, held, *buffers = grid.scratch(np.float64, 4, keeping=interface.phase_flux)
-        mark_swept(grid.whole, self._swept, 0.0)
-        mark_swept(region.whole, self._swept, 1.0)
-        copy_field(grid.over(grid.layout.rimmed), self.before, held)
+        grid, region, now = self._grid, self._interface.region, temperature
+        heat_flux, *buffers = grid.scratch(np.float64, 3, keeping=self._interface.phase_flux)
+        copy_field(region.over(grid.layout.rimmed), self._before[0], self._held)
         for index, axis in enumerate(grid.axes[::-1] if backwards else grid.axes):
-            if not interface.moves:
-                interface.launch_phase_flux(axis, dt)
-                grid.fill(interface.phase_flux[axis], Seams(axis, jump="gather"))
             if index:
                 self._sides.fill(now, corners=False)
-                region.fill(held, HELD_GHOSTS)
-            stream = self._flux[axis], interface.phase_flux[axis], self._swept, self.before, self._pure
-            find_heat_flux(grid.faces[axis], grid.geometry, stream, held, now, heat_flux, dt)
-            for values in self._sides.held:
-                if values.side.normal == axis and passable >> values.side.index & 1:
-                    admit_heat(
-                        *values.sheet(0, on_faces=True), stream, heat_flux, -1.0 if values.side.is_upper else 1.0
-                    )
-            grid.fill(heat_flux, Seams(axis, jump="gather"))
-            fields = heat_flux, temperature, now, held, buffers[index % 2]
-            sweep_heat(grid.along[axis], grid.geometry, stream, fields, dt, self._swells, into=self._gains[axis])
+                region.fill(self._held, HELD_GHOSTS)
+            self._launch_heat_flux(axis, now, heat_flux, dt)
+            fields = self._streams[axis], heat_flux, temperature, now, self._held, buffers[index % 2]
+            sweep_heat(grid.along[axis], grid.geometry, fields, dt, self._swells, into=self._gains[axis])
             now = buffers[index % 2]
         return now
