@@ -171,7 +171,7 @@ class Conduction:
         for axis in grid.axes if materials.conductivity.zero != materials.conductivity.one else ():
             is_sharp = self._interface.is_sharp
             conduct_in_layers(
-                grid.band.faces[axis], grid.geometry, phase[0], fluids, is_sharp, solver.conductance[axis]
+                grid.band.faces[axis], grid.geometry, phase[0], temperature, fluids, is_sharp, solver.conductance[axis]
             )
         solver.join()
         past, span = (

@@ -1,11 +1,13 @@
 """Heat capacity and conductivity where the fluids meet.
 
-Capacity is linear in the phase, so the phase's own fluxes carry it. Layers conduct with the harmonic mean across them
-and the arithmetic mean along them. A face whose normal makes an angle a with the interface's takes
+Capacity is linear in the phase, so the phase's own fluxes carry it. Layers with the normal n conduct with the harmonic
+mean across them and the arithmetic mean along them:
 
-    k = harmonic^(cos² a) arithmetic^(sin² a)
+    flux = -arithmetic grad T + (arithmetic - harmonic) n (n . grad T).
 
-of the fluids between its two cells' centres. This is exact for layers along the grid, and favours neither fluid.
+A face takes these means of the fluids between its two cells' centres, which is exact for layers along the grid. On
+slanting layers its flux also depends on the gradient along the face. That part is folded into its conductivity, by the
+direction that the gradient had before the step, so that heat still flows only from a warmer cell to a colder one.
 """
 
 import math
@@ -13,15 +15,23 @@ from typing import NamedTuple
 
 from numpy import float32
 
-from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, Single, Steps, helper, kernel
+from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, Single, Steps, Vector, helper, kernel
 from vofgpu.backend.layout import ACROSS, AXES
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Metric, Site, aperture, face_area, metric_at, spacing, turned
+from vofgpu.grid.geometry import Metric, Site, aperture, dot, face_area, metric_at, spacing, turned
 from vofgpu.vof.flow.mixture import Property, mixed
 from vofgpu.vof.heat.phases import Phase, phase_at
 
 # A smaller share of a fluid is no layer. Else a trace of an insulator would shut a face.
 TRACE = 1e-6
+# A diffuse phase this near to pure lies a cell or more from its contour.
+TAIL = 0.02
+# A face that the gradient grazes, with a squared cosine of about this, says too little of the flux.
+GRAZING = 0.01
+# The most that the other parts of the gradient change a conductivity by. With much more, it swings from step to step.
+SWAY = 0.6
+# Differences below this share of the temperature have no direction.
+ROUNDING = 1e-11
 
 
 class Materials(NamedTuple):
@@ -73,6 +83,29 @@ def _upper_excess(phase: Field, cell: int, steps: tuple[int, ...]) -> float:
     return leaning * min(phase[cell], 1.0 - phase[cell])
 
 
+@helper
+def _rises(field: Field, cell: int, steps: tuple[int, ...]) -> Vector:
+    """Over a cell's side each way, at the lower face."""
+    below = cell - steps[0]
+    aside = tuple(
+        field[cell + steps[d]] - field[cell - steps[d]] + field[below + steps[d]] - field[below - steps[d]]
+        for d in AXES
+    )
+    return tuple(0.25 * aside[d] if d else field[cell] - field[below] for d in AXES)
+
+
+@helper
+def _layered(pure: Property, share: float, normal: Vector, gradient: Vector, noise: float) -> float:
+    """The conductivity with which the first part of the gradient alone gives the layers' flux that way."""
+    arithmetic, size = mixed(pure, share), dot(normal, normal) + 1e-300
+    lacking = (arithmetic - in_series(pure, share)) * normal[0] / size
+    aside = sum(normal[d] * gradient[d] for d in ACROSS)
+    ratio = aside * gradient[0] / (gradient[0] ** 2 + GRAZING * dot(gradient, gradient) + noise**2 + 1e-300)
+    plain = arithmetic - lacking * normal[0]
+    sway = lacking * ratio / max(plain, TRACE * arithmetic)
+    return max(plain, 0.0) * (1.0 - sway / math.sqrt(1.0 + (sway / SWAY) ** 2))
+
+
 @kernel(vector=False)
 def conduct_in_layers(
     cell: Cell,
@@ -80,6 +113,7 @@ def conduct_in_layers(
     steps: Steps,
     site: Site,
     phase: Field,
+    temperature: Field,
     pure: Property,
     scale: float,
     is_sharp: int,
@@ -87,27 +121,17 @@ def conduct_in_layers(
 ) -> None:
     """A phase that is not sharp has its interface on the contour of 1/2."""
     below = cell - steps[0]
-    share, least = 0.5 * (phase[below] + phase[cell]), TRACE if is_sharp else 0.02
+    share, least = 0.5 * (phase[below] + phase[cell]), TRACE if is_sharp else TAIL
     if not least < share < 1.0 - least:
         return
-    slopes = (
-        phase[cell] - phase[below],
-        *(
-            0.25 * (phase[cell + steps[d]] - phase[cell - steps[d]] + phase[below + steps[d]] - phase[below - steps[d]])
-            for d in ACROSS
-        ),
-    )
+    metric, slopes = metric_at(site), _rises(phase, cell, steps)
     if is_sharp:
         share += 0.5 * (_upper_excess(phase, below, steps) - _upper_excess(phase, cell, steps))
     else:
-        share = 0.5 + (share - 0.5) / (math.sqrt(sum(slopes[d] ** 2 for d in AXES)) + 1e-100)
-    if not TRACE < share < 1.0 - TRACE:
-        conductivity = in_series(pure, share)
-    else:
-        sides = turned(metric_at(site).sides, axis)
-        squares = tuple((slopes[d] * (sides[0] / sides[d])) ** 2 for d in AXES)
-        across = squares[0] / (sum(squares[d] for d in AXES) + 1e-100)
-        conductivity = mixed(pure, share)
-        if across > TRACE:
-            conductivity += across * (in_series(pure, share) - conductivity)
-    faces[cell] = float32(scale * conductivity * _opening(metric_at(site), axis))
+        share = 0.5 + (share - 0.5) / (math.sqrt(dot(slopes, slopes)) + 1e-100)
+    conductivity = in_series(pure, share)
+    if TRACE < share < 1.0 - TRACE:
+        sides, rises = turned(metric.sides, axis), _rises(temperature, cell, steps)
+        normal, gradient = tuple(slopes[d] / sides[d] for d in AXES), tuple(rises[d] / sides[d] for d in AXES)
+        conductivity = _layered(pure, share, normal, gradient, ROUNDING * temperature[cell] / sides[0])
+    faces[cell] = float32(scale * conductivity * _opening(metric, axis))
