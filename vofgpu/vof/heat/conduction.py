@@ -28,8 +28,8 @@ from vofgpu.vof.heat.sides import HeatedSides
 from vofgpu.vof.heat.solve import HeatSolver
 from vofgpu.vof.interface.base import Interface
 
-# The share of its first residual that a solve leaves: after a guess from the last step, and in the first steps.
-TOLERANCE, FIRST_TOLERANCE, FIRST_STEPS = 0.1, 1e-4, 2
+# The share of its first error that a solve leaves: after a guess from the last step, and in the first steps.
+TOLERANCE, FIRST_TOLERANCE, FIRST_STEPS = 0.1, 1e-5, 2
 # Of the temperature's magnitude.
 ROUNDING = 1e-14
 # w is halved where a cell's Peclet number is about 1 over this.

@@ -229,13 +229,15 @@ class HeatSolver:
             pair[0].value, pair[1].value = values
 
     def solve(self, stiffness: float, tolerance: float, rounding: float) -> None:
-        """Reduce the residual by the `tolerance`, or until it stands for an error of `rounding` in the solution."""
+        """Reduce the error by the `tolerance`, or until it stands for an error of `rounding` in the solution."""
         self._plan(stiffness)
         goal = rounding**2 * self._levels[0].totals[1].value * (1 + stiffness)
         for self.iterations in range(1, self._max_iterations + 1):  # noqa: B020
             self._iterate(self.depth, self._degree, self.iterations == 1)
             if self.iterations == 1:
-                goal = max(goal, tolerance**2 * self._products[2].value)
+                # A smooth error has little residual, but much energy, which is what the first step has just removed.
+                curvature, slope, first = (one.value for one in self._products)
+                goal = max(goal, tolerance**2 * max(first, slope**2 / curvature if curvature > 0 else 0.0))
             if not math.isfinite(self._left[0].value):
                 raise RunError("The temperature is no longer finite: the conduction solve met NaN or infinity.")
             if self._left[0].value <= goal:
