@@ -62,7 +62,7 @@ def report_figure(
     else:
         maps.draw_mesh(mesh, fields, window)
         maps.draw_lines(mesh, fields.interface, color="crimson", linewidth=1)
-        cells = int(np.interp(fields.time, times, result.series["cells"])) if plane else len(fields.cells)
+        cells = int(np.interp(fields.time, times, result.series["cells"]))
         maps.frame(mesh, window, f"{cells:,} cells, t = {fields.time:.4g}")
         _draw_flow(flow, fields, window, with_streamlines=summary["solver"] == "ale")
     for axes, column in zip(panels, columns, strict=False):
@@ -116,7 +116,7 @@ def _layout(
     if is_flat:
         rows = {**between(0.86, 0.06), "hspace": 0.45}
         boxes = figure.add_gridspec(count, 1, left=0.07, right=0.43, **rows)
-        curves = figure.add_gridspec(3, 2, left=0.53, right=0.99, wspace=0.25, **rows)
+        curves = figure.add_gridspec(3, 2, left=0.53, right=0.975, wspace=0.25, **rows)
     else:
         boxes = figure.add_gridspec(1, count, left=0.08, right=0.92, wspace=0.4, **between(0.87, 0.53))
         curves = figure.add_gridspec(2, 3, left=0.07, right=0.98, wspace=0.27, hspace=0.42, **between(0.45, 0.05))
