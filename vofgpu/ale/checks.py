@@ -5,6 +5,7 @@ import numpy as np
 from vofgpu.ale.gaps import find_gaps, imminent_contact
 from vofgpu.ale.problem import BoxSide, Problem, ends_on
 from vofgpu.ale.samples import QUANTITIES
+from vofgpu.case.heat import refuse_heat
 from vofgpu.case.measures import field_variables
 from vofgpu.case.outlets import SAME
 from vofgpu.case.variables import FIELD_VARIABLES
@@ -157,6 +158,7 @@ def _check_variables(problem: Problem) -> None:
 def check(problem: Problem) -> None:
     """Raises InputError unless the moving mesh can start this case."""
     refuse_block_refinement(problem.case.mesh)
+    refuse_heat(problem.case)
     _check_variables(problem)
     _check_has_area(problem)
     _check_crosses_no_wall(problem)

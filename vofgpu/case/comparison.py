@@ -21,6 +21,7 @@ _OF_OTHER_METHOD = {
     "filtered": ("interface.geometric",),
     "geometric": ("interface.filtered",),
 }
+_HEAT_ONLY = tuple(f"fluid{number}.{key}" for number in (0, 1) for key in ("conductivity", "heat_capacity"))
 _FLOW_SOLVE_ONLY = (
     *("fluid0", "fluid1", "initial.velocity", "interface.surface_tension", "flow.convection"),
     *("flow.momentum", "flow.viscosity_mean", "flow.tolerance", "flow.viscous_tolerance", "flow.max_iterations"),
@@ -51,6 +52,7 @@ def unused_tables(case: Case, solver: str) -> dict[str, tuple[str, ...]]:
     output, lethe = case.output, case.lethe or LetheTables()
     unused: dict[str, tuple[str, ...]] = {
         "the run starts from an earlier one": ("interface.shape", "initial.velocity") if case.initial.earlier else (),
+        "initial.temperature is not given": () if case.has_heat else _HEAT_ONLY,
         "the step is fixed": () if case.time.adaptive else ("time.growth",),
         "neither output.interval nor output.every is set": ()
         if output.interval or output.every
@@ -61,11 +63,13 @@ def unused_tables(case: Case, solver: str) -> dict[str, tuple[str, ...]]:
         return unused | {"the moving-mesh solver is in use": _VOF_ONLY}
     # In three dimensions gravity also says which way the probes measure.
     gravity = () if case.domain.dimension == 3 and output.height_probes else ("domain.gravity",)
+    heat = ("fluid0", "fluid1", "flow.max_iterations") if case.has_heat else ()
+    unsolved = (*gravity, *(key for key in _FLOW_SOLVE_ONLY if key not in heat))
     return unused | {
         "the VOF solver is in use": ("ale",),
         f"the {case.interface.method} method is in use": _OF_OTHER_METHOD[case.interface.method],
         "the grid is uniform": ("mesh.adapt",) if case.mesh.min_level == case.mesh.max_level else (),
-        "the flow is prescribed": (*gravity, *_FLOW_SOLVE_ONLY) if case.flow.prescribed else (),
+        "the flow is prescribed": unsolved if case.flow.prescribed else (),
     }
 
 

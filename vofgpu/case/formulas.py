@@ -10,6 +10,7 @@ from vofgpu.case.expression import Expression
 from vofgpu.case.intervals import Interval
 from vofgpu.case.laws import Buoyant
 from vofgpu.case.parser import names_in
+from vofgpu.case.physics import HEAT_KEYS
 from vofgpu.case.regions import Region, inside_of, last_time, sides_of, value_at
 from vofgpu.case.schema import Case
 from vofgpu.case.search import OFF_CENTRE, Floats, Test, find
@@ -58,6 +59,8 @@ def _uses(case: Case) -> Iterator[_Use]:
     if isinstance(case.interface.shape, Expression):
         yield _Use("interface.shape", case.interface.shape, inside, only_at_start=True)
     yield from (_Use("initial.velocity", part, inside, only_at_start=True) for part in case.initial.velocity)
+    if case.initial.temperature is not None:
+        yield _Use("initial.temperature", case.initial.temperature, inside, only_at_start=True)
     # The run watches a gravity that uses T, as it does the other properties.
     yield from (_Use("domain.gravity", part, inside) for part in case.domain.gravity if not isinstance(part, Buoyant))
     yield from (_Use("flow.velocity", part, inside) for part in flow.velocity or ())
@@ -69,6 +72,7 @@ def _uses(case: Case) -> Iterator[_Use]:
         yield _Use(f"boundary.{name}.contact_angle", side.contact_angle, edge, (0, 180))
         if isinstance(side.pressure, Expression):
             yield _Use(f"boundary.{name}.pressure", side.pressure, edge)
+        yield from (_Use(f"boundary.{name}.{key}", one, edge) for key in HEAT_KEYS if (one := getattr(side, key)))
 
 
 def _changing(case: Case) -> list[_Use]:

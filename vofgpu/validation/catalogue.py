@@ -10,6 +10,13 @@ from vofgpu.errors import InputError, RunError
 from vofgpu.solver import Options
 from vofgpu.validation import bubbles, bubbles_3d, deformation, drops, drops_3d, falling, transport, tubes, voids, waves
 from vofgpu.validation.findings import Curve, Finding, Score
+from vofgpu.validation.heat import (
+    conduction_layers,
+    heated_cavity,
+    heated_cavity_fine,
+    hot_drop,
+    thermocapillary_droplet,
+)
 from vofgpu.validation.trial import FILTERED, GEOMETRIC, METHODS, MOVING_MESH, RETURNED_LIMIT, Trial
 
 VOF, SHARP = (GEOMETRIC, FILTERED), (GEOMETRIC,)
@@ -82,6 +89,11 @@ BENCHMARKS = {
         Benchmark(transport.small_drops, VOF, "Three discs carried twice along a periodic box's diagonal"),
         Benchmark(falling.dam_break, VOF, "Water and air, beside Martin and Moyce (1952)"),
         Benchmark(falling.rayleigh_taylor, VOF, "Atwood number 0.5, beside He et al. (1999)"),
+        Benchmark(conduction_layers, VOF, "Steady conduction through water and air, the interface anywhere in a cell"),
+        Benchmark(hot_drop, VOF, "A drop of hot water thrown through cold air, with no conduction"),
+        Benchmark(heated_cavity, SHARP, "A square cavity heated from one side, Ra = 1e5"),
+        Benchmark(heated_cavity_fine, SHARP, "The same at Ra = 1e6"),
+        Benchmark(thermocapillary_droplet, (FILTERED,), "Lethe's example as a .prm file, in 3D", is_long=True),
         Benchmark(voids.bubble_in_channel, (MOVING_MESH,), "A void in Stokes flow, beside a spectral solution"),
         Benchmark(voids.swirl, (MOVING_MESH,), "A turning cylinder, beside solid-body rotation"),
         Benchmark(waves.dispersion, (MOVING_MESH,), "Five small waves, beside the dispersion relation"),

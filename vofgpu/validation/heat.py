@@ -1,6 +1,7 @@
-"""Heat: conducted through layers, carried by a drop, and driving a flow by buoyancy."""
+"""Heat: conducted through layers, carried by a drop, and driving a flow by buoyancy or by surface tension."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -71,8 +72,9 @@ CAVITY: dict[str, Any] = {
     # The heat that is conducted across has a mean of 1.
     "measure": {"carried": {"integral": "u*T"}},
 }
-# De Vahl Davis, Int. J. Numer. Meth. Fluids 3 (1983), gives 4.519 and 8.800. These are the later, converged values.
+# The converged values of this benchmark, by Rayleigh number.
 NUSSELT = {1e5: 4.522, 1e6: 8.825}
+DROPLET_FILE = Path(__file__).parent / "data" / "thermocapillary_droplet.prm"
 
 
 def conduction_layers(trial: Trial) -> Iterator[Finding]:
@@ -117,4 +119,12 @@ def heated_cavity(trial: Trial) -> Iterator[Finding]:
 
 
 def heated_cavity_fine(trial: Trial) -> Iterator[Finding]:
-    yield from _cavity(trial, 1e6, {"mesh.min_level": 8, "mesh.max_level": 8, "time.end": 0.12})
+    walls = {"min_level": 7, "max_level": 8, "refine": "if(min(x, 1 - x) < 0.06, 8, 7)"}
+    yield from _cavity(trial, 1e6, {"mesh": walls, "time.end": 0.14})
+
+
+def thermocapillary_droplet(trial: Trial) -> Iterator[Finding]:
+    series = trial.run(DROPLET_FILE, {"mesh.min_level": 3, "time.step": 0.005, "time.end": 0.4}).series
+    yield Score.relative("speed", series["velocity_x"][-1], 1 / 30, 0.05)
+    yield Curve("speed", series["time"], series["velocity_x"])
+    yield Curve("speed", series["time"][[0, -1]], np.full(2, 1 / 30), "Young, Goldstein and Block (1959)")

@@ -162,6 +162,15 @@ _SPECK_3D: dict[str, Any] = {
     "interface.least_volume": 0.003,
     "interface.shape": f"max({_TOWER['interface.shape']}, 0.06 - hypot(x - 0.8, y - 0.7, z - 0.2))",
 }
+# Fluid 1 conducts well enough for multigrid cycles.
+_HEATED: dict[str, Any] = {
+    "initial.temperature": "1 + x + sin(3 * y)",
+    **{f"fluid{number}.heat_capacity": 1 + number for number in (0, 1)},
+    "fluid0.conductivity": 1000,
+    "fluid1.conductivity": 4000,
+    "boundary.right.heat_flux": "2000 * y",
+    "mesh.adapt.variables": ["velocity", "temperature"],
+}
 _FILTERED: dict[str, Any] = {"interface.method": "filtered"}
 
 # The first of each dimension is the check before a first run.
@@ -172,9 +181,13 @@ SCENARIOS: Mapping[str, Scenario] = {
     "prescribed flow": Scenario(2, _BUBBLE | _CARRIED),
     "retried step": Scenario(2, _BUBBLE | _RUSHED | _CHURNING | _SPECK),
     "syrup": Scenario(2, _BUBBLE | _SYRUP | _CHURNING),
+    "heated pipe": Scenario(
+        2, _BUBBLE | _OPEN_PIPE | _LEAVING | _HEATED | {"boundary.bottom.temperature": "1 + x + t"}
+    ),
     "geometric bubble, 3D": Scenario(3, _BALL),
     "filtered duct, 3D": Scenario(3, _DUCT | _FILTERED),
     "geometric duct, 3D": Scenario(3, _DUCT),
+    "heated duct, 3D": Scenario(3, _DUCT | _FILTERED | _HEATED | {"boundary.back.temperature": "1 + x + t"}),
     "prescribed flow, 3D": Scenario(3, _CARRIED_BALL),
     "retried step, 3D": Scenario(3, _RUSHED_BALL | _FILTERED | _SPECK_3D),
     "syrup, 3D": Scenario(3, _SYRUP_BALL),

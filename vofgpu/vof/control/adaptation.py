@@ -45,6 +45,12 @@ def survey_phase(cell: Cell, place: Place, phase: Field, visible: float) -> tupl
     return squared_jumps(phase, cell), *(absent - place[d] for d in AXES), *(absent + place[d] + 1.0 for d in AXES)
 
 
+@kernel(reduce=("sum", "max", "max"))
+def survey_scalar(cell: Cell, field: Field) -> tuple[float, float, float]:
+    """The squared indicator, the least value negated, and the greatest."""
+    return squared_jumps(field, cell), -field[cell], field[cell]
+
+
 class Adaptation:
     def __init__(self, grid: Grid, case: Case, interface: Interface, velocity: Velocity) -> None:
         self._grid, self._settings, self._time = grid, case.mesh.adapt, case.time
@@ -56,6 +62,9 @@ class Adaptation:
         )
         self._survey_velocity = grid.backend.graph(
             lambda: survey_velocity(grid.cells, velocity.present, into=self._velocity_rows)
+        )
+        self._survey_temperature = grid.backend.graph(
+            lambda: survey_scalar(grid.cells, grid.named.carried["temperature"].field, into=self._phase_rows)
         )
         smooth = smooth_within(case)
         self._survey_error = grid.backend.graph(
@@ -130,6 +139,10 @@ class Adaptation:
             self._survey_velocity()
             squared, speed = self._columns(self._velocity_rows, 2)
             yield self._by_shares(squared, speed.max())
+        if "temperature" in settings.variables:
+            self._survey_temperature()
+            squared, negated, most = self._columns(self._phase_rows, 3)
+            yield self._by_shares(squared, max(negated.max() + most.max(), NOISE * abs(most).max()))
 
     def survey(self, use_indicator: bool) -> tuple[Tree, Flags]:
         """The next tree, and the blocks of the present one that the interface needs on the finest level.
