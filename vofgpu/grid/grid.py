@@ -1,6 +1,7 @@
 """A tree's leaves on the device: the fields that live on them, and the extents that kernels run over."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -9,11 +10,11 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from vofgpu.backend.base import Array, Backend, Blocks
 from vofgpu.backend.kernel import Cell, Field, Out, Real, kernel
-from vofgpu.backend.layout import AXISYMMETRIC, BLOCK, GHOSTS, STRIDE, Shape
+from vofgpu.backend.layout import BLOCK, GHOSTS, LAYOUTS, STRIDE, Shape
 from vofgpu.grid.catalogue import Catalogue
 from vofgpu.grid.descent import Descent
 from vofgpu.grid.exchange import Exchange
-from vofgpu.grid.geometry import GEOMETRY_WIDTH, Box, Floats, Site, capacity, metric_at
+from vofgpu.grid.geometry import GEOMETRY_WIDTH, Box, Floats, Site, metric_at, whole_capacity
 from vofgpu.grid.links import overlap_links
 from vofgpu.grid.named import Carried, Named
 from vofgpu.grid.ownership import Ownership
@@ -40,9 +41,9 @@ def fill_field(cell: Cell, target: Out[Real], value: float) -> None:
     target[cell] = value
 
 
-@kernel(layouts=[AXISYMMETRIC])
+@kernel(layouts=[layout for layout in LAYOUTS if layout.revolved])
 def weight_by_capacity(cell: Cell, site: Site, field: Out[Field], inverse: int) -> None:
-    weight = capacity(metric_at(site))
+    weight = whole_capacity(metric_at(site))
     value = field[cell] / weight if inverse else field[cell] * weight
     # A full cell must come back exactly full.
     field[cell] = 1.0 if inverse and abs(value - 1.0) < 1e-14 else value
@@ -145,8 +146,12 @@ class Grid(Layer):
     def __init__(self, backend: Backend, box: Box, tree: Tree, band: Flags | None = None) -> None:
         super().__init__(Catalogue(backend, box.layout), box)
         self.named = Named(self)
+        # The sum of the fluid's shares over all ranks' cells. Whatever cuts the cells keeps it.
+        self.fluid_cells: float | None = None
         self.band = Region(self.catalogue, listed=True)
         self._transfer = Exchange(self.catalogue, self.blocks)
+        # Each is entered with the next tree, around a regrid.
+        self.regrid_guards: list[Callable[[Tree], AbstractContextManager[None]]] = []
         self._merging = Blocks(backend, listed=True)
         self._scratch: dict[np.dtype[Any], list[Array]] = {}
         self._move = backend.graph(self._move_fields)
@@ -191,6 +196,12 @@ class Grid(Layer):
 
     def regrid(self, tree: Tree, band: Flags | None = None) -> None:
         """Move to a tree that is nowhere more than a level off, with the interiors of the named fields."""
+        with ExitStack() as guards:
+            for guard in self.regrid_guards:
+                guards.enter_context(guard(tree))
+            self._regrid(tree, band)
+
+    def _regrid(self, tree: Tree, band: Flags | None) -> None:
         old, new, carried = self.ownership, self._shared_out(tree, band), tuple(self.named.carried.values())
         links, merged = overlap_links(tree, old.whole), tree.depth < old.whole.depth[old.whole.covering(tree)]
         children = links.source[merged[links.target]]
@@ -206,7 +217,7 @@ class Grid(Layer):
         return ownership.is_shared and is_lopsided(block_costs(ownership.whole, band), ownership.starts)
 
     def _weigh_merging(self, blocks: NDArray[Any], carried: tuple[Carried, ...], inverse: bool) -> None:
-        if self.layout.weighted:
+        if self.layout.revolved:
             self._merging.select(blocks)
             self._weigh(carried, inverse)
 

@@ -17,12 +17,12 @@ from vofgpu.case import Case, Expression
 from vofgpu.case.typical import typical
 from vofgpu.grid.geometry import (
     Site,
-    capacity,
     edge_aperture,
     metric_at,
     pick,
     single_sides,
     turned,
+    whole_capacity,
 )
 from vofgpu.grid.grid import Arrays, Grid, Layer, Region
 from vofgpu.vof.flow.laws import Laws
@@ -98,7 +98,7 @@ def centre_viscosity(cell: int, site: Site, phase: Field, pure: Property, mean: 
     oblique = 4.0 * sum(n[d] * n[e] for d in AXES for e in AXES if d < e)
     if DIMENSION == 3:
         oblique -= 18.0 * n[0] * n[1] * n[2]
-    return _blended(pure, phase[cell], mean.oriented * oblique) * abs(capacity(metric))
+    return _blended(pure, phase[cell], mean.oriented * oblique) * abs(whole_capacity(metric))
 
 
 @kernel()
