@@ -9,6 +9,8 @@ import numpy as np
 
 from vofgpu.case import Case
 from vofgpu.case.laws import laws_of
+from vofgpu.case.physics import Side
+from vofgpu.case.solids import Solid
 from vofgpu.case.typical import Typical, typical
 from vofgpu.grid.geometry import Box
 from vofgpu.vof.sides.rules import side_points
@@ -124,7 +126,8 @@ class StepLimits:
         if flow.prescribed:
             data = list(flow.velocity or [flow.stream_function])
         else:
-            data = [*case.domain.gravity, *(part for side in case.boundary.sides.values() for part in side.velocity)]
+            walls: list[Side | Solid] = [*case.boundary.sides.values(), *case.solid.values()]
+            data = [*case.domain.gravity, *(part for side in walls for part in side.velocity)]
         self._varies = any(formula is not None and formula.uses("t") for formula in data)
         # A flow at rest does not show what the time or the heat will do to its properties.
         self._changes = self._varies or any(law.uses("t", "T") for _, law in laws_of(case))
