@@ -9,6 +9,7 @@ import numpy as np
 from vofgpu.ale.outlines import trace_outlines
 from vofgpu.case import Case
 from vofgpu.case.drawn.base import Drawn
+from vofgpu.case.laws import constant
 from vofgpu.case.outlets import outlet_pressure, outlet_varies
 from vofgpu.case.physics import Side
 from vofgpu.case.starts import first_shape
@@ -67,7 +68,7 @@ class Problem:
         self.viscosity = np.array([fluid.viscosity for fluid in case.fluids])
         self.is_void = np.array([fluid.is_void for fluid in case.fluids])
         self.is_stokes = not self.density.any()
-        self.surface_tension = case.interface.surface_tension
+        self.surface_tension = constant(case.interface.surface_tension)
         self.sides = [
             BoxSide(name, number // 2, float(self.box[number % 2, number // 2]), 2 * (number % 2) - 1, side)
             for number, (name, side) in enumerate(case.boundary.sides.items())

@@ -8,6 +8,7 @@ from types import ModuleType
 from vofgpu.case import Case
 from vofgpu.case.comparison import unused_setting_notices
 from vofgpu.case.formulas import check_formulas, formula_notices
+from vofgpu.case.laws import refuse_laws
 from vofgpu.controller.memory import available_memory, in_bytes
 from vofgpu.earlier import open_earlier
 from vofgpu.errors import InputError
@@ -35,6 +36,8 @@ def make_plan(case: Case, ranks: Ranks = ALONE) -> Plan:
         check_formulas(case)
         lethe_tables(case)  # Refuses a table that this case cannot fill.
         solver = choose_solver(case)
+        if solver == "ale":
+            refuse_laws(case, _beyond_vof(case))
         if solver == "ale" and ranks.size > 1:
             cause = 'solver is "ale"' if case.solver == "ale" else _beyond_vof(case)
             raise InputError(f"the moving mesh runs on one rank only, and is needed since {cause}; drop mpiexec")

@@ -43,13 +43,14 @@ class Ghosts:
     At a level jump, "smooth" interpolates to third order and "constant" to first. "flux" gives both sides the
     same gradient across the jump, which keeps the Laplacian symmetric and conservative, and its solutions
     second order (Losasso, Fedkiw and Osher 2006). "nearest" copies one cell, for labels, which have no mean.
+    "shear" is "flux" for the faces that stand across a jump, and leaves all other ghosts as they are.
     """
 
     axis: int | None = None  # the faces that the field lives on; None for cells
     odd: tuple[int, ...] = ()
     depth: int = 2
     corners: bool = True  # with the edges
-    jump: Literal["smooth", "constant", "flux", "nearest"] = "smooth"
+    jump: Literal["smooth", "constant", "flux", "nearest", "shear"] = "smooth"
 
 
 @dataclass(frozen=True)
@@ -200,9 +201,28 @@ def _flux_ghosts(place: Place) -> Pattern:
     return Pattern(outer.targets, sources, np.tile(weights, (inner.size, 1)), own)
 
 
+def _shear_ghosts(place: Place, staggered_axis: int | None) -> Pattern:
+    normal, *others = (axis for axis, span in enumerate(place.spans) if span.side)
+    if others or place.relation == SAME or normal == staggered_axis:
+        return _NOTHING
+    side, is_fine = place.spans[normal].side, place.relation == COARSER
+    lines = [
+        _line(range(BLOCK + (axis == staggered_axis)), axis == staggered_axis, place.relation, span, True)
+        if axis != normal
+        else Pattern(np.array([BLOCK if side > 0 else -1]), np.array([[0 if side > 0 else BLOCK - 1]]), np.ones((1, 1)))
+        for axis, span in enumerate(place.spans)
+    ]
+    outer = _product(lines, 2 / 3 if is_fine else 4 / 3)
+    inner = outer.targets - side * Layout(len(lines)).steps[normal]
+    weights = np.column_stack((np.full(inner.size, 1 / 3 if is_fine else -1 / 3), outer.weights))
+    return Pattern(outer.targets, np.column_stack((inner, outer.sources)), weights, own=1)
+
+
 def _ghosts(rule: Ghosts, place: Place) -> Pattern:
     if sum(span.side != 0 for span in place.spans) > 1 and not rule.corners:
         return _NOTHING
+    if rule.jump == "shear":
+        return _shear_ghosts(place, rule.axis)
     if rule.jump == "flux" and place.relation != SAME:
         return _flux_ghosts(place)
     flips = sum(span.mirrored and _side_index(axis, span) in rule.odd for axis, span in enumerate(place.spans))

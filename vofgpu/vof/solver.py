@@ -185,6 +185,7 @@ class VofSolver:
     def _measure(self) -> None:
         lag = 0.0 if self.case.time.scheme == "bdf1" and not self.case.flow.prescribed else self.last_dt / 2
         self.velocity.extrapolate(lag, self.time)
+        self.flow.follow_fields(self.time)
         self._diagnose()
         self._requested.update(self.time)
         self._written.outdate()
@@ -259,7 +260,7 @@ class VofSolver:
         return counts | self._drops.counts() | ({"heat_returned": self.heat.ledger.returned_share} if self.heat else {})
 
     def step_limits(self) -> Mapping[str, float]:
-        limits = self._limits.at(self.time, self._diagnostics.motion())
+        limits = self._limits.at(self.time, self._diagnostics.motion(), self.flow.extremes())
         limits |= self.heat.step_limits(self.time) if self.heat else {}
         return limits if self.steps else with_start(limits, self.flow.settling_time)
 

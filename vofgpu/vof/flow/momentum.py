@@ -36,6 +36,7 @@ from vofgpu.vof.flow.convection import MassTransport, convection
 from vofgpu.vof.flow.mixture import Mixture
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.flow.viscous import ViscousSolver
+from vofgpu.vof.flow.viscous.krylov import KrylovSolver
 from vofgpu.vof.flow.viscous.sweeps import stress_divergence
 from vofgpu.vof.forces.jumps import Jumps
 from vofgpu.vof.formulas.device import DeviceFormula
@@ -153,16 +154,17 @@ class Momentum:
         backend = grid.backend
         self._grid, self._velocity, self._mixture, self._interface = grid, velocity, mixture, interface
         self._theta, self._gravity = THETA[case.time.scheme], case.domain.gravity
-        self.viscous = ViscousSolver(grid, case, mixture)
+        self.viscous = (KrylovSolver if mixture.is_law else ViscousSolver)(grid, case, mixture)
         self.transport = MassTransport.if_needed(grid, case, velocity, mixture, interface)
         self._dt, *self._uniform_gravity = backend.scalars(1 + len(grid.axes))
         self._body_forces = {
             axis: DeviceFormula(grid, formula, grid.layout.faces[axis])
             for axis, formula in enumerate(self._gravity)
-            if formula.uses_place
+            if formula.uses_place and axis not in mixture.laws.gravity
         }
+        self._pulls = {axis: formula.values for axis, formula in self._body_forces.items()} | mixture.laws.gravity
         gravity = [
-            (self._body_forces[axis].values, 0.0, 1) if axis in self._body_forces else (grid.geometry, uniform, 0)
+            (self._pulls[axis], 0.0, 1) if axis in self._pulls else (grid.geometry, uniform, 0)
             for axis, uniform in enumerate(self._uniform_gravity)
         ]
         self.jumps = Jumps(grid, case, interface, mixture, velocity.rate, tuple(gravity))
@@ -198,10 +200,8 @@ class Momentum:
                 viscous.imbalance[axis],
                 viscous.inertia[axis],
             )
-        for axis, formula in self._body_forces.items():
-            add_body_force(
-                grid.faces[axis], grid.geometry, mixture.density[axis], formula.values, viscous.imbalance[axis]
-            )
+        for axis, pull in self._pulls.items():
+            add_body_force(grid.faces[axis], grid.geometry, mixture.density[axis], pull, viscous.imbalance[axis])
         for side in (outlet.side for outlet in self._outlets):
             axis = side.normal
             fields = mixture.density[axis], present[axis], viscous.imbalance[axis]
@@ -223,7 +223,7 @@ class Momentum:
         for axis, formula in enumerate(self._gravity):
             if axis in self._body_forces:
                 self._body_forces[axis].set_time(time)
-            else:
+            elif axis not in self._pulls:
                 value = formula.constant
                 self._uniform_gravity[axis].value = float(formula(t=np.float64(time))) if value is None else value
         self._find_jumps(knows_rate)
@@ -245,6 +245,6 @@ class Momentum:
     def predict(self, dt: float, starting: bool = False) -> None:
         """Advance the flux by `dt` under the forces; `starting` leaves out all that drives or damps."""
         self._dt.value = dt
-        self.viscous.weight.value = weight = 0.0 if starting else self._theta * dt
+        self.viscous.weight.value = weight = 0.0 if starting else self._theta * dt * self._mixture.thickening
         self._balance()
         self._accelerate(self.viscous.solve(weight), not starting)

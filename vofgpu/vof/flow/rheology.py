@@ -3,10 +3,13 @@
 Each fluid's law is evaluated wherever a stress is held, at the centres and on the edges, and the two are mixed as
 constants are. The step's implicit part freezes that viscosity. A stress that grows as the shear rate to a power above 1
 would overshoot, so the implicit part is made larger by that power, the `thickening`, which leaves its order as it is.
+
+On a level jump the coarse edges take the fine ones' viscosity. With `shear_ghosts` both sides then feel the same stress.
 """
 
 import math
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +24,14 @@ from vofgpu.case.regions import last_time
 from vofgpu.case.typical import sampled
 from vofgpu.grid.geometry import Floats, Site
 from vofgpu.grid.grid import Grid, oriented
+from vofgpu.grid.patterns import Seams
 from vofgpu.vof.flow.mixture import Mean, Mixture, Property, centre_viscosity, edge_viscosity
 from vofgpu.vof.flow.strain import find_centre_rate, find_edge_rate, kinematics_of
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.formulas.laws import DeviceLaw, Need, in_fluid
 from vofgpu.vof.formulas.operations import Operand, operand_at
 from vofgpu.vof.interface.base import Interface
-from vofgpu.vof.sides.rules import RIM
+from vofgpu.vof.sides.rules import RIM, shear_ghosts
 
 # The shear rates between which a law's power is sampled.
 OCTAVES = 2.0 ** np.arange(-50, 50)
@@ -89,6 +93,7 @@ class Rheology:
             for number, law in laws.items()
         }
         self._thickenings = [thickening_below(case, law) for law in laws.values() if law.uses("shear_rate")]
+        self._has_jumps = bool(shear_ghosts(case, 0))
         self.least = [mixture.unit * value for value in mixture.pure_viscosity]
         zero, one = (Operand(self._pure[number], self.least[number], number in laws) for number in (0, 1))
         self._fluids = Fluids(zero, one, 1 / mixture.unit)
@@ -115,6 +120,8 @@ class Rheology:
             law.launch(extent, self._pure[number])
         mix_edge_laws(extent, grid.geometry, self._phase, viscosity, self._fluids, mixture.mean)
         mixture.launch_slip(extent, viscosity)
+        for unify, axis in product((False, True), grid.layout.turned(kind)[:2]) if self._has_jumps else ():
+            grid.fill(viscosity, Seams(axis, jump="gather", unify=unify))
 
     def _launch(self) -> None:
         self._launch_centres()

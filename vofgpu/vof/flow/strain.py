@@ -8,12 +8,13 @@ import math
 from typing import NamedTuple
 
 from vofgpu.backend.kernel import Axis, Cell, Field, Out, PerAxis, Single, Steps, Table, Vector, helper, kernel
-from vofgpu.backend.layout import AXES, BLOCK, DIMENSION, STEP, WEIGHTED, by_layout
+from vofgpu.backend.layout import AXES, BLOCK, CUT, DIMENSION, REVOLVED, STEP, by_layout
 from vofgpu.case import Case
 from vofgpu.grid.geometry import Site, metric_at, pick, turned
 from vofgpu.vof.flow.mixture import around_edge
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.sides.borders import Borders
+from vofgpu.vof.solids.gradients import missed_gradient
 
 # The two axes whose faces meet in each kind of `Layout.edges`.
 SHEARED = by_layout(lambda layout: tuple(layout.turned(kind)[:2] for kind in range(len(layout.edges))))
@@ -40,7 +41,8 @@ def centre_of(site: Site) -> Vector:
 
 
 @helper
-def mean_velocity(cell: int, flow: Kinematics) -> tuple[float, float, float]:
+def mean_velocity(cell: int, flow: Kinematics) -> tuple[float, ...]:
+    """Three parts, in any layout."""
     return (
         *(
             0.5 * (flow.velocity[d][cell] + flow.velocity[d][cell + STEP[d]]) if d < DIMENSION else 0.0
@@ -68,7 +70,7 @@ def _gradient(cell: int, site: Site, flow: Kinematics) -> tuple[Vector, ...]:
     sides, u = metric_at(site).sides, flow.velocity
     lower = tuple(_share_of_shear(site, flow, 2 * e, site.place[e], flow.lower_slip[e], sides[e]) for e in AXES)
     upper = tuple(_share_of_shear(site, flow, 2 * e + 1, site.place[e], flow.upper_slip[e], sides[e]) for e in AXES)
-    return tuple(
+    plain = tuple(
         tuple(
             (u[d][cell + STEP[d]] - u[d][cell] if d == e else _across(u[d], cell, STEP[d], STEP[e], lower[e], upper[e]))
             * (1.0 / sides[e])
@@ -76,6 +78,10 @@ def _gradient(cell: int, site: Site, flow: Kinematics) -> tuple[Vector, ...]:
         )
         for d in AXES
     )
+    if CUT:
+        missed = tuple(missed_gradient(u[d], cell, metric_at(site), d) for d in AXES)
+        return tuple(tuple(plain[d][e] + missed[d][e] for e in AXES) for d in AXES)
+    return plain
 
 
 @helper
@@ -90,7 +96,7 @@ def vorticity_at(cell: int, site: Site, flow: Kinematics) -> float:
 def _stretching(cell: int, site: Site, flow: Kinematics, g: tuple[Vector, ...]) -> float:
     """The diagonal's part of 2 D:D."""
     stretching = sum(g[d][d] ** 2 for d in AXES)
-    if WEIGHTED:
+    if REVOLVED:
         stretching += (mean_velocity(cell, flow)[0] / centre_of(site)[0]) ** 2
     return 2.0 * stretching
 

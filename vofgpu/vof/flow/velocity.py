@@ -19,7 +19,7 @@ from vofgpu.case import Case, Expression
 from vofgpu.grid.geometry import Floats, Site, aperture, metric_at, per_aperture, whole_aperture
 from vofgpu.grid.grid import Arrays, Grid
 from vofgpu.grid.tree import Tree
-from vofgpu.vof.sides.rules import velocity_ghosts, velocity_seams
+from vofgpu.vof.sides.rules import shear_ghosts, velocity_ghosts, velocity_seams
 from vofgpu.vof.sides.values import ADD, SET, Profile, Side, SideValues
 from vofgpu.vof.solids.bodies import Solids
 from vofgpu.vof.solids.inlets import OpenPart
@@ -59,6 +59,7 @@ class Velocity:
         grid.regrid_guards.append(self._recutting)
         self.seams = [velocity_seams(case, axis) for axis in grid.axes]
         self._ghosts = [velocity_ghosts(case, axis, GHOSTS) for axis in grid.axes]
+        self._shears = [rule for axis in grid.axes for rule in shear_ghosts(case, axis)]
         self._lead, self._span = grid.backend.scalars(2)
         self._take_back = grid.backend.graph(self._launch_taking_back)
         self._extrapolate = grid.backend.graph(self._launch_extrapolation)
@@ -151,6 +152,8 @@ class Velocity:
             values.impose(present[axis], SET, 0, on_faces=True)
         for axis in grid.axes:
             grid.fill(present[axis], self._ghosts[axis])
+        for axis, rule in enumerate(self._shears):
+            grid.fill(present[axis], rule)
         for axis, values in self._along:
             for layer in range(1, GHOSTS + 1):
                 values.impose(present[axis], ADD, layer)

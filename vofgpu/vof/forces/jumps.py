@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 
 from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, helper, kernel
 from vofgpu.case import Case
+from vofgpu.case.laws import tension_factor
 from vofgpu.grid.geometry import Site, metric_at, spacing
 from vofgpu.grid.grid import Arrays, Grid
 from vofgpu.vof.flow.mixture import Mixture
+from vofgpu.vof.forces.marangoni import Marangoni
 from vofgpu.vof.forces.taming import NO_CURVATURE
 from vofgpu.vof.forces.weight import Heads, Weight, face_head
 from vofgpu.vof.formulas.operations import Operand, operand_at
@@ -66,7 +68,8 @@ class Jumps:
         self, grid: Grid, case: Case, interface: Interface, mixture: Mixture, rate: Arrays, gravity: tuple[Any, ...]
     ) -> None:
         self._grid, self._interface, self._gravity = grid, interface, gravity
-        self._tension = case.interface.surface_tension / mixture.unit
+        self._tension = tension_factor(case) / mixture.unit
+        self._marangoni = Marangoni(grid, case, interface, mixture) if mixture.laws.tension else None
         has_weight = interface.is_steep and any(part.constant != 0 for part in case.domain.gravity)
         self._excess = (mixture.pure_density.one - mixture.pure_density.zero) * has_weight
         self.weight = Weight(grid, interface, rate, gravity, mixture.pure_density) if self._excess else None
@@ -82,7 +85,8 @@ class Jumps:
         grid, interface = self._grid, self._interface
         if not (self._tension or self.weight):
             return
-        wetted = interface.launch_curvature() if self._tension else (interface.phase,) * len(grid.axes)
+        launch_curvature = (self._marangoni or interface).launch_curvature
+        wetted = launch_curvature() if self._tension else (interface.phase,) * len(grid.axes)
         if self.weight and finds_support:
             self.weight.launch_support()
         heads = self.weight.launch_heads(keeping=wetted) if self.weight else self._unread
@@ -90,3 +94,5 @@ class Jumps:
             tension = interface.curvature, wetted[axis], self._tension, interface.purity * interface.is_sharp
             load = heads, self._gravity[axis], self._excess
             find_jumps(grid.band.faces[axis], grid.geometry, interface.filtered, tension, load, self.fields[axis])
+        if self._marangoni:
+            self._marangoni.launch_stress(self.fields)

@@ -10,6 +10,7 @@ solids add.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -169,7 +170,7 @@ class Interface(ABC):
         self.conservation.launch(self._dt, self._clipped, self._cleaned, self._dropped)
         self.fill_ghosts(region)
 
-    def launch_curvature(self) -> tuple[Array, ...]:
+    def launch_curvature(self, balance: Callable[..., None] = launch_balance) -> tuple[Array, ...]:
         """Set `curvature` on the band, ghosts included; NO_CURVATURE marks the cells that have none.
 
         Returns the wetted share of each face, in scratch fields.
@@ -180,7 +181,7 @@ class Interface(ABC):
         for axis in self._grid.axes:
             self.launch_wetting(axis, wetted[axis])
         launch_taming(self._grid, self.contours, self.wetting.angles.sides, self.outlet_rows, self.curvature)
-        launch_balance(self._grid, self.contours, self.wetting.angles, wetted, self.curvature)
+        balance(self._grid, self.contours, self.wetting.angles, wetted, self.curvature)
         self._grid.band.fill(self.curvature)
         return wetted
 

@@ -73,7 +73,9 @@ def _bounds(case: Case) -> dict[str, tuple[float, float]]:
         bounds["vorticity"] = (0.0, math.inf)
     for name in () if case.flow.prescribed else ("density", "viscosity"):
         values = [getattr(fluid, name) for fluid in case.fluids]
-        bounds[name] = min(values), max(values)
+        bounds[name] = (
+            (0.0, math.inf) if any(isinstance(one, Expression) for one in values) else (min(values), max(values))
+        )
     return bounds
 
 

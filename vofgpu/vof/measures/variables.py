@@ -1,17 +1,15 @@
 """The variables of a formula of the fields, at a cell's centre and in the case's own units.
 
-A velocity is the mean of two faces', and a derivative across it the mean of the four on the edges around the cell.
 The pressure is that of the field files.
 """
 
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from vofgpu.backend.kernel import Field, PerAxis, Single, Table, Vector, helper
-from vofgpu.backend.layout import AXES, BLOCK, CUT, DIMENSION, REVOLVED, STEP
+from vofgpu.backend.kernel import Field, Single, helper
+from vofgpu.backend.layout import CUT
 from vofgpu.case import Case
 from vofgpu.case.expression import PLACE
 from vofgpu.case.variables import FIELD_VARIABLES
@@ -20,20 +18,11 @@ from vofgpu.grid.grid import Grid
 from vofgpu.vof.flow.dynamics import NavierStokes
 from vofgpu.vof.flow.mixture import Property, mixed
 from vofgpu.vof.flow.projection import integrate_pressure
+from vofgpu.vof.flow.strain import Kinematics, centre_of, kinematics_of, mean_velocity, shear_rate_at, vorticity_at
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.formulas.sweeps import Reading, Source
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.sides.rules import open_sides
-from vofgpu.vof.solids.gradients import missed_gradient
-
-
-class Kinematics(NamedTuple):
-    """`sides` are those that each block touches. The slip lengths are of the lower and upper side across each axis."""
-
-    velocity: PerAxis[Field]
-    sides: Table
-    lower_slip: Vector
-    upper_slip: Vector
 
 
 class Pressure(NamedTuple):
@@ -54,73 +43,6 @@ class Densities(NamedTuple):
 class Viscosities(NamedTuple):
     centre: Single
     unit: float
-
-
-@helper
-def centre_of(site: Site) -> Vector:
-    metric = metric_at(site)
-    return tuple(metric.corner[d] + 0.5 * metric.sides[d] for d in AXES)
-
-
-@helper
-def mean_velocity(cell: int, flow: Kinematics) -> tuple[float, ...]:
-    """Three parts, in any layout."""
-    return (
-        *(
-            0.5 * (flow.velocity[d][cell] + flow.velocity[d][cell + STEP[d]]) if d < DIMENSION else 0.0
-            for d in (0, 1, 2)
-        ),
-    )
-
-
-@helper
-def _share_of_shear(site: Site, flow: Kinematics, side: int, place: int, length: float, spacing: float) -> float:
-    """Ghosts beyond a wall are those of no slip. With a slip length, the true shear is this share of theirs."""
-    slipping = spacing / (spacing + 2.0 * length) if flow.sides[site.block] >> side & 1 else 1.0
-    return slipping if place == (BLOCK - 1) * (side & 1) else 1.0
-
-
-@helper
-def _across(part: Field, cell: int, along: int, step: int, lower: float, upper: float) -> float:
-    below, own = part[cell - step] + part[cell - step + along], part[cell] + part[cell + along]
-    return 0.25 * (lower * (own - below) + upper * (part[cell + step] + part[cell + step + along] - own))
-
-
-@helper
-def _gradient(cell: int, site: Site, flow: Kinematics) -> tuple[Vector, ...]:
-    """Entry [d][e] is the derivative of part d along axis e."""
-    sides, u = metric_at(site).sides, flow.velocity
-    lower = tuple(_share_of_shear(site, flow, 2 * e, site.place[e], flow.lower_slip[e], sides[e]) for e in AXES)
-    upper = tuple(_share_of_shear(site, flow, 2 * e + 1, site.place[e], flow.upper_slip[e], sides[e]) for e in AXES)
-    plain = tuple(
-        tuple(
-            (u[d][cell + STEP[d]] - u[d][cell] if d == e else _across(u[d], cell, STEP[d], STEP[e], lower[e], upper[e]))
-            * (1.0 / sides[e])
-            for e in AXES
-        )
-        for d in AXES
-    )
-    if CUT:
-        missed = tuple(missed_gradient(u[d], cell, metric_at(site), d) for d in AXES)
-        return tuple(tuple(plain[d][e] + missed[d][e] for e in AXES) for d in AXES)
-    return plain
-
-
-@helper
-def vorticity_at(cell: int, site: Site, flow: Kinematics) -> float:
-    g = _gradient(cell, site, flow)
-    if DIMENSION == 2:
-        return g[1][0] - g[0][1]
-    return math.sqrt(sum((g[d][e] - g[e][d]) ** 2 for d in AXES for e in AXES if d < e))
-
-
-@helper
-def shear_rate_at(cell: int, site: Site, flow: Kinematics) -> float:
-    g = _gradient(cell, site, flow)
-    stretching = sum(g[d][d] ** 2 for d in AXES)
-    if REVOLVED:
-        stretching += (mean_velocity(cell, flow)[0] / centre_of(site)[0]) ** 2
-    return math.sqrt(2.0 * stretching + sum((g[d][e] + g[e][d]) ** 2 for d in AXES for e in AXES if d < e))
 
 
 @helper
@@ -146,9 +68,7 @@ class Variables:
         self, grid: Grid, case: Case, interface: Interface, velocity: Velocity, dynamics: NavierStokes | None
     ) -> None:
         self._grid, self._is_closed = grid, not open_sides(case)
-        slips = [side.slip_length * bool(dynamics) for side in case.boundary.sides.values()]
-        kinematics = velocity.present, interface.contours.borders.blocks, tuple(slips[::2]), tuple(slips[1::2])
-        flow = Source("flow", Kinematics, kinematics)
+        flow = Source("flow", Kinematics, kinematics_of(case, velocity, interface.contours.borders))
         self._derived = {
             **{
                 f"velocity_{name}": Reading(f"mean_velocity(cell, flow)[{axis}]", mean_velocity, flow)

@@ -10,6 +10,7 @@ fluid: a light one that lies there instead continues its own weight, or it would
 import numpy as np
 
 from vofgpu.case import Case
+from vofgpu.case.laws import tension_factor
 from vofgpu.case.layers import Flags, Floats, Integers
 from vofgpu.case.outlets import outlet_pressure
 from vofgpu.case.outside import FACE_SAMPLES, SIDE_SAMPLES, Outside
@@ -93,7 +94,7 @@ class OutletJumps:
         self._gravity = [case.domain.gravity[axis] for axis in tangents]
         self._corner = np.array(case.domain.lower)[tangents, None]
         self._overhang = OVERHANG * np.array(box_of(case).finest)[tangents]
-        self._excess, self._tension = case.fluids[1].density - case.fluids[0].density, case.interface.surface_tension
+        self._excess, self._tension = case.fluids[1].density - case.fluids[0].density, tension_factor(case)
         has_weight = self._excess != 0 and any(part.constant != 0 for part in self._gravity)
         self.matter = has_weight and self._is_held(case, index)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from vofgpu.case import Case
+from vofgpu.case.laws import laws_of
 from vofgpu.case.physics import Side
 from vofgpu.grid.geometry import Floats
 from vofgpu.grid.patterns import Ghosts, Seams
@@ -37,6 +38,13 @@ def velocity_ghosts(case: Case, axis: int, depth: int) -> Ghosts:
         return side.type in (("no-slip", "slip", "axis") if index // 2 == axis else ("no-slip", "inflow"))
 
     return Ghosts(axis, () if case.flow.prescribed else sides_where(case, is_odd), depth, corners=False)
+
+
+def shear_ghosts(case: Case, axis: int) -> list[Ghosts]:
+    """To follow the others. A yield stress turns the least difference of shear across a level jump into a force."""
+    laws = (law for key, law in laws_of(case) if law.uses("shear_rate"))
+    is_needed = case.mesh.min_level < case.mesh.max_level and any(laws)
+    return [Ghosts(axis, depth=1, corners=False, jump="shear")] * is_needed
 
 
 def side_points(case: Case, index: int, fractions: Floats) -> tuple[Floats, ...]:

@@ -20,7 +20,7 @@ from vofgpu.grid.geometry import Site, single_sides, turned
 from vofgpu.grid.grid import Arrays, Layer, oriented
 from vofgpu.grid.patterns import Rule, Seams
 from vofgpu.vof.flow.mixture import Viscosity
-from vofgpu.vof.sides.rules import velocity_ghosts, velocity_seams
+from vofgpu.vof.sides.rules import shear_ghosts, velocity_ghosts, velocity_seams
 
 # Interpolation at level jumps lifts the greatest eigenvalue a little above 1.
 HIGHEST = 1.06
@@ -138,6 +138,7 @@ class Sweeps:
         self._rules: list[tuple[int, Rule]] = [
             *((axis, Seams(axis, jump="constant")) for axis in self.layer.axes if box.min_depth < box.forest.max_depth),
             *((axis, replace(velocity_ghosts(case, axis, depth=1), jump="constant")) for axis in self.layer.axes),
+            *((axis, rule) for axis in self.layer.axes for rule in shear_ghosts(case, axis)),
         ]
 
     def plan(self, weights: Sequence[tuple[float, float]], stiffness: float) -> None:
