@@ -8,7 +8,19 @@ import numpy as np
 from vofgpu.case.typos import nearest
 from vofgpu.errors import InputError, RunError
 from vofgpu.solver import Options
-from vofgpu.validation import bubbles, bubbles_3d, deformation, drops, drops_3d, falling, transport, tubes, voids, waves
+from vofgpu.validation import (
+    bubbles,
+    bubbles_3d,
+    deformation,
+    drops,
+    drops_3d,
+    falling,
+    solids,
+    transport,
+    tubes,
+    voids,
+    waves,
+)
 from vofgpu.validation.findings import Curve, Finding, Score
 from vofgpu.validation.heat import (
     conduction_layers,
@@ -94,6 +106,10 @@ BENCHMARKS = {
         Benchmark(heated_cavity, SHARP, "A square cavity heated from one side, Ra = 1e5"),
         Benchmark(heated_cavity_fine, SHARP, "The same at Ra = 1e6"),
         Benchmark(thermocapillary_droplet, (FILTERED,), "Lethe's example as a .prm file, in 3D", is_long=True),
+        Benchmark(solids.taylor_couette, SHARP, "Flow between a turning cylinder and a fixed one, beside Basilisk"),
+        Benchmark(solids.cylinder, SHARP, "Case 2D-1 of Schäfer and Turek (1996), 39 cells a diameter"),
+        Benchmark(solids.cylinder_array, SHARP, "Stokes flow through cylinders, beside Sangani and Acrivos (1982)"),
+        Benchmark(solids.dam_break_3d, SHARP, "Water strikes a box, beside Kleefsman et al. (2005)", is_long=True),
         Benchmark(voids.bubble_in_channel, (MOVING_MESH,), "A void in Stokes flow, beside a spectral solution"),
         Benchmark(voids.swirl, (MOVING_MESH,), "A turning cylinder, beside solid-body rotation"),
         Benchmark(waves.dispersion, (MOVING_MESH,), "Five small waves, beside the dispersion relation"),
