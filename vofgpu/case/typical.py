@@ -18,6 +18,9 @@ from vofgpu.case.starts import first_shape
 SAMPLES = {2: 24, 3: 8}
 # Stands in for a first temperature that only an earlier run knows.
 ROOM_TEMPERATURE = 293.0
+# A fluid forms a stiff plug if its viscosity grows by the first factor as its shear rate falls by the second. A power
+# law has none unless its index is below 0.2.
+STIFF_PLUG, CREEPING = 1e4, 1e-5
 
 
 class Typical(NamedTuple):
@@ -47,7 +50,11 @@ def _valid(case: Case, law: Law, shear_rate: float, by_size: bool = False) -> Fl
     return values if values.size else np.zeros(1)
 
 
-def _typical_shear_rate(case: Case, tension: float) -> float:
+def _tension(case: Case) -> float:
+    return float(_valid(case, case.interface.surface_tension, 0, case.interface.allow_negative_tension).max())
+
+
+def _typical_shear_rate(case: Case) -> float:
     """The fastest at which the sides, the first velocity, gravity or surface tension could deform the box."""
     places, width = places_of(case), min(case.domain.size)
 
@@ -56,23 +63,50 @@ def _typical_shear_rate(case: Case, tension: float) -> float:
         return float(sizes[np.isfinite(sizes)].max(initial=0))
 
     speed = greatest(*case.initial.velocity, *(part for side in case.boundary.sides.values() for part in side.velocity))
-    pull = greatest(*case.domain.gravity) + tension / (max(fluid.density for fluid in case.fluids) * width**2)
+    pull = greatest(*case.domain.gravity) + _tension(case) / (max(fluid.density for fluid in case.fluids) * width**2)
     return max(speed / width, math.sqrt(pull / width), 1 / case.time.end)
 
 
 def typical(case: Case) -> Typical:
     """Of a case whose flow is not prescribed. A constant is its own typical value."""
-    interface, laws = case.interface, [fluid.viscosity for fluid in case.fluids]
-    tension = float(_valid(case, interface.surface_tension, 0, interface.allow_negative_tension).max())
-    rate = _typical_shear_rate(case, tension) if any(isinstance(law, Expression) for law in laws) else 0.0
-    return Typical(tension, tuple(float(_valid(case, law, rate).min()) for law in laws))
+    laws = [fluid.viscosity for fluid in case.fluids]
+    rate = _typical_shear_rate(case) if any(isinstance(law, Expression) for law in laws) else 0.0
+    return Typical(_tension(case), tuple(float(_valid(case, law, rate).min()) for law in laws))
 
 
 def law_notices(case: Case) -> Iterator[str]:
+    if not case.flow.prescribed:
+        yield from _faults_at_rest(case)
+        yield from _plug_notices(case)
+
+
+def _plug_notices(case: Case) -> Iterator[str]:
+    """A very stiff plug is sound at rest, and on one level."""
+    sides, domain = case.boundary.sides.values(), case.domain
+    is_driven = any(side.type == "outflow" or any(part.constant != 0 for part in side.velocity) for side in sides)
+    is_driven |= any(
+        part.constant != 0 and wraps for part, wraps in zip(domain.gravity, case.boundary.periodic, strict=True)
+    )
+    for number, fluid in enumerate(case.fluids[: 2 - case.has_one_fluid]):
+        law = fluid.viscosity
+        if is_driven and case.mesh.min_level < case.mesh.max_level and isinstance(law, Expression):
+            at_rest, creeping = (
+                float(_valid(case, law, rate).max()) for rate in (0, CREEPING * _typical_shear_rate(case))
+            )
+            flowing = float(_valid(case, law, _typical_shear_rate(case)).max())
+            if min(at_rest, creeping) > STIFF_PLUG * flowing:
+                yield (
+                    f"{viscosity_key(case, number)} is {at_rest / max(flowing, 1e-300):.0e} times greater at rest than in the flow. Where "
+                    "so stiff a plug moves across a change of level, its speed can be 10 % out. Use one level, or "
+                    "raise the least shear rate until that factor is about 1e3."
+                )
+
+
+def _faults_at_rest(case: Case) -> Iterator[str]:
     """Viscosities that will stop the run as it starts. Only the run can tell about a flow that moves from the start."""
     sides = case.boundary.sides.values()
     moves = any(part.constant != 0 for part in (*case.initial.velocity, *(p for side in sides for p in side.velocity)))
-    for number, fluid in enumerate(() if case.flow.prescribed or case.initial.earlier or moves else case.fluids):
+    for number, fluid in enumerate(() if case.initial.earlier or moves else case.fluids):
         if isinstance(fluid.viscosity, Expression):
             values = sampled(case, fluid.viscosity, 0.0)[0]
             values = values[(first_shape(case).at(places_of(case)) > 0) == number]

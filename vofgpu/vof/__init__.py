@@ -3,7 +3,7 @@
 from vofgpu.backend.layout import BLOCK
 from vofgpu.case import Case
 from vofgpu.solver import Options, Solver, State
-from vofgpu.vof.setup.planning import BYTES_PER_CELL, estimate, first_tree
+from vofgpu.vof.setup.planning import bytes_per_cell, estimate, first_tree
 
 __all__ = ["create", "estimate"]
 
@@ -17,7 +17,7 @@ def create(case: Case, options: Options, state: State | None = None) -> Solver:
 
         consistency.trial(backend, case.domain.dimension)
 
-    needed_bytes = len(first_tree(case)) * BLOCK**case.domain.dimension * BYTES_PER_CELL[case.domain.dimension]
+    needed_bytes = len(first_tree(case)) * BLOCK**case.domain.dimension * bytes_per_cell(case)
     backend = open_backend(options, trial, needed_bytes // options.ranks.size, case.domain.dimension)
     solver = VofSolver(case, backend, state)
     for notice in solver.notices:

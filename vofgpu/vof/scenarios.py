@@ -217,6 +217,19 @@ _BALLS: dict[str, Any] = {
     "flow.momentum": "consistent",
 }
 _BALL_IN_SYRUP: dict[str, Any] = {"solid.ball.shape": _BALLS["solid.ball.shape"]}
+# Every property follows the heat, and the liquid is stiff enough for the Krylov solve.
+_LAWS: dict[str, Any] = _HEATED | {
+    "fluid0.viscosity": "6000 * (1 + 1 / hypot(1, shear_rate)) * exp(0.1 * T)",
+    "fluid1.viscosity": "6000 + 100 * x * (1 + t)",
+    "interface.surface_tension": "24 - 2 * T",
+    "interface.method": "geometric",
+    "output.energies": True,
+    "output.forces": ["right"],
+}
+_PASTE: dict[str, Any] = _BUBBLE | _SYRUP | _LAWS | {"domain.gravity": ["-50 * y^2", "-100 + 10 * T"]}
+_PASTE_BALL: dict[str, Any] = (
+    _SYRUP_BALL | _LAWS | {"domain.gravity": ["-50 * y^2", "-100 + 10 * T", "20 * x * y"], "fluid1.viscosity": 24000}
+)
 _GEOMETRIC: dict[str, Any] = {"interface.method": "geometric"}
 
 # The first of each dimension is the check before a first run.
@@ -230,6 +243,7 @@ SCENARIOS: Mapping[str, Scenario] = {
     "heated pipe": Scenario(
         2, _BUBBLE | _OPEN_PIPE | _LEAVING | _HEATED | {"boundary.bottom.temperature": "1 + x + t"}
     ),
+    "paste": Scenario(2, _PASTE),
     "geometric bubble, 3D": Scenario(3, _BALL),
     "filtered duct, 3D": Scenario(3, _DUCT | _FILTERED),
     "geometric duct, 3D": Scenario(3, _DUCT),
@@ -237,6 +251,7 @@ SCENARIOS: Mapping[str, Scenario] = {
     "prescribed flow, 3D": Scenario(3, _CARRIED_BALL),
     "retried step, 3D": Scenario(3, _RUSHED_BALL | _FILTERED | _SPECK_3D),
     "syrup, 3D": Scenario(3, _SYRUP_BALL),
+    "paste, 3D": Scenario(3, _PASTE_BALL),
     "geometric rods": Scenario(2, _BUBBLE | _RODS | _GEOMETRIC),
     "filtered rods": Scenario(2, _BUBBLE | _RODS),
     "geometric beads": Scenario(2, _BUBBLE | _OPEN_PIPE | _CHURNING | _LEAVING | _BEADS),

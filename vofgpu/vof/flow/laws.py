@@ -4,10 +4,11 @@ import math
 
 from vofgpu.backend.base import Array, Extent
 from vofgpu.case import Case, Expression
-from vofgpu.case.laws import Buoyant
+from vofgpu.case.laws import Buoyant, tension_factor
 from vofgpu.case.typical import typical
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.formulas.laws import LARGEST, DeviceLaw, Need, everywhere, near_interface
+from vofgpu.vof.formulas.operations import Operand
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.sides.rules import PHASE_GHOSTS
 
@@ -27,6 +28,7 @@ class Laws:
             self.tension, need = grid.field(), Need(phase, interface.purity, least)
             law = DeviceLaw(grid, "interface.surface_tension", tension, near_interface, need)
             self._laws[self.tension] = law, grid.cells
+        self.tension_operand = Operand(self.tension or phase, tension_factor(case), self.tension is not None)
         self.gravity: dict[int, Array] = {}
         for axis, part in enumerate(case.domain.gravity):
             if isinstance(part, Buoyant):

@@ -83,9 +83,12 @@ class Rheology:
         self._grid, self._mixture, self._phase = grid, mixture, interface.filtered
         self._flow = kinematics_of(case, velocity, interface.contours.borders)
         self._rate, *self._pure = grid.scratch(np.float64, 3)
-        self._rests = grid.scratch(float32, len(grid.axes))
+        self._beside_walls, *rests = grid.scratch(float32, 1 + len(grid.axes))
+        self._rests = tuple(rests)
+        self._shared = self._rests[: len(grid.edges)] + (self._beside_walls,) * grid.layout.cut
         self._fastest, self._shortest_start = grid.backend.scalar(), SHORTEST_START * last_time(case)
-        laws = {n: fluid.viscosity for n, fluid in enumerate(case.fluids) if isinstance(fluid.viscosity, Expression)}
+        fluids = case.fluids[: 1 if case.has_one_fluid else 2]
+        laws = {n: fluid.viscosity for n, fluid in enumerate(fluids) if isinstance(fluid.viscosity, Expression)}
         self._laws = {
             number: DeviceLaw(
                 grid, viscosity_key(case, number), law, in_fluid, Need(self._phase, number, 0), self._rate
@@ -102,11 +105,14 @@ class Rheology:
     def _launch_centres(self) -> None:
         grid, mixture = self._grid, self._mixture
         if self._thickenings:
-            find_centre_rate(grid.cells, grid.geometry, self._flow, self._rate, self._rests, into=[self._fastest])
+            find_centre_rate(
+                grid.cells, grid.geometry, self._flow, self._rate, self._rests, self._beside_walls, into=[self._fastest]
+            )
+            for field in self._shared:
+                grid.fill(field, RIM)
         for number, law in self._laws.items():
             law.launch(grid.cells, self._pure[number])
-        for field in (*(self._pure[n] for n in self._laws), *self._rests[: len(grid.edges) * bool(self._thickenings)]):
-            grid.fill(field, RIM)
+            grid.fill(self._pure[number], RIM)
         fields = self._phase, mixture.viscosity.centre, self._fluids
         mix_centre_laws(grid.over(grid.layout.rimmed), grid.geometry, fields, mixture.mean)
 
@@ -115,7 +121,7 @@ class Rheology:
         extent, viscosity = grid.edges[kind], mixture.viscosity.edges[kind]
         if self._thickenings:
             flow = self._flow._replace(velocity=oriented(self._flow.velocity, kind))
-            find_edge_rate(extent, grid.geometry, flow, self._rests[kind], self._rate)
+            find_edge_rate(extent, grid.geometry, flow, self._rests[kind], self._beside_walls, self._rate)
         for number, law in self._laws.items():
             law.launch(extent, self._pure[number])
         mix_edge_laws(extent, grid.geometry, self._phase, viscosity, self._fluids, mixture.mean)

@@ -1,7 +1,8 @@
 """The velocity and its derivatives at the cells' centres, and the shear rate, sqrt(2 D:D), there and on the edges.
 
 At a centre a velocity is the mean of two faces', and a derivative across it the mean of the four on the edges around the
-cell. An edge has its own shear, and takes the rest of 2 D:D from the four cells around it.
+cell. An edge has its own shear, and takes the rest of 2 D:D from the four cells around it. Where a solid cuts one of
+those, differences miss the wall, and the edge takes the mean of their shear rates.
 """
 
 import math
@@ -10,7 +11,7 @@ from typing import NamedTuple
 from vofgpu.backend.kernel import Axis, Cell, Field, Out, PerAxis, Single, Steps, Table, Vector, helper, kernel
 from vofgpu.backend.layout import AXES, BLOCK, CUT, DIMENSION, REVOLVED, STEP, by_layout
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, metric_at, pick, turned
+from vofgpu.grid.geometry import Site, fluid_share, holds_fluid, metric_at, pick, turned
 from vofgpu.vof.flow.mixture import around_edge
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.sides.borders import Borders
@@ -110,7 +111,7 @@ def shear_rate_at(cell: int, site: Site, flow: Kinematics) -> float:
 
 @kernel(reduce=("max",))
 def find_centre_rate(
-    cell: Cell, site: Site, flow: Kinematics, rate: Out[Field], rests: PerAxis[Out[Single]]
+    cell: Cell, site: Site, flow: Kinematics, rate: Out[Field], rests: PerAxis[Out[Single]], beside_walls: Out[Single]
 ) -> tuple[float]:
     """Each kind of edge gets the `rest` of the shear rate, which is all but its own shear."""
     g = _gradient(cell, site, flow)
@@ -120,6 +121,8 @@ def find_centre_rate(
         rests[kind][cell] = math.sqrt(stretching + others)
     whole = shear_rate_at(cell, site, flow)
     rate[cell] = whole
+    if CUT:
+        beside_walls[cell] = whole
     return (whole,)
 
 
@@ -134,7 +137,14 @@ def _share_on_wall(site: Site, flow: Kinematics, axis: int, spacing: float) -> f
 
 @kernel()
 def find_edge_rate(
-    cell: Cell, axis: Axis, steps: Steps, site: Site, flow: Kinematics, rest: Single, rate: Out[Field]
+    cell: Cell,
+    axis: Axis,
+    steps: Steps,
+    site: Site,
+    flow: Kinematics,
+    rest: Single,
+    beside_walls: Single,
+    rate: Out[Field],
 ) -> None:
     """The velocity is turned to the kernel's axis, and the slip lengths are not."""
     sides, u, v = turned(metric_at(site).sides, axis), flow.velocity[0], flow.velocity[1]
@@ -142,3 +152,8 @@ def find_edge_rate(
     following = axis + 1 if axis + 1 < DIMENSION else 0
     shear *= _share_on_wall(site, flow, axis, sides[0]) * _share_on_wall(site, flow, following, sides[1])
     rate[cell] = math.sqrt(shear * shear + (0.25 * around_edge(rest, cell, steps)) ** 2)
+    if CUT:
+        metric, around = metric_at(site), (0, -steps[0], -steps[1], -steps[0] - steps[1])
+        if min(fluid_share(metric, around[k]) for k in range(4)) < 1.0:
+            total = sum(holds_fluid(metric, around[k]) * beside_walls[cell + around[k]] for k in range(4))
+            rate[cell] = total / max(sum(holds_fluid(metric, around[k]) for k in range(4)), 1.0)

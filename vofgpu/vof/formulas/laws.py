@@ -1,7 +1,7 @@
 """A property's formula on the centres, faces or edges of the grid, with a watch on its values.
 
-A value counts only where it is `needed`: a liquid's law may well fail in the hot gas beside it. Elsewhere a bad value
-becomes 0. The temperature and the phase on a face or an edge are the means of the cells that meet there.
+A value counts only where it is `needed`: a liquid's law may well fail in the hot gas beside it, or in a solid. Elsewhere
+a bad value becomes 0. The temperature and the phase on a face or an edge are the means of the cells that meet there.
 """
 
 import math
@@ -12,11 +12,11 @@ import numpy as np
 
 from vofgpu.backend.base import Array, Extent, Scalar
 from vofgpu.backend.kernel import Cell, Field, Vector, helper
-from vofgpu.backend.layout import AXES, BLOCK, STEP, Shape
+from vofgpu.backend.layout import AXES, BLOCK, CUT, STEP, Shape
 from vofgpu.case import Expression
 from vofgpu.case.expression import PLACE
 from vofgpu.errors import RunError
-from vofgpu.grid.geometry import Floats, Site, metric_at
+from vofgpu.grid.geometry import Floats, Metric, Site, holds_fluid, metric_at
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.formulas.compiler import Result
 from vofgpu.vof.formulas.sweeps import Reading, Source, Sweep
@@ -83,8 +83,18 @@ def everywhere(cell: int, spot: Spot, need: Need) -> bool:
 
 
 @helper
-def keep_value(cell: int, result: Field, value: float, is_needed: bool, least: float) -> tuple[float, float, float]:
+def fluid_around(metric: Metric, spot: Spot) -> float:
+    """How many times the cells that meet there hold fluid, out of 4."""
+    return sum(holds_fluid(metric, -j * spot.first - k * spot.second) for j in (0, 1) for k in (0, 1))
+
+
+@helper
+def keep_value(
+    cell: int, site: Site, spot: Spot, result: Field, value: float, is_needed: bool, least: float
+) -> tuple[float, float, float]:
     """Returns 1 for a fault, and what gives the greatest and the least of the needed values."""
+    if CUT:
+        is_needed &= fluid_around(metric_at(site), spot) > 0.0
     is_valid = (value >= least) & (value < LARGEST)
     result[cell] = value if is_valid | is_needed else 0.0
     fault = 0.0 if is_valid else 1.0
@@ -113,7 +123,7 @@ class DeviceLaw:
             readings["T"] = Reading("mean_at(temperature, cell, spot)", mean_at, Source("temperature", Field, field))
         sweep = Sweep([law], readings)
         head = {"cell": Cell, "site": Site, "spot": Spot, "need": Need, "result": Result}
-        kept = f"keep_value(cell, result, {sweep.values[0]}, {is_needed.__name__}(cell, spot, need), need.least)"
+        kept = f"keep_value(cell, site, spot, result, {sweep.values[0]}, {is_needed.__name__}(cell, spot, need), need.least)"
         self._kernel = sweep.kernel(head, "{body}\nreturn " + kept, (keep_value, is_needed), ("sum", "max", "max"))
         self._arguments, self.set_time = sweep.bind(grid.backend), sweep.set_time
         self._found: dict[Shape, list[Scalar]] = {}

@@ -25,6 +25,7 @@ from vofgpu.backend.kernel import (
 from vofgpu.backend.layout import AXES, CUT, REVOLVED, STEP, by_layout
 from vofgpu.case import Case
 from vofgpu.case.budget import Budget, Integrals
+from vofgpu.case.laws import tension_factor
 from vofgpu.grid.geometry import (
     Geometry,
     Metric,
@@ -47,6 +48,7 @@ from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.interface.contours import Pieces, members_of
 from vofgpu.vof.measures.diffuse_area import DiffuseArea
 from vofgpu.vof.measures.forces import SIDE_CELLS, Gravity, cell_on_side
+from vofgpu.vof.measures.mean_tension import MeanTension
 from vofgpu.vof.measures.variables import centre_of
 from vofgpu.vof.sides.wetting import Angles, cosine_at
 from vofgpu.vof.solids.lines import measure_wetted_wall
@@ -161,15 +163,15 @@ def measure_wetting(
     geometry: Geometry,
     phase: Field,
     angles: Angles,
+    tension: Operand,
     side: int,
 ) -> tuple[float]:
     total = 0.0
     for entry in range(lane, SIDE_CELLS, lanes):
         cell = cell_on_side(block, side, entry)
         metric = metric_at(site_of(cell, geometry))
-        total += (
-            cosine_at(angles, cell, side) * phase[cell] * face_area(metric, side // 2) * side_aperture(metric, side)
-        )
+        pull = operand_at(tension, cell) * cosine_at(angles, cell, side)
+        total += pull * phase[cell] * face_area(metric, side // 2) * side_aperture(metric, side)
     return (total,)
 
 
@@ -179,7 +181,7 @@ class Energies:
     ) -> None:
         backend = grid.backend
         self._grid, self._interface, self._velocity, self._mixture = grid, interface, velocity, mixture
-        self._gravity, self._tension, self._budget = gravity, case.interface.surface_tension, Budget(case)
+        self._gravity, self._tension, self._budget = gravity, tension_factor(case), Budget(case)
         self._sums, self._leaning = backend.scalars(2 + len(grid.axes)), backend.scalars(len(grid.axes))
         self._powers = {axis: backend.scalar() for axis in self._budget.working_axes}
         self._wetted = {values.side: backend.scalar() for values in interface.wetting.cosines}
@@ -188,6 +190,9 @@ class Energies:
         self._leaning_axes = [axis for axis in grid.axes if self._excess and case.domain.gravity[axis].constant != 0]
         self._scale = grid.box.revolution * mixture.unit
         self._diffuse = DiffuseArea(grid, interface) if self._tension and not interface.is_sharp else None
+        # A constant surface tension multiplies the sums afterwards.
+        self._varying, tension = mixture.laws.tension_operand._replace(number=1.0), mixture.laws.tension
+        self._mean = MeanTension(grid, interface.filtered, tension) if tension else None
         grid.named.save("budget", self._budget, "memory")
 
     def launch(self) -> None:
@@ -203,13 +208,14 @@ class Energies:
             measure_leaning(contours.blocks, grid.geometry, contours.pieces, interface.phase, into=self._leaning)
         if self._diffuse:
             self._diffuse.launch()
+        if self._mean:
+            self._mean.launch()
         if self._tension and (shore := interface.shore):
-            wall = interface.filtered, shore.angles.cosine
+            wall = interface.filtered, shore.angles.cosine, self._varying
             measure_wetted_wall(shore.solids.region.cells, grid.geometry, wall, into=[self._wetted_solids])
         for side, wetted in self._wetted.items():
-            measure_wetting(
-                side.whole, grid.geometry, interface.filtered, interface.wetting.angles, side.index, into=[wetted]
-            )
+            line = interface.filtered, interface.wetting.angles, self._varying
+            measure_wetting(side.whole, grid.geometry, line, side.index, into=[wetted])
 
     def note(self, time: float) -> None:
         """Call after each launch."""
@@ -223,6 +229,7 @@ class Energies:
 
     def columns(self, perimeter: float) -> dict[str, float]:
         area = self._diffuse.area() if self._diffuse else perimeter
+        area *= self._mean.value() if self._mean else 1.0
         for part in (*self._wetted.values(), self._wetted_solids):
             area -= self._grid.box.revolution * part.value
         return self._budget.columns(self._tension * area)

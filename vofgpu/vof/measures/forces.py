@@ -8,6 +8,7 @@ continued from the first by its weight.
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
 from vofgpu.backend.base import Array, Scalar
@@ -66,7 +67,7 @@ class Stress(NamedTuple):
 class Line(NamedTuple):
     phase: Field
     angles: Angles
-    tension: float
+    tension: Operand
 
 
 @helper
@@ -126,7 +127,8 @@ def measure_side_force(
             push += 0.5 * sign * sides[0] * unit * stress.density[face] * operand_at(stress.gravity, face)
         slope = tuple(_rise(line.phase, cell, steps[d], steps[DIMENSION - d]) / sides[d] if d else 0.0 for d in AXES)
         cosine = cosine_at(line.angles, cell, side)
-        push -= line.tension * math.sqrt(max(1.0 - cosine * cosine, 0.0) * sum(slope[d] ** 2 for d in ACROSS))
+        tension = operand_at(line.tension, cell)
+        push -= tension * math.sqrt(max(1.0 - cosine * cosine, 0.0) * sum(slope[d] ** 2 for d in ACROSS))
         shear = tuple(
             sum(
                 _shear(face + k * steps[d], u[0], u[d], stress.viscosity[d], (steps[0], steps[d]), (sides[0], sides[d]))
@@ -137,8 +139,7 @@ def measure_side_force(
             for d in AXES
         )
         traction = tuple(
-            opening * line.tension * cosine * slope[d]
-            - 0.5 * sign * unit * shear[d] * open_share(metric, axis, face - cell)
+            opening * tension * cosine * slope[d] - 0.5 * sign * unit * shear[d] * open_share(metric, axis, face - cell)
             if d
             else sign * opening * push
             for d in AXES
@@ -150,13 +151,14 @@ def measure_side_force(
 class Gravity:
     """Each part as an `Operand` on its faces, at the measures' time. `unread` stands in for a uniform one's field."""
 
-    def __init__(self, grid: Grid, case: Case, unread: Array) -> None:
+    def __init__(self, grid: Grid, case: Case, unread: Array, buoyant: Mapping[int, Array]) -> None:
         parts = case.domain.gravity
         self._fields = {
             axis: DeviceFormula(grid, part, grid.layout.faces[axis])
             for axis, part in enumerate(parts)
-            if part.uses_place
+            if part.uses_place and axis not in buoyant
         }
+        fields = {axis: formula.values for axis, formula in self._fields.items()} | dict(buoyant)
         numbers = [grid.backend.scalar(part.constant or 0.0) for part in parts]
         self._of_time = [
             (part, number)
@@ -164,8 +166,7 @@ class Gravity:
             if part.constant is None and not part.uses_place
         ]
         self.operands: list[tuple[Any, ...]] = [
-            (self._fields[axis].values, 0.0, 1) if axis in self._fields else (unread, number, 0)
-            for axis, number in enumerate(numbers)
+            (fields[axis], 0.0, 1) if axis in fields else (unread, number, 0) for axis, number in enumerate(numbers)
         ]
 
     def set_time(self, time: float) -> None:
@@ -210,7 +211,7 @@ class Forces:
         jumps: Arrays,
     ) -> None:
         self._revolution = grid.box.revolution
-        line = interface.filtered, interface.wetting.angles, case.interface.surface_tension
+        line = interface.filtered, interface.wetting.angles, mixture.laws.tension_operand
         self._bearers: dict[str, Bearer] = {}
         self._solids: list[SolidBearer] = []
         for name in case.output.forces:
@@ -218,7 +219,7 @@ class Forces:
                 terms = [
                     (oriented(velocity.present, d), mixture.viscosity.row(d), jumps[d], pressure) for d in grid.axes
                 ]
-                self._solids.append(SolidBearer(velocity.solids, case, name, terms, interface))
+                self._solids.append(SolidBearer(velocity.solids, case, name, terms, interface, line[2]))
                 continue
             side = Side(grid, list(case.boundary.sides).index(name))
             axis = side.normal

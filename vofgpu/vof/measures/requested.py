@@ -49,7 +49,7 @@ class Requested:
         self._energies: Energies | None = None
         self._forces: Forces | None = None
         if dynamics and (output.energies or output.forces):
-            self._gravity = Gravity(grid, case, interface.phase)
+            self._gravity = Gravity(grid, case, interface.phase, dynamics.mixture.laws.gravity)
             state = grid, case, interface, velocity, dynamics.mixture
             self._energies = Energies(*state, self._gravity) if output.energies else None
             jumps = dynamics.momentum.jumps.fields

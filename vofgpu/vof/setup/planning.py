@@ -9,6 +9,7 @@ from vofgpu.backend.layout import BLOCK
 from vofgpu.case import Case
 from vofgpu.case.drawn.base import Shape
 from vofgpu.case.expression import PLACE
+from vofgpu.case.laws import laws_of
 from vofgpu.case.starts import first_shape
 from vofgpu.case.vof_settings import DEEPEST_LEVEL
 from vofgpu.earlier import open_earlier
@@ -31,6 +32,8 @@ from vofgpu.vof.solids.wall import TABLES
 
 # By dimension. Measured on uniform grids, with consistent momentum and output.
 BYTES_PER_CELL = {2: 560, 3: 690}
+# The fields that a formula adds, by dimension. A stiff viscous solve keeps about 16 vectors.
+VISCOSITY_LAW_BYTES, OTHER_LAW_BYTES = {2: 240, 3: 460}, {2: 30, 3: 50}
 BASE_BYTES = 200_000_000
 # Cells that the interface may travel between regrids.
 TRAVEL = 3.0
@@ -40,6 +43,12 @@ COUNTED_CELLS = 2**23
 CHECKED_CELLS = 2**28
 # A net inflow below this share of all that crosses the boundary is the error of sampling it.
 FLUX_TOLERANCE = 1e-3
+
+
+def bytes_per_cell(case: Case) -> int:
+    dimension, is_viscosity = case.domain.dimension, [key.startswith("fluid") for key, _ in laws_of(case)]
+    laws = VISCOSITY_LAW_BYTES[dimension] * any(is_viscosity) + OTHER_LAW_BYTES[dimension] * is_viscosity.count(False)
+    return BYTES_PER_CELL[dimension] + laws
 
 
 def stencil_reach(case: Case) -> float:
@@ -180,5 +189,5 @@ def estimate(case: Case) -> Estimate:
     if earlier and earlier.swirls and box.layout.dimension == 2:
         notices += ('initial.from: the swirl of that run is dropped; solver = "ale", or three dimensions, keeps it.',)
     limits = StepLimits(case, box).at(0.0, motion)
-    memory = cells * BYTES_PER_CELL[box.layout.dimension] + 8 * walls * box.layout.size * box.layout.value(TABLES)
+    memory = cells * bytes_per_cell(case) + 8 * walls * box.layout.size * box.layout.value(TABLES)
     return Estimate(cells, BASE_BYTES + memory, limits, notices, BASE_BYTES)

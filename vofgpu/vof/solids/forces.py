@@ -28,6 +28,7 @@ from vofgpu.grid.geometry import (
 )
 from vofgpu.grid.grid import oriented
 from vofgpu.vof.flow.viscous.sweeps import edge_shear, stress_divergence
+from vofgpu.vof.formulas.operations import Operand
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.measures.variables import Pressure, pressure_at
 from vofgpu.vof.sides.borders import Borders, sides_near
@@ -123,11 +124,13 @@ def measure_solid_force(
 class SolidBearer:
     """`terms` has a `Balance` for each axis."""
 
-    def __init__(self, solids: Solids, case: Case, name: str, terms: list[Any], interface: Interface) -> None:
+    def __init__(
+        self, solids: Solids, case: Case, name: str, terms: list[Any], interface: Interface, tension: Operand
+    ) -> None:
         pivot, self._torques = case.solid[name].pivot or (0.0,) * len(terms), torque_columns(name, case.domain)
         self._solids, self._terms, self._others = solids, terms, (list(case.solid).index(name), pivot)
         self._found = [solids.grid.backend.scalars(len(terms)) for _ in terms]
-        self._interface, self._tension = interface, case.interface.surface_tension
+        self._interface, self._tension = interface, tension
         self._line = solids.grid.backend.scalars(solids.grid.layout.value(LOADS))
         self._forces = force_columns(name, len(terms))
 
@@ -135,7 +138,7 @@ class SolidBearer:
         region, geometry, interface = self._solids.region, self._solids.grid.geometry, self._interface
         for extent, terms, found in zip(region.along, self._terms, self._found, strict=True):
             measure_solid_force(extent, geometry, terms, interface.contours.borders, self._others, into=found)
-        if self._tension and interface.shore:
+        if self._tension.number and interface.shore:
             line = interface.filtered, interface.shore.angles.cosine, self._tension
             measure_line_force(region.cells, geometry, line, self._others, into=self._line)
 

@@ -11,6 +11,7 @@ import math
 from vofgpu.backend.kernel import Cell, Field, Single, Vector, helper, kernel, reductions
 from vofgpu.backend.layout import AROUND, AXES, CUT_LAYOUTS, DIMENSION, STEP, by_layout
 from vofgpu.grid.geometry import Site, dot, holds_fluid, metric_at, whole_capacity
+from vofgpu.vof.formulas.operations import Operand, operand_at
 from vofgpu.vof.solids.wall import wall_area, wall_distance, wall_owner, wall_place
 
 # In cells from the wall: where the layer's weight begins to rise over one cell, and where it has fallen again.
@@ -32,7 +33,7 @@ def _smooth_rise(phase: Field, cell: int, axis: int) -> float:
 
 @kernel(reduce=by_layout(lambda layout: reductions(layout.value(LOADS), 0)), vector=False, layouts=CUT_LAYOUTS)
 def measure_line_force(
-    cell: Cell, site: Site, phase: Field, cosine: Single, tension: float, solid: int, pivot: Vector
+    cell: Cell, site: Site, phase: Field, cosine: Single, tension: Operand, solid: int, pivot: Vector
 ) -> tuple[float, ...]:
     metric = metric_at(site)
     sides, distance, unit = metric.sides, wall_distance(metric, 0), min(metric.sides[d] for d in AXES)
@@ -44,7 +45,8 @@ def measure_line_force(
     rise = tuple(_smooth_rise(phase, cell, d) / sides[d] for d in AXES)
     along = tuple(rise[d] - normal[d] * dot(rise, normal) for d in AXES)
     lift = math.sqrt(max(1.0 - cosine[cell] * cosine[cell], 0.0) * dot(along, along))
-    size = tension * weight / unit * math.prod(sides[d] for d in AXES) * whole_capacity(metric) * holds_fluid(metric, 0)
+    pull = operand_at(tension, cell)
+    size = pull * weight / unit * math.prod(sides[d] for d in AXES) * whole_capacity(metric) * holds_fluid(metric, 0)
     force = tuple(size * (cosine[cell] * along[d] + lift * normal[d]) for d in AXES)
     arm = tuple(metric.corner[d] + 0.5 * sides[d] - distance * normal[d] - pivot[d] for d in AXES)
     if DIMENSION == 2:
@@ -56,7 +58,7 @@ def measure_line_force(
 
 
 @kernel(reduce=("sum",), vector=False, layouts=CUT_LAYOUTS)
-def measure_wetted_wall(cell: Cell, site: Site, phase: Field, cosine: Single) -> tuple[float]:
+def measure_wetted_wall(cell: Cell, site: Site, phase: Field, cosine: Single, tension: Operand) -> tuple[float]:
     metric = metric_at(site)
     radius = metric.radius + wall_place(metric, 0)[0] * metric.widening
-    return (cosine[cell] * phase[cell] * wall_area(metric, 0) * radius,)
+    return (operand_at(tension, cell) * cosine[cell] * phase[cell] * wall_area(metric, 0) * radius,)

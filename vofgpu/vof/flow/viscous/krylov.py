@@ -58,7 +58,7 @@ class KrylovSolver(ViscousSolver):
         super().__init__(grid, case, mixture)
         backend, count = grid.backend, len(grid.axes)
         self._mixture = mixture
-        self._basis: list[Arrays] = []
+        self._basis = [grid.vector(float32)]
         self._change = grid.vector(float32)
         self._overlaps = [backend.scalars(count) for _ in range(MOST_VECTORS + 1)]
         self._squares, self._shares = backend.scalars(count), backend.scalars(MOST_VECTORS + 1)
@@ -66,6 +66,15 @@ class KrylovSolver(ViscousSolver):
         self._orthogonalise = backend.graph(self._launch_orthogonalising)
         self._combine = backend.graph(self._launch_combination)
         self.cycles = 0
+        self._levels(1)
+        backend.runner(backend.record(self._launch_everything))
+
+    def _launch_everything(self) -> None:
+        """Only compiled, never run: a parameter decides which solve a run takes, and must not cause compiling."""
+        self._launch_round(len(self._coarser), 2, None)
+        self._launch_cycle(len(self._coarser), None)
+        self._launch_orthogonalising(0, 1)
+        self._launch_keeping(0, 0)
 
     def _launch_sum(self, vector: Arrays, share: object, total: Arrays, kept: float) -> None:
         for axis in self._grid.axes:
