@@ -2,15 +2,23 @@
 
 import copy
 import math
+import re
+import tomllib
+from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
 from vofgpu import InputError, RunError, Simulation, load_case
+from vofgpu.backend.cpu import CpuBackend
+from vofgpu.case.laws import laws_of
 from vofgpu.case.typical import law_notices
 from vofgpu.case.writer import case_text
 from vofgpu.controller.plan import make_plan
+from vofgpu.ranks.threads import on_threads
+from vofgpu.vof.solver import VofSolver
 
 slow = pytest.mark.slow
 BOX = {
@@ -101,6 +109,7 @@ def test_notices_warn_of_a_law_that_fails_at_rest_and_of_a_stiff_plug_across_lev
     assert not notices("1 + 1/max(shear_rate, 1e-3)", driven) + notices("max(shear_rate, 1e-12)^-0.5", driven)
 
 
+@slow
 def test_measures_in_couette_flow_follow_a_power_law():
     changes = {"fluid0.viscosity": "3*shear_rate^-0.5", "output.energies": True, "output.forces": ["bottom"]}
     row = last_row(COUETTE | changes | {"measure.mu": {"value": "viscosity", "at": [0.3, 0.4]}, "time.end": 0.05})
@@ -274,3 +283,49 @@ def test_buoyancy_accelerates_a_uniformly_warm_fluid():
     changes |= {"boundary.bottom": "slip", "boundary.top": "slip", "time.end": 0.1}
     row = last_row(PERIODIC | HEAT | changes)
     assert (row["max_speed"], row["potential_energy"]) == pytest.approx((0.4, -0.08), rel=1e-3)
+
+
+@slow
+def test_a_thickening_fluid_recovers_from_a_sudden_push():
+    changes = {"fluid0.viscosity": "100*max(shear_rate, 1e-6)^2", "domain.gravity": ["800*(t > 0.2)", 0]}
+    assert last_row(PERIODIC | changes)["max_speed"] == pytest.approx(0.75 * 2 * 0.5 ** (4 / 3), rel=0.015)
+
+
+@slow
+def test_a_run_with_laws_resumes_with_the_same_bits():
+    laws = {"fluid0.viscosity": "1e3*(0.1 + shear_rate)", "interface.surface_tension": "2 - T"}
+    changes = {"initial.temperature": "x", "domain.gravity": [0, "100*T"], "mesh.max_level": 6}
+    case = load_case(BOX, HEAT | DROP | laws | changes)
+
+    def advance(solver):
+        for _ in range(3):
+            solver.step(solver.time, min(1e-3, *solver.step_limits().values()))
+        return solver.measure(), solver.step_limits()
+
+    with closing(CpuBackend(1)) as backend, closing(CpuBackend(1)) as other:
+        advance(solver := VofSolver(case, backend))
+        resumed = VofSolver(case, other, {name: np.array(values) for name, values in solver.state().items()})
+        assert advance(resumed) == advance(solver)
+
+
+@slow
+def test_all_ranks_name_the_same_fault():
+    case = load_case(
+        BOX, {"fluid0.viscosity": "if(x > 0.9 and y > 0.9, -2, 1)", "mesh.min_level": 6, "mesh.max_level": 6}
+    )
+
+    def fault(ranks):
+        with closing(CpuBackend(1, ranks=ranks)) as backend, pytest.raises(RunError) as error:
+            VofSolver(case, backend)
+        return str(error.value)
+
+    assert on_threads(3, fault) == 3 * on_threads(1, fault)
+
+
+def test_the_manuals_laws_are_valid():
+    page = (Path(__file__).resolve().parents[2] / "docs" / "materials.md").read_text(encoding="utf-8")
+    for block in re.findall(r"```toml\n(.*?)```", page, re.DOTALL):
+        tables = tomllib.loads(block)
+        changes = {f"{table}.{key}": value for table, keys in tables.items() for key, value in keys.items()}
+        case = load_case(load_case(BOX, HEAT | {"initial.temperature": 293}), changes)
+        assert laws_of(case) and not list(law_notices(case))

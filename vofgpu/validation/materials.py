@@ -79,7 +79,7 @@ def _amplitude_at_interface(fields: Fields, values: Array, wave: Callable[[Array
 
 def heated_layers(trial: Trial) -> Iterator[Finding]:
     errors, changes = [], UNSTEEPENED if trial.method == FILTERED else {}
-    for level in (5, 6):
+    for level in (4, 5, 6):
         last = trial.run(LAYERS, changes | {"mesh.min_level": level, "mesh.max_level": level}).last
         found = (
             _amplitude_at_interface(last, last["temperature"], np.cos),
@@ -95,8 +95,9 @@ def heated_layers(trial: Trial) -> Iterator[Finding]:
     x, first = np.unique(x[row], return_index=True)
     yield Curve("speed in the interface's cells", x, last["velocity"][row, 0][first], x_label="distance along it")
     yield Curve("speed in the interface's cells", x, exact * np.sin(WAVENUMBER * x), "theory", "distance along it")
+    # The first grid and the last have the interface at the same place in a cell.
     for name, coarse, fine in zip(("temperature", "speed"), errors[0], errors[-1], strict=True):
-        yield Score.at_least(f"{name}: order of convergence", float(np.log2(coarse / fine)), 0.8)
+        yield Score.at_least(f"{name}: order of convergence", float(np.log2(coarse / fine) / 2), 0.8)
 
 
 def _power_law(n: float) -> tuple[str, Callable[[Array], Array]]:

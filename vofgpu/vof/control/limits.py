@@ -77,6 +77,7 @@ class Extremes(NamedTuple):
 
     fluids: Typical
     gravity: float
+    thickening_step: float
 
 
 def _sample_points(box: Box) -> tuple[np.ndarray, ...]:
@@ -168,6 +169,8 @@ class StepLimits:
             "gravity": gravity,
             "capillary": capillary,
         }
+        if extremes and math.isfinite(extremes.thickening_step):
+            limits["shear thickening"] = extremes.thickening_step
         if case.flow.convection and not case.flow.prescribed:
             limits["convection"] = _courant_step(MOMENTUM_COURANT[case.time.scheme], all_ways, 0.0)
         if self._changes and case.time.adaptive:

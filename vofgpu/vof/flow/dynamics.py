@@ -158,9 +158,10 @@ class NavierStokes(Dynamics):
     def extremes(self) -> Extremes | None:
         if not self._has_laws:
             return None
-        mixture = self.mixture
-        viscosities = self._rheology.least if self._rheology else [mixture.unit * one for one in mixture.pure_viscosity]
-        return Extremes(Typical(mixture.laws.greatest_tension, tuple(viscosities)), mixture.laws.greatest_gravity)
+        mixture, rheology = self.mixture, self._rheology
+        viscosities = rheology.least if rheology else [mixture.unit * one for one in mixture.pure_viscosity]
+        fluids = Typical(mixture.laws.greatest_tension, tuple(viscosities))
+        return Extremes(fluids, mixture.laws.greatest_gravity, rheology.longest_step if rheology else math.inf)
 
     def mix(self, region: Region) -> None:
         self.mixture.update(self._interface.filtered, region)

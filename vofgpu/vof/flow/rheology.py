@@ -39,7 +39,9 @@ OCTAVES = 2.0 ** np.arange(-50, 50)
 MOST_THICKENING = 8.0
 # The power counts up to this many times the greatest shear rate at a centre. Edges, and the next step, may have more.
 HEADROOM = 4.0
-# A run starts with short steps if a viscosity is this many times its typical value, but not below this share of the run.
+# Above this power, the logarithm of the greatest viscosity may change by about so much in a step.
+STEEP, MOST_CHANGE = 1.7, 0.3
+# A run starts with short steps if a viscosity is this factor from its typical value, but not below this share of the run.
 YIELDING, SHORTEST_START = 10.0, 1e-6
 
 
@@ -96,6 +98,10 @@ class Rheology:
             for number, law in laws.items()
         }
         self._thickenings = [thickening_below(case, law) for law in laws.values() if law.uses("shear_rate")]
+        self._is_steep = any(powers[-1] > STEEP for powers in self._thickenings)
+        # The time of the last update, the greatest kinematic viscosity then, and the step that may follow.
+        self.noted = np.array([0.0, 0.0, math.inf])
+        grid.named.save("rheology", self, "noted")
         self._has_jumps = bool(shear_ghosts(case, 0))
         self.least = [mixture.unit * value for value in mixture.pure_viscosity]
         zero, one = (Operand(self._pure[number], self.least[number], number in laws) for number in (0, 1))
@@ -155,15 +161,31 @@ class Rheology:
         if self._thickenings:
             octave = OCTAVES[1:-1].searchsorted(HEADROOM * self._fastest.value)
             mixture.thickening = float(max(powers[octave] for powers in self._thickenings))
+        if self._is_steep and time > self.noted[0]:
+            self._limit_step(time, max(greatest[number] / mixture.pure_density[number] for number in self._laws))
+
+    def _limit_step(self, time: float, diffusivity: float) -> None:
+        """A steep law swings for ever if its viscosity changes much in a step, unless the step is nearly explicit."""
+        then, before, _ = self.noted
+        change = abs(math.log(diffusivity / before)) if diffusivity > 0 < before else 0.0
+        step = math.inf
+        if change > 0:
+            shortest = max(min(self._grid.box.finest) ** 2 / diffusivity, 0.5 * (time - then))
+            step = max((time - then) * MOST_CHANGE / change, shortest)
+        self.noted[:] = time, diffusivity, step
+
+    @property
+    def longest_step(self) -> float:
+        return float(self.noted[2])
 
     def yielding_time(self) -> float:
-        """The viscous time of a cell, if a fluid is far thicker now than it will be when it flows.
+        """The viscous time of a cell, if a fluid is far thicker or thinner now than it will be when it flows.
 
-        Its viscosity takes some steps to fall, however long they are, so the first ones should be short.
+        Its viscosity takes some steps to follow, however long they are, so the first ones should be short.
         """
-        mixture, side = self._mixture, min(self._grid.box.finest)
-        fluids = zip(mixture.greatest_viscosity, mixture.pure_viscosity, mixture.pure_density, strict=True)
-        times = [
-            side**2 * density / now for now, later, density in fluids if now > YIELDING * later and self._thickenings
-        ]
-        return max(min(times, default=math.inf), self._shortest_start)
+        mixture, side, times = self._mixture, min(self._grid.box.finest), [math.inf]
+        for number in self._laws if self._thickenings else ():
+            less, more = sorted((mixture.greatest_viscosity[number], mixture.pure_viscosity[number]))
+            if more > YIELDING * less:
+                times.append(side**2 * mixture.pure_density[number] / more)
+        return max(min(times), self._shortest_start)
