@@ -25,7 +25,8 @@ def has_heat(case: Case) -> bool:
 
 def heat_formulas(case: Case) -> list[tuple[str, Expression]]:
     """The given temperatures and fluxes, with their keys."""
-    walls = {f"boundary.{name}": side for name, side in case.boundary.sides.items()}
+    walls: dict[str, object] = {f"boundary.{name}": side for name, side in case.boundary.sides.items()}
+    walls |= {f"solid.{name}": solid for name, solid in case.solid.items()}
     given = ((f"{name}.{key}", getattr(wall, key)) for name, wall in walls.items() for key in HEAT_KEYS)
     return [(key, formula) for key, formula in given if formula is not None]
 
@@ -52,7 +53,7 @@ def check_heat(case: Case) -> None:
         for key, remedy in _needing_heat(case):
             raise KeyedError(key, f"this case has no heat; {remedy}")
         return
-    for name in ("fluid0", "fluid1"):
+    for name in ("fluid0",) if case.has_one_fluid else ("fluid0", "fluid1"):
         if (fluid := getattr(case, name)) is None:
             raise KeyedError(name, f"missing; heat needs [{name}] with density, conductivity and heat_capacity")
         if fluid.density == 0:

@@ -18,6 +18,8 @@ class Solid(Table):
     shape: ShapeSetting = setting(..., 'solid where this is positive, or inside { file = "..." }')
     contact_angle: Formula = setting(90, "in degrees inside fluid 1; may change along the wall")
     velocity: Vector = setting(ZEROS, "of its surface, along itself")
+    temperature: Formula | None = setting(None, "at which its wall is held")
+    heat_flux: Formula | None = setting(None, "or: power per area into the fluid; with neither, insulated")
     level: Level | None = setting(None, "the least level of the cells along its wall; default: mesh.max_level")
     pivot: Point | None = setting(None, "the point about which its torque is taken; default: the origin")
 
@@ -29,6 +31,8 @@ class Solid(Table):
     def _is_fixed(self) -> Self:
         if isinstance(self.shape, Expression) and self.shape.uses("t"):
             raise KeyedError("shape", "a solid is fixed, so its shape cannot depend on t")
+        if self.temperature is not None and self.heat_flux is not None:
+            raise KeyedError("heat_flux", "temperature is given too; keep one of them")
         return self
 
 

@@ -14,11 +14,9 @@ from vofgpu.validation.trial import Trial
 WARM_WATER = WATER | {"conductivity": 0.6, "heat_capacity": 4180.0}
 WARM_AIR = AIR | {"conductivity": 0.026, "heat_capacity": 1005.0}
 COLD, HOT = 293.0, 353.0
+AIR_CAPACITY, WATER_CAPACITY = (fluid["density"] * fluid["heat_capacity"] for fluid in (WARM_AIR, WARM_WATER))
 # Per volume, above COLD.
-HEAT = (
-    f"({AIR['density'] * WARM_AIR['heat_capacity']}*(1 - phase) + {WATER['density'] * WARM_WATER['heat_capacity']}*phase)"
-    f"*(T - {COLD})"
-)
+HEAT = f"({AIR_CAPACITY}*(1 - phase) + {WATER_CAPACITY}*phase)*(T - {COLD})"
 
 GAP, CELLS = 1e-3, 64
 LAYERS: dict[str, Any] = {
@@ -102,7 +100,7 @@ def hot_drop(trial: Trial) -> Iterator[Finding]:
     beyond = max(COLD - series["least"].min(), series["most"].max() - HOT, 0.0)
     yield Score.small("temperature beyond its first bounds, over the range", beyond / (HOT - COLD), 1e-12)
     # No more than would warm the drop's own volume of air.
-    limit = AIR["density"] * WARM_AIR["heat_capacity"] / (WATER["density"] * WARM_WATER["heat_capacity"])
+    limit = AIR_CAPACITY / WATER_CAPACITY
     yield Score.small("share of its heat that the water lost", 1 - series["water"][-1] / series["water"][0], limit)
     yield Curve.outline("outline at the end", outline(run.last))
     yield Curve("change of the heat", series["time"], series["heat"] / series["heat"][0] - 1)

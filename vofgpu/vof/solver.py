@@ -62,7 +62,7 @@ class VofSolver:
         method = GeometricInterface if case.interface.method == "geometric" else FilteredInterface
         self.phase: Interface = method(grid, case, self.velocity.flux, self.solids)
         self.phase.moves &= not case.has_one_fluid or case.initial.earlier is not None
-        self.heat = Heat(grid, case, self.phase, self.velocity.flux) if case.has_heat else None
+        self.heat = Heat(grid, case, self.phase, self.velocity.flux, self.solids) if case.has_heat else None
         self.flow: Dynamics = (
             Prescribed(grid, case, self.velocity)
             if case.flow.prescribed

@@ -46,9 +46,9 @@ def _fluid(settings: Settings, index: int) -> dict[str, float | str]:
 
 def initial_temperature(settings: Settings, functions: Functions) -> float | str:
     source = "source term/heat transfer"
-    if settings.get("source term/enable", settings.era > Era.FIRST):
-        if not functions.is_zero(functions.components(source, 1)[0]):
-            settings.refuse(f"{source}/function expression", "a source of heat")
+    acts = settings.get("source term/enable", settings.era > Era.FIRST)
+    if acts and not functions.is_zero(functions.components(source, 1)[0]):
+        settings.refuse(f"{source}/function expression", "a source of heat")
     return formula(laws.first_temperature(functions))
 
 

@@ -16,7 +16,7 @@ from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Cell, Field, kernel, reductions
 from vofgpu.backend.layout import AXES, STEP, by_layout
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Floats, Site, holds_fluid, metric_at
+from vofgpu.grid.geometry import Floats, Site, fluid_share, holds_fluid, metric_at
 from vofgpu.grid.grid import Grid
 from vofgpu.grid.marking import Boxes, blocks_touching, depths_asked, mark_by_fraction, mark_by_tolerance
 from vofgpu.grid.tree import Flags, Integers, Tree
@@ -48,9 +48,9 @@ def survey_phase(cell: Cell, site: Site, phase: Field, visible: float) -> tuple[
 
 
 @kernel(reduce=("sum", "max", "max"))
-def survey_scalar(cell: Cell, field: Field) -> tuple[float, float, float]:
+def survey_scalar(cell: Cell, site: Site, field: Field) -> tuple[float, float, float]:
     """The squared indicator, the least value negated, and the greatest."""
-    return squared_jumps(field, cell), -field[cell], field[cell]
+    return squared_jumps(field, cell) * fluid_share(metric_at(site), 0), -field[cell], field[cell]
 
 
 class Adaptation:
@@ -67,7 +67,9 @@ class Adaptation:
             lambda: survey_velocity(grid.cells, velocity.present, into=self._velocity_rows)
         )
         self._survey_temperature = grid.backend.graph(
-            lambda: survey_scalar(grid.cells, grid.named.carried["temperature"].field, into=self._phase_rows)
+            lambda: survey_scalar(
+                grid.cells, grid.geometry, grid.named.carried["temperature"].field, into=self._phase_rows
+            )
         )
         smooth = smooth_within(case)
         self._survey_error = grid.backend.graph(

@@ -11,7 +11,6 @@ from functools import partial
 from vofgpu.case import Case
 from vofgpu.case.heat import heat_formulas
 from vofgpu.grid.grid import Arrays, Grid, copy_field
-from vofgpu.grid.patterns import Interior
 from vofgpu.vof.control.limits import LEAST_STEPS
 from vofgpu.vof.heat.conduction import Conduction
 from vofgpu.vof.heat.first import first_temperature
@@ -20,7 +19,9 @@ from vofgpu.vof.heat.materials import materials_of
 from vofgpu.vof.heat.phases import Phases
 from vofgpu.vof.heat.sides import HeatedSides
 from vofgpu.vof.heat.transport import Transport
+from vofgpu.vof.heat.walls import HeatedWalls
 from vofgpu.vof.interface.base import Interface
+from vofgpu.vof.solids.bodies import Solids
 
 # Conduction is stable at any step. To be accurate too, a step is at most this share of the time gone by, unless that
 # is less than heat takes to cross a cell, or than the second share of the run.
@@ -30,19 +31,24 @@ AGEING, SHORTEST = 0.1, 1e-4
 class Heat:
     """`temperature` is in the case's own units, and keeps both layers of its ghosts filled, corners included."""
 
-    def __init__(self, grid: Grid, case: Case, interface: Interface, flux: Arrays) -> None:
-        self._grid, self._case, self._interface, self._materials = grid, case, interface, materials_of(case)
-        self.temperature = grid.named.field("temperature", Interior())
+    def __init__(self, grid: Grid, case: Case, interface: Interface, flux: Arrays, solids: Solids | None) -> None:
+        self._grid, self._case, self._interface = grid, case, interface
+        self._materials = materials = materials_of(case)
+        self.temperature = grid.named.field("temperature")
         grid.named.write("temperature", lambda blocks: grid.download(self.temperature, blocks=blocks).ravel())
-        self._sides = sides = HeatedSides(grid, case, self._materials, interface.phase)
-        self._phases = Phases(grid, interface)
-        self._transport = Transport(grid, case, interface, flux, self._phases, sides)
-        conducts = self._materials.diffusivity > 0 or sides.heated
-        self.conduction = Conduction(grid, case, interface, flux, self._materials, sides) if conducts else None
-        self.ledger = Ledger(grid, self._phases.now, self._materials.capacity, self.temperature)
+        self._sides = sides = HeatedSides(grid, case, materials, interface.phase)
+        self._walls = walls = HeatedWalls(solids, case, materials) if solids else None
+        self._phases = phases = Phases(grid, interface, case.has_one_fluid and not interface.moves)
+        self._transport = Transport(grid, case, interface, flux, phases, sides)
+        conducts = materials.diffusivity > 0 or sides.heated or (walls and walls.act)
+        self.conduction = Conduction(grid, case, flux, phases, sides, walls) if conducts else None
+        self.ledger = Ledger(grid, phases.now, materials.capacity, self.temperature)
         self._varies = any(formula.uses("t") for _, formula in heat_formulas(case))
         self._dt, self._reachable = grid.backend.scalar(), list[float]()
         self._move, self._close = grid.backend.graph(self._launch_step), grid.backend.graph(self._launch_closing)
+        # The sweeps alternate with the phase's, and go on alternating if that does not move.
+        self.sweeps = 0
+        grid.named.save("heat", self, "sweeps")
 
     def start(self) -> None:
         """Once the first phase is on the grid."""
@@ -53,8 +59,12 @@ class Heat:
         if self.conduction:
             self.conduction.start()
 
-    def set_time(self, time: float) -> None:
+    def set_time(self, time: float) -> list[float]:
+        """Of the sides and walls. Returns the temperatures that they can then bring the fluid to."""
         self._sides.set_time(time)
+        if self._walls:
+            self._walls.set_time(time)
+        return [*self._sides.reachable(), *(self._walls.reachable if self._walls else ())]
 
     def launch_restoring(self) -> None:
         """Launch what a regrid or a checkpoint does not carry."""
@@ -62,31 +72,32 @@ class Heat:
         self._transport.launch_restoring()
         self._sides.fill(self.temperature)
 
-    def _launch_closing(self) -> None:
-        self._phases.launch_remembering()
-        self._sides.fill(self.temperature)
-
     def _launch_step(self, backwards: int) -> None:
         moved = self._transport.launch(self.temperature, self._dt, backwards)
         if self.conduction:
-            self.conduction.launch(self._phases, self.temperature, moved)
+            self.conduction.launch(self.temperature, moved, self._interface.phase_flux)
         else:
             copy_field(self._grid.cells, moved, self.temperature)
+
+    def _launch_closing(self) -> None:
+        self._phases.launch_remembering()
+        if self._walls:
+            self._walls.launch_extension(self.temperature)
+        self._sides.fill(self.temperature)
 
     def advance(self, time: float, dt: float) -> None:
         """Call straight after the phase's advection, while its fluxes are still there."""
         ledger, conduction, self._dt.value = self.ledger, self.conduction, dt
-        self.set_time(time + (conduction.set_step(dt) if conduction else dt / 2))
-        self._reachable = list(self._sides.reachable())
-        self._move((self._interface.sweeps - 1) % 2)
+        self._reachable = self.set_time(time + (conduction.set_step(dt) if conduction else dt / 2))
+        self._move(self.sweeps % 2)
+        self.sweeps += 1
         ledger.enter(*(dt * rate for rate in self._transport.gained()))
         if conduction:
             ledger.enter(0.0, conduction.finish(self.temperature, dt, max(abs(ledger.low), abs(ledger.high))))
 
     def settle(self, time: float) -> None:
-        """Call once the step has made its last change to the phase."""
-        self.set_time(time)
-        self.ledger.balance((*self._reachable, *self._sides.reachable()), conserves=self._interface.moves)
+        """Call once the step has made its last change to the phase. A frozen one turns one fluid into the other."""
+        self.ledger.balance(self._reachable + self.set_time(time), conserves=not self._phases.is_frozen)
         self._close()
 
     def step_limits(self, time: float) -> dict[str, float]:

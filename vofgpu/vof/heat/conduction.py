@@ -20,13 +20,12 @@ from vofgpu.case import Case
 from vofgpu.grid.geometry import Site, cell_volume, face_area, metric_at
 from vofgpu.grid.grid import Arrays, Grid
 from vofgpu.grid.multigrid import Conductance, net_inflow
-from vofgpu.grid.patterns import Interior
 from vofgpu.vof.flow.mixture import Property, mixed
-from vofgpu.vof.heat.materials import Materials, conduct_in_layers, conduct_purely
+from vofgpu.vof.heat.materials import conduct_in_layers, conduct_purely, materials_of
 from vofgpu.vof.heat.phases import Phase, Phases, phase_at
 from vofgpu.vof.heat.sides import HeatedSides
 from vofgpu.vof.heat.solve import HeatSolver
-from vofgpu.vof.interface.base import Interface
+from vofgpu.vof.heat.walls import HeatedWalls
 
 # The share of its first error that a solve leaves: after a guess from the last step, and in the first steps.
 TOLERANCE, FIRST_TOLERANCE, FIRST_STEPS = 0.1, 1e-5, 2
@@ -79,10 +78,8 @@ def guess_conduction(
     metric, content = metric_at(site), mixed(pure, phase_at(phase, site.block, cell))
     conducted = sum(conductance[d][cell] + conductance[d][cell + STEP[d]] for d in AXES)
     carried = sum((abs(flux[d][cell]) + abs(flux[d][cell + STEP[d]])) * face_area(metric, d) for d in AXES)
-    still = span.order * conducted
-    weight = still / (
-        2.0 * (conducted + FADING * span.dt * span.per_volume * content * carried) + span.ratio * still + 1e-300
-    )
+    still, passing = span.order * conducted, FADING * span.dt * span.per_volume * content * carried
+    weight = still / (2.0 * (conducted + passing) + span.ratio * still + 1e-300)
     # Water that has taken the place of air does not go on warming as the air did.
     rise = float32(
         span.dt * past.warming[cell] * min(1.0, mixed(pure, phase_at(past.phase, site.block, cell)) / content)
@@ -109,7 +106,9 @@ def find_heat_source(
 @kernel(reduce=("sum",))
 def finish_conduction(
     cell: Cell,
-    inertia: Single,
+    site: Site,
+    phase: Phase,
+    pure: Property,
     middle: Field,
     rise: Single,
     stretch: Single,
@@ -121,32 +120,32 @@ def finish_conduction(
     lead: Out[Single],
     warming: Out[Single],
 ) -> tuple[float]:
-    """Returns the heat gained, in the solver's units."""
-    change = correction[cell] + shift if inertia[cell] > float32(0.0) else 0.0
-    gained = rise[cell] + change * stretch[cell]
+    """Returns the heat gained."""
+    content = mixed(pure, phase_at(phase, site.block, cell)) * cell_volume(metric_at(site))
+    change = correction[cell] + shift
+    gained = rise[cell] + change * stretch[cell] if content > 0.0 else 0.0
     temperature[cell] = moved[cell] + gained
     lead[cell], warming[cell] = float32(temperature[cell] - middle[cell] - change), float32(gained / dt)
-    return (gained * (inertia[cell] / stretch[cell]),)
+    return (gained * content,)
 
 
 class Conduction:
     """`set_step`, then `launch` the set-up, and then `finish`."""
 
     def __init__(
-        self, grid: Grid, case: Case, interface: Interface, flux: Arrays, materials: Materials, sides: HeatedSides
+        self, grid: Grid, case: Case, flux: Arrays, phases: Phases, sides: HeatedSides, walls: HeatedWalls | None
     ) -> None:
-        self._grid, self._interface, self._flux, self._materials, self._sides = grid, interface, flux, materials, sides
+        self._grid, self._flux, self._phases, self._sides = grid, flux, phases, sides
+        self._walls, self._materials = walls if walls and walls.act else None, materials_of(case)
+        self._is_sharp, self._is_second_order = case.interface.method == "geometric", case.time.scheme != "bdf1"
+        self._is_held = bool(sides.held or (walls and walls.are_held))
+        self._supplies = [*sides.supplied, *([self._walls.supplied] if self._walls else [])]
         self.solver = HeatSolver(grid, sides.fixed, case.flow.max_iterations)
-        self._lead, self._warming = (
-            grid.named.field(name, Interior(), dtype=float32) for name in ("temperature_lead", "warming")
-        )
-        self._is_second_order, self._volume = case.time.scheme != "bdf1", math.prod(grid.box.finest)
-        self._unit_stiffness = 2 * materials.diffusivity * sum(side**-2 for side in grid.box.finest)
-        self._dt, self._ratio, self._order, self._scale, self._supply, self._shift, self._gained = grid.backend.scalars(
-            7
-        )
+        self._lead, self._warming = (grid.named.field(name, dtype=float32) for name in ("temperature_lead", "warming"))
+        self._volume = math.prod(grid.box.finest)
+        self._unit_stiffness = 2 * self._materials.diffusivity * sum(side**-2 for side in grid.box.finest)
+        self._dt, self._ratio, self._order, self._scale, self._shift, self._gained = grid.backend.scalars(6)
         self._finish = grid.backend.graph(self._launch_finish)
-        self._moved: Array | None = None
         self.steps, self.last_dt = 0, 0.0
         grid.named.save("conduction", self, "steps", "last_dt")
 
@@ -156,46 +155,48 @@ class Conduction:
 
     def set_step(self, dt: float) -> float:
         """Returns how far into the step the sides are to be read."""
-        self._dt.value, self._ratio.value = dt, self.last_dt / dt
+        self._dt.value, self._ratio.value, self._scale.value = dt, self.last_dt / dt, dt / self._volume
         self._order.value = float(self._is_second_order and self.steps > 0)
-        self._scale.value, self._supply.value = dt / self._volume, dt / self._volume / self._materials.unit
         return dt / 2 if self._is_second_order else dt
 
-    def launch(self, phases: Phases, temperature: Array, moved: Array) -> None:
-        grid, solver, phase, materials = self._grid, self.solver, phases.now, self._materials
-        (middle,) = grid.scratch(np.float64, 1, keeping=(moved, *self._interface.phase_flux))
-        self._moved, self._trial = moved, (middle, *grid.scratch(float32, 2, keeping=solver.work))
-        fluids = materials.conductivity, self._scale
+    def _launch_conductances(self, temperature: Array) -> None:
+        grid, phase, faces = self._grid, self._phases.now, self.solver.conductance
+        fluids = (pure := self._materials.conductivity), self._scale
         for axis in grid.axes:
-            conduct_purely(grid.faces[axis], grid.geometry, phase, fluids, solver.conductance[axis])
-        for axis in grid.axes if materials.conductivity.zero != materials.conductivity.one else ():
-            is_sharp = self._interface.is_sharp
-            conduct_in_layers(
-                grid.band.faces[axis], grid.geometry, phase[0], temperature, fluids, is_sharp, solver.conductance[axis]
-            )
-        solver.join()
-        past, span = (
-            (phases.before, temperature, self._lead, self._warming),
-            (self._dt, self._ratio, self._order, 1 / self._volume),
-        )
-        present = self._flux, solver.conductance, phase, materials.capacity, moved
+            conduct_purely(grid.faces[axis], grid.geometry, phase, fluids, faces[axis])
+        for axis in grid.axes if pure.zero != pure.one else ():
+            fields = phase[0], temperature
+            conduct_in_layers(grid.band.faces[axis], grid.geometry, fields, fluids, self._is_sharp, faces[axis])
+        self.solver.join()
+
+    def launch(self, temperature: Array, moved: Array, keeping: Arrays) -> None:
+        """`moved` is a scratch field, as are those to be `keeping`."""
+        grid, solver, phases = self._grid, self.solver, self._phases
+        (middle,) = grid.scratch(np.float64, 1, keeping=(moved, *keeping))
+        self._moved, self._trial = moved, (middle, *grid.scratch(float32, 2, keeping=solver.work))
+        self._launch_conductances(temperature)
+        present = self._flux, solver.conductance, phases.now, self._materials.capacity, moved
+        past = phases.before, temperature, self._lead, self._warming
+        span = self._dt, self._ratio, self._order, 1 / self._volume
         guess_conduction(grid.cells, grid.geometry, present, past, span, self._trial, solver.inertia)
         self._sides.fill_for_conduction(middle)
         find_heat_source(grid.cells, solver.conductance, solver.inertia, self._trial, solver.source)
+        if self._walls:
+            self._walls.launch(phases.now[0], middle, self._scale, solver.inertia, solver.source)
         solver.invert()
-        self._sides.supply(self._supply, solver.source)
+        self._sides.supply(self._scale, solver.source)
 
     def _launch_finish(self, temperature: Array) -> None:
-        solver, kept = self.solver, (temperature, self._lead, self._warming)
-        found = solver.inertia, self._trial, solver.solution, self._shift
-        finish_conduction(self._grid.cells, found, self._moved, self._dt, kept, into=[self._gained])
+        grid, fluids = self._grid, (self._phases.now, self._materials.capacity)
+        found = self._trial, self.solver.solution, self._shift, self._moved, self._dt
+        kept = temperature, self._lead, self._warming
+        finish_conduction(grid.cells, grid.geometry, fluids, found, kept, into=[self._gained])
 
     def finish(self, temperature: Array, dt: float, magnitude: float) -> float:
-        """Set the `temperature`. Returns the heat that has come through the sides, in the materials' unit."""
-        solver, is_held = self.solver, bool(self._sides.held)
-        tolerance = FIRST_TOLERANCE if self.steps < FIRST_STEPS else TOLERANCE
+        """Set the `temperature`. Returns the heat that has come through the walls, in the materials' unit."""
+        solver, tolerance = self.solver, FIRST_TOLERANCE if self.steps < FIRST_STEPS else TOLERANCE
         solver.solve(dt * self._unit_stiffness, tolerance, ROUNDING * magnitude)
-        self._shift.value = 0.0 if is_held or not solver.depth else solver.level_error()
+        self._shift.value = 0.0 if self._is_held or not solver.depth else solver.level_error()
         self._finish(temperature)
         self.steps, self.last_dt = self.steps + 1, dt
-        return self._volume * (self._gained.value if is_held else sum(one.value for one in self._sides.supplied))
+        return self._gained.value if self._is_held else self._volume * sum(one.value for one in self._supplies)

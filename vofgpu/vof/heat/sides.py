@@ -50,17 +50,21 @@ def slope_beyond_side(
 
 @kernel(reduce=("sum",), vector=False)
 def supply_through_side(
-    cell: Cell, site: Site, given: Sheet, side: int, scale: float, source: Out[Single]
+    cell: Cell, site: Site, given: Sheet, side: int, scale: float, per_unit: float, source: Out[Single]
 ) -> tuple[float]:
     if pick(site.place, side >> 1) != (BLOCK - 1) * (side & 1):
         return (0.0,)
     within, metric = cell % BLOCK_SIZE, metric_at(site)
     entry = within // given.along % STRIDE + (within // given.across % STRIDE * STRIDE if DIMENSION == 3 else 0)
-    supplied = (
-        scale * entry_of(given, site.block, entry)[1] * face_area(metric, side >> 1) * side_aperture(metric, side)
-    )
+    area = face_area(metric, side >> 1) * side_aperture(metric, side)
+    supplied = scale * per_unit * entry_of(given, site.block, entry)[1] * area
     source[cell] += float32(supplied)
     return (supplied,)
+
+
+def reachable_by(extremes: tuple[float, float], is_held: bool) -> list[float]:
+    """The temperatures that a wall can bring the fluid to, from the extremes of its temperature or its flux."""
+    return [value if is_held else math.copysign(math.inf, value) for value in extremes if is_held or value]
 
 
 class HeatedSides:
@@ -83,10 +87,8 @@ class HeatedSides:
 
     def reachable(self) -> Iterator[float]:
         """The temperatures that the sides can now bring the fluid to."""
-        for values in self.held:
-            yield from values.extremes()
-        for values in self.heated:
-            yield from (math.copysign(math.inf, flux) for flux in values.extremes() if flux)
+        for values in (*self.held, *self.heated):
+            yield from reachable_by(values.extremes(), values in self.held)
 
     def fill(self, temperature: Array, corners: bool = True) -> None:
         grid, materials = self._grid, self._materials
@@ -106,8 +108,8 @@ class HeatedSides:
             reflect_about_side(*values.sheet(1), temperature)
 
     def supply(self, scale: Scalar, source: Array) -> None:
-        """Add `scale` times the power that enters each cell, and keep the sum for each side in `supplied`."""
-        grid = self._grid
+        """Add `scale` times the power that enters each cell in the materials' unit, and sum it in `supplied`."""
+        grid, units = self._grid, (scale, 1 / self._materials.unit)
         for values, total in zip(self.heated, self.supplied, strict=True):
             cells, given = values.side.blocks.over(grid.cells.shape), values.sheet(0)[1]
-            supply_through_side(cells, grid.geometry, given, values.side.index, scale, source, into=[total])
+            supply_through_side(cells, grid.geometry, given, values.side.index, units, source, into=[total])

@@ -17,6 +17,7 @@ import numpy as np
 
 from vofgpu.backend.base import Array, Scalar
 from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Lane, Lanes, Out, helper, kernel
+from vofgpu.backend.layout import CUT
 from vofgpu.case import Case
 from vofgpu.grid.geometry import Site, capacity, donor_capacity, face_area, metric_at, spacing
 from vofgpu.grid.grid import Arrays, Grid, copy_field
@@ -43,7 +44,7 @@ class Stream(NamedTuple):
 @helper
 def _phase_flux(stream: Stream, block: int, face: int) -> float:
     if stream.before.blocks[block] != SWEPT:
-        return stream.flux[face] * stream.before.blocks[block]
+        return stream.flux[face] * phase_at(stream.before, block, face)
     return stream.phase_flux[face]
 
 
@@ -117,18 +118,18 @@ def sweep_heat(
         stream.flux[upper] - stream.flux[cell],
     )
     swelling, rate = mixed(stream.pure, inside) * spreading, dt / (spacing(metric, axis) * capacity(metric) + 1e-100)
-    phase = inside
+    phase, kept = inside, own if CUT and abs(rate * spreading) > 0.5 else old[cell]
     if stream.before.blocks[site.block] == SWEPT:
         phase = max(0.0, min(1.0, held[cell] + rate * (inside * spreading + phase_in - phase_out)))
         held[cell] = phase
-    gain = (heat_flux[cell] - entering * own) - (heat_flux[upper] - leaving * own) + swelling * (old[cell] - own)
+    gain = (heat_flux[cell] - entering * own) - (heat_flux[upper] - leaving * own) + swelling * (kept - own)
     # A sliver beside a solid may be flushed several times over.
     content = max(mixed(stream.pure, phase), rate * (max(entering, 0.0) - min(leaving, 0.0)))
     below, above = temperature[cell - along], temperature[upper]
     least, most = min(min(below, above), min(own, old[cell])), max(max(below, above), max(own, old[cell]))
     moved[cell] = max(least, min(most, own + rate * gain / content))
     area, made = face_area(metric, axis), swells * swelling
-    return area * (entering - leaving + made), area * (heat_flux[cell] - heat_flux[upper] + made * old[cell])
+    return area * (entering - leaving + made), area * (heat_flux[cell] - heat_flux[upper] + made * kept)
 
 
 class Transport:
@@ -137,7 +138,7 @@ class Transport:
     def __init__(
         self, grid: Grid, case: Case, interface: Interface, flux: Arrays, phases: Phases, sides: HeatedSides
     ) -> None:
-        self._grid, self._interface, self._before, self._sides = grid, interface, phases.before, sides
+        self._grid, self._interface, self._phases, self._sides = grid, interface, phases, sides
         pure = materials_of(case).capacity
         self._streams = [(flux[axis], interface.phase_flux[axis], phases.before, pure) for axis in grid.axes]
         # The phase as each sweep finds it.
@@ -152,12 +153,12 @@ class Transport:
 
     def launch_restoring(self) -> None:
         """The blocks that are not swept fill the ghosts of those that are."""
-        copy_field(self._grid.cells, self._interface.phase, self._held)
+        copy_field(self._grid.over(self._grid.layout.rimmed), self._interface.phase, self._held)
 
     def _launch_heat_flux(self, axis: int, temperature: Array, heat_flux: Array, dt: Scalar) -> None:
         grid, interface, stream = self._grid, self._interface, self._streams[axis]
-        if not interface.moves:
-            interface.launch_phase_flux(axis, dt)
+        if self._phases.is_frozen:
+            interface.launch_phase_flux(axis, dt, True)
             grid.fill(interface.phase_flux[axis], Seams(axis, jump="gather"))
         find_heat_flux(grid.faces[axis], grid.geometry, stream, self._held, temperature, heat_flux, dt)
         for values in self._sides.held:
@@ -169,9 +170,9 @@ class Transport:
 
     def launch(self, temperature: Array, dt: Scalar, backwards: int) -> Array:
         """Returns the moved temperature, in a scratch field."""
-        grid, region, now = self._grid, self._interface.region, temperature
+        grid, region, now = self._grid, self._phases.region, temperature
         heat_flux, *buffers = grid.scratch(np.float64, 3, keeping=self._interface.phase_flux)
-        copy_field(region.over(grid.layout.rimmed), self._before[0], self._held)
+        copy_field(region.over(grid.layout.rimmed), self._phases.before[0], self._held)
         for index, axis in enumerate(grid.axes[::-1] if backwards else grid.axes):
             if index:
                 self._sides.fill(now, corners=False)
