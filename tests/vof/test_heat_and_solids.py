@@ -67,6 +67,7 @@ def test_a_hot_ball_warms_its_surroundings_as_one_over_the_distance(geometry):
     point, found, _ = finish(STILL, {**changes, "time.end": 2})
     r = np.linalg.norm(point.T - centre[: len(point)], axis=1)
     assert found[r > 0.24] == pytest.approx(0.23 / r[r > 0.24], abs=0.005)
+    assert (found[r < 0.19] == 1).all()
 
 
 @slow

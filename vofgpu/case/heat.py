@@ -53,6 +53,8 @@ def check_heat(case: Case) -> None:
         for key, remedy in _needing_heat(case):
             raise KeyedError(key, f"this case has no heat; {remedy}")
         return
+    if "temperature" in case.output.formulas:
+        raise KeyedError("output.formulas.temperature", "the field files have an array of that name; choose another")
     for name in ("fluid0",) if case.has_one_fluid else ("fluid0", "fluid1"):
         if (fluid := getattr(case, name)) is None:
             raise KeyedError(name, f"missing; heat needs [{name}] with density, conductivity and heat_capacity")

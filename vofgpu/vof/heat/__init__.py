@@ -10,6 +10,7 @@ from functools import partial
 
 from vofgpu.case import Case
 from vofgpu.case.heat import heat_formulas
+from vofgpu.grid.geometry import Floats
 from vofgpu.grid.grid import Arrays, Grid, copy_field
 from vofgpu.vof.control.limits import LEAST_STEPS
 from vofgpu.vof.heat.conduction import Conduction
@@ -35,7 +36,7 @@ class Heat:
         self._grid, self._case, self._interface = grid, case, interface
         self._materials = materials = materials_of(case)
         self.temperature = grid.named.field("temperature")
-        grid.named.write("temperature", lambda blocks: grid.download(self.temperature, blocks=blocks).ravel())
+        grid.named.write("temperature", self._in_cells)
         self._sides = sides = HeatedSides(grid, case, materials, interface.phase)
         self._walls = walls = HeatedWalls(solids, case, materials) if solids else None
         self._phases = phases = Phases(grid, interface, case.has_one_fluid and not interface.moves)
@@ -49,6 +50,12 @@ class Heat:
         # The sweeps alternate with the phase's, and go on alternating if that does not move.
         self.sweeps = 0
         grid.named.save("heat", self, "sweeps")
+
+    def _in_cells(self, blocks: slice) -> Floats:
+        values = self._grid.download(self.temperature, blocks=blocks).ravel()
+        if self._walls and self._walls.are_held:
+            self._walls.show(values, blocks)
+        return values
 
     def start(self) -> None:
         """Once the first phase is on the grid."""

@@ -25,6 +25,7 @@ from vofgpu.vof.flow.mixture import Property, mixed
 from vofgpu.vof.heat.materials import Materials
 from vofgpu.vof.heat.sides import reachable_by
 from vofgpu.vof.solids.bodies import Solids, extend_into_solid
+from vofgpu.vof.solids.cutting import Sampler
 from vofgpu.vof.solids.wall import DISTANCE_TABLE, OWNER_TABLE, PLACE_TABLES
 
 # In cells. A cell that is nearer to the wall has all but the wall's temperature.
@@ -137,6 +138,17 @@ class HeatedWalls:
         if self._varies and time != self._time:
             self._time = time
             self._evaluate()
+
+    def show(self, temperature: Floats, blocks: slice) -> None:
+        """For a field file, give the cells inside each held solid its temperature."""
+        box, solids = self._grid.box, self._solids
+        inside = np.flatnonzero(solids.table(SHARE_TABLE, blocks) == 0)
+        point = np.array([part.flat[inside] for part in np.broadcast_arrays(*self._grid.points(blocks=blocks))])
+        owner = Sampler(solids.levels.shapes, box, box.forest.max_depth).owners(((point.T - box.lower) / box.finest).T)
+        for number, _, formula, is_held in self._given:
+            given = formula.at(point, self._time)
+            cells = (owner == number) & np.isfinite(given) & is_held
+            temperature[inside[cells]] = given[cells]
 
     def launch(self, phase: Array, middle: Array, scale: Scalar, inertia: Array, source: Array) -> None:
         """Add the walls' part to the conduction solve."""
