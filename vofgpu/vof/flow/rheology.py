@@ -3,10 +3,13 @@
 Each fluid's law is evaluated wherever a stress is held, at the centres and on the edges, and the two are mixed as
 constants are. The step's implicit part freezes that viscosity. A stress that grows as the shear rate to a power above 1
 would overshoot, so the implicit part is made larger by that power, the `thickening`, which leaves its order as it is.
+
+On a level jump the coarse edges take the fine ones' viscosity. With `shear_ghosts` both sides then feel the same stress.
 """
 
 import math
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +24,14 @@ from vofgpu.case.regions import last_time
 from vofgpu.case.typical import sampled
 from vofgpu.grid.geometry import Floats, Site
 from vofgpu.grid.grid import Grid, oriented
+from vofgpu.grid.patterns import Seams
 from vofgpu.vof.flow.mixture import Mean, Mixture, Property, centre_viscosity, edge_viscosity
 from vofgpu.vof.flow.strain import find_centre_rate, find_edge_rate, kinematics_of
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.formulas.laws import DeviceLaw, Need, in_fluid
 from vofgpu.vof.formulas.operations import Operand, operand_at
 from vofgpu.vof.interface.base import Interface
-from vofgpu.vof.sides.rules import RIM
+from vofgpu.vof.sides.rules import RIM, shear_ghosts
 
 # The shear rates between which a law's power is sampled.
 OCTAVES = 2.0 ** np.arange(-50, 50)
@@ -79,9 +83,12 @@ class Rheology:
         self._grid, self._mixture, self._phase = grid, mixture, interface.filtered
         self._flow = kinematics_of(case, velocity, interface.contours.borders)
         self._rate, *self._pure = grid.scratch(np.float64, 3)
-        self._rests = grid.scratch(float32, len(grid.axes))
+        self._beside_walls, *rests = grid.scratch(float32, 1 + len(grid.axes))
+        self._rests = tuple(rests)
+        self._shared = self._rests[: len(grid.edges)] + (self._beside_walls,) * grid.layout.cut
         self._fastest, self._shortest_start = grid.backend.scalar(), SHORTEST_START * last_time(case)
-        laws = {n: fluid.viscosity for n, fluid in enumerate(case.fluids) if isinstance(fluid.viscosity, Expression)}
+        fluids = case.fluids[: 1 if case.has_one_fluid else 2]
+        laws = {n: fluid.viscosity for n, fluid in enumerate(fluids) if isinstance(fluid.viscosity, Expression)}
         self._laws = {
             number: DeviceLaw(
                 grid, viscosity_key(case, number), law, in_fluid, Need(self._phase, number, 0), self._rate
@@ -89,6 +96,7 @@ class Rheology:
             for number, law in laws.items()
         }
         self._thickenings = [thickening_below(case, law) for law in laws.values() if law.uses("shear_rate")]
+        self._has_jumps = bool(shear_ghosts(case, 0))
         self.least = [mixture.unit * value for value in mixture.pure_viscosity]
         zero, one = (Operand(self._pure[number], self.least[number], number in laws) for number in (0, 1))
         self._fluids = Fluids(zero, one, 1 / mixture.unit)
@@ -97,11 +105,14 @@ class Rheology:
     def _launch_centres(self) -> None:
         grid, mixture = self._grid, self._mixture
         if self._thickenings:
-            find_centre_rate(grid.cells, grid.geometry, self._flow, self._rate, self._rests, into=[self._fastest])
+            find_centre_rate(
+                grid.cells, grid.geometry, self._flow, self._rate, self._rests, self._beside_walls, into=[self._fastest]
+            )
+            for field in self._shared:
+                grid.fill(field, RIM)
         for number, law in self._laws.items():
             law.launch(grid.cells, self._pure[number])
-        for field in (*(self._pure[n] for n in self._laws), *self._rests[: len(grid.edges) * bool(self._thickenings)]):
-            grid.fill(field, RIM)
+            grid.fill(self._pure[number], RIM)
         fields = self._phase, mixture.viscosity.centre, self._fluids
         mix_centre_laws(grid.over(grid.layout.rimmed), grid.geometry, fields, mixture.mean)
 
@@ -110,11 +121,13 @@ class Rheology:
         extent, viscosity = grid.edges[kind], mixture.viscosity.edges[kind]
         if self._thickenings:
             flow = self._flow._replace(velocity=oriented(self._flow.velocity, kind))
-            find_edge_rate(extent, grid.geometry, flow, self._rests[kind], self._rate)
+            find_edge_rate(extent, grid.geometry, flow, self._rests[kind], self._beside_walls, self._rate)
         for number, law in self._laws.items():
             law.launch(extent, self._pure[number])
         mix_edge_laws(extent, grid.geometry, self._phase, viscosity, self._fluids, mixture.mean)
         mixture.launch_slip(extent, viscosity)
+        for unify, axis in product((False, True), grid.layout.turned(kind)[:2]) if self._has_jumps else ():
+            grid.fill(viscosity, Seams(axis, jump="gather", unify=unify))
 
     def _launch(self) -> None:
         self._launch_centres()

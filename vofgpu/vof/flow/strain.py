@@ -1,19 +1,21 @@
 """The velocity and its derivatives at the cells' centres, and the shear rate, sqrt(2 D:D), there and on the edges.
 
 At a centre a velocity is the mean of two faces', and a derivative across it the mean of the four on the edges around the
-cell. An edge has its own shear, and takes the rest of 2 D:D from the four cells around it.
+cell. An edge has its own shear, and takes the rest of 2 D:D from the four cells around it. Where a solid cuts one of
+those, differences miss the wall, and the edge takes the mean of their shear rates.
 """
 
 import math
 from typing import NamedTuple
 
 from vofgpu.backend.kernel import Axis, Cell, Field, Out, PerAxis, Single, Steps, Table, Vector, helper, kernel
-from vofgpu.backend.layout import AXES, BLOCK, DIMENSION, STEP, WEIGHTED, by_layout
+from vofgpu.backend.layout import AXES, BLOCK, CUT, DIMENSION, REVOLVED, STEP, by_layout
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, metric_at, pick, turned
+from vofgpu.grid.geometry import Site, fluid_share, holds_fluid, metric_at, pick, turned
 from vofgpu.vof.flow.mixture import around_edge
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.sides.borders import Borders
+from vofgpu.vof.solids.gradients import missed_gradient
 
 # The two axes whose faces meet in each kind of `Layout.edges`.
 SHEARED = by_layout(lambda layout: tuple(layout.turned(kind)[:2] for kind in range(len(layout.edges))))
@@ -40,7 +42,8 @@ def centre_of(site: Site) -> Vector:
 
 
 @helper
-def mean_velocity(cell: int, flow: Kinematics) -> tuple[float, float, float]:
+def mean_velocity(cell: int, flow: Kinematics) -> tuple[float, ...]:
+    """Three parts, in any layout."""
     return (
         *(
             0.5 * (flow.velocity[d][cell] + flow.velocity[d][cell + STEP[d]]) if d < DIMENSION else 0.0
@@ -68,7 +71,7 @@ def _gradient(cell: int, site: Site, flow: Kinematics) -> tuple[Vector, ...]:
     sides, u = metric_at(site).sides, flow.velocity
     lower = tuple(_share_of_shear(site, flow, 2 * e, site.place[e], flow.lower_slip[e], sides[e]) for e in AXES)
     upper = tuple(_share_of_shear(site, flow, 2 * e + 1, site.place[e], flow.upper_slip[e], sides[e]) for e in AXES)
-    return tuple(
+    plain = tuple(
         tuple(
             (u[d][cell + STEP[d]] - u[d][cell] if d == e else _across(u[d], cell, STEP[d], STEP[e], lower[e], upper[e]))
             * (1.0 / sides[e])
@@ -76,6 +79,10 @@ def _gradient(cell: int, site: Site, flow: Kinematics) -> tuple[Vector, ...]:
         )
         for d in AXES
     )
+    if CUT:
+        missed = tuple(missed_gradient(u[d], cell, metric_at(site), d) for d in AXES)
+        return tuple(tuple(plain[d][e] + missed[d][e] for e in AXES) for d in AXES)
+    return plain
 
 
 @helper
@@ -90,7 +97,7 @@ def vorticity_at(cell: int, site: Site, flow: Kinematics) -> float:
 def _stretching(cell: int, site: Site, flow: Kinematics, g: tuple[Vector, ...]) -> float:
     """The diagonal's part of 2 D:D."""
     stretching = sum(g[d][d] ** 2 for d in AXES)
-    if WEIGHTED:
+    if REVOLVED:
         stretching += (mean_velocity(cell, flow)[0] / centre_of(site)[0]) ** 2
     return 2.0 * stretching
 
@@ -104,7 +111,7 @@ def shear_rate_at(cell: int, site: Site, flow: Kinematics) -> float:
 
 @kernel(reduce=("max",))
 def find_centre_rate(
-    cell: Cell, site: Site, flow: Kinematics, rate: Out[Field], rests: PerAxis[Out[Single]]
+    cell: Cell, site: Site, flow: Kinematics, rate: Out[Field], rests: PerAxis[Out[Single]], beside_walls: Out[Single]
 ) -> tuple[float]:
     """Each kind of edge gets the `rest` of the shear rate, which is all but its own shear."""
     g = _gradient(cell, site, flow)
@@ -114,6 +121,8 @@ def find_centre_rate(
         rests[kind][cell] = math.sqrt(stretching + others)
     whole = shear_rate_at(cell, site, flow)
     rate[cell] = whole
+    if CUT:
+        beside_walls[cell] = whole
     return (whole,)
 
 
@@ -128,7 +137,14 @@ def _share_on_wall(site: Site, flow: Kinematics, axis: int, spacing: float) -> f
 
 @kernel()
 def find_edge_rate(
-    cell: Cell, axis: Axis, steps: Steps, site: Site, flow: Kinematics, rest: Single, rate: Out[Field]
+    cell: Cell,
+    axis: Axis,
+    steps: Steps,
+    site: Site,
+    flow: Kinematics,
+    rest: Single,
+    beside_walls: Single,
+    rate: Out[Field],
 ) -> None:
     """The velocity is turned to the kernel's axis, and the slip lengths are not."""
     sides, u, v = turned(metric_at(site).sides, axis), flow.velocity[0], flow.velocity[1]
@@ -136,3 +152,8 @@ def find_edge_rate(
     following = axis + 1 if axis + 1 < DIMENSION else 0
     shear *= _share_on_wall(site, flow, axis, sides[0]) * _share_on_wall(site, flow, following, sides[1])
     rate[cell] = math.sqrt(shear * shear + (0.25 * around_edge(rest, cell, steps)) ** 2)
+    if CUT:
+        metric, around = metric_at(site), (0, -steps[0], -steps[1], -steps[0] - steps[1])
+        if min(fluid_share(metric, around[k]) for k in range(4)) < 1.0:
+            total = sum(holds_fluid(metric, around[k]) * beside_walls[cell + around[k]] for k in range(4))
+            rate[cell] = total / max(sum(holds_fluid(metric, around[k]) for k in range(4)), 1.0)
