@@ -64,10 +64,14 @@ def test_a_hot_ball_warms_its_surroundings_as_one_over_the_distance(geometry):
         changes |= BOX_3D | {"boundary.back": far, "boundary.front": far}
     else:
         changes |= {"domain.geometry": geometry, "boundary.left": "axis"}
-    point, found, _ = finish(STILL, {**changes, "time.end": 2})
-    r = np.linalg.norm(point.T - centre[: len(point)], axis=1)
-    assert found[r > 0.24] == pytest.approx(0.23 / r[r > 0.24], abs=0.005)
-    assert (found[r < 0.19] == 1).all()
+    errors = []
+    for level in (5, 6):
+        timing = {"end": 3, "step": 0.15, "adaptive": False}
+        point, found, _ = finish(STILL, {**changes, "time": timing, "mesh": {"min_level": level, "max_level": level}})
+        r = np.linalg.norm(point.T - centre[: len(point)], axis=1)
+        errors.append(np.abs(found - 0.23 / r)[r > 0.23 + 0.1 / 2**level].max())
+        assert (found[r < 0.19] == 1).all()
+    assert errors[0] > 3 * errors[1] and errors[1] < 0.005
 
 
 @slow

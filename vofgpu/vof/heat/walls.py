@@ -98,8 +98,11 @@ class HeatedWalls:
         rises = [(_next(opens[d], d) - opens[d]) / sides[d] for d in grid.axes]
         area = volume * np.linalg.norm(rises, axis=0) * box.radius(middles[0])
         if box.axisymmetric:
-            for d, share in enumerate((0.0, self._table(MIDDLE_TABLES, 1))):
-                opens[d] = opens[d] * box.radius(centres[0] + (share - 0.5) * sides[0])
+            left = centres[0] - 0.5 * sides[0]
+            opens = [
+                opens[0] * box.radius(left),
+                opens[1] * box.radius(left + self._table(MIDDLE_TABLES, 1) * sides[0]),
+            ]
         standing = np.maximum(distance, NEAREST * shortest)
         moved = standing - distance
         fluxes = [opens[d] * (moved - _next(moved, d, -1)) * volume / sides[d] ** 2 for d in grid.axes]
