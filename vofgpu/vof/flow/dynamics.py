@@ -77,7 +77,7 @@ class NavierStokes(Dynamics):
         self.mixture = Mixture(grid, case, interface.contours.borders, Laws(grid, case, interface))
         self._rheology = Rheology(grid, case, interface, velocity, self.mixture) if self.mixture.is_law else None
         self._has_laws = bool(laws_of(case))
-        self.projection = Projection(grid, case, velocity, self.mixture)
+        self.projection = Projection(grid, case, velocity, self.mixture, interface.filtered)
         self.momentum = Momentum(grid, case, velocity, self.mixture, interface, self.projection.pressure)
         self._carried = [one.field for one in list(grid.named.carried.values())[others:]]
 
