@@ -155,7 +155,7 @@ def refuse_laws(case: Case, why_moving_mesh: str | None) -> None:
 
 
 def constant(law: Law) -> float:
-    """For the code that `refuse_laws` guards."""
+    """For code that is only given cases with constant properties."""
     assert not isinstance(law, Expression)
     return law
 

@@ -80,25 +80,29 @@ def law_notices(case: Case) -> Iterator[str]:
         yield from _plug_notices(case)
 
 
+def _is_driven(case: Case) -> bool:
+    """Whether fluid may move as a whole, and not only around a drop."""
+    sides, pulls = case.boundary.sides.values(), zip(case.domain.gravity, case.boundary.periodic, strict=True)
+    velocities = [side.velocity for side in sides] + [solid.velocity for solid in case.solid.values()]
+    moves = any(part.constant != 0 for velocity in velocities for part in velocity)
+    is_open = any(side.type == "outflow" for side in sides)
+    return moves or is_open or any(part.constant != 0 and wraps for part, wraps in pulls)
+
+
 def _plug_notices(case: Case) -> Iterator[str]:
-    """A very stiff plug is sound at rest, and on one level."""
-    sides, domain = case.boundary.sides.values(), case.domain
-    is_driven = any(side.type == "outflow" or any(part.constant != 0 for part in side.velocity) for side in sides)
-    is_driven |= any(
-        part.constant != 0 and wraps for part, wraps in zip(domain.gravity, case.boundary.periodic, strict=True)
-    )
-    for number, fluid in enumerate(case.fluids[: 2 - case.has_one_fluid]):
-        law = fluid.viscosity
-        if is_driven and case.mesh.min_level < case.mesh.max_level and isinstance(law, Expression):
-            at_rest, creeping = (
-                float(_valid(case, law, rate).max()) for rate in (0, CREEPING * _typical_shear_rate(case))
-            )
-            flowing = float(_valid(case, law, _typical_shear_rate(case)).max())
-            if min(at_rest, creeping) > STIFF_PLUG * flowing:
+    doubts = []
+    if case.mesh.min_level < case.mesh.max_level and _is_driven(case):
+        doubts.append("its speed can be 10 % out where it moves across a change of level")
+    if case.output.forces:
+        doubts.append("the force on a wall that it covers is unreliable")
+    for number, fluid in enumerate(case.fluids[: 2 - case.has_one_fluid] if doubts else ()):
+        if isinstance(fluid.viscosity, Expression):
+            rate = _typical_shear_rate(case)
+            creeping, flowing = (_valid(case, fluid.viscosity, one).max() for one in (CREEPING * rate, rate))
+            if creeping > STIFF_PLUG * flowing:
                 yield (
-                    f"{viscosity_key(case, number)} is {at_rest / max(flowing, 1e-300):.0e} times greater at rest than in the flow. Where "
-                    "so stiff a plug moves across a change of level, its speed can be 10 % out. Use one level, or "
-                    "raise the least shear rate until that factor is about 1e3."
+                    f"{viscosity_key(case, number)} forms a very stiff plug, so {', and '.join(doubts)}. "
+                    "Raise the least shear rate until the plug is about 1000 times thicker than the flowing fluid."
                 )
 
 

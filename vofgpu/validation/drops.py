@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from vofgpu.case import load_case
+from vofgpu.case.laws import constant
 from vofgpu.io.fields import Fields
 from vofgpu.validation import measures
 from vofgpu.validation.findings import Curve, Finding, Score
@@ -17,7 +18,7 @@ SPHERICAL = {"domain.geometry": "axisymmetric", "boundary.left": "axis", "parame
 
 def static_drop(trial: Trial) -> Iterator[Finding]:
     run = trial.run("static_drop")
-    sigma, diameter = run.case.interface.surface_tension, run.case.parameters["diameter"]
+    sigma, diameter = constant(run.case.interface.surface_tension), run.case.parameters["diameter"]
     currents = run.series["max_speed"] * run.case.fluids[0].viscosity / sigma
     yield Score.small("μ·speed/σ at the end", currents[-1], trial.limit(geometric=1e-10))
     inside, outside = run.last.sample("pressure", [(0.1, 0.1), (0.9, 0.9)])
@@ -34,7 +35,9 @@ def _ringing_drop(trial: Trial, spherical: bool) -> Iterator[Finding]:
     densities = outside, inside = case.fluids[0].density, case.fluids[1].density
     times, energies = trial.run(case, watch=energy, every=5).watched.T
     frequency, decay = measures.ringing(times, energies)
-    exact = lamb_frequency(case.parameters["radius"], inside, outside, case.interface.surface_tension, spherical)
+    exact = lamb_frequency(
+        case.parameters["radius"], inside, outside, constant(case.interface.surface_tension), spherical
+    )
     name, limit = ("spherical", 0.01) if spherical else ("planar", 0.005)
     yield Score.relative(f"{name}: angular frequency", frequency, exact, trial.limit(geometric=limit))
     lost = 1 - np.exp(-decay * 2 * np.pi / frequency)

@@ -41,7 +41,7 @@ def migrating_drop(trial: Trial) -> Iterator[Finding]:
         yield from _migration(trial, name, changes, None if is_filtered else limit)
 
 
-# The thickness, viscosity and conductivity of the upper layer and of the lower. The interface cuts a third off its cells.
+# The thickness, viscosity and conductivity of the upper layer and the lower. The interface cuts a third off a cell.
 UPPER, LOWER = (25 / 48, 0.2, 0.5), (23 / 48, 1.0, 2.0)
 # The floor's wavenumber, and how fast the surface tension falls with T. The flow is too slow to carry heat.
 WAVENUMBER, SLOPE = np.pi, 0.02
@@ -69,7 +69,7 @@ def _layers_theory() -> tuple[float, float]:
 
 
 def _amplitude_at_interface(fields: Fields, values: Array, wave: Callable[[Array], Array]) -> float:
-    """There is a kink there, so this is from the parabola through the lower layer's first three rows of cells that lie clear of the interface."""
+    """There is a kink there, so this is from a parabola through the nearest three rows of cells well below it."""
     x, y = fields.positions("velocity").T[:2]
     rows = np.unique(y)
     rows = rows[rows < -1.5 * (rows[1] - rows[0])][-3:]

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from vofgpu.ale.problem import Problem
 from vofgpu.case import Case
+from vofgpu.case.laws import constant
 from vofgpu.errors import InputError
 from vofgpu.mesh.quadratic import Array
 from vofgpu.validation.linear_waves import Layer, amplitude
@@ -107,13 +108,13 @@ def theory(case: Case, times: ArrayLike) -> dict[str, Array]:
     if not all(wall.is_wall or fluid.is_void for wall, fluid in zip(walls, fluids, strict=True)):
         return {}
     lower, upper = (
-        Layer(fluid.density, fluid.viscosity, depth, wall.type == "slip")
+        Layer(fluid.density, constant(fluid.viscosity), depth, wall.type == "slip")
         for fluid, depth, wall in zip(fluids, depths, walls, strict=True)
     )
     gravity = -float(case.domain.gravity[1]())
     at_probes = _basis(case, np.array(case.output.height_probes))[1][:, 1:] * sizes
     traces = np.full((len(at_probes), np.size(times)), level)
     for mode in np.flatnonzero(np.abs(sizes) > 1e-4 * np.abs(sizes).max()):
-        history = amplitude(times, wavenumbers[mode], lower, upper, case.interface.surface_tension, gravity)
+        history = amplitude(times, wavenumbers[mode], lower, upper, constant(case.interface.surface_tension), gravity)
         traces += np.outer(at_probes[:, mode], history)
     return {f"height_{number}": trace for number, trace in enumerate(traces)}

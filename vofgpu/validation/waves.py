@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from vofgpu.case import load_case
+from vofgpu.case.laws import constant
 from vofgpu.validation import linear_waves, references
 from vofgpu.validation.findings import Array, Curve, Finding, Score
 from vofgpu.validation.fluids import AIR, WATER, WATER_TENSION
@@ -55,8 +56,8 @@ def _capillary_amplitudes(trial: Trial, level: int, max_step: float | None) -> t
         times,
         2 * np.pi / case.domain.size[0],
         (below.density, above.density),
-        below.viscosity / below.density,
-        case.interface.surface_tension,
+        constant(below.viscosity) / below.density,
+        constant(case.interface.surface_tension),
     )
     return times, heights.max(axis=1) / case.parameters["amplitude"], np.abs(exact)
 
@@ -83,9 +84,9 @@ def sloshing(trial: Trial) -> Iterator[Finding]:
     linear = linear_waves.amplitude(
         times,
         2 * np.pi / case.domain.size[0],
-        linear_waves.Layer(liquid.density, liquid.viscosity, -case.domain.lower[1], slip=True),
-        linear_waves.Layer(gas.density, gas.viscosity, case.domain.upper[1], slip=True),
-        case.interface.surface_tension,
+        linear_waves.Layer(liquid.density, constant(liquid.viscosity), -case.domain.lower[1], slip=True),
+        linear_waves.Layer(gas.density, constant(gas.viscosity), case.domain.upper[1], slip=True),
+        constant(case.interface.surface_tension),
         -float(case.domain.gravity[1]()),
     )
     measured = run.series["height_0"] / size
@@ -141,8 +142,8 @@ def dispersion(trial: Trial) -> Iterator[Finding]:
         assert case.time.step is not None
         series = trial.run(case, {"time.end": 250 * case.time.step}).series
         measured = references.measured_rate(series["time"], series["height_0"])
-        lower, upper = (linear_waves.Layer(fluid.density, fluid.viscosity) for fluid in case.fluids)
+        lower, upper = (linear_waves.Layer(fluid.density, constant(fluid.viscosity)) for fluid in case.fluids)
         gravity = -float(case.domain.gravity[1]())
-        exact = linear_waves.dispersion_relation(k, lower, upper, case.interface.surface_tension, gravity)
+        exact = linear_waves.dispersion_relation(k, lower, upper, constant(case.interface.surface_tension), gravity)
         yield Score.relative(f"{name}, k = {k:.2f}: growth rate", measured.real, exact.real, 0.01)
         yield Score.relative(f"{name}, k = {k:.2f}: frequency", measured.imag, exact.imag, 0.01)

@@ -263,6 +263,7 @@ SCENARIOS: Mapping[str, Scenario] = {
     "filtered beads": Scenario(2, _BUBBLE | _OPEN_PIPE | _BEADS),
     "stirred rod": Scenario(2, _BUBBLE | _STIRRED | _CHURNING),
     "rod in syrup": Scenario(2, _BUBBLE | _SYRUP | _CHURNING | {"solid.rod.shape": _RODS["solid.rod.shape"]}),
+    "rod in paste": Scenario(2, _PASTE | {"solid.rod.shape": _RODS["solid.rod.shape"]}),
     "geometric balls, 3D": Scenario(3, _TOWER | _BALLS),
     "filtered balls, 3D": Scenario(3, _TOWER | _BALLS | _FILTERED | _HEATED | {"solid.ball.temperature": "2 + y + t"}),
     "ball in syrup, 3D": Scenario(3, _SYRUP_BALL | _BALL_IN_SYRUP),

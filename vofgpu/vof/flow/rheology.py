@@ -4,7 +4,7 @@ Each fluid's law is evaluated wherever a stress is held, at the centres and on t
 constants are. The step's implicit part freezes that viscosity. A stress that grows as the shear rate to a power above 1
 would overshoot, so the implicit part is made larger by that power, the `thickening`, which leaves its order as it is.
 
-On a level jump the coarse edges take the fine ones' viscosity. With `shear_ghosts` both sides then feel the same stress.
+On a level jump the coarse edges take the fine ones' viscosity. With `shear_ghosts` both sides feel one stress.
 """
 
 import math
@@ -41,7 +41,7 @@ MOST_THICKENING = 8.0
 HEADROOM = 4.0
 # Above this power, the logarithm of the greatest viscosity may change by about so much in a step.
 STEEP, MOST_CHANGE = 1.7, 0.3
-# A run starts with short steps if a viscosity is this factor from its typical value, but not below this share of the run.
+# A run starts with short steps if a viscosity is this factor from its typical value. The second is a share of the run.
 YIELDING, SHORTEST_START = 10.0, 1e-6
 
 

@@ -1,8 +1,8 @@
 """The velocity and its derivatives at the cells' centres, and the shear rate, sqrt(2 D:D), there and on the edges.
 
-At a centre a velocity is the mean of two faces', and a derivative across it the mean of the four on the edges around the
-cell. An edge has its own shear, and takes the rest of 2 D:D from the four cells around it. Where a solid cuts one of
-those, differences miss the wall, and the edge takes the mean of their shear rates.
+At a centre a velocity is the mean of two faces', and a derivative across it the mean of the four on the edges around
+the cell. An edge has its own shear, and takes the rest of 2 D:D from the four cells around it. Where a solid cuts one
+of those, differences miss the wall, and the edge takes the mean of their shear rates.
 """
 
 import math

@@ -3,9 +3,9 @@
     stress = (grad sigma - n (n . grad sigma)) (n . grad H),        H = f mu0 / (f mu0 + (1 - f) mu1)
 
 The first factor and the normal n are found in the interface's cells, and a face takes their means. H is the share of a
-layered mixture's shear that falls in fluid 1, whose fraction is f. With equal viscosities it is f. Otherwise it puts the
-stress on the faces that the thicker fluid holds, where it gives the thinner one no jet. That is up to a cell from the
-interface, so on a curved one the stress is scaled to keep its area and its torque about the centre of curvature.
+layered mixture's shear that falls in fluid 1, whose fraction is f. With equal viscosities it is f. Otherwise it puts
+the stress on the faces that the thicker fluid holds, where it gives the thinner one no jet. That is up to a cell from
+the interface, so on a curved one the stress is scaled to keep its area and its torque about the centre of curvature.
 
 A face's force belongs to the cells around it in the shares of that mean, so that each contour knows its own sum.
 """
@@ -49,7 +49,7 @@ from vofgpu.vof.sides.wetting import Angles
 
 # The weight of a pure cell, which counts only where the interface lies along faces.
 PURE_WEIGHT = 1e-6
-# In cells. An edge sees a sharp interface as a ramp of 2, and a centre as one of 1; the stress mostly follows the edges.
+# In cells. An edge sees a sharp interface as a ramp of 2, and a centre as one of 1. The stress mostly follows edges.
 RAMP = 1.8
 # The logarithm of the greatest scaling, which only a radius of a few cells reaches.
 MOST_GROWTH = 0.5

@@ -1,7 +1,8 @@
 """A property's formula on the centres, faces or edges of the grid, with a watch on its values.
 
-A value counts only where it is `needed`: a liquid's law may well fail in the hot gas beside it, or in a solid. Elsewhere
-a bad value becomes 0. The temperature and the phase on a face or an edge are the means of the cells that meet there.
+A value counts only where it is `needed`: a liquid's law may well fail in the hot gas beside it, or in a solid.
+Elsewhere a bad value becomes 0. The temperature and the phase on a face or an edge are the means of the cells that meet
+there.
 """
 
 import math
@@ -26,6 +27,7 @@ from vofgpu.vof.interface.contours import round_phase
 LARGEST = 1e30
 # A share of a cell below which a fluid is absent.
 TRACE = 1e-9
+_FRAME = "{{body}}\nreturn keep_value(cell, site, spot, result, {value}, {is_needed}(cell, spot, need), need.least)"
 
 
 class Spot(NamedTuple):
@@ -102,7 +104,7 @@ def keep_value(
 
 
 class DeviceLaw:
-    """`is_needed` is one of the helpers above. Launch each shape that was ever launched, and then `check` it."""
+    """`is_needed` is one of the helpers above. `check` and `extremes` cover the last launch on each shape."""
 
     def __init__(
         self,
@@ -123,8 +125,8 @@ class DeviceLaw:
             readings["T"] = Reading("mean_at(temperature, cell, spot)", mean_at, Source("temperature", Field, field))
         sweep = Sweep([law], readings)
         head = {"cell": Cell, "site": Site, "spot": Spot, "need": Need, "result": Result}
-        kept = f"keep_value(cell, site, spot, result, {sweep.values[0]}, {is_needed.__name__}(cell, spot, need), need.least)"
-        self._kernel = sweep.kernel(head, "{body}\nreturn " + kept, (keep_value, is_needed), ("sum", "max", "max"))
+        frame = _FRAME.format(value=sweep.values[0], is_needed=is_needed.__name__)
+        self._kernel = sweep.kernel(head, frame, (keep_value, is_needed), ("sum", "max", "max"))
         self._arguments, self.set_time = sweep.bind(grid.backend), sweep.set_time
         self._found: dict[Shape, list[Scalar]] = {}
 
@@ -133,7 +135,8 @@ class DeviceLaw:
         grid, shape = self._grid, extent.shape
         steps = [step for step, size in zip(grid.layout.steps, shape.sizes, strict=True) if size > BLOCK]
         within = tuple(0.0 if size > BLOCK else 0.5 for size in shape.sizes)
-        spot = Spot(*(*steps, 0, 0)[:2], within, grid.box.lower, grid.box.upper)  # type: ignore[call-arg]
+        first, second, *_ = *steps, 0, 0
+        spot = Spot(first, second, within, grid.box.lower, grid.box.upper)
         if shape not in self._found:
             self._found[shape] = grid.backend.scalars(3)
         self._kernel(extent, grid.geometry, spot, self._need, result, self._arguments, into=self._found[shape])
