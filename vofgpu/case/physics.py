@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, create_model, field_validator, model_validator
 
 from vofgpu.case.expression import Expression
+from vofgpu.case.laws import Gravity, TensionLaw, ViscosityLaw, dynamic
 from vofgpu.case.parser import THREE_DIMENSIONS
 from vofgpu.case.sources import EarlierRun, RunSetting, ShapeSetting
 from vofgpu.case.typos import VERY_ALIKE, nearest
@@ -16,8 +17,8 @@ from vofgpu.case.values import (
     KeyedError,
     NonNegative,
     Number,
+    Positive,
     Table,
-    Vector,
     Velocity,
     dimension,
     setting,
@@ -37,7 +38,7 @@ class Domain(Table):
     )
     lower: Corner = setting(..., "the corner with the least coordinates; three make the case 3D")
     upper: Corner = setting(..., "the opposite corner")
-    gravity: Vector = setting(ZEROS, "body acceleration; may change with place and time")
+    gravity: Gravity = setting(ZEROS, "body acceleration; may change with place, time and T")
 
     @property
     def dimension(self) -> int:
@@ -74,8 +75,10 @@ class Domain(Table):
 
 class Fluid(Table):
     density: NonNegative = setting(..., "0 gives Stokes flow; with no viscosity either, a void")
-    viscosity: NonNegative = setting(0, "dynamic viscosity; give this or kinematic_viscosity")
-    kinematic_viscosity: NonNegative | None = setting(None, "viscosity over density")
+    viscosity: ViscosityLaw = setting(0, "dynamic; may use shear_rate and T; give this or kinematic_viscosity")
+    kinematic_viscosity: ViscosityLaw | None = setting(None, "viscosity over density")
+    conductivity: NonNegative | None = setting(None, "of heat; needed with initial.temperature")
+    heat_capacity: Positive | None = setting(None, "per unit mass; needed with initial.temperature")
 
     @property
     def is_void(self) -> bool:
@@ -90,10 +93,10 @@ class Fluid(Table):
                 raise KeyedError("viscosity", "missing; give viscosity (dynamic) or kinematic_viscosity")
         elif given:
             raise KeyedError("kinematic_viscosity", "viscosity is given too; keep one of them")
-        elif self.density == 0 and self.kinematic_viscosity > 0:
+        elif self.density == 0 and self.kinematic_viscosity != 0:
             raise KeyedError("kinematic_viscosity", "means nothing at density 0; give viscosity (dynamic)")
         else:
-            self.__dict__["viscosity"] = self.kinematic_viscosity * self.density
+            self.__dict__["viscosity"] = dynamic(self.kinematic_viscosity, self.density)
         return self
 
     def unused_keys(self) -> set[str]:
@@ -102,7 +105,8 @@ class Fluid(Table):
 
 class Interface(Table):
     shape: ShapeSetting | None = setting(None, 'fluid 1 starts where this is positive, or inside { file = "..." }')
-    surface_tension: NonNegative = setting(0, "force per length")
+    surface_tension: TensionLaw = setting(0, "force per length; may change with place, time and T")
+    allow_negative_tension: bool = setting(False, "go on where that formula is below 0, which ripples the interface")
     method: Literal["filtered", "geometric"] = setting("filtered", "how the VOF solver carries the interface")
     least_volume: NonNegative = setting(0, "smaller drops and bubbles are removed as they appear; 0 keeps all")
     filtered: Filtered = setting({}, 'Settings of method = "filtered"')
@@ -115,6 +119,7 @@ _FROM: dict[str, Any] = {"from": (RunSetting | None, setting(None, "an output fo
 
 class Initial(create_model("From", __base__=Table, **_FROM)):  # type: ignore[misc]
     velocity: Velocity = setting(ZEROS, "may change with place; in 2D a third component is swirl")
+    temperature: Formula | None = setting(None, "may change with place; giving it turns heat on")
     axis: tuple[Number, Number] | None = setting(None, "where the axis of an axisymmetric run stands in a 3D box")
 
     @property
@@ -128,11 +133,12 @@ class Initial(create_model("From", __base__=Table, **_FROM)):  # type: ignore[mi
         return self
 
 
+HEAT_KEYS = ("temperature", "heat_flux")
 _KEYS_OF_SIDE = {
-    "no-slip": {"velocity", "contact_angle", "slip_length"},
-    "slip": {"contact_angle"},
-    "inflow": {"velocity", "phase", "contact_angle", "slip_length"},
-    "outflow": {"pressure"},
+    "no-slip": {"velocity", "contact_angle", "slip_length", *HEAT_KEYS},
+    "slip": {"contact_angle", *HEAT_KEYS},
+    "inflow": {"velocity", "phase", "contact_angle", "slip_length", *HEAT_KEYS},
+    "outflow": {"pressure", *HEAT_KEYS},
 }
 
 
@@ -167,6 +173,8 @@ class Side(Table):
     contact_angle: Formula = setting(90, "at a wall or an inflow, in degrees inside fluid 1")
     slip_length: NonNegative = setting(0, "of a no-slip wall or an inflow: the fluid slips by this times its shear")
     pressure: Pressure = setting(0, 'at an outflow; "hydrostatic" is that of still fluid outside')
+    temperature: Formula | None = setting(None, "at which the side is held, and at which fluid enters by it")
+    heat_flux: Formula | None = setting(None, "or: power per area into the fluid; with neither, insulated")
 
     @property
     def is_wall(self) -> bool:
@@ -193,10 +201,13 @@ class Side(Table):
         if self.type == "inflow" and "velocity" not in self.model_fields_set:
             parts = ", ".join("uvw"[: dimension()])
             raise KeyedError("velocity", f'missing; write {{ type = "inflow", velocity = [{parts}] }}')
+        if self.temperature is not None and self.heat_flux is not None:
+            raise KeyedError("heat_flux", "temperature is given too; keep one of them")
         return self
 
     def unused_keys(self) -> set[str]:
-        return Side.model_fields.keys() - {"type"} - _KEYS_OF_SIDE.get(self.type, set())
+        absent = {key for key in HEAT_KEYS if getattr(self, key) is None}
+        return (Side.model_fields.keys() - {"type"} - _KEYS_OF_SIDE.get(self.type, set())) | absent
 
 
 class Boundary(Table):

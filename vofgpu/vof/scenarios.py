@@ -168,6 +168,15 @@ _SPECK_3D: dict[str, Any] = {
     "interface.least_volume": 0.003,
     "interface.shape": f"max({_TOWER['interface.shape']}, 0.06 - hypot(x - 0.8, y - 0.7, z - 0.2))",
 }
+# Fluid 1 conducts well enough for multigrid cycles.
+_HEATED: dict[str, Any] = {
+    "initial.temperature": "1 + x + sin(3 * y)",
+    **{f"fluid{number}.heat_capacity": 1 + number for number in (0, 1)},
+    "fluid0.conductivity": 1000,
+    "fluid1.conductivity": 4000,
+    "boundary.right.heat_flux": "2000 * y",
+    "mesh.adapt.variables": ["velocity", "temperature"],
+}
 _FILTERED: dict[str, Any] = {"interface.method": "filtered"}
 
 # The bubble lies on a turning rod. A wedge at the top has a coarser wall, which is split when the first step ends.
@@ -213,6 +222,19 @@ _BALLS: dict[str, Any] = {
     "flow.momentum": "consistent",
 }
 _BALL_IN_SYRUP: dict[str, Any] = {"solid.ball.shape": _BALLS["solid.ball.shape"]}
+# Every property follows the heat, and the liquid is stiff enough for the Krylov solve.
+_LAWS: dict[str, Any] = _HEATED | {
+    "fluid0.viscosity": "6000 * (1 + 1 / hypot(1, shear_rate)) * exp(0.1 * T)",
+    "fluid1.viscosity": "6000 + 100 * x * (1 + t)",
+    "interface.surface_tension": "24 - 2 * T",
+    "interface.method": "geometric",
+    "output.energies": True,
+    "output.forces": ["right"],
+}
+_PASTE: dict[str, Any] = _BUBBLE | _SYRUP | _LAWS | {"domain.gravity": ["-50 * y^2", "-100 + 10 * T"]}
+_PASTE_BALL: dict[str, Any] = (
+    _SYRUP_BALL | _LAWS | {"domain.gravity": ["-50 * y^2", "-100 + 10 * T", "20 * x * y"], "fluid1.viscosity": 24000}
+)
 _GEOMETRIC: dict[str, Any] = {"interface.method": "geometric"}
 
 # The first of each dimension is the check before a first run.
@@ -223,19 +245,26 @@ SCENARIOS: Mapping[str, Scenario] = {
     "prescribed flow": Scenario(2, _BUBBLE | _CARRIED),
     "retried step": Scenario(2, _BUBBLE | _RUSHED | _CHURNING | _SPECK),
     "syrup": Scenario(2, _BUBBLE | _SYRUP | _CHURNING),
+    "heated pipe": Scenario(
+        2, _BUBBLE | _OPEN_PIPE | _LEAVING | _HEATED | {"boundary.bottom.temperature": "1 + x + t"}
+    ),
+    "paste": Scenario(2, _PASTE),
     "geometric bubble, 3D": Scenario(3, _BALL),
     "filtered duct, 3D": Scenario(3, _DUCT | _FILTERED),
     "geometric duct, 3D": Scenario(3, _DUCT),
+    "heated duct, 3D": Scenario(3, _DUCT | _FILTERED | _HEATED | {"boundary.back.temperature": "1 + x + t"}),
     "prescribed flow, 3D": Scenario(3, _CARRIED_BALL),
     "retried step, 3D": Scenario(3, _RUSHED_BALL | _FILTERED | _SPECK_3D),
     "syrup, 3D": Scenario(3, _SYRUP_BALL),
+    "paste, 3D": Scenario(3, _PASTE_BALL),
     "geometric rods": Scenario(2, _BUBBLE | _RODS | _GEOMETRIC),
-    "filtered rods": Scenario(2, _BUBBLE | _RODS),
+    "filtered rods": Scenario(2, _BUBBLE | _RODS | _HEATED | {"solid.rod.temperature": "2 + y + t"}),
     "geometric beads": Scenario(2, _BUBBLE | _OPEN_PIPE | _CHURNING | _LEAVING | _BEADS),
     "filtered beads": Scenario(2, _BUBBLE | _OPEN_PIPE | _BEADS),
     "stirred rod": Scenario(2, _BUBBLE | _STIRRED | _CHURNING),
     "rod in syrup": Scenario(2, _BUBBLE | _SYRUP | _CHURNING | {"solid.rod.shape": _RODS["solid.rod.shape"]}),
+    "rod in paste": Scenario(2, _PASTE | {"solid.rod.shape": _RODS["solid.rod.shape"]}),
     "geometric balls, 3D": Scenario(3, _TOWER | _BALLS),
-    "filtered balls, 3D": Scenario(3, _TOWER | _BALLS | _FILTERED),
+    "filtered balls, 3D": Scenario(3, _TOWER | _BALLS | _FILTERED | _HEATED | {"solid.ball.temperature": "2 + y + t"}),
     "ball in syrup, 3D": Scenario(3, _SYRUP_BALL | _BALL_IN_SYRUP),
 }
