@@ -34,6 +34,8 @@ ARRAY_DRAG = {0.2: 51.53, 0.4: 217.89, 0.5: 532.55}
 KLEEFSMAN = "Kleefsman et al. (2005)"
 # The water has arrived at a gauge when that shows this share of the measured peak.
 ARRIVED = 0.25
+# In seconds. The tank's top is open.
+BEFORE_SPRAY_LEAVES = 0.5
 
 
 def _level(level: int) -> dict[str, Any]:
@@ -114,7 +116,8 @@ def dam_break_3d(trial: Trial) -> Iterator[Finding]:
     means = _means_between(series["time"], series["P1"], measured["time"])
     yield Score.relative("peak at P1 in means over 5 ms, in Pa", means.max(), peak, 0.3)
     yield Score.relative("peak at P1 in a single step, in Pa", series["P1"].max(), peak, None)
-    yield Score.small("volume drift", run.volume_drift, VOLUME_LIMIT)
+    volumes = series["volume"][series["time"] <= BEFORE_SPRAY_LEAVES]
+    yield Score.small("volume drift until spray leaves the tank", np.ptp(volumes) / volumes[0], VOLUME_LIMIT)
     panels = {name: f"{name}, in Pa" for name in ("P1", "P3")}
     for number, (x, _) in enumerate(run.case.probe_points):
         name = f"height_{number}"
