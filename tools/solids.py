@@ -35,7 +35,7 @@ def cost(dimension: int) -> bool:
             for index in (step % 2, 1 - step % 2):
                 run, start = runs[index], process_time()
                 compiled = run.solver.compile_seconds
-                run.step()
+                run.step(max_dt=plain.time.end / (2 * (WARMING_STEPS + steps)))
                 if step >= 0 and compiled == run.solver.compile_seconds:
                     seconds[index] += process_time() - start
                     cells[index] += run.row["cells"]
