@@ -124,7 +124,7 @@ def test_a_fin_or_a_slit_thinner_than_a_cell_gets_a_notice(shape, notice):
     "shape",
     [
         "0.2 - max(abs(0.6 * x + 0.8 * y - 0.7), abs(0.8 * x - 0.6 * y - 0.1))",
-        "min(0.017 - abs(0.6 * x + 0.8 * y - 0.7), 0.3 - abs(0.8 * x - 0.6 * y - 0.1))",
+        "min(0.022 - abs(0.6 * x + 0.8 * y - 0.7), 0.3 - abs(0.8 * x - 0.6 * y - 0.1))",
         "0.25 - hypot(x - 0.5, y - 0.25)",
         "0.01 - y",
     ],

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import vofgpu
+from tests.drawings import binary_stl, torus
 from tests.flows import AXISYMMETRIC, both_methods, box, fluids, levels
 from vofgpu.io.plots.canvas import render
 from vofgpu.io.plots.pictures import View, stored_figure
@@ -187,6 +188,16 @@ def test_air_does_not_jet_out_of_a_sliver_that_water_strikes():
     aligned, sliver = (run("slip", f"min({face} - x, 0.16 - y)", keys).series for face in (0.82, 0.8194))
     assert sliver["max_speed"].max() < 3 * aligned["max_speed"].max()
     assert len(sliver["time"]) < 1.3 * len(aligned["time"])
+
+
+@pytest.mark.slow
+def test_air_does_not_jet_through_pinholes_where_a_drop_lands_on_a_ring(tmp_path):
+    """The drop lands at 0.6 m/s. Air that has its whole head of pressure would reach 17 m/s."""
+    (tmp_path / "ring.stl").write_bytes(binary_stl(torus(48, 20)))
+    keys = fluids(1.2, 1.8e-5, 998, 1e-3) | {"domain.upper": [0.1] * 3, "domain.gravity": [0, -9.81, 0]}
+    keys |= {"interface.shape": "0.017 - hypot(x - 0.068, y - 0.077, z - 0.053)", "time.end": 0.075}
+    shape = {"file": str(tmp_path / "ring.stl"), "scale": 0.1, "offset": [0, -0.025, 0]}
+    assert run("no-slip", shape, keys, 3).series["max_speed"].max() < 4
 
 
 @pytest.mark.slow

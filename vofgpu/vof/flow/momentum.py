@@ -209,7 +209,7 @@ class Momentum:
             fields = mixture.density[axis], present[axis], viscous.imbalance[axis]
             resist_backflow(side.blocks.over(grid.layout.faces[axis]), grid.geometry, fields, BLOCK * side.is_upper)
         if self._added:
-            self._added.launch_on_momentum(self._velocity.rate, viscous.imbalance, viscous.inertia)
+            self._added.launch_on_momentum(self._velocity.rate, present, viscous.imbalance, viscous.inertia)
         if self.transport:
             self.transport.replace_convection(viscous.imbalance, self._dt)
         if self.transport and self._added:

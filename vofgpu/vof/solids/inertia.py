@@ -7,22 +7,30 @@ shares that one's inertia:
     added = (1 - 2 aperture / neighbour's aperture) neighbour's density - density,     where that is positive
 
 It has no weight, so the balance of a still surface is untouched. What flows in renews its velocity like the face's own.
+
+A pinhole, open by less than `PINHOLE`, passes so little that nothing holds its speed: it grows with any difference of
+pressure. So it tends to the heavier fluid's inertia wherever it is, and a narrow face that outruns all its neighbours
+pays Bernoulli's head for the excess.
 """
 
 from vofgpu.backend.base import Array, Scalar
 from vofgpu.backend.kernel import Axis, Cell, Field, Out, Single, Steps, helper, kernel
-from vofgpu.backend.layout import ACROSS, CUT_LAYOUTS
-from vofgpu.grid.geometry import Metric, Site, metric_at, open_share, per_open_share, whole_aperture
+from vofgpu.backend.layout import ACROSS, AXES, CUT_LAYOUTS
+from vofgpu.grid.geometry import Metric, Site, metric_at, open_share, per_open_share, spacing, whole_aperture
 from vofgpu.grid.grid import Arrays
 from vofgpu.vof.flow.convection import MassTransport
 from vofgpu.vof.flow.mixture import Mixture, Property, mixed
 from vofgpu.vof.solids.bodies import Solids
+from vofgpu.vof.solids.wall import wall_speed
+
+PINHOLE = 0.05
 
 
 @helper
 def _added(cell: int, axis: int, steps: tuple[int, ...], metric: Metric, phase: Field, pure: Property) -> float:
     own, most = open_share(metric, axis, 0), 0.0
     if 0.0 < own < 0.5:
+        most = (1.0 - own / PINHOLE) * max(pure.zero, pure.one)
         for d in ACROSS:
             for way in (-1, 1):
                 at, other = cell + way * steps[d], open_share(metric, axis, way * steps[d])
@@ -40,6 +48,8 @@ def add_mass(
     phase: Field,
     pure: Property,
     rate: Field,
+    velocity: Field,
+    density: Single,
     imbalance: Out[Single],
     inertia: Out[Single],
 ) -> None:
@@ -47,6 +57,15 @@ def add_mass(
     added = _added(cell, axis, steps, metric, phase, pure)
     imbalance[cell] -= added * per_open_share(rate[cell], metric, axis)
     inertia[cell] += added * whole_aperture(metric, axis)
+    own, fastest = open_share(metric, axis, 0), 0.0
+    if 0.0 < own < 0.5:
+        for d in AXES:
+            for way in (-1, 1):
+                if open_share(metric, axis, way * steps[d]) > own:
+                    fastest = max(fastest, abs(velocity[cell + way * steps[d]]))
+        excess = max(abs(velocity[cell]) - max(fastest, abs(wall_speed(metric, axis, 0))), 0.0)
+        head = (0.5 - own) * (density[cell] + added) * excess * velocity[cell]
+        imbalance[cell] -= whole_aperture(metric, axis) * head / spacing(metric, axis)
 
 
 @kernel(vector=False, layouts=CUT_LAYOUTS)
@@ -92,8 +111,8 @@ class AddedMass:
     def if_needed(solids: Solids | None, mixture: Mixture, phase: Array) -> "AddedMass | None":
         return AddedMass(solids, mixture, phase) if solids and len(set(mixture.pure_density)) > 1 else None
 
-    def launch_on_momentum(self, rate: Arrays, imbalance: Arrays, inertia: Arrays) -> None:
-        for faces, *fields in zip(self._faces, rate, imbalance, inertia, strict=True):
+    def launch_on_momentum(self, rate: Arrays, velocity: Arrays, imbalance: Arrays, inertia: Arrays) -> None:
+        for faces, *fields in zip(self._faces, rate, velocity, self._density, imbalance, inertia, strict=True):
             add_mass(faces, self._sources, *fields)
 
     def launch_on_transport(self, transport: MassTransport, imbalance: Arrays, dt: Scalar) -> None:
