@@ -23,6 +23,7 @@ DERIVED = ("mesh.roots", "mesh.min_level", "mesh.max_level")
 # What these take is decided by validators that the annotation does not show.
 IN_WORDS = {
     "interface.shape": "formula, or [a file](starting.md)",
+    "solid.NAME.shape": "formula, or [a file](starting.md)",
     "initial.from": "[a path](starting.md)",
     "initial.velocity": "2 or 3 × formula",
     "boundary.left.velocity": "2 or 3 × formula",

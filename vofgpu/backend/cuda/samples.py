@@ -96,6 +96,9 @@ def randomised(sample: Sample, scalars_too: bool) -> Sample:
     random = np.random.default_rng(zlib.crc32(sample.name.encode()))
     # A table of weights is part of the operator, and the kernels rely on its structure.
     kept = {a for name, a in named_arguments(sample.launches).items() if name.endswith("weights")}
+    # So is the geometry of cut cells, which also says where each block's tables start.
+    if sample.launches[0].kernel.layout.cut:
+        kept |= {a for name, a in named_arguments(sample.launches).items() if name.endswith("geometry")}
     if sample.launches[0].kernel.layout.dimension == 3:
         kept |= {a for name, a in named_arguments(sample.launches).items() if name in _STRUCTURED_IN_3D}
     contents = dict(sample.contents)
