@@ -28,9 +28,11 @@ from vofgpu.vof.interface.filtered.levels import middle_of_profile
 from vofgpu.vof.interface.geometric import GeometricInterface
 from vofgpu.vof.interface.geometric.cut.facets import NO_FACET, Facets
 from vofgpu.vof.interface.geometric.cut.levels import middle_at_wall
+from vofgpu.vof.interface.geometric.cut.pools import inherited_side
 from vofgpu.vof.interface.geometric.facets import middle_of, normal_of, offset_of
 from vofgpu.vof.interface.geometric.lines import taper_of
-from vofgpu.vof.interface.shore.neighbours import BESIDE_CUT, is_within
+from vofgpu.vof.interface.shore.neighbours import BESIDE_CUT, is_within, move_to
+from vofgpu.vof.sides.borders import outward
 from vofgpu.vof.sides.rules import PHASE_GHOSTS, RIM
 
 # Accelerations, as shares of gravity, up to which a contour is held and from which it is falling.
@@ -125,6 +127,17 @@ def find_cut_heads(
 
 
 @kernel(vector=False, layouts=CUT_LAYOUTS)
+def inherit_heads(cell: Cell, site: Site, facets: Facets, gravity: Gravity, head: Out[Field]) -> None:
+    """At a contact line, a small cell's interface lies where its parent's does."""
+    if facets.contact[cell] > 0.0:
+        metric = metric_at(site)
+        side = inherited_side(facets, cell, metric)
+        if side >= 0:
+            fall = dot(_gravity_at(gravity, cell), tuple(move_to(side)[d] * metric.sides[d] for d in AXES))
+            head[cell] += facets.contact[cell] * (head[cell + outward(side)] - fall - head[cell])
+
+
+@kernel(vector=False, layouts=CUT_LAYOUTS)
 def find_smooth_cut_heads(
     cell: Cell, site: Site, phase: Field, gravity: Gravity, heavier: float, head: Out[Field]
 ) -> None:
@@ -181,6 +194,8 @@ class Weight:
             find_cut_heads(
                 interface.shore.region.cells, grid.geometry, interface.phase, interface.cut.facets, pull, head
             )
+            interface.shore.region.fill(head, RIM)
+            inherit_heads(interface.shore.region.cells, grid.geometry, interface.cut.facets, self._gravity, head)
         elif interface.shore:
             find_smooth_cut_heads(grid.band.cells, grid.geometry, interface.phase, pull, head)
         grid.band.fill(head, RIM)

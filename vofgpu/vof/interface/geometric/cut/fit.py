@@ -18,7 +18,7 @@ from typing import NamedTuple
 from vofgpu.backend.aside import set_aside, taken_back
 from vofgpu.backend.kernel import Block, Cell, Field, Lane, Lanes, Out, PerAxis, Single, Vector, helper, kernel
 from vofgpu.backend.layout import AXES, CUT_LAYOUTS, DIMENSION, REVOLVED
-from vofgpu.grid.geometry import Geometry, Metric, Site, dot, fluid_share, metric_at, site_of, whole_capacity
+from vofgpu.grid.geometry import Geometry, Metric, Site, dot, metric_at, site_of, whole_capacity
 from vofgpu.vof.interface.contours import Pieces, members_of
 from vofgpu.vof.interface.geometric.advection import Walls
 from vofgpu.vof.interface.geometric.curvature import LEAST_TRUST, is_fitted_to_solid
@@ -34,19 +34,17 @@ from vofgpu.vof.interface.geometric.cut.facets import (
     unit,
 )
 from vofgpu.vof.interface.geometric.cut.polytopes import Piece
+from vofgpu.vof.interface.geometric.cut.pools import inherited_side, is_pooled, leaning_side, pooled_facet
 from vofgpu.vof.interface.geometric.normal_equations import AT, PAIRS, swept, with_row
 from vofgpu.vof.interface.geometric.quadrics import UNKNOWNS
 from vofgpu.vof.interface.shore.neighbours import (
     NEARBY,
-    SMALL,
     is_in_sight,
     longest_side,
-    move_to,
     nearby_move,
     offset_by,
-    parent_side,
 )
-from vofgpu.vof.sides.borders import SIDE_COUNT, outward, sides_near
+from vofgpu.vof.sides.borders import outward, sides_near
 from vofgpu.vof.solids.wall import wall_distance
 
 # Lengths are in the cell's longest side. A lever leads from a facet's middle to the wall, and is at most this long.
@@ -167,38 +165,6 @@ def _kinship(facets: Facets, cell: int, site: Site, walls: Walls, move: tuple[in
 
 
 @helper
-def _is_pooled(metric: Metric, move: tuple[int, ...]) -> bool:
-    """Whether a cell is this one, or leans on it."""
-    distance = sum(abs(move[d]) for d in AXES)
-    if distance != 1:
-        return distance == 0
-    side = parent_side(metric, offset_by(move))
-    return side >= 0 and all(move_to(side)[d] == -move[d] for d in AXES)
-
-
-@helper
-def _pooled_frame(facets: Facets, cell: int, metric: Metric) -> Frame:
-    """Amid the facets of a cell and of those that lean on it."""
-    areas = 0.0
-    middle = normal = tuple(0.0 for _ in AXES)
-    for side in range(-1, SIDE_COUNT):
-        move = move_to(side)
-        if facets.offset[cell + offset_by(move)] != NO_FACET and _is_pooled(metric, move):
-            piece, own = piece_at(facets, cell, metric, move), facet_at(facets, cell + offset_by(move)).normal
-            area = piece.area + 1e-12
-            middle = tuple(middle[d] + area * (move[d] + piece.middle[d]) for d in AXES)
-            normal, areas = tuple(normal[d] + area * own[d] for d in AXES), areas + area
-    return _frame(tuple(middle[d] / areas for d in AXES), true_normal(normal, metric), metric)
-
-
-@helper
-def _leaning_side(facets: Facets, cell: int, metric: Metric) -> int:
-    """That of a small cell's parent, if this has a facet. Otherwise -1."""
-    side = parent_side(metric, 0)
-    return side if side >= 0 and facets.offset[cell + outward(side)] != NO_FACET else -1
-
-
-@helper
 def _curvature(found: tuple[float, ...], frame: Frame, metric: Metric) -> tuple[float, float]:
     """Where the gradient at the origin leads to the quadric; and the gradient's length there."""
     a0, a1, a2, b1, b2, b3 = found
@@ -222,7 +188,8 @@ def _fitted(
 ) -> tuple[float, float]:
     """The curvature, and how far to trust it."""
     metric = metric_at(site)
-    frame = _pooled_frame(facets, cell, metric)
+    origin, normal = pooled_facet(facets, cell, metric)
+    frame = _frame(origin, normal, metric)
     claims = 1e-300
     for number in range(NEARBY):
         move = nearby_move(number)
@@ -241,7 +208,7 @@ def _fitted(
         piece = piece_at(facets, cell, metric, move)
         p = _in_frame(frame, tuple(move[d] + piece.middle[d] - frame.origin[d] for d in AXES))
         row, weight = _facet_row(frame, p, piece), piece.area
-        if _is_pooled(metric, move):
+        if is_pooled(metric, move):
             own = tuple(own[k] + piece.area * row[k] for k in range(UNKNOWNS + 1))
         for is_angle in range(2 if facets.contact[other] > 0.0 else 1):
             if is_angle:
@@ -283,17 +250,16 @@ def fit_to_solids(
         site = site_of(cell, geometry)
         if is_fitted_to_solid(site, walls):
             value = share = 0.0
-            if facets.offset[cell] != NO_FACET and _leaning_side(facets, cell, metric_at(site)) < 0:
+            if facets.offset[cell] != NO_FACET and leaning_side(facets, cell, metric_at(site)) < 0:
                 value, share = _fitted(phase, cell, site, walls, facets, levers)
             estimate[cell], trust[cell] = value, max(share, LEAST_TRUST)
 
 
 @kernel(vector=False, layouts=CUT_LAYOUTS)
 def inherit_curvature(cell: Cell, site: Site, facets: Facets, estimate: Out[Field], trust: Out[Field]) -> None:
-    """A small cell shares one facet with its parent, and so one curvature. A small parent has none to give."""
+    """A small cell shares one facet with its parent, and so one curvature."""
     if trust[cell] == LEAST_TRUST:
-        metric = metric_at(site)
-        side = _leaning_side(facets, cell, metric)
-        if side >= 0 and fluid_share(metric, outward(side)) >= SMALL:
+        side = inherited_side(facets, cell, metric_at(site))
+        if side >= 0:
             estimate[cell] = estimate[cell + outward(side)]
             trust[cell] = max(trust[cell + outward(side)], LEAST_TRUST)

@@ -9,12 +9,12 @@ from vofgpu.vof.interface.geometric.cut.facets import (
     Facets,
     cell_normal,
     facet_at,
-    piece_at,
     ramp,
     true_normal,
     unit,
 )
 from vofgpu.vof.interface.geometric.cut.polytopes import offset_in_fluid, wall_of
+from vofgpu.vof.interface.geometric.cut.pools import pooled_facet
 from vofgpu.vof.interface.geometric.facets import is_mixed
 from vofgpu.vof.interface.geometric.lines import taper_of
 from vofgpu.vof.interface.shore.neighbours import longest_side
@@ -50,7 +50,7 @@ def middle_at_wall(phase: float, facets: Facets, cell: int, metric: Metric, rise
     A wall skews the normals beside it, which would stir a still surface. So unless an angle holds it, or the heavy
     fluid hangs from the wall, the interface counts as level within the cell.
     """
-    middle = piece_at(facets, cell, metric, tuple(0 for _ in AXES)).middle
+    middle = pooled_facet(facets, cell, metric)[0]
     level = (1.0 - facets.contact[cell]) * ramp(
         3.0 + 4.0 * dot(true_normal(facet_at(facets, cell).normal, metric), unit(rise))
     )
