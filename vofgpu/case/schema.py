@@ -8,6 +8,8 @@ from pydantic import PrivateAttr, ValidationInfo, field_validator, model_validat
 
 from vofgpu.case.ale_settings import Ale
 from vofgpu.case.expression import PLACE, Expression
+from vofgpu.case.heat import check_heat, has_heat
+from vofgpu.case.laws import bind_laws
 from vofgpu.case.lethe_settings import LetheTables
 from vofgpu.case.measures import Measure, check_forces, check_measure, field_variables, own_columns
 from vofgpu.case.overrides import plain_copy
@@ -35,7 +37,7 @@ _GRAVITY_SAMPLES = (np.arange(7) + np.sqrt(0.2)) / 7
 class Case(Table):
     """A validated, frozen description of one run. Make or change one with `load_case`."""
 
-    format_version: Count = setting(FORMAT_VERSION, "of the case format")
+    format_version: Count = setting(FORMAT_VERSION, "the version of the format in which the case is written")
     description: str = setting("", "one line, for lists and reports")
     solver: Literal["auto", "vof", "ale"] = setting("auto", "auto: VOF unless the case needs the moving mesh")
     parameters: dict[str, Number] = setting({}, "Names for use in any expression")
@@ -89,6 +91,10 @@ class Case(Table):
             isinstance(shape, Expression) and shape.constant is not None and shape.constant <= 0
         )
         return is_empty and not (self.fluid1 or self.flow.prescribed or enters or self.interface.surface_tension)
+
+    @property
+    def has_heat(self) -> bool:
+        return has_heat(self)
 
     @property
     def has_swirl(self) -> bool:
@@ -172,6 +178,16 @@ class Case(Table):
     def _solids_need_no_moving_mesh(self) -> Self:
         densities = [] if self.flow.prescribed else [fluid.density for fluid in self.fluids]
         refuse_moving_mesh(self.solid, self.solver, densities, self._swirling_keys())
+        return self
+
+    @model_validator(mode="after")
+    def _has_all_or_nothing_of_heat(self) -> Self:
+        check_heat(self)
+        return self
+
+    @model_validator(mode="after")
+    def _laws_have_their_fields(self) -> Self:
+        bind_laws(self, self.initial.temperature)
         return self
 
     @model_validator(mode="after")

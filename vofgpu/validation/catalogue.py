@@ -15,6 +15,7 @@ from vofgpu.validation import (
     drops,
     drops_3d,
     falling,
+    materials,
     solids,
     transport,
     tubes,
@@ -23,6 +24,13 @@ from vofgpu.validation import (
     wetting,
 )
 from vofgpu.validation.findings import Curve, Finding, Score
+from vofgpu.validation.heat import (
+    conduction_layers,
+    heated_cavity,
+    heated_cavity_fine,
+    hot_drop,
+    thermocapillary_droplet,
+)
 from vofgpu.validation.trial import FILTERED, GEOMETRIC, METHODS, MOVING_MESH, RETURNED_LIMIT, Trial
 
 VOF, SHARP = (GEOMETRIC, FILTERED), (GEOMETRIC,)
@@ -100,6 +108,14 @@ BENCHMARKS = {
         Benchmark(transport.small_drops, VOF, "Three discs carried twice along a periodic box's diagonal"),
         Benchmark(falling.dam_break, VOF, "Water and air, beside Martin and Moyce (1952)"),
         Benchmark(falling.rayleigh_taylor, VOF, "Atwood number 0.5, beside He et al. (1999)"),
+        Benchmark(conduction_layers, VOF, "Steady conduction through water and air, the interface anywhere in a cell"),
+        Benchmark(hot_drop, VOF, "A drop of hot water thrown through cold air, with no conduction"),
+        Benchmark(heated_cavity, SHARP, "A square cavity heated from one side, Ra = 1e5"),
+        Benchmark(heated_cavity_fine, SHARP, "The same at Ra = 1e6"),
+        Benchmark(thermocapillary_droplet, (FILTERED,), "Lethe's example as a .prm file, in 3D", is_long=True),
+        Benchmark(materials.migrating_drop, VOF, "R/h = 16 in a gradient of T, beside Young, Goldstein and Block"),
+        Benchmark(materials.heated_layers, VOF, "Two layers stirred by a floor that is heated unevenly, beside theory"),
+        Benchmark(materials.duct_flows, SHARP, "Power-law and Bingham fluids in a channel and a pipe, beside theory"),
         Benchmark(solids.taylor_couette, SHARP, "Flow between a turning cylinder and a fixed one, beside Basilisk"),
         Benchmark(solids.cylinder, SHARP, "Case 2D-1 of Schäfer and Turek (1996), 39 cells a diameter"),
         Benchmark(solids.cylinder_array, SHARP, "Stokes flow through cylinders, beside Sangani and Acrivos (1982)"),

@@ -24,6 +24,7 @@ from vofgpu.vof.flow.dynamics import Dynamics, NavierStokes
 from vofgpu.vof.flow.prescribed import Prescribed
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.forces.taming import NO_CURVATURE
+from vofgpu.vof.heat import Heat
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.interface.filtered import FilteredInterface
 from vofgpu.vof.interface.geometric import GeometricInterface
@@ -61,6 +62,7 @@ class VofSolver:
         method = GeometricInterface if case.interface.method == "geometric" else FilteredInterface
         self.phase: Interface = method(grid, case, self.velocity.flux, self.solids)
         self.phase.moves &= not case.has_one_fluid or case.initial.earlier is not None
+        self.heat = Heat(grid, case, self.phase, self.velocity.flux, self.solids) if case.has_heat else None
         self.flow: Dynamics = (
             Prescribed(grid, case, self.velocity)
             if case.flow.prescribed
@@ -95,10 +97,17 @@ class VofSolver:
         self._adaptation.note_step(courant)
         with self.watch("advection"):
             self.phase.advect(time, dt)
+        if self.heat:
+            with self.watch("heat"):
+                self.heat.advance(time, dt)
+        with self.watch("advection"):
             self.flow.follow_phase(time, dt)
         self.time, self.last_dt, self.steps = time + dt, dt, self.steps + 1
         with self.watch("sharpening"):
             self.phase.regularise(self.steps)
+        if self.heat:
+            with self.watch("heat"):
+                self.heat.settle(self.time)
         with self.watch("mixture"):
             self._mix(self.phase.region)
         with self.watch("diagnostics"):
@@ -167,6 +176,8 @@ class VofSolver:
 
     def _launch_restoring(self) -> None:
         self.phase.fill_ghosts()
+        if self.heat:
+            self.heat.launch_restoring()
         self.grid.clear(self.phase.curvature, NO_CURVATURE)
         self._launch_mixing(self.grid)
         self.flow.regridded()
@@ -174,6 +185,7 @@ class VofSolver:
     def _measure(self) -> None:
         lag = 0.0 if self.case.time.scheme == "bdf1" and not self.case.flow.prescribed else self.last_dt / 2
         self.velocity.extrapolate(lag, self.time)
+        self.flow.follow_fields(self.time)
         self._diagnose()
         self._requested.update(self.time)
         self._written.outdate()
@@ -194,6 +206,8 @@ class VofSolver:
             if tree is grid.ownership.whole:
                 grid.set_band(needed)
                 self.notices = first.finish()
+                if self.heat:
+                    self.heat.start()
                 self._restore_fields()
                 if passes == 0:
                     break
@@ -213,6 +227,8 @@ class VofSolver:
     def _resume(self, state: State) -> None:
         self.fields.restore(self._drops.completed(upgraded(state)))
         self.phase.set_time(self.phase.inlet_time)
+        if self.heat:
+            self.heat.set_time(self.time)
         self.grid.set_band(saved_band(state))
         self._restore_fields()
         if self.steps == 0:
@@ -241,10 +257,11 @@ class VofSolver:
 
     def counts(self) -> Mapping[str, float]:
         counts = {"steps_retried": self._corrections.retries, "curvatures_capped": self._corrections.capped}
-        return counts | self._drops.counts()
+        return counts | self._drops.counts() | ({"heat_returned": self.heat.ledger.returned_share} if self.heat else {})
 
     def step_limits(self) -> Mapping[str, float]:
-        limits = self._limits.at(self.time, self._diagnostics.motion())
+        limits = self._limits.at(self.time, self._diagnostics.motion(), self.flow.extremes())
+        limits |= self.heat.step_limits(self.time) if self.heat else {}
         return limits if self.steps else with_start(limits, self.flow.settling_time)
 
     def measure(self) -> dict[str, float]:
