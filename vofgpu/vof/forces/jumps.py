@@ -8,6 +8,7 @@ uniform curvature gives a plain difference, which the pressure balances exactly.
 from typing import Any, NamedTuple
 
 from vofgpu.backend.kernel import Along, Axis, Cell, Field, Out, helper, kernel
+from vofgpu.backend.layout import CUT
 from vofgpu.case import Case
 from vofgpu.case.laws import tension_factor
 from vofgpu.grid.geometry import Site, metric_at, spacing
@@ -15,7 +16,7 @@ from vofgpu.grid.grid import Arrays, Grid
 from vofgpu.vof.flow.mixture import Mixture
 from vofgpu.vof.forces.marangoni import Marangoni
 from vofgpu.vof.forces.taming import NO_CURVATURE
-from vofgpu.vof.forces.weight import Heads, Weight, face_head
+from vofgpu.vof.forces.weight import Heads, Weight, face_head, wetted_heads
 from vofgpu.vof.formulas.operations import Operand, operand_at
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.interface.contours import round_phase
@@ -47,6 +48,12 @@ def _pull(tension: Tension, phase: Field, cell: int, along: int) -> float:
     return lower * (above - below) + (upper - lower) * (above - tension.wetted[cell])
 
 
+@helper
+def _has_two_facets(tension: Tension, phase: Field, cell: int, along: int) -> bool:
+    least, most = min(phase[cell - along], phase[cell]), max(phase[cell - along], phase[cell])
+    return 0.0 < tension.purity < least and most < 1.0 - tension.purity
+
+
 @kernel(vector=False)
 def find_jumps(
     cell: Cell, axis: Axis, along: Along, site: Site, phase: Field, tension: Tension, load: Load, jump: Out[Field]
@@ -57,7 +64,10 @@ def find_jumps(
             total = tension.coefficient * _pull(tension, phase, cell, along)
         if load.excess != 0.0:
             fall = operand_at(load.gravity, cell) * spacing(metric_at(site), axis)
-            total += load.excess * face_head(load.heads, phase, cell, along, fall) * difference
+            if CUT and tension.coefficient != 0.0 and _has_two_facets(tension, phase, cell, along):
+                total += load.excess * wetted_heads(load.heads, phase, tension.wetted[cell], cell, along, fall)
+            else:
+                total += load.excess * face_head(load.heads, phase, cell, along, fall) * difference
     jump[cell] = total
 
 

@@ -161,6 +161,15 @@ def face_head(heads: Heads, phase: Field, cell: int, along: int, fall: float) ->
     return max(heads.support[below], heads.support[cell]) * head / (lower + upper)
 
 
+@helper
+def wetted_heads(heads: Heads, phase: Field, wetted: float, cell: int, along: int, fall: float) -> float:
+    """As `face_head` times the phase's difference, but split at the face as surface tension is, so a meniscus rests."""
+    below = cell - along
+    lower, upper = heads.head[below] + 0.5 * fall, heads.head[cell] - 0.5 * fall
+    support = max(heads.support[below], heads.support[cell])
+    return support * (lower * (wetted - phase[below]) + upper * (phase[cell] - wetted))
+
+
 class Weight:
     """`support` outlives a step, as the first one has no acceleration to find it from."""
 

@@ -89,6 +89,8 @@ class GeometricInterface(Interface):
         band.fill(estimate, RIM)
         band.fill(trust, RIM)
         complete_curvature(band.cells, grid.geometry, estimate, trust, self.curvature, into=[capped])
+        if self.cut:
+            self.cut.launch_inheritance(self.curvature)
 
     def launch_level(self) -> Array:
         (level,) = self._grid.scratch(np.float64, 1)

@@ -19,6 +19,7 @@ from vofgpu.backend.aside import set_aside, taken_back
 from vofgpu.backend.kernel import Block, Cell, Field, Lane, Lanes, Out, PerAxis, Single, Vector, helper, kernel
 from vofgpu.backend.layout import AXES, CUT_LAYOUTS, DIMENSION, REVOLVED
 from vofgpu.grid.geometry import Geometry, Metric, Site, dot, metric_at, site_of, whole_capacity
+from vofgpu.vof.forces.taming import NO_CURVATURE
 from vofgpu.vof.interface.contours import Pieces, members_of
 from vofgpu.vof.interface.geometric.advection import Walls
 from vofgpu.vof.interface.geometric.curvature import LEAST_TRUST, is_fitted_to_solid
@@ -256,10 +257,9 @@ def fit_to_solids(
 
 
 @kernel(vector=False, layouts=CUT_LAYOUTS)
-def inherit_curvature(cell: Cell, site: Site, facets: Facets, estimate: Out[Field], trust: Out[Field]) -> None:
+def inherit_curvature(cell: Cell, site: Site, facets: Facets, curvature: Out[Field]) -> None:
     """A small cell shares one facet with its parent, and so one curvature."""
-    if trust[cell] == LEAST_TRUST:
+    if facets.offset[cell] != NO_FACET:
         side = inherited_side(facets, cell, metric_at(site))
-        if side >= 0:
-            estimate[cell] = estimate[cell + outward(side)]
-            trust[cell] = max(trust[cell + outward(side)], LEAST_TRUST)
+        if side >= 0 and curvature[cell] != NO_CURVATURE and curvature[cell + outward(side)] != NO_CURVATURE:
+            curvature[cell] = curvature[cell + outward(side)]

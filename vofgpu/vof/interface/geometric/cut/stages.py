@@ -57,9 +57,10 @@ class CutFacets:
         fit_to_solids(
             contours.blocks, geometry, self._phase, contours.pieces, walls, self.facets, levers, estimate, trust
         )
-        for field in (estimate, trust):
-            region.fill(field, _ghosts(False))
-        inherit_curvature(region.cells, geometry, self.facets, estimate, trust)
+
+    def launch_inheritance(self, curvature: Array) -> None:
+        self._region.fill(curvature, _ghosts(False))
+        inherit_curvature(self._region.cells, self._grid.geometry, self.facets, curvature)
 
     def launch_level(self, level: Array) -> None:
         distance_to_cut_facets(self._region.cells, self._grid.geometry, self._phase, self.facets, level)
