@@ -32,7 +32,7 @@ class GeometricInterface(Interface):
         self.region = grid.band
         self._walls = Walls(self.contours.borders, self.wetting.angles)
         self._uses_heights = case.interface.geometric.curvature == "heights"
-        self.cut = CutFacets(grid, self.phase, self.shore) if self.shore else None
+        self.cut = CutFacets(grid, case, self.phase, self.shore) if self.shore else None
 
     def launch_phase_flux(self, axis: int, dt: Scalar, is_first: bool) -> None:
         grid, fields = self._grid, (self._flux[axis], self.phase_flux[axis])

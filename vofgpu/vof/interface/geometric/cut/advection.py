@@ -19,9 +19,9 @@ from vofgpu.vof.interface.geometric.cut.polytopes import (
     volume_under,
     wall_of,
 )
-from vofgpu.vof.interface.geometric.facets import is_mixed
+from vofgpu.vof.interface.geometric.facets import crossing_share, is_mixed
 from vofgpu.vof.interface.geometric.lines import taper_of
-from vofgpu.vof.interface.shore.neighbours import is_within, move_to, parent_side
+from vofgpu.vof.interface.shore.neighbours import BESIDE_CUT, is_within, move_to, parent_side
 from vofgpu.vof.sides.borders import outward
 
 
@@ -54,8 +54,9 @@ def cut_facet_flux(
     flux: Field,
     phase_flux: Out[Field],
     dt: float,
+    levels: int,
 ) -> None:
-    """In place of `facet_flux`, where the donor lies along a wall."""
+    """In place of `facet_flux`, where the donor lies along a wall, or near one if the method `levels` facets there."""
     back = int(flux[cell] > 0.0)
     donor = cell - along * back
     if not is_mixed(phase[donor]) or flux[cell] == 0.0 or facets.offset[donor] == NO_FACET:
@@ -70,6 +71,8 @@ def cut_facet_flux(
         # The strip tapers with the wall, and must not give more of a fluid than the cell has.
         times = max(abs(capacity(metric)) / carried, 1.0)
         phase_flux[cell] = flux[cell] * max(1.0 - (1.0 - own) * times, min(own * times, share))
+    elif levels and is_within(metric, 0, BESIDE_CUT):
+        phase_flux[cell] = flux[cell] * crossing_share(own, facet_at(facets, donor).normal, flux[cell] * dt, axis, face)
 
 
 @kernel(vector=False, layouts=CUT_LAYOUTS)

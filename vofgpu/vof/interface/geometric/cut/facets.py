@@ -6,6 +6,8 @@ Near a contact line the facet of a cell on the wall lies at the contact angle:
 
 Elsewhere the cell holds a film, and its facet follows the phase. There is a contact line if the wall nearby touches
 both fluids. `contact` passes smoothly from 0 for a film to 1.
+
+Where no angle acts, a surface that is level has level facets. The wall would skew them, and they would lift spray.
 """
 
 import math
@@ -19,7 +21,18 @@ from vofgpu.vof.interface.geometric.cut.polytopes import Piece, Plane, offset_in
 from vofgpu.vof.interface.geometric.facets import is_mixed, normal_of
 from vofgpu.vof.interface.geometric.heights import NEARLY_PURE
 from vofgpu.vof.interface.geometric.lines import taper_of
-from vofgpu.vof.interface.shore.neighbours import NEARBY, is_in_sight, is_within, longest_side, nearby_move, offset_by
+from vofgpu.vof.interface.shore.neighbours import (
+    BESIDE_CUT,
+    NEARBY,
+    is_in_sight,
+    is_within,
+    longest_side,
+    move_to,
+    nearby_move,
+    offset_by,
+    side_share,
+)
+from vofgpu.vof.sides.borders import SIDE_COUNT
 from vofgpu.vof.solids.wall import wall_distance, wall_place, wall_vector
 
 NO_FACET = 1e3
@@ -31,6 +44,8 @@ BARE = 0.05
 SMOOTHED = 1.6
 # A lesser fall of the phase along the wall shows no way from wet to dry.
 LEAST_FALL = 0.05
+# In cells: a surface whose height differs by less from one cell to the next is level.
+LEVEL = 0.02
 
 
 class Facets(NamedTuple):
@@ -140,17 +155,36 @@ def _at_contact(phase: Field, cell: int, metric: Metric, seen: Vector, cosine: f
     return tuple(contact * (cosine * wall[d] + sine * drier[d]) + (1.0 - contact) * seen[d] for d in AXES), contact
 
 
+@helper
+def _levelness(phase: Field, cell: int, metric: Metric, level: Vector) -> float:
+    """1 if facets with this normal lie in one plane in the cell and its mixed neighbours, and 0 if they are far off."""
+    own, worst = 0.0, -1.0
+    for side in range(-1, SIDE_COUNT):
+        move = move_to(side)
+        value = phase[cell + offset_by(move)]
+        if side < 0 or (side_share(metric, 0, side) > 0.0 and NEARLY_PURE < value < 1.0 - NEARLY_PURE):
+            height = offset_in_fluid(value, level, wall_of(metric, offset_by(move)), taper_of(metric, move[0]))
+            if side < 0:
+                own = height
+            else:
+                worst = max(worst, abs(height + sum(level[d] * move[d] for d in AXES) - own))
+                if worst > 2.0 * LEVEL:
+                    break
+    return ramp(2.0 - worst / LEVEL) if worst >= 0.0 else 0.0
+
+
 @kernel(vector=False, layouts=CUT_LAYOUTS)
 def find_facets(
-    cell: Cell, site: Site, phase: Field, cosine: Single, found: _Found, has_angles: int, everywhere: int
+    cell: Cell, site: Site, phase: Field, cosine: Single, found: _Found, has_angles: int, rise: Vector, everywhere: int
 ) -> None:
-    """Unless they are wanted `everywhere`, only those that carry the phase.
+    """Unless they are wanted `everywhere`, only those that carry the phase. `rise` is a still surface's normal, or 0.
 
     A pure cell that faces the other fluid has one too, so that an interface along a grid line feels its angle.
     """
     found.offset[cell], found.contact[cell] = NO_FACET, 0.0
     metric, own = metric_at(site), phase[cell]
-    if fluid_share(metric, 0) == 0.0 or not (everywhere or is_within(metric, 0, CARRYING)):
+    may_be_level = dot(rise, rise) > 0.0 and is_within(metric, 0, BESIDE_CUT)
+    if fluid_share(metric, 0) == 0.0 or not (everywhere or may_be_level or is_within(metric, 0, CARRYING)):
         return
     if not is_mixed(own):
         if not (everywhere and is_member(Membership(phase, NEARLY_PURE, 1.0), cell, metric)):
@@ -160,6 +194,9 @@ def find_facets(
     if has_angles and is_within(metric, 0, ON_WALL):
         normal, found.contact[cell] = _at_contact(phase, cell, metric, true_normal(normal, metric), float(cosine[cell]))
         normal = cell_normal(normal, metric)
+    elif may_be_level and is_mixed(phase[cell]) and dot(true_normal(normal, metric), rise) > -0.5:
+        seen, share = true_normal(normal, metric), _levelness(phase, cell, metric, cell_normal(rise, metric))
+        normal = cell_normal(tuple(share * rise[d] + (1.0 - share) * seen[d] for d in AXES), metric)
     for d in AXES:
         found.normal[d][cell] = normal[d]
     found.offset[cell] = offset_in_fluid(own, normal, wall_of(metric, 0), taper_of(metric, 0))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from vofgpu.backend.base import Array, Scalar
+from vofgpu.case import Case
 from vofgpu.grid.grid import Arrays, Grid
 from vofgpu.grid.patterns import Ghosts
 from vofgpu.vof.interface.contours import Contours
@@ -20,18 +21,34 @@ def _ghosts(whole: bool, axis: int | None = None) -> Ghosts:
     return Ghosts(odd=odd, depth=2 if whole else 1, corners=whole, jump="constant")
 
 
+def _rise(case: Case) -> tuple[float, ...]:
+    """The unit normal of a surface at rest, or zero unless gravity is uniform and steady."""
+    gravity = np.array([np.nan if part.constant is None else part.constant for part in case.domain.gravity])
+    rise = 0.0 * gravity if case.flow.prescribed else gravity * (case.fluids[0].density - case.fluids[1].density)
+    size = np.linalg.norm(rise)
+    return tuple((rise / size if size > 0 else np.zeros(rise.size)).tolist())
+
+
 class CutFacets:
     """`facets` are those of the phase at the last `launch`, in the blocks of the shore."""
 
-    def __init__(self, grid: Grid, phase: Array, shore: Shore) -> None:
+    def __init__(self, grid: Grid, case: Case, phase: Array, shore: Shore) -> None:
         self._grid, self._region, self._phase, self._angles = grid, shore.region, phase, shore.angles
+        self._rise = (0.0,) * len(grid.axes) if shore.angles.act else _rise(case)
         self.facets = Facets(grid.vector(), grid.field(), grid.field(np.float32))
 
     def launch(self, everywhere: bool) -> None:
         """The advection needs only those along the walls."""
         region, facets, angles = self._region, self.facets, self._angles
         find_facets(
-            region.cells, self._grid.geometry, self._phase, angles.cosine, facets, int(angles.act), int(everywhere)
+            region.cells,
+            self._grid.geometry,
+            self._phase,
+            angles.cosine,
+            facets,
+            int(angles.act),
+            self._rise,
+            int(everywhere),
         )
         for axis, part in enumerate(facets.normal):
             region.fill(part, _ghosts(everywhere, axis))
@@ -39,7 +56,16 @@ class CutFacets:
             region.fill(field, _ghosts(everywhere))
 
     def launch_flux(self, axis: int, flux: Array, phase_flux: Array, dt: Scalar) -> None:
-        cut_facet_flux(self._region.faces[axis], self._grid.geometry, self._phase, self.facets, flux, phase_flux, dt)
+        cut_facet_flux(
+            self._region.faces[axis],
+            self._grid.geometry,
+            self._phase,
+            self.facets,
+            flux,
+            phase_flux,
+            dt,
+            int(any(self._rise)),
+        )
 
     def launch_transfers(self, transfer: Array) -> None:
         self.launch(everywhere=False)
