@@ -90,9 +90,12 @@ def _multiplier(sums: Field, at: int, held: int) -> Vector:
     pushed = dot(force, facing) / max(dot(facing, facing), (FAINT * size) ** 2)
     force = tuple(force[d] - pushed * facing[d] for d in AXES)
     square = dot(force, force) + 1e-300
-    slack = SLACK * (math.sqrt(size) if DIMENSION == 3 else size / sums[at + PLAIN_SIZE])
     response = sum(force[d] * sums[at + MATRIX + DIMENSION * d + e] * force[e] for d in AXES for e in AXES) / square
-    share = max(0.0, min(1.0, 2.0 - math.sqrt(square) / slack)) / max(response, FAINT * size)
+    response = max(response, FAINT * FAINT * size)
+    # An error of the angle pulls a flat contour less than it does a hemisphere.
+    steepness = min(1.0, math.sqrt(DIMENSION * response / size))
+    slack = SLACK * steepness * (math.sqrt(size) if DIMENSION == 3 else size / sums[at + PLAIN_SIZE])
+    share = max(0.0, min(1.0, 2.0 - math.sqrt(square) / slack)) / response
     return tuple(share * force[d] for d in AXES)
 
 

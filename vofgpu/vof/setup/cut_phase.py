@@ -12,7 +12,7 @@ from vofgpu.backend.layout import BLOCK, CUT_LAYOUTS
 from vofgpu.case.drawn.base import Shape
 from vofgpu.grid.geometry import OPEN_TABLES, SHARE_TABLE, Floats, Site, fluid_share, metric_at
 from vofgpu.grid.grid import copy_field
-from vofgpu.grid.tree import Flags, lattice
+from vofgpu.grid.tree import Flags, Integers, lattice
 from vofgpu.vof.interface.geometric.cut.polytopes import Plane, fluid_volume, volume_under, wall_of
 from vofgpu.vof.interface.geometric.facets import is_mixed, normal_of, offset_of
 from vofgpu.vof.interface.geometric.lines import taper_of
@@ -45,7 +45,7 @@ def _ends_on_wall(shape: Shape, sampler: Sampler, places: Floats, normals: Float
     return np.asarray(below != above)
 
 
-def _sampled(shape: Shape, sampler: Sampler, corners: Floats, walls: Floats) -> Floats:
+def _sampled(shape: Shape, sampler: Sampler, corners: Integers, walls: Floats) -> Floats:
     """A sliver that no sample hits takes the point just off its wall."""
     count = SAMPLES[len(corners)]
     points = corners[..., None] + (lattice([count] * len(corners))[:, None] + 0.5) / count

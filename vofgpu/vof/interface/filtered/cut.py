@@ -54,7 +54,7 @@ def _bulk(metric: Metric) -> float32:
 def _wall_per_volume(metric: Metric, sides: tuple[float32, ...]) -> float32:
     """The wall's area over the whole cell's volume, without the radius."""
     parts = tuple((_open(metric, d, STEP[d]) - _open(metric, d, 0)) / sides[d] for d in AXES)
-    return math.sqrt(sum(parts[d] * parts[d] for d in AXES))
+    return float32(math.sqrt(sum(parts[d] * parts[d] for d in AXES)))
 
 
 @helper

@@ -99,7 +99,7 @@ def find_levers(cell: Cell, site: Site, facets: Facets, cosine: Single, levers: 
 @helper
 def _frame(origin: Vector, normal: Vector, metric: Metric) -> Frame:
     if DIMENSION == 2:
-        x, y = (-normal[1], normal[0]), (0.0, 0.0)
+        x, y = tuple((2 * d - 1) * normal[1 - d] for d in AXES), tuple(0.0 for _ in AXES)
     else:
         x = unit(across((0.0, 1.0, 0.0) if abs(normal[0]) > 0.7 else (1.0, 0.0, 0.0), normal))
         y = tuple(normal[(d + 1) % 3] * x[(d + 2) % 3] - normal[(d + 2) % 3] * x[(d + 1) % 3] for d in AXES)
