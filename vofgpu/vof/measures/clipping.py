@@ -59,7 +59,8 @@ def _runs(solids: Sequence[Shape], line: Floats) -> Polylines:
         return [line]
     if (line[0] == line[-1]).all():
         order = np.roll(np.arange(len(line) - 1), -int(is_fluid.argmin()))
-        line, is_fluid = (values[np.append(order, order[0])] for values in (line, is_fluid))
+        order = np.append(order, order[0])
+        line, is_fluid = line[order], is_fluid[order]
     (changes,) = np.nonzero(is_fluid[1:] != is_fluid[:-1])
     leaves = is_fluid[changes]
     ends = _on_wall(solids, line[changes + ~leaves], line[changes + leaves])
