@@ -23,6 +23,7 @@ from vofgpu.grid.geometry import (
     fluid_share,
     metric_at,
     open_share,
+    spacing,
     turned,
     whole_aperture,
 )
@@ -90,35 +91,55 @@ def _shear_past_side(face: int, axis: int, steps: tuple[int, ...], metric: Metri
     return total
 
 
+@helper
+def _with_moments(per_volume: float, axis: int, metric: Metric, pivot: Vector) -> tuple[float, ...]:
+    """A cell's force along the axis, and its moments along the other axes."""
+    force = per_volume * math.prod(metric.sides[d] for d in AXES)
+    arms = turned(tuple(metric.corner[d] + 0.5 * metric.sides[d] - pivot[d] for d in AXES), axis)
+    return force, *(force * arms[d] for d in ACROSS)
+
+
 @kernel(reduce=by_layout(lambda layout: reductions(layout.dimension, 0)), vector=False, layouts=CUT_LAYOUTS)
-def measure_solid_force(
+def measure_solid_stress(
     cell: Cell, axis: Axis, steps: Steps, site: Site, terms: Balance, borders: Borders, solid: int, pivot: Vector
 ) -> tuple[float, ...]:
-    """The force along the axis on the halves of a cell's two faces, and its moments along the other axes."""
-    metric, force = metric_at(site), 0.0
-    sides, share, along = turned(metric.sides, axis), fluid_share(metric, 0), steps[0]
+    """What passes into the solid by the halves of a cell's two faces."""
+    metric, force, along = metric_at(site), 0.0, steps[0]
     if wall_owner(metric, 0) == solid:
-        left_over, weight, touched = 0.0, 0.0, sides_near(borders, site.block, site.place, 1) & borders.solid
+        side, touched = spacing(metric, axis), sides_near(borders, site.block, site.place, 1) & borders.solid
         for upper in range(2):
             face, own = cell + upper * along, beside(metric, axis, upper)
             if open_share(own, axis, 0) == 0.0:
                 force += 0.5 * _shear_on(face, axis, steps, own, terms)
-                weight -= 0.5 * share
-                if share > 0.0:
-                    stretching = (terms.velocity[0][cell + along] - terms.velocity[0][cell]) / sides[0]
+                if fluid_share(metric, 0) > 0.0:
+                    stretching = (terms.velocity[0][cell + along] - terms.velocity[0][cell]) / side
                     push = whole_aperture(own, axis) * pressure_at(cell, terms.pressure) / terms.pressure.unit
-                    force += (2 * upper - 1) * (push - 2.0 * terms.viscosity[0][cell] * stretching) / sides[0]
+                    force += (2 * upper - 1) * (push - 2.0 * terms.viscosity[0][cell] * stretching) / side
+            elif not touched >> (2 * axis + upper) & 1:
+                force += 0.5 * _shear_past_side(face, axis, steps, metric, terms, touched)
+    return _with_moments(force * terms.pressure.unit, axis, metric, pivot)
+
+
+@kernel(reduce=by_layout(lambda layout: reductions(layout.dimension, 0)), vector=False, layouts=CUT_LAYOUTS)
+def measure_solid_grip(
+    cell: Cell, axis: Axis, steps: Steps, site: Site, terms: Balance, borders: Borders, solid: int, pivot: Vector
+) -> tuple[float, ...]:
+    """The other two terms. A face that is closed, or on a side of the box, takes what the cell's other one leaves."""
+    metric, force, along = metric_at(site), 0.0, steps[0]
+    if wall_owner(metric, 0) == solid:
+        share, touched = fluid_share(metric, 0), sides_near(borders, site.block, site.place, 1) & borders.solid
+        left_over, weight = 0.0, 0.0
+        for upper in range(2):
+            face, own = cell + upper * along, beside(metric, axis, upper)
+            if open_share(own, axis, 0) == 0.0:
+                weight -= 0.5 * share
             elif touched >> (2 * axis + upper) & 1:
-                # A face on a side of the box has no equation.
                 weight += 0.5 * (1.0 - share)
             else:
                 left_over = _left_over(face, axis, steps, own, terms)
                 force += 0.5 * (_grip_on(face, axis, along, own, terms) + (1.0 - share) * left_over)
-                force += 0.5 * _shear_past_side(face, axis, steps, metric, terms, touched)
         force += weight * left_over
-    force *= terms.pressure.unit * math.prod(sides[d] for d in AXES)
-    arms = turned(tuple(metric.corner[d] + 0.5 * metric.sides[d] - pivot[d] for d in AXES), axis)
-    return force, *(force * arms[d] for d in ACROSS)
+    return _with_moments(force * terms.pressure.unit, axis, metric, pivot)
 
 
 class SolidBearer:
@@ -129,7 +150,7 @@ class SolidBearer:
     ) -> None:
         pivot, self._torques = case.solid[name].pivot or (0.0,) * len(terms), torque_columns(name, case.domain)
         self._solids, self._terms, self._others = solids, terms, (list(case.solid).index(name), pivot)
-        self._found = [solids.grid.backend.scalars(len(terms)) for _ in terms]
+        self._found = [solids.grid.backend.scalars(2 * len(terms)) for _ in terms]
         self._interface, self._tension = interface, tension
         self._line = solids.grid.backend.scalars(solids.grid.layout.value(LOADS))
         self._forces = force_columns(name, len(terms))
@@ -137,19 +158,26 @@ class SolidBearer:
     def launch(self) -> None:
         region, geometry, interface = self._solids.region, self._solids.grid.geometry, self._interface
         for extent, terms, found in zip(region.along, self._terms, self._found, strict=True):
-            measure_solid_force(extent, geometry, terms, interface.contours.borders, self._others, into=found)
+            arguments, count = (geometry, terms, interface.contours.borders, self._others), len(self._terms)
+            measure_solid_stress(extent, arguments, into=found[:count])
+            measure_solid_grip(extent, arguments, into=found[count:])
         if self._tension.number and interface.shore:
             line = interface.filtered, interface.shore.angles.cosine, self._tension
             measure_line_force(region.cells, geometry, line, self._others, into=self._line)
 
+    def _moments(self, axis: int) -> tuple[float, ...]:
+        """Of the force along an axis, by the arm along each axis. In that axis's own place is the force itself."""
+        found, count = self._found[axis], len(self._terms)
+        return oriented([found[d].value + found[count + d].value for d in range(count)], -axis)
+
     def forces(self) -> dict[str, float]:
-        parts = zip(self._forces, self._found, self._line, strict=False)
-        return {column: self._solids.grid.box.revolution * (row[0].value + line.value) for column, row, line in parts}
+        revolution = self._solids.grid.box.revolution
+        return {name: revolution * (self._moments(d)[d] + self._line[d].value) for d, name in enumerate(self._forces)}
 
     def torques(self) -> dict[str, float]:
-        moments = [oriented(row, -axis) for axis, row in enumerate(self._found)]
+        moments = [self._moments(axis) for axis in range(len(self._terms))]
         pairs = [(0, 1)] if len(moments) == 2 else [(1, 2), (2, 0), (0, 1)]
         return {
-            column: moments[second][first].value - moments[first][second].value + line.value
+            column: moments[second][first] - moments[first][second] + line.value
             for column, (first, second), line in zip(self._torques, pairs, self._line[len(moments) :], strict=False)
         }
