@@ -38,7 +38,11 @@ def corners(planes):
     offsets = np.append([0.5] * 2 * dimension, [plane.offset for plane in planes])
     rows = np.column_stack((normals, np.linalg.norm(normals, axis=1)))
     *centre, radius = linprog([0] * dimension + [-1], rows, offsets, bounds=(None, None)).x
-    return HalfspaceIntersection(np.column_stack((normals, -offsets)), np.array(centre)).intersections if radius > 0 else None
+    return (
+        HalfspaceIntersection(np.column_stack((normals, -offsets)), np.array(centre)).intersections
+        if radius > 0
+        else None
+    )
 
 
 @each_dimension

@@ -12,7 +12,7 @@ from vofgpu.backend.layout import BLOCK, CUT_LAYOUTS
 from vofgpu.case.drawn.base import Shape
 from vofgpu.grid.geometry import OPEN_TABLES, SHARE_TABLE, Floats, Site, fluid_share, metric_at
 from vofgpu.grid.grid import copy_field
-from vofgpu.grid.tree import Flags, Integers, lattice
+from vofgpu.grid.tree import Flags, lattice
 from vofgpu.vof.interface.geometric.cut.polytopes import Plane, fluid_volume, volume_under, wall_of
 from vofgpu.vof.interface.geometric.facets import is_mixed, normal_of, offset_of
 from vofgpu.vof.interface.geometric.lines import taper_of
@@ -45,14 +45,14 @@ def _ends_on_wall(shape: Shape, sampler: Sampler, places: Floats, normals: Float
     return np.asarray(below != above)
 
 
-def _sampled(shape: Shape, sampler: Sampler, corners: Integers, walls: Floats) -> Floats:
+def _sampled(shape: Shape, sampler: Sampler, corners: Floats, walls: Floats) -> Floats:
     """A sliver that no sample hits takes the point just off its wall."""
     count = SAMPLES[len(corners)]
     points = corners[..., None] + (lattice([count] * len(corners))[:, None] + 0.5) / count
     points = np.concatenate((points, walls[..., None]), axis=2)
     weights = (sampler.owners(points) < 0).astype(float)
     weights[:, -1] = weights[:, :-1].sum(axis=1) == 0
-    return np.asarray(np.average(shape.at(sampler.positions(points)) > 0, axis=1, weights=weights))
+    return np.asarray(np.average(1.0 * (shape.at(sampler.positions(points)) > 0), axis=1, weights=weights))
 
 
 def _mend_flush_cells(solids: Solids, shape: Shape, block: int, whole: Floats, phase: Floats) -> None:
@@ -71,7 +71,7 @@ def _mend_flush_cells(solids: Solids, shape: Shape, block: int, whole: Floats, p
     flush = _ends_on_wall(shape, sampler, places, normals)
     if flush.any():
         values = phase[cut]
-        values[flush] = _sampled(shape, sampler, corners[:, flush], (places + SOUGHT * normals)[:, flush])
+        values[flush] = _sampled(shape, sampler, corners[:, flush].astype(float), (places + SOUGHT * normals)[:, flush])
         phase[cut] = values
 
 
