@@ -131,7 +131,8 @@ _DUCT: dict[str, Any] = _TOWER | {
     "boundary.back": {"type": "inflow", "velocity": [0, 0, "4 * x * (1 - x) * (1 + t)"]},
     "boundary.front": {"type": "outflow", "pressure": "1 + x"},
     **_MEASURED,
-    "measure.gauge": {"value": "p + w * viscosity", "at": [0.51, 0.26, 2.01]},
+    # Without signs, since a mean of eight random values can be a small remainder.
+    "measure.gauge": {"value": "density + shear_rate * viscosity", "at": [0.51, 0.26, 2.01]},
     "flow.momentum": "consistent",
 }
 _CARRIED_BALL: dict[str, Any] = _TOWER | {
