@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 from vofgpu.backend.cache import store
@@ -33,3 +36,10 @@ def test_a_cache_that_cannot_be_written_is_named_as_the_reason_each_time(cache):
     for _ in range(2):
         (notice,) = notices_of_a_run(0, 10)
         assert "cannot be written; set VOFGPU_CACHE" in notice
+
+
+@pytest.mark.slow
+def test_a_run_on_an_empty_cache_hears_of_the_first_kernels_and_the_next_hears_nothing():
+    script = "from vofgpu.backend.cpu import CpuBackend; CpuBackend(2, print).close()"
+    first, second = (subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2))
+    assert (first.count("first kernels"), second) == (1, "")

@@ -4,11 +4,11 @@ import time
 from collections.abc import Callable, Sequence
 
 from vofgpu.backend.base import Launch
-from vofgpu.backend.cache import cache_folder
 from vofgpu.backend.cpu.native import kernel_address
 from vofgpu.backend.cpu.program import Program, group_launches
 from vofgpu.backend.cpu.team import Team, default_threads
 from vofgpu.backend.host import HostBackend
+from vofgpu.backend.notice import CompileNotice
 from vofgpu.ranks import ALONE, Ranks
 
 
@@ -17,19 +17,15 @@ class CpuBackend(HostBackend):
         self, threads: int | None = None, notify: Callable[[str], None] = lambda message: None, ranks: Ranks = ALONE
     ) -> None:
         super().__init__(ranks)
-        self._notify = notify
+        self._notice = CompileNotice(notify, "this processor", ".o")
         self._functions: dict[tuple[object, ...], int] = {}
         # By the identity of a graph's launches, which are kept so that it stays theirs.
         self._groups: dict[int, tuple[Sequence[Launch], list[list[Launch]]]] = {}
         self._team = Team(threads or default_threads(ranks.local_size), self._announce)
 
     def _announce(self) -> None:
-        if not self.has_compiled:
-            self.has_compiled = True
-            self._notify(
-                f"Compiling kernels for this processor. This takes up to a minute, once: "
-                f"they are kept in {cache_folder()}."
-            )
+        self.has_compiled = True
+        self._notice.before_compiling(self.compile_seconds)
 
     def _function(self, launch: Launch) -> int:
         key = (launch.kernel, launch.precision, launch.extent.shape)

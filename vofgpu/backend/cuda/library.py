@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from vofgpu.backend.cache import cache_folder
 from vofgpu.backend.cuda.device import Device
 from vofgpu.backend.cuda.toolchain import Toolchain
 from vofgpu.backend.kernel import Variant
+from vofgpu.backend.notice import CompileNotice
 
 
 class Library:
@@ -15,7 +15,7 @@ class Library:
         self.seconds = 0.0
         self.has_compiled = False
         self._device = device
-        self._notify = notify
+        self._notice = CompileNotice(notify, f"sm_{device.architecture}", ".ptx")
         self._toolchain = Toolchain(device.architecture, self._announce)
         self._functions: dict[tuple[object, str], Any] = {}
         self._modules: dict[str, Any] = {}
@@ -48,9 +48,5 @@ class Library:
         return self._modules[ptx]
 
     def _announce(self) -> None:
-        if not self.has_compiled:
-            self.has_compiled = True
-            self._notify(
-                f"Compiling kernels for sm_{self._device.architecture}. This takes a minute or two, once: "
-                f"they are kept in {cache_folder()}."
-            )
+        self.has_compiled = True
+        self._notice.before_compiling(self.seconds)
