@@ -95,8 +95,8 @@ class Geometric(Table):
 
 
 class Adapt(Table):
-    variables: tuple[Annotated[Literal["phase", "velocity"], BeforeValidator(to_choice)], ...] = setting(
-        ("phase",), 'what marks cells: "phase", "velocity" or both'
+    variables: tuple[Annotated[Literal["phase", "velocity", "temperature"], BeforeValidator(to_choice)], ...] = setting(
+        ("phase",), 'what marks cells: any of "phase", "velocity" and "temperature"'
     )
     refine_fraction: Fraction = setting(0.99, "refine the blocks of greatest error, up to this fraction of the total")
     coarsen_fraction: Fraction = setting(0.01, "coarsen the blocks of least error, up to this fraction of the total")

@@ -8,8 +8,29 @@ import numpy as np
 from vofgpu.case.typos import nearest
 from vofgpu.errors import InputError, RunError
 from vofgpu.solver import Options
-from vofgpu.validation import bubbles, bubbles_3d, deformation, drops, drops_3d, falling, transport, tubes, voids, waves
+from vofgpu.validation import (
+    bubbles,
+    bubbles_3d,
+    deformation,
+    drops,
+    drops_3d,
+    falling,
+    materials,
+    solids,
+    transport,
+    tubes,
+    voids,
+    waves,
+    wetting,
+)
 from vofgpu.validation.findings import Curve, Finding, Score
+from vofgpu.validation.heat import (
+    conduction_layers,
+    heated_cavity,
+    heated_cavity_fine,
+    hot_drop,
+    thermocapillary_droplet,
+)
 from vofgpu.validation.trial import FILTERED, GEOMETRIC, METHODS, MOVING_MESH, RETURNED_LIMIT, Trial
 
 VOF, SHARP = (GEOMETRIC, FILTERED), (GEOMETRIC,)
@@ -70,6 +91,11 @@ BENCHMARKS = {
         Benchmark(drops.static_drop, VOF, "A drop at rest, beside Laplace's law"),
         Benchmark(drops.oscillating_drop, VOF, "An inviscid drop, D/h = 25.6, beside Lamb (1932)"),
         Benchmark(drops.sessile_drop, VOF, "Contact angles from 30° to 150°, beside the circular cap"),
+        Benchmark(wetting.still_lake, VOF, "Water at rest around a bump that pierces its surface"),
+        Benchmark(wetting.drop_on_solid, VOF, "Contact angles from 30° to 150° on a cylinder and on tilted planes"),
+        Benchmark(
+            wetting.drop_on_sphere, SHARP, "A drop on a sphere in 3D, beside the run about an axis", is_long=True
+        ),
         Benchmark(waves.capillary_wave, VOF, "A viscous capillary wave, beside Prosperetti (1981)"),
         Benchmark(waves.sloshing, VOF, "A viscous gravity wave, beside Wu et al. (2001)"),
         Benchmark(waves.water_wave, VOF, "A wave of 5 cm on water under air, beside linear theory"),
@@ -82,6 +108,18 @@ BENCHMARKS = {
         Benchmark(transport.small_drops, VOF, "Three discs carried twice along a periodic box's diagonal"),
         Benchmark(falling.dam_break, VOF, "Water and air, beside Martin and Moyce (1952)"),
         Benchmark(falling.rayleigh_taylor, VOF, "Atwood number 0.5, beside He et al. (1999)"),
+        Benchmark(conduction_layers, VOF, "Steady conduction through water and air, the interface anywhere in a cell"),
+        Benchmark(hot_drop, VOF, "A drop of hot water thrown through cold air, with no conduction"),
+        Benchmark(heated_cavity, SHARP, "A square cavity heated from one side, Ra = 1e5"),
+        Benchmark(heated_cavity_fine, SHARP, "The same at Ra = 1e6"),
+        Benchmark(thermocapillary_droplet, (FILTERED,), "Lethe's example as a .prm file, in 3D", is_long=True),
+        Benchmark(materials.migrating_drop, VOF, "R/h = 16 in a gradient of T, beside Young, Goldstein and Block"),
+        Benchmark(materials.heated_layers, VOF, "Two layers stirred by a floor that is heated unevenly, beside theory"),
+        Benchmark(materials.duct_flows, SHARP, "Power-law and Bingham fluids in a channel and a pipe, beside theory"),
+        Benchmark(solids.taylor_couette, SHARP, "Flow between a turning cylinder and a fixed one, beside Basilisk"),
+        Benchmark(solids.cylinder, SHARP, "Case 2D-1 of Schäfer and Turek (1996), 39 cells a diameter"),
+        Benchmark(solids.cylinder_array, SHARP, "Stokes flow through cylinders, beside Sangani and Acrivos (1982)"),
+        Benchmark(solids.dam_break_3d, SHARP, "Water strikes a box, beside Kleefsman et al. (2005)", is_long=True),
         Benchmark(voids.bubble_in_channel, (MOVING_MESH,), "A void in Stokes flow, beside a spectral solution"),
         Benchmark(voids.swirl, (MOVING_MESH,), "A turning cylinder, beside solid-body rotation"),
         Benchmark(waves.dispersion, (MOVING_MESH,), "Five small waves, beside the dispersion relation"),

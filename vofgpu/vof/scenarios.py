@@ -12,6 +12,10 @@ class Scenario(NamedTuple):
     dimension: int
     changes: dict[str, Any]
 
+    @property
+    def has_solids(self) -> bool:
+        return any(key.startswith("solid.") for key in self.changes)
+
     def case(self) -> Case:
         return load_case("rising_bubble" if self.dimension == 2 else "rising_bubble_3d", self.changes)
 
@@ -165,7 +169,74 @@ _SPECK_3D: dict[str, Any] = {
     "interface.least_volume": 0.003,
     "interface.shape": f"max({_TOWER['interface.shape']}, 0.06 - hypot(x - 0.8, y - 0.7, z - 0.2))",
 }
+# Fluid 1 conducts well enough for multigrid cycles.
+_HEATED: dict[str, Any] = {
+    "initial.temperature": "1 + x + sin(3 * y)",
+    **{f"fluid{number}.heat_capacity": 1 + number for number in (0, 1)},
+    "fluid0.conductivity": 1000,
+    "fluid1.conductivity": 4000,
+    "boundary.right.heat_flux": "2000 * y",
+    "mesh.adapt.variables": ["velocity", "temperature"],
+}
 _FILTERED: dict[str, Any] = {"interface.method": "filtered"}
+
+# The bubble lies on a turning rod. A wedge at the top has a coarser wall, which is split when the first step ends.
+_RODS: dict[str, Any] = {
+    "solid.rod.shape": "0.12 - hypot(x - 0.47, y - 0.33)",
+    "solid.rod.contact_angle": "60 + 20 * y + t",
+    "solid.rod.velocity": ["(0.33 - y) * (1 + t)", "(x - 0.47) * (1 + t)"],
+    "solid.wedge.shape": "0.3 * x + y - 3.07",
+    "domain.upper": [1, 3],
+    "mesh.roots": [1, 3],
+    "mesh.adapt.refine_fraction": 0,
+    "solid.wedge.level": 5,
+    "mesh.refine": "if(t > 0.005 and hypot(x - 0.85, y - 2.8) < 0.05, 6, 0)",
+    **_MEASURED,
+    "output.forces": ["rod", "right"],
+    "measure.gauge": {"value": "p + v", "at": [0.59, 0.33]},
+    "flow.momentum": "consistent",
+}
+# A sphere on the axis, and a ring that covers part of the inflow.
+_BEADS: dict[str, Any] = {
+    "solid.bead.shape": "0.21 - hypot(x, y - 0.71)",
+    "solid.bead.contact_angle": 110,
+    "solid.ring.shape": "0.17 - hypot(x - 0.55, y - 0.03)",
+    "output.forces": ["bead", "right"],
+}
+_STIRRED: dict[str, Any] = {
+    "solid.rod.shape": "0.12 - hypot(x - 0.47, y - 0.33)",
+    "initial.velocity": [0, 0],
+    "flow.stream_function": "((x - 0.47)^2 + (y - 0.33)^2) * (1 + t)",
+}
+# The bubble lies on a turning ball. A slope at the top has a coarser wall, which is split when the first step ends.
+_BALLS: dict[str, Any] = {
+    "solid.ball.shape": "0.19 - hypot(x - 0.61, y - 0.47, z - 0.43)",
+    "solid.ball.contact_angle": "60 + 20 * y + t",
+    "solid.ball.velocity": ["0.47 - y", "x - 0.61", 0],
+    "solid.slope.shape": "0.3 * x + y + 0.2 * z - 3.02",
+    "solid.slope.level": 4,
+    "mesh.refine": "if(t > 0.005 and y > 2.9, 5, 0)",
+    "mesh.adapt.refine_fraction": 0,
+    **_MEASURED,
+    "output.forces": ["ball", "right"],
+    "measure.gauge": {"value": "p + w", "at": [0.8, 0.47, 0.43]},
+    "flow.momentum": "consistent",
+}
+_BALL_IN_SYRUP: dict[str, Any] = {"solid.ball.shape": _BALLS["solid.ball.shape"]}
+# Every property follows the heat, and the liquid is stiff enough for the Krylov solve.
+_LAWS: dict[str, Any] = _HEATED | {
+    "fluid0.viscosity": "6000 * (1 + 1 / hypot(1, shear_rate)) * exp(0.1 * T)",
+    "fluid1.viscosity": "6000 + 100 * x * (1 + t)",
+    "interface.surface_tension": "24 - 2 * T",
+    "interface.method": "geometric",
+    "output.energies": True,
+    "output.forces": ["right"],
+}
+_PASTE: dict[str, Any] = _BUBBLE | _SYRUP | _LAWS | {"domain.gravity": ["-50 * y^2", "-100 + 10 * T"]}
+_PASTE_BALL: dict[str, Any] = (
+    _SYRUP_BALL | _LAWS | {"domain.gravity": ["-50 * y^2", "-100 + 10 * T", "20 * x * y"], "fluid1.viscosity": 24000}
+)
+_GEOMETRIC: dict[str, Any] = {"interface.method": "geometric"}
 
 # The first of each dimension is the check before a first run.
 SCENARIOS: Mapping[str, Scenario] = {
@@ -175,10 +246,26 @@ SCENARIOS: Mapping[str, Scenario] = {
     "prescribed flow": Scenario(2, _BUBBLE | _CARRIED),
     "retried step": Scenario(2, _BUBBLE | _RUSHED | _CHURNING | _SPECK),
     "syrup": Scenario(2, _BUBBLE | _SYRUP | _CHURNING),
+    "heated pipe": Scenario(
+        2, _BUBBLE | _OPEN_PIPE | _LEAVING | _HEATED | {"boundary.bottom.temperature": "1 + x + t"}
+    ),
+    "paste": Scenario(2, _PASTE),
     "geometric bubble, 3D": Scenario(3, _BALL),
     "filtered duct, 3D": Scenario(3, _DUCT | _FILTERED),
     "geometric duct, 3D": Scenario(3, _DUCT),
+    "heated duct, 3D": Scenario(3, _DUCT | _FILTERED | _HEATED | {"boundary.back.temperature": "1 + x + t"}),
     "prescribed flow, 3D": Scenario(3, _CARRIED_BALL),
     "retried step, 3D": Scenario(3, _RUSHED_BALL | _FILTERED | _SPECK_3D),
     "syrup, 3D": Scenario(3, _SYRUP_BALL),
+    "paste, 3D": Scenario(3, _PASTE_BALL),
+    "geometric rods": Scenario(2, _BUBBLE | _RODS | _GEOMETRIC),
+    "filtered rods": Scenario(2, _BUBBLE | _RODS | _HEATED | {"solid.rod.temperature": "2 + y + t"}),
+    "geometric beads": Scenario(2, _BUBBLE | _OPEN_PIPE | _CHURNING | _LEAVING | _BEADS),
+    "filtered beads": Scenario(2, _BUBBLE | _OPEN_PIPE | _BEADS),
+    "stirred rod": Scenario(2, _BUBBLE | _STIRRED | _CHURNING),
+    "rod in syrup": Scenario(2, _BUBBLE | _SYRUP | _CHURNING | {"solid.rod.shape": _RODS["solid.rod.shape"]}),
+    "rod in paste": Scenario(2, _PASTE | {"solid.rod.shape": _RODS["solid.rod.shape"]}),
+    "geometric balls, 3D": Scenario(3, _TOWER | _BALLS),
+    "filtered balls, 3D": Scenario(3, _TOWER | _BALLS | _FILTERED | _HEATED | {"solid.ball.temperature": "2 + y + t"}),
+    "ball in syrup, 3D": Scenario(3, _SYRUP_BALL | _BALL_IN_SYRUP),
 }

@@ -6,6 +6,8 @@
 with w the velocity extrapolated to the time of the forces. That time is the middle of the step, which makes the
 scheme second order for any theta (and theta above 1/2 damps what Crank-Nicolson would not), or its end, with
 theta = 1, for backward Euler. `jump` is what the interface does to the pressure across a face.
+
+Beside a solid the equation holds for each open face as if it were whole, with the wall's grip (vof/solids/tables.py).
 """
 
 import math
@@ -15,20 +17,34 @@ import numpy as np
 
 from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Axis, Cell, Field, Out, PerAxis, Single, Steps, kernel
-from vofgpu.backend.layout import AXES, BLOCK, WEIGHTED
+from vofgpu.backend.layout import AXES, BLOCK, CUT, REVOLVED
 from vofgpu.case import Case
-from vofgpu.grid.geometry import Site, aperture, metric_at, per_aperture, pick, spacing, turned
+from vofgpu.grid.geometry import (
+    Site,
+    aperture,
+    metric_at,
+    open_share,
+    per_aperture,
+    per_open_share,
+    pick,
+    spacing,
+    turned,
+    whole_aperture,
+)
 from vofgpu.grid.grid import Arrays, Grid, oriented
 from vofgpu.vof.flow.convection import MassTransport, convection
 from vofgpu.vof.flow.mixture import Mixture
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.flow.viscous import ViscousSolver
+from vofgpu.vof.flow.viscous.krylov import KrylovSolver
 from vofgpu.vof.flow.viscous.sweeps import stress_divergence
 from vofgpu.vof.forces.jumps import Jumps
 from vofgpu.vof.formulas.device import DeviceFormula
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.sides.outlets import Outlet
 from vofgpu.vof.sides.rules import open_sides
+from vofgpu.vof.solids.inertia import AddedMass
+from vofgpu.vof.solids.wall import wall_grip, wall_speed
 
 # Stiff modes stay stable while the viscous solve overshoots by less than 2 theta - 1.
 THETA = {"second-order": 0.75, "bdf1": 1.0}
@@ -59,17 +75,25 @@ def find_imbalance(
     inertia: Out[Single],
 ) -> None:
     metric, below = metric_at(site), cell - steps[0]
-    opening, sides = aperture(metric, axis), turned(metric.sides, axis)
+    opening, sides = whole_aperture(metric, axis), turned(metric.sides, axis)
     per_side = tuple(1.0 / sides[d] for d in AXES)
     push = (forces.jump[cell] - (forces.pressure[cell] - forces.pressure[below])) * per_side[0]
-    acceleration = forces.gravity - forces.convects * convection(cell, steps, flow, sides)
+    acceleration = forces.gravity - forces.convects * convection(cell, axis, steps, flow, metric)
     force = opening * (density[cell] * acceleration + push) + stress_divergence(cell, steps, flow, viscosity, per_side)
     held = opening * density[cell]
-    if WEIGHTED and axis == 0:
+    if REVOLVED and axis == 0:
         per_distance = per_aperture(metric.widening * per_side[0], opening)
         hoop = (viscosity[0][cell] + viscosity[0][below]) * per_distance * per_distance
         force, held = force - hoop * flow[0][cell], held + weight * hoop
-    imbalance[cell], inertia[cell] = force - density[cell] * rate[cell], held
+    force -= density[cell] * per_open_share(rate[cell], metric, axis)
+    if CUT:
+        mu = 0.5 * (viscosity[0][cell] + viscosity[0][below])
+        grip, is_open = mu * wall_grip(metric, axis), open_share(metric, axis, 0) > 0.0
+        force = force - grip * (flow[0][cell] - wall_speed(metric, axis, 0)) if is_open else 0.0
+        # A closed face is no unknown, and the coarser levels of multigrid take it for one that is held fast.
+        fixed = held + weight * mu * sum(per_side[d] * per_side[d] for d in AXES)
+        held = held + weight * grip if is_open else -fixed
+    imbalance[cell], inertia[cell] = force, held
 
 
 @kernel()
@@ -87,14 +111,16 @@ def find_drag(
     metric = metric_at(site)
     sides = turned(metric.sides, axis)
     stress = stress_divergence(cell, steps, flow, viscosity, tuple(1.0 / sides[d] for d in AXES))
-    acceleration[cell] = per_aperture(stress / density[cell], aperture(metric, axis))
+    acceleration[cell] = per_aperture(stress / density[cell], whole_aperture(metric, axis)) * open_share(
+        metric, axis, 0
+    )
 
 
 @kernel()
 def add_body_force(
     cell: Cell, axis: Axis, site: Site, density: Single, acceleration: Field, imbalance: Out[Single]
 ) -> None:
-    imbalance[cell] += aperture(metric_at(site), axis) * density[cell] * acceleration[cell]
+    imbalance[cell] += whole_aperture(metric_at(site), axis) * density[cell] * acceleration[cell]
 
 
 @kernel(vector=False)
@@ -106,7 +132,7 @@ def resist_backflow(
     if pick(site.place, axis) == edge and outward * velocity[cell] < 0.0:
         metric = metric_at(site)
         push = density[cell] * velocity[cell] * velocity[cell] / spacing(metric, axis)
-        imbalance[cell] += outward * aperture(metric, axis) * push
+        imbalance[cell] += outward * whole_aperture(metric, axis) * push
 
 
 @kernel()
@@ -129,16 +155,18 @@ class Momentum:
         backend = grid.backend
         self._grid, self._velocity, self._mixture, self._interface = grid, velocity, mixture, interface
         self._theta, self._gravity = THETA[case.time.scheme], case.domain.gravity
-        self.viscous = ViscousSolver(grid, case, mixture)
+        self.viscous = (KrylovSolver if mixture.is_law else ViscousSolver)(grid, case, mixture)
         self.transport = MassTransport.if_needed(grid, case, velocity, mixture, interface)
+        self._added = AddedMass.if_needed(velocity.solids, mixture, interface.filtered)
         self._dt, *self._uniform_gravity = backend.scalars(1 + len(grid.axes))
         self._body_forces = {
             axis: DeviceFormula(grid, formula, grid.layout.faces[axis])
             for axis, formula in enumerate(self._gravity)
-            if formula.uses_place
+            if formula.uses_place and axis not in mixture.laws.gravity
         }
+        self._pulls = {axis: formula.values for axis, formula in self._body_forces.items()} | mixture.laws.gravity
         gravity = [
-            (self._body_forces[axis].values, 0.0, 1) if axis in self._body_forces else (grid.geometry, uniform, 0)
+            (self._pulls[axis], 0.0, 1) if axis in self._pulls else (grid.geometry, uniform, 0)
             for axis, uniform in enumerate(self._uniform_gravity)
         ]
         self.jumps = Jumps(grid, case, interface, mixture, velocity.rate, tuple(gravity))
@@ -174,16 +202,18 @@ class Momentum:
                 viscous.imbalance[axis],
                 viscous.inertia[axis],
             )
-        for axis, formula in self._body_forces.items():
-            add_body_force(
-                grid.faces[axis], grid.geometry, mixture.density[axis], formula.values, viscous.imbalance[axis]
-            )
+        for axis, pull in self._pulls.items():
+            add_body_force(grid.faces[axis], grid.geometry, mixture.density[axis], pull, viscous.imbalance[axis])
         for side in (outlet.side for outlet in self._outlets):
             axis = side.normal
             fields = mixture.density[axis], present[axis], viscous.imbalance[axis]
             resist_backflow(side.blocks.over(grid.layout.faces[axis]), grid.geometry, fields, BLOCK * side.is_upper)
+        if self._added:
+            self._added.launch_on_momentum(self._velocity.rate, present, viscous.imbalance, viscous.inertia)
         if self.transport:
             self.transport.replace_convection(viscous.imbalance, self._dt)
+        if self.transport and self._added:
+            self._added.launch_on_transport(self.transport, viscous.imbalance, self._dt)
 
     def _launch_acceleration(self, change: Arrays, driven: bool) -> None:
         grid, velocity = self._grid, self._velocity
@@ -199,7 +229,7 @@ class Momentum:
         for axis, formula in enumerate(self._gravity):
             if axis in self._body_forces:
                 self._body_forces[axis].set_time(time)
-            else:
+            elif axis not in self._pulls:
                 value = formula.constant
                 self._uniform_gravity[axis].value = float(formula(t=np.float64(time))) if value is None else value
         self._find_jumps(knows_rate)
@@ -221,6 +251,6 @@ class Momentum:
     def predict(self, dt: float, starting: bool = False) -> None:
         """Advance the flux by `dt` under the forces; `starting` leaves out all that drives or damps."""
         self._dt.value = dt
-        self.viscous.weight.value = weight = 0.0 if starting else self._theta * dt
+        self.viscous.weight.value = weight = 0.0 if starting else self._theta * dt * self._mixture.thickening
         self._balance()
         self._accelerate(self.viscous.solve(weight), not starting)

@@ -6,11 +6,14 @@ that it meets. Errors of curvature leave a net force, which propels a drop or pi
     curvature -= doubt lambda . normal
 
 with the one vector lambda that cancels it. `doubt` puts the correction where the errors are, at the sharp bends: what
-a thin rim lacks would otherwise push the whole drop along.
+a thin rim lacks would otherwise push the whole drop along. Where sigma varies, the sum includes the Marangoni stress: a
+drop migrates with no net force.
 
-A direction in which a side can push back is left alone. So is a layer that
+A direction in which a side can push back is left alone, and a contour that ends on a solid. So is a layer that
 spans a periodic box: there the correction would shift a wave's force along it, and a force that lags feeds the wave.
 """
+
+from typing import Protocol
 
 from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, PerAxis, Vector, helper, kernel
@@ -29,8 +32,9 @@ from vofgpu.grid.geometry import (
 )
 from vofgpu.grid.grid import Grid
 from vofgpu.vof.forces.taming import Surface, direction_of, is_layer
+from vofgpu.vof.formulas.operations import Operand, operand_at
 from vofgpu.vof.interface.contours import PIECES, SUMS, Contours, rounded, span_of
-from vofgpu.vof.sides.borders import SIDE_COUNT, sides_across, sides_near
+from vofgpu.vof.sides.borders import ON_SOLID, SIDE_COUNT, sides_across, sides_near
 from vofgpu.vof.sides.wetting import Angles, cosine_at
 
 # The sums over a contour: its size, two vectors, and a matrix row by row.
@@ -44,9 +48,19 @@ FAINT = 1e-3
 SOUND = 0.2
 
 
+class Varying(Protocol):
+    """A surface tension that varies, with its value in each cell. The curvature is then that times sigma."""
+
+    tension: Array
+
+    def launch_net_force(self) -> None:
+        """Add the stress along the interface to each piece's sum of FORCE."""
+
+
 @helper
-def _doubt(curvature: float, metric: Metric) -> float:
-    """The error of a second-order curvature goes as its cube."""
+def _doubt(pull: float, sigma: float, metric: Metric) -> float:
+    """The error of a second-order curvature goes as its cube. The `pull` is that curvature times sigma."""
+    curvature = pull / sigma if sigma != 0.0 else 0.0
     return 1.0 + (abs(curvature) * min(metric.sides[d] for d in AXES) / SOUND) ** 3
 
 
@@ -66,9 +80,10 @@ def gather_tension(
     angles: Angles,
     wetted: PerAxis[Field],
     curvature: Field,
+    tension: Operand,
     sums: Out[Far[Field]],
 ) -> None:
-    """Forces are over sigma, less the walls' pull. Entry (d, e) is what a curvature of normal e adds to force d."""
+    """Forces are less the walls' pull. Entry (d, e) is what a curvature of normal e adds to force d."""
     members = surface.members
     for piece in range(block * PIECES + lane, (block + 1) * PIECES, lanes):
         (start, end), at = span_of(surface.pieces, piece), piece * SUMS
@@ -78,13 +93,14 @@ def gather_tension(
             cell = surface.pieces.cells[member]
             site, own = site_of(cell, geometry), rounded(members, cell)
             metric, sides = metric_at(site), sides_near(surface.borders, block, site.place, 1) & surface.borders.solid
-            normal, doubt = direction_of(members, cell, metric), _doubt(curvature[cell], metric)
+            sigma = operand_at(tension, cell)
+            normal, doubt = direction_of(members, cell, metric), _doubt(curvature[cell], sigma, metric)
             for d in AXES:
                 area = _own_difference(own, wetted[d], cell, STEP[d], sides_across(sides, d)) * face_area(metric, d)
                 for side in range(SIDE_COUNT if sides & angles.sides else 0):
                     if sides >> side & 1 and side // 2 != d:
                         length = area / spacing(metric, side // 2) * side_aperture(metric, side)
-                        sums[at + FORCE + d] += cosine_at(angles, cell, side) * length
+                        sums[at + FORCE + d] += sigma * cosine_at(angles, cell, side) * length
                 area *= capacity(metric)
                 sums[at + FORCE + d] += curvature[cell] * area
                 sums[at + FACING + d] += area
@@ -120,12 +136,13 @@ def balance_tension(
     geometry: Geometry,
     surface: Surface,
     sums: Far[Field],
+    tension: Operand,
     curvature: Out[Field],
 ) -> None:
     metric, borders = block_metric(geometry, block), surface.borders
     for piece in range(block * PIECES + lane, (block + 1) * PIECES, lanes):
         start, end = span_of(surface.pieces, piece)
-        if start == end:
+        if start == end or surface.pieces.sides[surface.pieces.roots[piece]] & ON_SOLID:
             continue
         root = surface.pieces.roots[piece]
         at, sides = root * SUMS, surface.pieces.sides[root] & borders.solid
@@ -137,14 +154,24 @@ def balance_tension(
         multiplier = _multiplier(sums, at, sides | (metric.widening > 0.0))
         for member in range(start, end):
             cell = surface.pieces.cells[member]
-            curvature[cell] -= _doubt(curvature[cell], metric) * dot(
-                multiplier, direction_of(surface.members, cell, metric)
-            )
+            doubt = _doubt(curvature[cell], operand_at(tension, cell), metric)
+            curvature[cell] -= doubt * dot(multiplier, direction_of(surface.members, cell, metric))
 
 
-def launch_balance(grid: Grid, contours: Contours, angles: Angles, wetted: tuple[Array, ...], curvature: Array) -> None:
+def launch_balance(
+    grid: Grid,
+    contours: Contours,
+    angles: Angles,
+    wetted: tuple[Array, ...],
+    curvature: Array,
+    varying: Varying | None = None,
+) -> None:
     """Correct the curvature of the contours' cells. Its ghosts are left to the caller."""
     surface = contours.members, contours.pieces, contours.borders
-    gather_tension(contours.blocks, grid.geometry, surface, angles, wetted, curvature, contours.sums)
+    # A constant sigma drops out.
+    tension = Operand(varying.tension, 0.0, 1) if varying else Operand(wetted[0], 1.0, 0)
+    gather_tension(contours.blocks, grid.geometry, surface, angles, wetted, curvature, tension, contours.sums)
+    if varying:
+        varying.launch_net_force()
     contours.fold(WIDTH)
-    balance_tension(contours.blocks, grid.geometry, surface, contours.sums, curvature)
+    balance_tension(contours.blocks, grid.geometry, surface, contours.sums, tension, curvature)

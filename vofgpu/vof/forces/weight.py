@@ -15,17 +15,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vofgpu.backend.base import Array
-from vofgpu.backend.kernel import Block, Far, Field, Lane, Lanes, Out, PerAxis, Single, Vector, helper, kernel
-from vofgpu.backend.layout import AXES, STEP
-from vofgpu.grid.geometry import Geometry, block_metric, capacity, dot, metric_at, place_of, site_of
+from vofgpu.backend.kernel import Block, Cell, Far, Field, Lane, Lanes, Out, PerAxis, Single, Vector, helper, kernel
+from vofgpu.backend.layout import AXES, CUT_LAYOUTS, STEP
+from vofgpu.grid.geometry import Geometry, Site, block_metric, capacity, dot, metric_at, place_of, site_of
 from vofgpu.grid.grid import Arrays, Grid, fill_field
 from vofgpu.vof.flow.mixture import Property, mixed
 from vofgpu.vof.formulas.operations import Operand, operand_at
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.interface.contours import PIECES, SUMS, Pieces, members_of, span_of
-from vofgpu.vof.interface.filtered.levels import average_five, middle_of_profile
+from vofgpu.vof.interface.filtered.cut import launch_means, middle_beside_wall
+from vofgpu.vof.interface.filtered.levels import middle_of_profile
+from vofgpu.vof.interface.geometric import GeometricInterface
+from vofgpu.vof.interface.geometric.cut.facets import NO_FACET, Facets
+from vofgpu.vof.interface.geometric.cut.levels import middle_at_wall
+from vofgpu.vof.interface.geometric.cut.pools import inherited_side
 from vofgpu.vof.interface.geometric.facets import middle_of, normal_of, offset_of
 from vofgpu.vof.interface.geometric.lines import taper_of
+from vofgpu.vof.interface.shore.neighbours import BESIDE_CUT, is_within, move_to
+from vofgpu.vof.sides.borders import outward
 from vofgpu.vof.sides.rules import PHASE_GHOSTS, RIM
 
 # Accelerations, as shares of gravity, up to which a contour is held and from which it is falling.
@@ -103,8 +110,43 @@ def find_heads(
             normal = normal_of(phase, cell)
             middle = middle_of(normal, offset_of(phase[cell], normal, taper_of(metric, place_of(cell)[0])))
         else:
-            middle = middle_of_profile(means, cell)
+            middle = middle_of_profile(means, cell, metric_at(site_of(cell, geometry)))
         head[cell] = -dot(_gravity_at(gravity, cell), tuple(middle[d] * metric.sides[d] for d in AXES))
+
+
+@kernel(vector=False, layouts=CUT_LAYOUTS)
+def find_cut_heads(
+    cell: Cell, site: Site, phase: Field, facets: Facets, gravity: Gravity, heavier: float, head: Out[Field]
+) -> None:
+    """In place of `find_heads`, along a solid. `heavier` is 1 if fluid 1 is the heavier, and else -1."""
+    metric = metric_at(site)
+    if facets.offset[cell] != NO_FACET and is_within(metric, 0, BESIDE_CUT):
+        pull = _gravity_at(gravity, cell)
+        middle = middle_at_wall(phase[cell], facets, cell, metric, tuple(-heavier * pull[d] for d in AXES))
+        head[cell] = -dot(pull, tuple(middle[d] * metric.sides[d] for d in AXES))
+
+
+@kernel(vector=False, layouts=CUT_LAYOUTS)
+def inherit_heads(cell: Cell, site: Site, facets: Facets, gravity: Gravity, head: Out[Field]) -> None:
+    """At a contact line, a small cell's interface lies where its parent's does."""
+    if facets.contact[cell] > 0.0:
+        metric = metric_at(site)
+        side = inherited_side(facets, cell, metric)
+        if side >= 0:
+            fall = dot(_gravity_at(gravity, cell), tuple(move_to(side)[d] * metric.sides[d] for d in AXES))
+            head[cell] += facets.contact[cell] * (head[cell + outward(side)] - fall - head[cell])
+
+
+@kernel(vector=False, layouts=CUT_LAYOUTS)
+def find_smooth_cut_heads(
+    cell: Cell, site: Site, phase: Field, gravity: Gravity, heavier: float, head: Out[Field]
+) -> None:
+    """As `find_cut_heads`, for a smooth phase."""
+    metric = metric_at(site)
+    if is_within(metric, 0, 2.0):
+        pull = _gravity_at(gravity, cell)
+        middle = middle_beside_wall(phase, cell, tuple(-heavier * pull[d] for d in AXES))
+        head[cell] = -dot(pull, tuple(middle[d] * metric.sides[d] for d in AXES))
 
 
 @helper
@@ -117,6 +159,15 @@ def face_head(heads: Heads, phase: Field, cell: int, along: int, fall: float) ->
         return 0.0
     head = lower * (heads.head[below] + 0.5 * fall) + upper * (heads.head[cell] - 0.5 * fall)
     return max(heads.support[below], heads.support[cell]) * head / (lower + upper)
+
+
+@helper
+def wetted_heads(heads: Heads, phase: Field, wetted: float, cell: int, along: int, fall: float) -> float:
+    """As `face_head` times the phase's difference, but split at the face as surface tension is, so a meniscus rests."""
+    below = cell - along
+    lower, upper = heads.head[below] + 0.5 * fall, heads.head[cell] - 0.5 * fall
+    support = max(heads.support[below], heads.support[cell])
+    return support * (lower * (wetted - phase[below]) + upper * (phase[cell] - wetted))
 
 
 class Weight:
@@ -143,9 +194,18 @@ class Weight:
         fill_field(grid.band.cells, head, 0.0)
         means = grid.scratch(np.float32, len(grid.axes))
         for axis in () if interface.is_sharp else grid.axes:
-            average_five(grid.band.along[axis], interface.phase, means[axis])
+            launch_means(grid, axis, interface.phase, means[axis])
             grid.band.fill(means[axis], PHASE_GHOSTS)
         sources = interface.contours.pieces, interface.phase, means, self._gravity
         find_heads(interface.contours.blocks, grid.geometry, sources, head, interface.is_sharp)
+        pull = self._gravity, 1.0 if self._density.one > self._density.zero else -1.0
+        if interface.shore and isinstance(interface, GeometricInterface) and interface.cut:
+            find_cut_heads(
+                interface.shore.region.cells, grid.geometry, interface.phase, interface.cut.facets, pull, head
+            )
+            interface.shore.region.fill(head, RIM)
+            inherit_heads(interface.shore.region.cells, grid.geometry, interface.cut.facets, self._gravity, head)
+        elif interface.shore:
+            find_smooth_cut_heads(grid.band.cells, grid.geometry, interface.phase, pull, head)
         grid.band.fill(head, RIM)
         return head, self.support

@@ -8,6 +8,7 @@ continued from the first by its weight.
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
 from vofgpu.backend.base import Array, Scalar
@@ -26,8 +27,18 @@ from vofgpu.backend.kernel import (
 from vofgpu.backend.layout import ACROSS, AXES, BLOCK, BLOCK_SIZE, DIMENSION, ORIGIN, STEP, by_layout
 from vofgpu.case import Case
 from vofgpu.case.measures import force_columns
-from vofgpu.grid.geometry import Geometry, capacity, face_area, metric_at, side_aperture, site_of, turned
-from vofgpu.grid.grid import Grid, oriented
+from vofgpu.grid.geometry import (
+    Geometry,
+    face_area,
+    holds_fluid,
+    metric_at,
+    open_share,
+    side_aperture,
+    site_of,
+    turned,
+    whole_capacity,
+)
+from vofgpu.grid.grid import Arrays, Grid, oriented
 from vofgpu.vof.flow.mixture import Mixture
 from vofgpu.vof.flow.velocity import Velocity
 from vofgpu.vof.formulas.device import DeviceFormula
@@ -36,6 +47,7 @@ from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.measures.variables import Pressure, pressure_at
 from vofgpu.vof.sides.values import Side
 from vofgpu.vof.sides.wetting import Angles, cosine_at
+from vofgpu.vof.solids.forces import SolidBearer
 
 SIDE_CELLS = by_layout(lambda layout: layout.block_cells // BLOCK)
 # Two cells whose phases differ by less than this hold one fluid.
@@ -55,7 +67,7 @@ class Stress(NamedTuple):
 class Line(NamedTuple):
     phase: Field
     angles: Angles
-    tension: float
+    tension: Operand
 
 
 @helper
@@ -69,7 +81,7 @@ def cell_on_side(block: int, side: int, entry: int) -> int:
 @helper
 def _push(stress: Stress, geometry: Field, cell: int, step: int, spacing: float) -> float:
     """The normal stress at a cell's centre, as a pressure."""
-    viscosity = stress.pressure.unit * stress.viscosity[0][cell] / capacity(metric_at(site_of(cell, geometry)))
+    viscosity = stress.pressure.unit * stress.viscosity[0][cell] / whole_capacity(metric_at(site_of(cell, geometry)))
     stretching = (stress.velocity[0][cell + step] - stress.velocity[0][cell]) / spacing
     return pressure_at(cell, stress.pressure) - 2.0 * viscosity * stretching
 
@@ -109,13 +121,14 @@ def measure_side_force(
         metric, inner, face = metric_at(site_of(cell, geometry)), cell - sign * steps[0], cell + (side & 1) * steps[0]
         sides, opening = turned(metric.sides, axis), side_aperture(metric, side)
         push = _push(stress, geometry, cell, steps[0], sides[0])
-        if abs(line.phase[cell] - line.phase[inner]) < ALIKE:
+        if abs(line.phase[cell] - line.phase[inner]) < ALIKE and holds_fluid(metric, inner - cell) > 0.0:
             push += 0.5 * (push - _push(stress, geometry, inner, steps[0], sides[0]))
         else:
             push += 0.5 * sign * sides[0] * unit * stress.density[face] * operand_at(stress.gravity, face)
         slope = tuple(_rise(line.phase, cell, steps[d], steps[DIMENSION - d]) / sides[d] if d else 0.0 for d in AXES)
         cosine = cosine_at(line.angles, cell, side)
-        push -= line.tension * math.sqrt(max(1.0 - cosine * cosine, 0.0) * sum(slope[d] ** 2 for d in ACROSS))
+        tension = operand_at(line.tension, cell)
+        push -= tension * math.sqrt(max(1.0 - cosine * cosine, 0.0) * sum(slope[d] ** 2 for d in ACROSS))
         shear = tuple(
             sum(
                 _shear(face + k * steps[d], u[0], u[d], stress.viscosity[d], (steps[0], steps[d]), (sides[0], sides[d]))
@@ -126,7 +139,9 @@ def measure_side_force(
             for d in AXES
         )
         traction = tuple(
-            opening * line.tension * cosine * slope[d] - 0.5 * sign * unit * shear[d] if d else sign * opening * push
+            opening * tension * cosine * slope[d] - 0.5 * sign * unit * shear[d] * open_share(metric, axis, face - cell)
+            if d
+            else sign * opening * push
             for d in AXES
         )
         force = tuple(force[d] + face_area(metric, axis) * traction[d] for d in AXES)
@@ -136,13 +151,14 @@ def measure_side_force(
 class Gravity:
     """Each part as an `Operand` on its faces, at the measures' time. `unread` stands in for a uniform one's field."""
 
-    def __init__(self, grid: Grid, case: Case, unread: Array) -> None:
+    def __init__(self, grid: Grid, case: Case, unread: Array, buoyant: Mapping[int, Array]) -> None:
         parts = case.domain.gravity
         self._fields = {
             axis: DeviceFormula(grid, part, grid.layout.faces[axis])
             for axis, part in enumerate(parts)
-            if part.uses_place
+            if part.uses_place and axis not in buoyant
         }
+        fields = {axis: formula.values for axis, formula in self._fields.items()} | dict(buoyant)
         numbers = [grid.backend.scalar(part.constant or 0.0) for part in parts]
         self._of_time = [
             (part, number)
@@ -150,8 +166,7 @@ class Gravity:
             if part.constant is None and not part.uses_place
         ]
         self.operands: list[tuple[Any, ...]] = [
-            (self._fields[axis].values, 0.0, 1) if axis in self._fields else (unread, number, 0)
-            for axis, number in enumerate(numbers)
+            (fields[axis], 0.0, 1) if axis in fields else (unread, number, 0) for axis, number in enumerate(numbers)
         ]
 
     def set_time(self, time: float) -> None:
@@ -193,11 +208,19 @@ class Forces:
         mixture: Mixture,
         pressure: tuple[Any, ...],
         gravity: Gravity,
+        jumps: Arrays,
     ) -> None:
         self._revolution = grid.box.revolution
-        line = interface.filtered, interface.wetting.angles, case.interface.surface_tension
+        line = interface.filtered, interface.wetting.angles, mixture.laws.tension_operand
         self._bearers: dict[str, Bearer] = {}
+        self._solids: list[SolidBearer] = []
         for name in case.output.forces:
+            if velocity.solids and name in case.solid:
+                terms = [
+                    (oriented(velocity.present, d), mixture.viscosity.row(d), jumps[d], pressure) for d in grid.axes
+                ]
+                self._solids.append(SolidBearer(velocity.solids, case, name, terms, interface, line[2]))
+                continue
             side = Side(grid, list(case.boundary.sides).index(name))
             axis = side.normal
             viscous = oriented(velocity.present, axis), mixture.viscosity.row(axis)
@@ -212,6 +235,11 @@ class Forces:
     def launch(self) -> None:
         for bearer in self._bearers.values():
             bearer.launch()
+        for solid in self._solids:
+            solid.launch()
 
     def columns(self) -> dict[str, float]:
-        return {column: self._revolution * part.value for column, part in self._found.items()}
+        columns = {column: self._revolution * part.value for column, part in self._found.items()}
+        for solid in self._solids:
+            columns |= solid.forces() | solid.torques()
+        return columns

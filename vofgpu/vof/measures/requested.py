@@ -36,17 +36,24 @@ class Requested:
         self._parts: list[Totals | Gauge] = [*fused_totals(grid, everywhere, readings)]
         for point in dict.fromkeys(measure.at for measure in measures.values() if measure.at):
             self._parts.append(
-                Gauge(grid, case, {name: one for name, one in measures.items() if one.at == point}, readings)
+                Gauge(
+                    grid,
+                    case,
+                    {name: one for name, one in measures.items() if one.at == point},
+                    readings,
+                    velocity.solids,
+                )
             )
         self._written = WrittenFormulas(grid, output.formulas, readings)
         self._gravity: Gravity | None = None
         self._energies: Energies | None = None
         self._forces: Forces | None = None
         if dynamics and (output.energies or output.forces):
-            self._gravity = Gravity(grid, case, interface.phase)
+            self._gravity = Gravity(grid, case, interface.phase, dynamics.mixture.laws.gravity)
             state = grid, case, interface, velocity, dynamics.mixture
             self._energies = Energies(*state, self._gravity) if output.energies else None
-            self._forces = Forces(*state, variables.pressure, self._gravity) if output.forces else None
+            jumps = dynamics.momentum.jumps.fields
+            self._forces = Forces(*state, variables.pressure, self._gravity, jumps) if output.forces else None
         self._measure = grid.backend.graph(self._launch)
 
     def _launch(self) -> None:

@@ -20,7 +20,7 @@ from vofgpu.grid.geometry import Site, single_sides, turned
 from vofgpu.grid.grid import Arrays, Layer, oriented
 from vofgpu.grid.patterns import Rule, Seams
 from vofgpu.vof.flow.mixture import Viscosity
-from vofgpu.vof.sides.rules import velocity_ghosts, velocity_seams
+from vofgpu.vof.sides.rules import shear_ghosts, velocity_ghosts, velocity_seams
 
 # Interpolation at level jumps lifts the greatest eigenvalue a little above 1.
 HIGHEST = 1.06
@@ -41,7 +41,7 @@ class Face(NamedTuple):
 
 class System(NamedTuple):
     viscosity: PerAxis[Single]
-    # Zero on the faces that are not unknowns.
+    # Zero on the faces that are not unknowns, and negative on those that a solid closes.
     inertia: Single
     imbalance: Single
     weight: float
@@ -49,7 +49,9 @@ class System(NamedTuple):
 
 
 @helper
-def _shear(edge: int, along: int, across: int, u: Real, v: Real, mu: Single, per_along: Any, per_across: Any) -> Any:
+def edge_shear(
+    edge: int, along: int, across: int, u: Real, v: Real, mu: Single, per_along: Any, per_across: Any
+) -> Any:
     return mu[edge] * ((u[edge] - u[edge - across]) * per_across + (v[edge] - v[edge - along]) * per_along)
 
 
@@ -62,8 +64,8 @@ def stress_divergence(
     normal = mu[0][cell] * (u[cell + along] - u[cell]) - mu[0][cell - along] * (u[cell] - u[cell - along])
     force = (normal + normal) * (per_side[0] * per_side[0])
     for d in ACROSS:
-        upper = _shear(cell + steps[d], along, steps[d], u, flow[d], mu[d], per_side[0], per_side[d])
-        force += (upper - _shear(cell, along, steps[d], u, flow[d], mu[d], per_side[0], per_side[d])) * per_side[d]
+        upper = edge_shear(cell + steps[d], along, steps[d], u, flow[d], mu[d], per_side[0], per_side[d])
+        force += (upper - edge_shear(cell, along, steps[d], u, flow[d], mu[d], per_side[0], per_side[d])) * per_side[d]
     return force
 
 
@@ -136,6 +138,7 @@ class Sweeps:
         self._rules: list[tuple[int, Rule]] = [
             *((axis, Seams(axis, jump="constant")) for axis in self.layer.axes if box.min_depth < box.forest.max_depth),
             *((axis, replace(velocity_ghosts(case, axis, depth=1), jump="constant")) for axis in self.layer.axes),
+            *((axis, rule) for axis in self.layer.axes for rule in shear_ghosts(case, axis)),
         ]
 
     def plan(self, weights: Sequence[tuple[float, float]], stiffness: float) -> None:

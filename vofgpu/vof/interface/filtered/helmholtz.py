@@ -14,10 +14,14 @@ from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Cell, Field, Out, Single, kernel
 from vofgpu.backend.layout import AXES, STEP
 from vofgpu.grid.chebyshev import chebyshev_degree, chebyshev_weights
-from vofgpu.grid.grid import Region, copy_field
+from vofgpu.grid.grid import Grid, copy_field
 from vofgpu.grid.patterns import Ghosts
+from vofgpu.vof.interface.filtered.cut import slant_at_walls, sweep_cut_helmholtz
 
 SWEEP_GHOSTS = Ghosts(depth=1, corners=False, jump="constant")
+# The least eigenvalue, once a slant at the walls has lowered it from 1. It is sin(angle)^2 along a whole wall, but a
+# contact line is short.
+SLANTED = 0.5
 
 
 @kernel()
@@ -41,20 +45,30 @@ def sweep_helmholtz(
 
 
 class HelmholtzFilter:
-    def __init__(self, band: Region, factor: float, buffers: Sequence[Array], reduction: float) -> None:
-        self._band, self.factor, self._buffers = band, factor, buffers
-        spectrum = (1.0, 1.0 + 4 * band.layout.dimension * factor)
+    def __init__(
+        self, grid: Grid, factor: float, buffers: Sequence[Array], reduction: float, cosine: Array | None = None
+    ) -> None:
+        """`cosine` is that of the angle at which the result is to meet the solids."""
+        self._cosine = cosine
+        self._grid, self.factor, self._buffers = grid, factor, buffers
+        spectrum = (1.0 if cosine is None else SLANTED, 1.0 + 4 * grid.layout.dimension * factor)
         self._weights = chebyshev_weights(*spectrum, chebyshev_degree(*spectrum, reduction)) if factor else []
 
     def apply(self, source: Array) -> Array:
         """Launch the filter, and return the field that will hold its result."""
         if not self._weights:
             return source
-        band, (now, before) = self._band, self._buffers
+        band, (now, before) = self._grid.band, self._buffers
         copy_field(band.cells, source, now)
         copy_field(band.cells, source, before)
         for momentum, gain in self._weights:
             band.fill(now, SWEEP_GHOSTS)
-            sweep_helmholtz(band.cells, source, now, before, self.factor, momentum, gain)
+            sweep = source, now, before, self.factor, momentum, gain
+            if band.layout.cut:
+                sweep_cut_helmholtz(band.cells, self._grid.geometry, sweep)
+                if self._cosine is not None:
+                    slant_at_walls(band.cells, self._grid.geometry, self._cosine, now, before, self.factor, gain)
+            else:
+                sweep_helmholtz(band.cells, sweep)
             now, before = before, now
         return now
