@@ -24,6 +24,8 @@ GRIDS: dict[str, tuple[str, dict[str, Any], int]] = {
 PRANDTL_NUMBERS = (7.0, 0.7, 1e-4)
 # Steps that one run takes before the next has its turn. The first round is not timed.
 TURN = 4
+# Conduction would shorten the first steps, and so make their viscous solves cheaper.
+SAME_STEPS = {"time.adaptive": False, "time.step": 0.05}
 
 
 def heat(prandtl: float) -> dict[str, Any]:
@@ -40,7 +42,7 @@ def heat(prandtl: float) -> dict[str, Any]:
 def step_seconds(name: str, changes: dict[str, Any], steps: int) -> list[float]:
     """Without heat, and then for each Prandtl number."""
     with ExitStack() as stack:
-        cases = [vofgpu.load_case(name, changes | more) for more in ({}, *map(heat, PRANDTL_NUMBERS))]
+        cases = [vofgpu.load_case(name, changes | SAME_STEPS | more) for more in ({}, *map(heat, PRANDTL_NUMBERS))]
         runs = [stack.enter_context(vofgpu.Simulation(case, device="cpu", threads=1)) for case in cases]
         seconds: list[list[float]] = [[] for _ in runs]
         for _ in range(steps // TURN + 1):

@@ -61,7 +61,6 @@ class Heat:
         """Once the first phase is on the grid."""
         first = partial(first_temperature, self._grid, self._case, self._interface.phase, self._materials.capacity)
         self._grid.upload(self.temperature, first)
-        self._phases.launch_marking()
         self.ledger.open()
         if self.conduction:
             self.conduction.start()
@@ -76,10 +75,12 @@ class Heat:
     def launch_restoring(self) -> None:
         """Launch what a regrid or a checkpoint does not carry."""
         self._phases.launch_marking()
-        self._transport.launch_restoring()
         self._sides.fill(self.temperature)
 
     def _launch_step(self, backwards: int) -> None:
+        # In this order the last sweep and the guess take a block together, while it is in cache.
+        if self.conduction:
+            self.conduction.launch_conductances(self.temperature)
         moved = self._transport.launch(self.temperature, self._dt, backwards)
         if self.conduction:
             self.conduction.launch(self.temperature, moved, self._interface.phase_flux)

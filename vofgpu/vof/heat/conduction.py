@@ -22,7 +22,7 @@ from vofgpu.grid.grid import Arrays, Grid
 from vofgpu.grid.multigrid import Conductance, net_inflow
 from vofgpu.vof.flow.mixture import Property, mixed
 from vofgpu.vof.heat.materials import conduct_in_layers, conduct_purely, materials_of
-from vofgpu.vof.heat.phases import Phase, Phases, phase_at
+from vofgpu.vof.heat.phases import Phases
 from vofgpu.vof.heat.sides import HeatedSides
 from vofgpu.vof.heat.solve import HeatSolver
 from vofgpu.vof.heat.walls import HeatedWalls
@@ -38,7 +38,7 @@ FADING = 20.0
 class Past(NamedTuple):
     """The phase and the temperature before the step, and what its conduction left: T - E, and dT/dt."""
 
-    phase: Phase
+    phase: Field
     temperature: Field
     lead: Single
     warming: Single
@@ -67,7 +67,7 @@ def guess_conduction(
     site: Site,
     flux: PerAxis[Field],
     conductance: Conductance,
-    phase: Phase,
+    phase: Field,
     pure: Property,
     moved: Field,
     past: Past,
@@ -75,15 +75,13 @@ def guess_conduction(
     trial: Trial,
     inertia: Out[Single],
 ) -> None:
-    metric, content = metric_at(site), mixed(pure, phase_at(phase, site.block, cell))
+    metric, content = metric_at(site), mixed(pure, phase[cell])
     conducted = sum(conductance[d][cell] + conductance[d][cell + STEP[d]] for d in AXES)
     carried = sum((abs(flux[d][cell]) + abs(flux[d][cell + STEP[d]])) * face_area(metric, d) for d in AXES)
     still, passing = span.order * conducted, FADING * span.dt * span.per_volume * content * carried
     weight = still / (2.0 * (conducted + passing) + span.ratio * still + 1e-300)
     # Water that has taken the place of air does not go on warming as the air did.
-    rise = float32(
-        span.dt * past.warming[cell] * min(1.0, mixed(pure, phase_at(past.phase, site.block, cell)) / content)
-    )
+    rise = float32(span.dt * past.warming[cell] * min(1.0, mixed(pure, past.phase[cell]) / content))
     stretch = float32(1.0 / (1.0 - weight))
     start = moved[cell] + weight * (past.temperature[cell] - past.lead[cell] - moved[cell])
     trial.middle[cell], trial.rise[cell], trial.stretch[cell] = start + (1.0 - weight) * rise, rise, stretch
@@ -107,7 +105,7 @@ def find_heat_source(
 def finish_conduction(
     cell: Cell,
     site: Site,
-    phase: Phase,
+    phase: Field,
     pure: Property,
     middle: Field,
     rise: Single,
@@ -121,7 +119,7 @@ def finish_conduction(
     warming: Out[Single],
 ) -> tuple[float]:
     """Returns the heat gained."""
-    content = mixed(pure, phase_at(phase, site.block, cell)) * cell_volume(metric_at(site))
+    content = mixed(pure, phase[cell]) * cell_volume(metric_at(site))
     change = correction[cell] + shift
     gained = rise[cell] + change * stretch[cell] if content > 0.0 else 0.0
     temperature[cell] = moved[cell] + gained
@@ -130,7 +128,7 @@ def finish_conduction(
 
 
 class Conduction:
-    """`set_step`, then `launch` the set-up, and then `finish`."""
+    """`set_step`, then launch the conductances and the set-up, and then `finish`."""
 
     def __init__(
         self, grid: Grid, case: Case, flux: Arrays, phases: Phases, sides: HeatedSides, walls: HeatedWalls | None
@@ -159,13 +157,13 @@ class Conduction:
         self._order.value = float(self._is_second_order and self.steps > 0)
         return dt / 2 if self._is_second_order else dt
 
-    def _launch_conductances(self, temperature: Array) -> None:
+    def launch_conductances(self, temperature: Array) -> None:
         grid, phase, faces = self._grid, self._phases.now, self.solver.conductance
         fluids = (pure := self._materials.conductivity), self._scale
         for axis in grid.axes:
             conduct_purely(grid.faces[axis], grid.geometry, phase, fluids, faces[axis])
         for axis in grid.axes if pure.zero != pure.one else ():
-            fields = phase[0], temperature
+            fields = phase, temperature
             conduct_in_layers(grid.band.faces[axis], grid.geometry, fields, fluids, self._is_sharp, faces[axis])
         self.solver.join()
 
@@ -174,7 +172,6 @@ class Conduction:
         grid, solver, phases = self._grid, self.solver, self._phases
         (middle,) = grid.scratch(np.float64, 1, keeping=(moved, *keeping))
         self._moved, self._trial = moved, (middle, *grid.scratch(float32, 2, keeping=solver.work))
-        self._launch_conductances(temperature)
         present = self._flux, solver.conductance, phases.now, self._materials.capacity, moved
         past = phases.before, temperature, self._lead, self._warming
         span = self._dt, self._ratio, self._order, 1 / self._volume
@@ -182,21 +179,23 @@ class Conduction:
         self._sides.fill_for_conduction(middle)
         find_heat_source(grid.cells, solver.conductance, solver.inertia, self._trial, solver.source)
         if self._walls:
-            self._walls.launch(phases.now[0], middle, self._scale, solver.inertia, solver.source)
+            self._walls.launch(phases.now, middle, self._scale, solver.inertia, solver.source)
         solver.invert()
         self._sides.supply(self._scale, solver.source)
 
-    def _launch_finish(self, temperature: Array) -> None:
+    def _launch_finish(self, temperature: Array, degree: int) -> None:
         grid, fluids = self._grid, (self._phases.now, self._materials.capacity)
-        found = self._trial, self.solver.solution, self._shift, self._moved, self._dt
+        correction = self.solver.launch_sweeps(degree) if degree else self.solver.solution
+        found = self._trial, correction, self._shift, self._moved, self._dt
         kept = temperature, self._lead, self._warming
         finish_conduction(grid.cells, grid.geometry, fluids, found, kept, into=[self._gained])
 
     def finish(self, temperature: Array, dt: float, magnitude: float) -> float:
         """Set the `temperature`. Returns the heat that has come through the walls, in the materials' unit."""
         solver, tolerance = self.solver, FIRST_TOLERANCE if self.steps < FIRST_STEPS else TOLERANCE
-        solver.solve(dt * self._unit_stiffness, tolerance, ROUNDING * magnitude)
+        if not (degree := solver.plan(stiffness := dt * self._unit_stiffness, tolerance)):
+            solver.solve(stiffness, tolerance, ROUNDING * magnitude)
         self._shift.value = 0.0 if self._is_held or not solver.depth else solver.level_error()
-        self._finish(temperature)
+        self._finish(temperature, degree)
         self.steps, self.last_dt = self.steps + 1, dt
         return self._gained.value if self._is_held else self._volume * sum(one.value for one in self._supplies)

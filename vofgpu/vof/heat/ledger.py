@@ -17,9 +17,8 @@ from vofgpu.backend.base import Array
 from vofgpu.backend.kernel import Cell, Field, Out, helper, kernel
 from vofgpu.errors import RunError
 from vofgpu.grid.geometry import Site, cell_volume, metric_at
-from vofgpu.grid.grid import Arrays, Grid
+from vofgpu.grid.grid import Grid
 from vofgpu.vof.flow.mixture import Property, mixed
-from vofgpu.vof.heat.phases import Phase, phase_at
 
 # A defect waits until it is this share of the capacity times the range of the temperature.
 NEGLIGIBLE = 1e-11
@@ -36,10 +35,10 @@ class Range(NamedTuple):
 
 @kernel(reduce=("sum", "sum", "max", "max"))
 def audit_heat(
-    cell: Cell, site: Site, phase: Phase, pure: Property, floor: float, ceiling: float, temperature: Out[Field]
+    cell: Cell, site: Site, phase: Field, pure: Property, floor: float, ceiling: float, temperature: Out[Field]
 ) -> tuple[float, float, float, float]:
     """Returns the capacity, the heat, the least temperature negated, and the greatest."""
-    value, content = temperature[cell], mixed(pure, phase_at(phase, site.block, cell)) * cell_volume(metric_at(site))
+    value, content = temperature[cell], mixed(pure, phase[cell]) * cell_volume(metric_at(site))
     value = floor if value < floor else ceiling if value > ceiling else value
     temperature[cell] = value
     return content, content * value, -value if content > 0.0 else ABSENT, value if content > 0.0 else ABSENT
@@ -53,24 +52,22 @@ def _room(phase: float, temperature: float, bounds: Range) -> float:
 
 @kernel(reduce=("sum",))
 def find_heat_room(
-    cell: Cell, site: Site, phase: Phase, pure: Property, bounds: Range, temperature: Field
+    cell: Cell, site: Site, phase: Field, pure: Property, bounds: Range, temperature: Field
 ) -> tuple[float]:
-    share = phase_at(phase, site.block, cell)
+    share = phase[cell]
     return (_room(share, temperature[cell], bounds) * mixed(pure, share) * cell_volume(metric_at(site)),)
 
 
 @kernel()
-def return_heat(
-    cell: Cell, site: Site, phase: Phase, bounds: Range, defect: float, room: float, temperature: Out[Field]
-) -> None:
+def return_heat(cell: Cell, phase: Field, bounds: Range, defect: float, room: float, temperature: Out[Field]) -> None:
     share = min(1.0, abs(defect) / (abs(room) + 1e-300))
-    temperature[cell] += share * _room(phase_at(phase, site.block, cell), temperature[cell], bounds)
+    temperature[cell] += share * _room(phase[cell], temperature[cell], bounds)
 
 
 class Ledger:
     """Heat and capacity are in the materials' unit, with volumes as `cell_volume` gives them."""
 
-    def __init__(self, grid: Grid, phase: Arrays, pure: Property, temperature: Array) -> None:
+    def __init__(self, grid: Grid, phase: Array, pure: Property, temperature: Array) -> None:
         backend, fluids = grid.backend, (grid.geometry, phase, pure)
         self._allowed, self._found, self._bounds = backend.scalars(2), backend.scalars(4), tuple(backend.scalars(3))
         self._defect, self._room = backend.scalars(2)
@@ -80,7 +77,7 @@ class Ledger:
 
         def launch_return() -> None:
             find_heat_room(grid.cells, fluids, self._bounds, temperature, into=[self._room])
-            return_heat(grid.cells, grid.geometry, phase, self._bounds, self._defect, self._room, temperature)
+            return_heat(grid.cells, phase, self._bounds, self._defect, self._room, temperature)
 
         self._return = backend.graph(launch_return)
         self.capacity = self.heat = self.low = self.high = self.returned = self.scale = 0.0

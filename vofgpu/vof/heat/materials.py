@@ -20,7 +20,6 @@ from vofgpu.backend.layout import ACROSS, AXES
 from vofgpu.case import Case
 from vofgpu.grid.geometry import Metric, Site, aperture, dot, face_area, metric_at, spacing, turned
 from vofgpu.vof.flow.mixture import Property, mixed
-from vofgpu.vof.heat.phases import Phase, phase_at
 
 # A smaller share of a fluid is no layer. Else a trace of an insulator would shut a face.
 TRACE = 1e-6
@@ -68,9 +67,9 @@ def _opening(metric: Metric, axis: int) -> float:
 
 @kernel()
 def conduct_purely(
-    cell: Cell, axis: Axis, along: Along, site: Site, phase: Phase, pure: Property, scale: float, faces: Out[Single]
+    cell: Cell, axis: Axis, along: Along, site: Site, phase: Field, pure: Property, scale: float, faces: Out[Single]
 ) -> None:
-    both = phase_at(phase, site.block, cell - along) + phase_at(phase, site.block, cell)
+    both = phase[cell - along] + phase[cell]
     conductivity = pure.one if both > 1.0 else pure.zero
     faces[cell] = float32(scale * conductivity * _opening(metric_at(site), axis))
 

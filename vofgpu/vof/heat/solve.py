@@ -3,8 +3,8 @@
     inertia x + sum over a cell's faces of  conductance (x - neighbour's x) = source.
 
 The stiffness is the sum of the conductances over the inertia. While it is low, a few Chebyshev sweeps are the
-preconditioner, and one iteration mostly does. Above that the sweeps run on a coarser level of the pressure's multigrid,
-inside a V-cycle. Unlike the pressure's, this equation seldom needs the levels below.
+preconditioner, or, if no cell is much stiffer than the rest, the whole solve. Above that the sweeps run on a coarser
+level of the pressure's multigrid, inside a V-cycle. Unlike the pressure's, this equation seldom needs the levels below.
 """
 
 import math
@@ -28,6 +28,8 @@ STIFF, COARSEST = 16.0, 6.0
 SMOOTHING, MOST_SWEEPS = 3, 64
 # What the sweeps on the last level leave of an error.
 REDUCTION = 0.08
+# In sweeps, what an iteration costs beside its preconditioner.
+ITERATION_COST = 2
 # Eigenvalues of the operator over its diagonal lie this much further from 1 at a level jump.
 AT_JUMPS = 1.05
 
@@ -133,9 +135,9 @@ class _Level:
 
 
 class HeatSolver:
-    """Set `conductance` and launch `join`; set `inertia` and `source`; then `solve`. All fields are scratch.
+    """Set `conductance` and launch `join`; set `inertia` and `source`; `invert`, `plan` and `solve`.
 
-    The `solution` is zero on the `fixed` sides, and nothing flows through the others.
+    All fields are scratch. The `solution` is zero on the `fixed` sides, and nothing flows through the others.
     """
 
     def __init__(self, grid: Grid, fixed: tuple[int, ...], max_iterations: int) -> None:
@@ -153,6 +155,7 @@ class HeatSolver:
         self._iterate = backend.graph(self._launch_iteration)
         self._planned: tuple[float, ...] = ()
         self.iterations = self.depth = self._degree = 0
+        self._is_sure = False
 
     def join(self, index: int = 0) -> None:
         """Give both blocks at a face the same conductance."""
@@ -209,28 +212,49 @@ class HeatSolver:
         fields = top.inverse, direction, image, self.solution, top.source
         take_heat_step(grid.cells, fields, curvature, slope, into=self._left)
 
-    def _plan(self, stiffness: float) -> None:
-        """`stiffness` is that of the pure fluids. Mixed cells may be stiffer, which only the top of the range heeds."""
-        grid, share = self._grid, self._levels[0].totals[0].value
-        stiffness = min(stiffness, share / max(1 - share, 1e-30))
-        stiffness, share = (2 ** (math.ceil(4 * math.log2(max(one, 1e-9))) / 4) for one in (stiffness, share))
-        if (stiffness, share) == self._planned:
-            return
-        self._planned = stiffness, share
+    def _set_weights(self, weights: list[tuple[float, float]]) -> None:
+        for pair, values in zip(self._weights, weights, strict=False):
+            pair[0].value, pair[1].value = values
+        self._degree = len(weights)
+
+    def plan(self, stiffness: float, tolerance: float) -> int:
+        """Returns the degree with which `launch_sweeps` is sure to meet the tolerance, or 0 if `solve` is needed.
+
+        `stiffness` is that of the pure fluids. Mixed and cut cells may be far stiffer.
+        """
+        share = self._levels[0].totals[0].value
+        greatest = share / max(1 - share, 1e-30)
+        rounded = [2 ** (math.ceil(4 * math.log2(max(one, 1e-9))) / 4) for one in (min(stiffness, greatest), greatest)]
+        if (*rounded, tolerance) != self._planned:
+            self._planned, (stiffness, greatest) = (*rounded, tolerance), rounded
+            highest = 1 + AT_JUMPS * greatest / (1 + greatest)
+            self._plan_cycle(stiffness, highest)
+            self._is_sure = False
+            if greatest <= STIFF:
+                lowest = 1 / (1 + greatest)
+                weights = chebyshev_weights(lowest, highest, chebyshev_degree(lowest, highest, tolerance))
+                if len(weights) <= self._degree + ITERATION_COST:
+                    self._set_weights(weights)
+                    self._is_sure, self.iterations = True, 1
+        return self._degree * self._is_sure
+
+    def launch_sweeps(self, degree: int) -> Array:
+        """Returns the solution."""
+        return self._cycle(0, 0, degree)
+
+    def _plan_cycle(self, stiffness: float, highest: float) -> None:
+        grid = self._grid
         self.depth = min(math.ceil(math.log(stiffness / COARSEST, 4)), len(grid.coarser)) if stiffness > STIFF else 0
         for layer in grid.coarser[len(self._levels) - 1 : self.depth] if self.depth else ():
             self._levels.append(_Level(layer, tuple(layer.field(float32) for _ in range(self._count))))
         # No error but a constant is smoother than a quarter of a wave along the box.
         cells = BLOCK * max(grid.box.forest.blocks) << grid.box.forest.max_depth - self.depth
         lowest = max(1 / (1 + stiffness / 4**self.depth), (math.pi / 2 / cells) ** 2 / (2 * len(grid.axes)))
-        highest = 1 + AT_JUMPS * min(share, 1.0)
-        self._degree = min(chebyshev_degree(lowest, highest, REDUCTION), MOST_SWEEPS)
-        for pair, values in zip(self._weights, chebyshev_weights(lowest, highest, self._degree), strict=False):
-            pair[0].value, pair[1].value = values
+        degree = min(chebyshev_degree(lowest, highest, REDUCTION), MOST_SWEEPS)
+        self._set_weights(chebyshev_weights(lowest, highest, degree))
 
     def solve(self, stiffness: float, tolerance: float, rounding: float) -> None:
         """Reduce the error by the `tolerance`, or until it stands for an error of `rounding` in the solution."""
-        self._plan(stiffness)
         goal = rounding**2 * self._levels[0].totals[1].value * (1 + stiffness)
         for self.iterations in range(1, self._max_iterations + 1):  # noqa: B020
             self._iterate(self.depth, self._degree, self.iterations == 1)

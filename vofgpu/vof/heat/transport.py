@@ -16,15 +16,15 @@ from typing import NamedTuple
 import numpy as np
 
 from vofgpu.backend.base import Array, Scalar
-from vofgpu.backend.kernel import Along, Axis, Block, Cell, Field, Lane, Lanes, Out, helper, kernel
+from vofgpu.backend.kernel import Along, Axis, Block, Cell, Far, Field, Lane, Lanes, Out, helper, kernel
 from vofgpu.backend.layout import CUT
 from vofgpu.case import Case
 from vofgpu.grid.geometry import Site, capacity, donor_capacity, face_area, metric_at, spacing
-from vofgpu.grid.grid import Arrays, Grid, copy_field
+from vofgpu.grid.grid import Arrays, Grid
 from vofgpu.grid.patterns import Ghosts, Seams
 from vofgpu.vof.flow.mixture import Property, mixed
 from vofgpu.vof.heat.materials import materials_of
-from vofgpu.vof.heat.phases import SWEPT, Phase, Phases, phase_at
+from vofgpu.vof.heat.phases import Phases
 from vofgpu.vof.heat.sides import HeatedSides
 from vofgpu.vof.interface.base import Interface
 from vofgpu.vof.sides.values import SHEET_SIZE, Sheet, entry_of
@@ -33,19 +33,20 @@ HELD_GHOSTS = Ghosts(depth=1, corners=False, jump="constant")
 
 
 class Stream(NamedTuple):
-    """The flux of the phase is known only in the blocks that were swept."""
+    """The flux of the phase is known only in the blocks that were `swept`. In the others the phase is pure."""
 
     flux: Field
     phase_flux: Field
-    before: Phase
+    swept: Far[Field]
+    before: Field
     pure: Property
 
 
 @helper
 def _phase_flux(stream: Stream, block: int, face: int) -> float:
-    if stream.before.blocks[block] != SWEPT:
-        return stream.flux[face] * phase_at(stream.before, block, face)
-    return stream.phase_flux[face]
+    # Both are read: a load under a condition costs more than it saves.
+    known, pure = stream.phase_flux[face], stream.flux[face] * stream.before[face]
+    return known if stream.swept[block] > 0.0 else pure
 
 
 @helper
@@ -67,8 +68,7 @@ def find_heat_flux(
 ) -> None:
     metric = metric_at(site)
     carried = _capacity_flux(stream, cell, _phase_flux(stream, site.block, cell))
-    forward, phase = carried > 0.0, Phase(held, stream.before.blocks)
-    lower, upper = phase_at(phase, site.block, cell - along), phase_at(phase, site.block, cell)
+    forward, lower, upper = carried > 0.0, held[cell - along], held[cell]
     content = mixed(stream.pure, lower if forward else upper) * donor_capacity(metric, axis, forward)
     # The flux that would empty the donor.
     emptying = content * (spacing(metric, axis) / dt)
@@ -104,24 +104,27 @@ def sweep_heat(
     heat_flux: Field,
     old: Field,
     temperature: Field,
-    held: Out[Field],
+    held: Field,
+    left: Out[Field],
     moved: Out[Field],
     dt: float,
     swells: float,
 ) -> tuple[float, float]:
-    """Returns the capacity and the heat that enter in unit time, with what a fluid that `swells` brings."""
+    """Returns the capacity and the heat that enter in unit time, with what a fluid that `swells` brings.
+
+    `held` is the phase that the sweep finds, and `left` that which it leaves.
+    """
     metric, own, upper = metric_at(site), temperature[cell], cell + along
     phase_in, phase_out = _phase_flux(stream, site.block, cell), _phase_flux(stream, site.block, upper)
     entering, leaving = _capacity_flux(stream, cell, phase_in), _capacity_flux(stream, upper, phase_out)
     inside, spreading = (
-        1.0 if phase_at(stream.before, site.block, cell) > 0.5 else 0.0,
+        1.0 if stream.before[cell] > 0.5 else 0.0,
         stream.flux[upper] - stream.flux[cell],
     )
     swelling, rate = mixed(stream.pure, inside) * spreading, dt / (spacing(metric, axis) * capacity(metric) + 1e-100)
-    phase, kept = inside, own if CUT and abs(rate * spreading) > 0.5 else old[cell]
-    if stream.before.blocks[site.block] == SWEPT:
-        phase = max(0.0, min(1.0, held[cell] + rate * (inside * spreading + phase_in - phase_out)))
-        held[cell] = phase
+    phase = max(0.0, min(1.0, held[cell] + rate * (inside * spreading + phase_in - phase_out)))
+    left[cell], before = phase, old[cell]
+    kept = own if CUT and abs(rate * spreading) > 0.5 else before
     gain = (heat_flux[cell] - entering * own) - (heat_flux[upper] - leaving * own) + swelling * (kept - own)
     # A sliver beside a solid may be flushed several times over.
     content = max(mixed(stream.pure, phase), rate * (max(entering, 0.0) - min(leaving, 0.0)))
@@ -140,9 +143,9 @@ class Transport:
     ) -> None:
         self._grid, self._interface, self._phases, self._sides = grid, interface, phases, sides
         pure = materials_of(case).capacity
-        self._streams = [(flux[axis], interface.phase_flux[axis], phases.before, pure) for axis in grid.axes]
-        # The phase as each sweep finds it.
-        self._held = grid.field()
+        self._streams = [
+            (flux[axis], interface.phase_flux[axis], phases.swept, phases.before, pure) for axis in grid.axes
+        ]
         # A prescribed velocity may well have a divergence, and then the heat should change.
         self._swells = float(case.flow.velocity is not None)
         self._gains = [grid.backend.scalars(2) for _ in grid.axes]
@@ -151,16 +154,12 @@ class Transport:
         """The capacity and the heat that came into the box in unit time."""
         return sum(one.value for one, _ in self._gains), sum(one.value for _, one in self._gains)
 
-    def launch_restoring(self) -> None:
-        """The blocks that are not swept fill the ghosts of those that are."""
-        copy_field(self._grid.over(self._grid.layout.rimmed), self._interface.phase, self._held)
-
-    def _launch_heat_flux(self, axis: int, temperature: Array, heat_flux: Array, dt: Scalar) -> None:
+    def _launch_heat_flux(self, axis: int, held: Array, temperature: Array, heat_flux: Array, dt: Scalar) -> None:
         grid, interface, stream = self._grid, self._interface, self._streams[axis]
         if self._phases.is_frozen:
             interface.launch_phase_flux(axis, dt, True)
             grid.fill(interface.phase_flux[axis], Seams(axis, jump="gather"))
-        find_heat_flux(grid.faces[axis], grid.geometry, stream, self._held, temperature, heat_flux, dt)
+        find_heat_flux(grid.faces[axis], grid.geometry, stream, held, temperature, heat_flux, dt)
         for values in self._sides.held:
             if values.side.normal == axis and interface.contours.borders.passable >> values.side.index & 1:
                 inward = -1.0 if values.side.is_upper else 1.0
@@ -170,15 +169,15 @@ class Transport:
 
     def launch(self, temperature: Array, dt: Scalar, backwards: int) -> Array:
         """Returns the moved temperature, in a scratch field."""
-        grid, region, now = self._grid, self._phases.region, temperature
-        heat_flux, *buffers = grid.scratch(np.float64, 3, keeping=self._interface.phase_flux)
-        copy_field(region.over(grid.layout.rimmed), self._phases.before[0], self._held)
+        grid, now, held = self._grid, temperature, self._phases.before
+        heat_flux, *buffers = grid.scratch(np.float64, 5, keeping=self._interface.phase_flux)
         for index, axis in enumerate(grid.axes[::-1] if backwards else grid.axes):
             if index:
                 self._sides.fill(now, corners=False)
-                region.fill(self._held, HELD_GHOSTS)
-            self._launch_heat_flux(axis, now, heat_flux, dt)
-            fields = self._streams[axis], heat_flux, temperature, now, self._held, buffers[index % 2]
+                grid.fill(held, HELD_GHOSTS)
+            self._launch_heat_flux(axis, held, now, heat_flux, dt)
+            left, moved = buffers[index % 2 :: 2]
+            fields = self._streams[axis], heat_flux, temperature, now, held, left, moved
             sweep_heat(grid.along[axis], grid.geometry, fields, dt, self._swells, into=self._gains[axis])
-            now = buffers[index % 2]
+            now, held = moved, left
         return now
