@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from vofgpu.ale.problem import Problem
 from vofgpu.case import Case
-from vofgpu.case.laws import constant
+from vofgpu.case.laws import constant, laws_of
 from vofgpu.errors import InputError
 from vofgpu.mesh.quadratic import Array
 from vofgpu.validation.linear_waves import Layer, amplitude
@@ -64,7 +64,7 @@ def _is_free_wave(case: Case) -> bool:
     left, right = case.boundary.left, case.boundary.right
     return (
         case.domain.dimension == 2
-        and not (case.flow.prescribed or case.initial.earlier)
+        and not (case.flow.prescribed or case.initial.earlier or laws_of(case))
         and case.ale.start == "given"
         and all(formula.constant == 0 for formula in zeros)
         and gravity[1].constant is not None

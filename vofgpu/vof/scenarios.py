@@ -224,7 +224,7 @@ _BALLS: dict[str, Any] = {
 _BALL_IN_SYRUP: dict[str, Any] = {"solid.ball.shape": _BALLS["solid.ball.shape"]}
 # Every property follows the heat, and the liquid is stiff enough for the Krylov solve.
 _LAWS: dict[str, Any] = _HEATED | {
-    "fluid0.viscosity": "6000 * (1 + 1 / hypot(1, shear_rate)) * exp(0.1 * T)",
+    "fluid0.viscosity": "6000 * (1 + 1 / hypot(1, shear_rate)) * (1 + 0.1 * T)",
     "fluid1.viscosity": "6000 + 100 * x * (1 + t)",
     "interface.surface_tension": "24 - 2 * T",
     "interface.method": "geometric",

@@ -99,8 +99,8 @@ def keep_value(
         is_needed &= fluid_around(metric_at(site), spot) > 0.0
     is_valid = (value >= least) & (value < LARGEST)
     result[cell] = value if is_valid | is_needed else 0.0
-    fault = 0.0 if is_valid else 1.0
-    return fault if is_needed else 0.0, value if is_needed else -LARGEST, -value if is_needed else -LARGEST
+    counts = is_needed & is_valid
+    return 1.0 if is_needed != counts else 0.0, value if counts else -LARGEST, -value if counts else -LARGEST
 
 
 class DeviceLaw:
