@@ -5,6 +5,8 @@
 #include "tile.cuh"
 
 constexpr int HALF = BLOCK / 2;
+// The diagonal of a cell with no open face, as in multigrid.py.
+constexpr float WALLED_IN = 1e30f;
 
 struct Faces {
     float west, east, south, north;
@@ -12,7 +14,10 @@ struct Faces {
     __device__ Faces(const float *x, const float *y, long long cell)
         : west(x[cell]), east(x[cell + 1]), south(y[cell]), north(y[cell + STRIDE]) {}
 
-    __device__ float diagonal() const { return (west + east) + (south + north); }
+    __device__ float diagonal() const {
+        const float total = (west + east) + (south + north);
+        return total > 0 ? total : WALLED_IN;
+    }
 
     __device__ float net_inflow(const float *at) const {
         return (west * (at[-1] - *at) + east * (at[1] - *at)) + (south * (at[-STRIDE] - *at) + north * (at[STRIDE] - *at));

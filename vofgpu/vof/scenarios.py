@@ -85,6 +85,7 @@ _CARRIED: dict[str, Any] = {
     "initial.velocity": [0, 0],
     "flow.stream_function": f"y + 0.01 * sin(2 * pi * x) * sin(pi * y)^2 * ({_RIPPLE} + (y + t)^1.5)",
     "mesh.adapt.velocity_tolerance": 0.01,
+    "mesh.refine": "if(t > 0.003 && y > 1.6, 6, 0)",
 }
 # The first step would cross more than half a cell, so it is taken again.
 _RUSHED: dict[str, Any] = {"initial.velocity": ["6 * sin(pi * x) * cos(pi * y)", "-6 * cos(pi * x) * sin(pi * y)"]}
@@ -144,6 +145,7 @@ _CARRIED_BALL: dict[str, Any] = _TOWER | {
     "flow.velocity": ["1 + 0.1 * sin(2 * pi * z + t)", 0, "0.5 + 0.4 * sin(2 * pi * x / 3 + 0.5 + t) * y"],
     "mesh.roots": [3, 1, 1],
     "mesh.adapt.velocity_tolerance": 0.01,
+    "mesh.refine": "if(t > 0.003 && x < 0.5, 5, 0)",
     **{f"boundary.{side}": "periodic" for side in ("left", "right", "back", "front")},
 }
 # The roughest flow moves on, so that a block is merged again.
@@ -177,14 +179,17 @@ _HEATED: dict[str, Any] = {
 }
 _FILTERED: dict[str, Any] = {"interface.method": "filtered"}
 
-# The bubble lies on a turning rod. A wedge on the floor has a coarser wall, which is split when the first step ends.
+# The bubble lies on a turning rod. A wedge at the top has a coarser wall, which is split when the first step ends.
 _RODS: dict[str, Any] = {
     "solid.rod.shape": "0.12 - hypot(x - 0.47, y - 0.33)",
     "solid.rod.contact_angle": "60 + 20 * y + t",
     "solid.rod.velocity": ["(0.33 - y) * (1 + t)", "(x - 0.47) * (1 + t)"],
-    "solid.wedge.shape": "0.6 * x + 0.2 * y - 0.83",
+    "solid.wedge.shape": "0.3 * x + y - 3.07",
+    "domain.upper": [1, 3],
+    "mesh.roots": [1, 3],
+    "mesh.adapt.refine_fraction": 0,
     "solid.wedge.level": 5,
-    "mesh.refine": "if(t > 0.005 and hypot(x - 0.85, y - 1.6) < 0.05, 6, 0)",
+    "mesh.refine": "if(t > 0.005 and hypot(x - 0.85, y - 2.8) < 0.05, 6, 0)",
     **_MEASURED,
     "output.forces": ["rod", "right"],
     "measure.gauge": {"value": "p + v", "at": [0.59, 0.33]},
@@ -219,7 +224,7 @@ _BALLS: dict[str, Any] = {
 _BALL_IN_SYRUP: dict[str, Any] = {"solid.ball.shape": _BALLS["solid.ball.shape"]}
 # Every property follows the heat, and the liquid is stiff enough for the Krylov solve.
 _LAWS: dict[str, Any] = _HEATED | {
-    "fluid0.viscosity": "6000 * (1 + 1 / hypot(1, shear_rate)) * exp(0.1 * T)",
+    "fluid0.viscosity": "6000 * (1 + 1 / hypot(1, shear_rate)) * (1 + 0.1 * T)",
     "fluid1.viscosity": "6000 + 100 * x * (1 + t)",
     "interface.surface_tension": "24 - 2 * T",
     "interface.method": "geometric",
@@ -258,6 +263,7 @@ SCENARIOS: Mapping[str, Scenario] = {
     "filtered beads": Scenario(2, _BUBBLE | _OPEN_PIPE | _BEADS),
     "stirred rod": Scenario(2, _BUBBLE | _STIRRED | _CHURNING),
     "rod in syrup": Scenario(2, _BUBBLE | _SYRUP | _CHURNING | {"solid.rod.shape": _RODS["solid.rod.shape"]}),
+    "rod in paste": Scenario(2, _PASTE | {"solid.rod.shape": _RODS["solid.rod.shape"]}),
     "geometric balls, 3D": Scenario(3, _TOWER | _BALLS),
     "filtered balls, 3D": Scenario(3, _TOWER | _BALLS | _FILTERED | _HEATED | {"solid.ball.temperature": "2 + y + t"}),
     "ball in syrup, 3D": Scenario(3, _SYRUP_BALL | _BALL_IN_SYRUP),

@@ -77,7 +77,7 @@ class NavierStokes(Dynamics):
         self.mixture = Mixture(grid, case, interface.contours.borders, Laws(grid, case, interface))
         self._rheology = Rheology(grid, case, interface, velocity, self.mixture) if self.mixture.is_law else None
         self._has_laws = bool(laws_of(case))
-        self.projection = Projection(grid, case, velocity, self.mixture)
+        self.projection = Projection(grid, case, velocity, self.mixture, interface.filtered)
         self.momentum = Momentum(grid, case, velocity, self.mixture, interface, self.projection.pressure)
         self._carried = [one.field for one in list(grid.named.carried.values())[others:]]
 
@@ -158,9 +158,10 @@ class NavierStokes(Dynamics):
     def extremes(self) -> Extremes | None:
         if not self._has_laws:
             return None
-        mixture = self.mixture
-        viscosities = self._rheology.least if self._rheology else [mixture.unit * one for one in mixture.pure_viscosity]
-        return Extremes(Typical(mixture.laws.greatest_tension, tuple(viscosities)), mixture.laws.greatest_gravity)
+        mixture, rheology = self.mixture, self._rheology
+        viscosities = rheology.least if rheology else [mixture.unit * one for one in mixture.pure_viscosity]
+        fluids = Typical(mixture.laws.greatest_tension, tuple(viscosities))
+        return Extremes(fluids, mixture.laws.greatest_gravity, rheology.longest_step if rheology else math.inf)
 
     def mix(self, region: Region) -> None:
         self.mixture.update(self._interface.filtered, region)
