@@ -114,7 +114,7 @@ BENCHMARKS = {
         Benchmark(heated_cavity_fine, SHARP, "The same at Ra = 1e6"),
         Benchmark(thermocapillary_droplet, (FILTERED,), "Lethe's example as a .prm file, in 3D", is_long=True),
         Benchmark(materials.migrating_drop, VOF, "R/h = 16 in a gradient of T, beside Young, Goldstein and Block"),
-        Benchmark(materials.heated_layers, VOF, "Two layers stirred by a floor that is heated unevenly, beside theory"),
+        Benchmark(materials.heated_layers, VOF, "Two layers stirred by an unevenly heated floor, beside theory"),
         Benchmark(materials.duct_flows, SHARP, "Power-law and Bingham fluids in a channel and a pipe, beside theory"),
         Benchmark(solids.taylor_couette, SHARP, "Flow between a turning cylinder and a fixed one, beside Basilisk"),
         Benchmark(solids.cylinder, SHARP, "Case 2D-1 of Schäfer and Turek (1996), 39 cells a diameter"),

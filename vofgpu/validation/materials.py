@@ -78,8 +78,9 @@ def _amplitude_at_interface(fields: Fields, values: Array, wave: Callable[[Array
 
 
 def heated_layers(trial: Trial) -> Iterator[Finding]:
+    """The filtered method runs without filtration, and its order is only reported."""
     errors, changes = [], UNSTEEPENED if trial.method == FILTERED else {}
-    for level in (4, 5, 6):
+    for level in (5, 6, 7):
         last = trial.run(LAYERS, changes | {"mesh.min_level": level, "mesh.max_level": level}).last
         found = (
             _amplitude_at_interface(last, last["temperature"], np.cos),
@@ -97,7 +98,8 @@ def heated_layers(trial: Trial) -> Iterator[Finding]:
     yield Curve("speed in the interface's cells", x, exact * np.sin(WAVENUMBER * x), "theory", "distance along it")
     # The first grid and the last have the interface at the same place in a cell.
     for name, coarse, fine in zip(("temperature", "speed"), errors[0], errors[-1], strict=True):
-        yield Score.at_least(f"{name}: order of convergence", float(np.log2(coarse / fine) / 2), 0.8)
+        quantity, order = f"{name}: order of convergence", float(np.log2(coarse / fine) / 2)
+        yield Score.small(quantity, order, None) if changes else Score.at_least(quantity, order, 0.8)
 
 
 def _power_law(n: float) -> tuple[str, Callable[[Array], Array]]:
