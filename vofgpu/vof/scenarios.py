@@ -135,7 +135,8 @@ _DUCT: dict[str, Any] = _TOWER | {
     "boundary.back": {"type": "inflow", "velocity": [0, 0, "4 * x * (1 - x) * (1 + t)"]},
     "boundary.front": {"type": "outflow", "pressure": "1 + x"},
     **_MEASURED,
-    "measure.gauge": {"value": "p + w * viscosity", "at": [0.51, 0.26, 2.01]},
+    # Without signs, since a mean of eight random values can be a small remainder.
+    "measure.gauge": {"value": "density + shear_rate * viscosity", "at": [0.51, 0.26, 2.01]},
     "flow.momentum": "consistent",
 }
 _CARRIED_BALL: dict[str, Any] = _TOWER | {
@@ -224,7 +225,7 @@ _BALLS: dict[str, Any] = {
 _BALL_IN_SYRUP: dict[str, Any] = {"solid.ball.shape": _BALLS["solid.ball.shape"]}
 # Every property follows the heat, and the liquid is stiff enough for the Krylov solve.
 _LAWS: dict[str, Any] = _HEATED | {
-    "fluid0.viscosity": "6000 * (1 + 1 / hypot(1, shear_rate)) * exp(0.1 * T)",
+    "fluid0.viscosity": "6000 * (1 + 1 / hypot(1, shear_rate)) * (1 + 0.1 * T)",
     "fluid1.viscosity": "6000 + 100 * x * (1 + t)",
     "interface.surface_tension": "24 - 2 * T",
     "interface.method": "geometric",
