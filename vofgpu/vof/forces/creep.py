@@ -88,7 +88,9 @@ def _multiplier(sums: Field, at: int, held: int) -> Vector:
     facing = tuple(free[d] * sums[at + FACING + d] for d in AXES)
     force = tuple(free[d] * sums[at + FORCE + d] - sums[at + CURVATURE] / size * facing[d] for d in AXES)
     pushed = dot(force, facing) / max(dot(facing, facing), (FAINT * size) ** 2)
-    force = tuple(force[d] - pushed * facing[d] for d in AXES)
+    whole, force = dot(force, force), tuple(force[d] - pushed * facing[d] for d in AXES)
+    # Where only one axis is free, nothing but rounding is left.
+    force = tuple(force[d] if dot(force, force) > 1e-24 * whole else 0.0 for d in AXES)
     square = dot(force, force) + 1e-300
     response = sum(force[d] * sums[at + MATRIX + DIMENSION * d + e] * force[e] for d in AXES for e in AXES) / square
     response = max(response, FAINT * FAINT * size)
