@@ -56,6 +56,7 @@ def lake(level, across="x"):
     return WATER_IN_AIR | {"solid.bump.shape": bump, "interface.shape": f"{level} - y", "time.end": 2}
 
 
+@slow
 @pytest.mark.parametrize("level", [0.1, 0.375, 0.4063, 0.61])
 def test_a_lake_around_a_bump_stays_still_at_any_level(level):
     run = simulate("no-slip", lake(level, "x - 0.43") | {"domain.gravity": [0, -9.81], **levels(4, 6)})
@@ -69,6 +70,7 @@ def test_a_lake_stays_still_about_an_axis_and_in_three_dimensions():
     assert max(run.series["max_speed"].max() for run in (about_axis, in_space)) < 1e-5
 
 
+@slow
 def test_a_drop_on_a_slope_settles_at_its_contact_angle():
     run = simulate("slip", SETTLING | ON_SLOPE | {"solid.slope.contact_angle": 125})
     assert angle_on_plane(np.vstack(run.last.interface), NORMAL, 0.5) == pytest.approx(125, abs=1)
