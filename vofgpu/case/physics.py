@@ -107,7 +107,9 @@ class Interface(Table):
     shape: ShapeSetting | None = setting(None, 'fluid 1 starts where this is positive, or inside { file = "..." }')
     surface_tension: TensionLaw = setting(0, "force per length; may change with place, time and T")
     allow_negative_tension: bool = setting(False, "go on where that formula is below 0, which ripples the interface")
-    method: Literal["filtered", "geometric"] = setting("filtered", "how the VOF solver carries the interface")
+    method: Literal["filtered", "geometric"] = setting(
+        "filtered", 'how the VOF solver carries the interface; "geometric" with solids or a varying surface tension'
+    )
     least_volume: NonNegative = setting(0, "smaller drops and bubbles are removed as they appear; 0 keeps all")
     filtered: Filtered = setting({}, 'Settings of method = "filtered"')
     geometric: Geometric = setting({}, 'Settings of method = "geometric"')

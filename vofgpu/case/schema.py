@@ -156,6 +156,15 @@ class Case(Table):
         return case
 
     @model_validator(mode="after")
+    def _method_suits_the_physics(self) -> Self:
+        """`filtered` stirs a shore and holds a migrating drop back, so there it must be asked for."""
+        interface = self.interface
+        is_sharper = self.solid or isinstance(interface.surface_tension, Expression)
+        if is_sharper and interface.model_fields_set.isdisjoint(("method", "filtered")):
+            self.__dict__["interface"] = interface.model_copy(update={"method": "geometric"})
+        return self
+
+    @model_validator(mode="after")
     def _has_a_start(self) -> Self:
         if self.interface.shape is None and self.initial.earlier is None and not self.has_one_fluid:
             raise KeyedError(

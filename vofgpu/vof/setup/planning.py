@@ -34,6 +34,8 @@ from vofgpu.vof.solids.wall import TABLES
 BYTES_PER_CELL = {2: 560, 3: 690}
 # The fields that a formula adds, by dimension. A stiff viscous solve keeps about 16 vectors.
 VISCOSITY_LAW_BYTES, OTHER_LAW_BYTES = {2: 240, 3: 460}, {2: 30, 3: 50}
+# Those of heat: its own fields with their ghosts, and its levels of multigrid.
+HEAT_BYTES = {2: 60, 3: 80}
 BASE_BYTES = 200_000_000
 # Cells that the interface may travel between regrids.
 TRAVEL = 3.0
@@ -48,7 +50,7 @@ FLUX_TOLERANCE = 1e-3
 def bytes_per_cell(case: Case) -> int:
     dimension, is_viscosity = case.domain.dimension, [key.startswith("fluid") for key, _ in laws_of(case)]
     laws = VISCOSITY_LAW_BYTES[dimension] * any(is_viscosity) + OTHER_LAW_BYTES[dimension] * is_viscosity.count(False)
-    return BYTES_PER_CELL[dimension] + laws
+    return BYTES_PER_CELL[dimension] + laws + HEAT_BYTES[dimension] * case.has_heat
 
 
 def stencil_reach(case: Case) -> float:
