@@ -222,7 +222,8 @@ _BALLS: dict[str, Any] = {
     "measure.gauge": {"value": "p + w", "at": [0.8, 0.47, 0.43]},
     "flow.momentum": "consistent",
 }
-_BALL_IN_SYRUP: dict[str, Any] = {"solid.ball.shape": _BALLS["solid.ball.shape"]}
+# The bubble rests on a floor, so that the force along that is only an error.
+_FLOOR: dict[str, Any] = {"solid.floor.shape": "0.335 - y"}
 # Every property follows the heat, and the liquid is stiff enough for the Krylov solve.
 _LAWS: dict[str, Any] = _HEATED | {
     "fluid0.viscosity": "6000 * (1 + 1 / hypot(1, shear_rate)) * (1 + 0.1 * T)",
@@ -267,5 +268,5 @@ SCENARIOS: Mapping[str, Scenario] = {
     "rod in paste": Scenario(2, _PASTE | {"solid.rod.shape": _RODS["solid.rod.shape"]}),
     "geometric balls, 3D": Scenario(3, _TOWER | _BALLS),
     "filtered balls, 3D": Scenario(3, _TOWER | _BALLS | _FILTERED | _HEATED | {"solid.ball.temperature": "2 + y + t"}),
-    "ball in syrup, 3D": Scenario(3, _SYRUP_BALL | _BALL_IN_SYRUP),
+    "floor in syrup, 3D": Scenario(3, _SYRUP_BALL | _FLOOR),
 }

@@ -20,7 +20,9 @@ from vofgpu.ranks import ALONE, Ranks
 # These keep their recorded values. Noise would make the equations that their kernels solve nearly singular: a contour's
 # matrix of normals has to be positive, and a quadric needs a surface to fit. Random sums also leave no drop
 # small enough to be tamed.
-_STRUCTURED_IN_3D = ("balance_tension.sums", "tame_curvature.sums", "estimate_curvature.phase")
+_STRUCTURED_IN_3D: tuple[str, ...] = ("balance_tension.sums", "tame_curvature.sums", "estimate_curvature.phase")
+# On noise these would write nothing.
+_STRUCTURED_IN_3D += ("stop_creep.sums", "slant_at_walls.now")
 
 
 @dataclass(frozen=True)
