@@ -263,6 +263,7 @@ SCENARIOS: Mapping[str, Scenario] = {
     "filtered rods": Scenario(2, _BUBBLE | _RODS | _HEATED | {"solid.rod.temperature": "2 + y + t"}),
     "geometric beads": Scenario(2, _BUBBLE | _OPEN_PIPE | _CHURNING | _LEAVING | _BEADS),
     "filtered beads": Scenario(2, _BUBBLE | _OPEN_PIPE | _BEADS),
+    "geometric floor": Scenario(2, _BUBBLE | _CHURNING | _GEOMETRIC | _FLOOR),
     "stirred rod": Scenario(2, _BUBBLE | _STIRRED | _CHURNING),
     "rod in syrup": Scenario(2, _BUBBLE | _SYRUP | _CHURNING | {"solid.rod.shape": _RODS["solid.rod.shape"]}),
     "rod in paste": Scenario(2, _PASTE | {"solid.rod.shape": _RODS["solid.rod.shape"]}),

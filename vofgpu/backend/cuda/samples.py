@@ -20,9 +20,9 @@ from vofgpu.ranks import ALONE, Ranks
 # These keep their recorded values. Noise would make the equations that their kernels solve nearly singular: a contour's
 # matrix of normals has to be positive, and a quadric needs a surface to fit. Random sums also leave no drop
 # small enough to be tamed.
-_STRUCTURED_IN_3D: tuple[str, ...] = ("balance_tension.sums", "tame_curvature.sums", "estimate_curvature.phase")
-# On noise these would write nothing.
-_STRUCTURED_IN_3D += ("stop_creep.sums", "slant_at_walls.now")
+_STRUCTURED_IN_3D = ("balance_tension.sums", "tame_curvature.sums", "estimate_curvature.phase")
+# So do these, in any dimension. On noise their kernels would write nothing.
+_STRUCTURED = ("stop_creep.sums", "slant_at_walls.now")
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def randomised(sample: Sample, scalars_too: bool) -> Sample:
     """Recorded scalars take the branches that a run takes; random ones leave no term too small to matter."""
     random = np.random.default_rng(zlib.crc32(sample.name.encode()))
     # A table of weights is part of the operator, and the kernels rely on its structure.
-    kept = {a for name, a in named_arguments(sample.launches).items() if name.endswith("weights")}
+    kept = {a for name, a in named_arguments(sample.launches).items() if name.endswith(("weights", *_STRUCTURED))}
     # So is the geometry of cut cells, which also says where each block's tables start.
     if sample.launches[0].kernel.layout.cut:
         kept |= {a for name, a in named_arguments(sample.launches).items() if name.endswith("geometry")}
