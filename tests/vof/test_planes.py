@@ -76,7 +76,7 @@ def test_a_face_takes_the_phase_of_the_slab_that_crosses_it(normal, phase, axis,
     sides = (1.0, 2.0, 0.5)
     slab = [Fraction(part) * (Fraction(width) if d == axis else 1) for d, part in enumerate(normal)]
     expected = exact_volume(slab, plane_offset(phase, normal) - normal[axis] * way * (1 - width) / 2)
-    found = plane_share(phase, normal, way * width * sides[axis], axis, Metric(sides, (0, 0, 0), 1, 1, 0))
+    found = plane_share(phase, normal, way * width * sides[axis], axis, Metric(sides, (0, 0, 0), 1, 1, 0, None, 0))
     assert found == pytest.approx(float(expected), abs=1e-12)
 
 
@@ -103,7 +103,7 @@ def test_the_normal_of_any_plane_is_within_a_few_degrees():
 @pytest.mark.parametrize("axis", range(3))
 def test_a_phase_drawn_out_along_an_axis_has_the_values_of_its_lines(axis):
     random, (first, second) = np.random.default_rng(axis), np.delete(range(3), axis)
-    flat, solid = Metric((1, 1), (0, 0), 1, 1, 0), Metric((1, 1, 1), (0, 0, 0), 1, 1, 0)
+    flat, solid = Metric((1, 1), (0, 0), 1, 1, 0, None, 0), Metric((1, 1, 1), (0, 0, 0), 1, 1, 0, None, 0)
     for picture in random.uniform(-0.5, 1.5, (200, 3, 3)).clip(0, 1):
         a, b = line_normal({at: picture[place] for at, place in PLANAR.value(AROUND)}, 0)
         normal = plane_normal({at: picture[place[first], place[second]] for at, place in SPATIAL.value(AROUND)}, 0)

@@ -248,7 +248,12 @@ SCENARIOS: Mapping[str, Scenario] = {
     "retried step": Scenario(2, _BUBBLE | _RUSHED | _CHURNING | _SPECK),
     "syrup": Scenario(2, _BUBBLE | _SYRUP | _CHURNING),
     "heated pipe": Scenario(
-        2, _BUBBLE | _OPEN_PIPE | _LEAVING | _HEATED | {"boundary.bottom.temperature": "1 + x + t"}
+        2,
+        _BUBBLE
+        | _OPEN_PIPE
+        | _LEAVING
+        | _HEATED
+        | {"boundary.bottom.temperature": "1 + x + t", "mesh.adapt.refine_fraction": 0.3},
     ),
     "paste": Scenario(2, _PASTE),
     "geometric bubble, 3D": Scenario(3, _BALL),

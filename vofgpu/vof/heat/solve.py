@@ -91,7 +91,8 @@ def overlap_heat(cell: Cell, correction: Single, image: Single) -> tuple[float]:
 def turn_heat_direction(
     cell: Cell, correction: Single, direction: Out[Single], overlap: float, curvature: float
 ) -> None:
-    direction[cell] = correction[cell] - float32(overlap / (curvature + 1e-300)) * direction[cell]
+    share = float32(overlap) / float32(curvature) if float32(curvature) > float32(0.0) else float32(0.0)
+    direction[cell] = correction[cell] - share * direction[cell]
 
 
 @kernel()

@@ -5,9 +5,6 @@ that share a node are joined.
 """
 
 import numpy as np
-from scipy import ndimage
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from vofgpu.backend.layout import BLOCK
 from vofgpu.grid.geometry import Floats
@@ -20,6 +17,9 @@ class Chambers:
     """Chambers are numbered from 1 to `count`."""
 
     def __init__(self, levels: Levels) -> None:
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
         self._box = box = levels.box
         self._tree = tree = levels.fitted(box.forest.uniform(0))
         dimension, along = box.forest.dimension, levels.along_walls(tree)
@@ -45,6 +45,8 @@ class Chambers:
 
     def _label_walls(self, levels: Levels, pieces: int) -> int:
         """Number the pieces on from so many, and return how many there are then."""
+        from scipy import ndimage
+
         tree, dimension = self._tree, self._box.forest.dimension
         for depth in np.unique(tree.depth[self._walls]).tolist():
             slots = np.flatnonzero(tree.depth[self._walls] == depth)

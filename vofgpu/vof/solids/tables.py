@@ -16,8 +16,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter
-from scipy.spatial import KDTree
 
 from vofgpu.backend.layout import BLOCK, GHOSTS, STRIDE, Layout
 from vofgpu.grid.geometry import MIDDLE_TABLES, OPEN_TABLES, SHARE_TABLE, Floats
@@ -36,6 +34,8 @@ class Pieces:
     """The wall in a window, as a flat piece in each cell. Points are [axis, point], in cells from its first node."""
 
     def __init__(self, cut: Cut, sides: Floats) -> None:
+        from scipy.spatial import KDTree
+
         inner = np.zeros(cut.share.shape, bool)
         inner[(slice(1, -2),) * inner.ndim] = True
         vectors = np.array([(np.roll(part, -1, d) - part) / sides[d] for d, part in enumerate(cut.opens)])
@@ -63,6 +63,8 @@ class Pieces:
 
 def _grip(cut: Cut, pieces: Pieces, sides: Floats, axis: int, mirrors: Sequence[int]) -> Floats:
     """Over the square of the shortest side."""
+    from scipy.ndimage import maximum_filter
+
     opens, dimension = cut.opens[axis], len(sides)
     near = maximum_filter(opens > 0, 3) & maximum_filter(opens < 1, 3)
     faces, is_open = np.array(np.nonzero(near)), opens[near] > 0
@@ -112,6 +114,8 @@ class NearFaces(NamedTuple):
 
 def block_tables(layout: Layout, cut: Cut, sides: Floats, mirrors: Sequence[int]) -> tuple[Floats, list[NearFaces]]:
     """As [table, (z,) y, x]. `mirrors` are the signs of a tangential velocity's ghosts beyond each side, or 0."""
+    from scipy.ndimage import maximum_filter
+
     lengths, sides, kept = sides[:, None], sides / sides.min(), (KEPT,) * layout.dimension
     pieces, tables = Pieces(cut, sides), plain_tables(layout, True)
     near = maximum_filter(pieces.holds, 2 * REACH + 1)[kept]

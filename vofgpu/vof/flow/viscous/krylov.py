@@ -50,7 +50,8 @@ def measure_length(cell: Cell, inertia: Single, vector: Single) -> tuple[float]:
 
 @kernel()
 def combine_vectors(cell: Cell, vector: Single, share: float, total: Out[Single], kept: float) -> None:
-    total[cell] = (kept * total[cell] if kept != 0.0 else 0.0) + share * vector[cell]
+    old = float32(kept) * total[cell] if float32(kept) != float32(0.0) else float32(0.0)
+    total[cell] = old + float32(share) * vector[cell]
 
 
 class KrylovSolver(ViscousSolver):
