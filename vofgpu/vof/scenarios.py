@@ -76,6 +76,8 @@ _CHURNING: dict[str, Any] = {
     "mesh.adapt.refine_fraction": 0.5,
     "mesh.adapt.coarsen_fraction": 0.5,
 }
+# The top of the box is refined during the run.
+_LATE_PATCH: dict[str, Any] = {"mesh.refine": "if(t > 0.003 && y > 1.6, 6, 0)"}
 # A formula of both place and time is evaluated on the device, so this reaches the maths library there.
 _FUNCTIONS = "sqrt cbrt exp log sin cos tan asin acos atan sinh cosh tanh asinh atanh erf erfc j0 j1"
 _RIPPLE = " + ".join(f"{name}(0.1 + 0.3 * y + t)" for name in _FUNCTIONS.split())
@@ -85,7 +87,7 @@ _CARRIED: dict[str, Any] = {
     "initial.velocity": [0, 0],
     "flow.stream_function": f"y + 0.01 * sin(2 * pi * x) * sin(pi * y)^2 * ({_RIPPLE} + (y + t)^1.5)",
     "mesh.adapt.velocity_tolerance": 0.01,
-    "mesh.refine": "if(t > 0.003 && y > 1.6, 6, 0)",
+    **_LATE_PATCH,
 }
 # The first step would cross more than half a cell, so it is taken again.
 _RUSHED: dict[str, Any] = {"initial.velocity": ["6 * sin(pi * x) * cos(pi * y)", "-6 * cos(pi * x) * sin(pi * y)"]}
@@ -259,7 +261,13 @@ SCENARIOS: Mapping[str, Scenario] = {
     "geometric bubble, 3D": Scenario(3, _BALL),
     "filtered duct, 3D": Scenario(3, _DUCT | _FILTERED),
     "geometric duct, 3D": Scenario(3, _DUCT),
-    "heated duct, 3D": Scenario(3, _DUCT | _FILTERED | _HEATED | {"boundary.back.temperature": "1 + x + t"}),
+    "heated duct, 3D": Scenario(
+        3,
+        _DUCT
+        | _FILTERED
+        | _HEATED
+        | {"boundary.back.temperature": "1 + x + t", "mesh.adapt.variables": ["temperature"]},
+    ),
     "prescribed flow, 3D": Scenario(3, _CARRIED_BALL),
     "retried step, 3D": Scenario(3, _RUSHED_BALL | _FILTERED | _SPECK_3D),
     "syrup, 3D": Scenario(3, _SYRUP_BALL),
@@ -270,7 +278,7 @@ SCENARIOS: Mapping[str, Scenario] = {
     "filtered beads": Scenario(2, _BUBBLE | _OPEN_PIPE | _BEADS),
     "geometric floor": Scenario(2, _BUBBLE | _CHURNING | _GEOMETRIC | _FLOOR),
     "stirred rod": Scenario(2, _BUBBLE | _STIRRED | _CHURNING),
-    "rod in syrup": Scenario(2, _BUBBLE | _SYRUP | _CHURNING | {"solid.rod.shape": _RODS["solid.rod.shape"]}),
+    "rod in syrup": Scenario(2, _BUBBLE | _SYRUP | _LATE_PATCH | {"solid.rod.shape": _RODS["solid.rod.shape"]}),
     "rod in paste": Scenario(2, _PASTE | {"solid.rod.shape": _RODS["solid.rod.shape"]}),
     "geometric balls, 3D": Scenario(3, _TOWER | _BALLS),
     "filtered balls, 3D": Scenario(3, _TOWER | _BALLS | _FILTERED | _HEATED | {"solid.ball.temperature": "2 + y + t"}),
