@@ -19,8 +19,8 @@ from vofgpu.grid.partition import block_costs, loads
 ROUNDS = 3
 
 
-def _uniform(level: int, roots: int = 1) -> dict[str, Any]:
-    return {"mesh.roots": [roots, 2 * roots, roots], "mesh.min_level": level, "mesh.max_level": level}
+def _cube(level: int) -> dict[str, Any]:
+    return {"domain.upper": [1, 1, 1], "mesh.roots": [1, 1, 1], "mesh.min_level": level, "mesh.max_level": level}
 
 
 def _run(size: int, name: str, changes: dict[str, Any]) -> dict[str, Any]:
@@ -55,9 +55,9 @@ def _rank(name: str, changes: str, folder: str) -> None:
 
 def speed() -> None:
     cases = {
-        "uniform, geometric": _uniform(4, 5),
-        "uniform, filtered": _uniform(4, 5) | {"interface.method": "filtered"},
-        "adaptive, geometric": {"mesh.min_level": 5, "mesh.max_level": 7},
+        "uniform": _cube(7),
+        "adaptive": {"mesh.min_level": 5, "mesh.max_level": 7},
+        "250 root blocks": {"mesh.roots": [5, 10, 5], "mesh.min_level": 4, "mesh.max_level": 4},
     }
     for label, changes in cases.items():
         changes |= {"time.max_steps": 12, "output.fields": False}
@@ -72,8 +72,7 @@ def speed() -> None:
 
 
 def memory() -> None:
-    changes = {"domain.upper": [1, 1, 1], "mesh.roots": [1, 1, 1], "mesh.min_level": 8, "mesh.max_level": 8}
-    one, four = (_run(size, "rising_bubble_3d", changes | {"time.max_steps": 2}) for size in (1, 4))
+    one, four = (_run(size, "rising_bubble_3d", _cube(8) | {"time.max_steps": 2}) for size in (1, 4))
     shares = ", ".join(f"{peak / one['peaks'][0]:.3f}" for peak in four["peaks"])
     print(f"{one['cells']:,.0f} cells: one process peaks at {one['peaks'][0] / 1e9:.2f} GB; 4 ranks, {shares} of that")
 
