@@ -18,7 +18,7 @@ import numba
 from numba import cuda, types
 
 from vofgpu.backend.cuda.subroutines import compiled_helper, subroutine
-from vofgpu.backend.cuda.threads import MOST_THREADS, WARP, maxima, most_threads
+from vofgpu.backend.cuda.threads import MOST_THREADS, WARP, is_hungry, maxima, most_threads
 from vofgpu.backend.kernel import Variant
 
 _ALL_LANES = 0xFFFFFFFF
@@ -105,7 +105,7 @@ def _entry(kernel: Variant) -> Callable[..., None]:
     source = _ENTRY.format(
         parameters=", ".join(names),
         layers="depth" if marches else 1,
-        advance=_MARCH if marches else "z += 1",
+        advance=_MARCH if marches else "row += cuda.blockDim.y" if is_hungry(kernel) else "z += 1",
         column=column,
         lane=lane,
         lanes=lanes,

@@ -9,10 +9,18 @@ WARP = 32
 MOST_THREADS = {2: -(-(STRIDE**2) // WARP) * WARP, 3: 12 * WARP}
 # By dimension. Team kernels share out a block's rows, one of its sides, or its cells at the interface.
 TEAM_LANES = {2: WARP, 3: 4 * WARP}
+# Around solids these kernels would spill. With so few threads each may have 255 registers, and takes several rows.
+HUNGRY, FEW_THREADS = ("find_centre_rate", "find_cut_heads", "find_facets"), 8 * WARP
+
+
+def is_hungry(kernel: Variant) -> bool:
+    return kernel.layout.cut and kernel.name in HUNGRY
 
 
 def most_threads(kernel: Variant) -> int:
     """The fewer there are, the more registers each may have."""
+    if is_hungry(kernel):
+        return FEW_THREADS
     return (TEAM_LANES if kernel.is_team else MOST_THREADS)[kernel.layout.dimension]
 
 
