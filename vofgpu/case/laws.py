@@ -66,10 +66,12 @@ class Buoyant(Expression):
 
 def _to_formula(value: Any, variables: Collection[str]) -> Expression:
     try:
-        return to_expression(value, variables)
+        return to_expression(value, variables=variables)
     except InputError as unknown:
         try:
-            others = sorted(to_expression(value, FIELD_VARIABLES).variables & FIELD_VARIABLES.keys() - {*variables})
+            others = sorted(
+                to_expression(value, variables=FIELD_VARIABLES).variables & FIELD_VARIABLES.keys() - {*variables}
+            )
         except InputError:
             raise unknown from None
     raise InputError(

@@ -38,7 +38,7 @@ def field_variables(formula: Expression) -> list[str]:
 
 
 def _to_field_formula(value: Any) -> Expression:
-    return to_expression(value, FIELD_VARIABLES)
+    return to_expression(value, variables=FIELD_VARIABLES)
 
 
 FieldFormula = Annotated[Expression, PlainValidator(_to_field_formula), PlainSerializer(lambda formula: formula.text)]

@@ -93,7 +93,7 @@ def _blamed_on(key: str) -> Iterator[None]:
         raise KeyedError(key, str(error)) from None
 
 
-def to_expression(value: Any, variables: Collection[str] = ()) -> Expression:
+def to_expression(value: Any, *, variables: Collection[str] = ()) -> Expression:
     if isinstance(value, str | Expression):
         # Read again with this case's parameters: its text is all that case.toml keeps.
         value = Expression(value if isinstance(value, str) else value.text, _parameters.get(), dimension(), variables)
