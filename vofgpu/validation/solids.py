@@ -51,13 +51,15 @@ def taylor_couette(trial: Trial) -> Iterator[Finding]:
     for level, basilisk in BASILISK_COUETTE.items():
         run = trial.run(COUETTE, _level(level))
         is_whole = run.last["solid"] == 0
-        (x, y), (u, v) = run.last.positions("velocity")[is_whole].T, run.last["velocity"][is_whole, :2].T
+        (x, y), (u, v) = run.last.positions("velocity").T, run.last["velocity"][:, :2].T
         radius = np.hypot(x, y)
         turning = _couette_speed(radius) / radius
-        errors.append(float(np.hypot(u + turning * y, v - turning * x).max()))
-        yield Score.small(f"greatest error on {2**level}² cells, beside Basilisk's", errors[-1], basilisk)
+        error, is_in_fluid = np.hypot(u + turning * y, v - turning * x), (radius > 0.25) & (radius < 0.5)
+        errors.append(float(error[is_whole].max()))
+        yield Score.small(f"greatest error of the uncut cells on {2**level}²", errors[-1], basilisk)
+        yield Score.small(f"the same on {2**level}² with the cut cells", error[is_in_fluid].max(), None)
         if level == min(BASILISK_COUETTE):
-            yield Curve("speed on 32² cells", radius, np.hypot(u, v), x_label="radius", as_points=True)
+            yield Curve("speed on 32² cells", radius[is_whole], np.hypot(u, v)[is_whole], None, "radius", True)
     yield Score.at_least("order", math.log2(errors[0] / errors[-1]) / (len(errors) - 1), 1.8)
     yield Score.relative("torque on the inner wall", run.series["torque_inner_z"][-1], -math.pi / 3, 0.005)
     radii = np.linspace(0.25, 0.5)
